@@ -1,0 +1,1 @@
+"""One label-switching router, free of I/O except for `agents.linux`."""

@@ -1,0 +1,121 @@
+"""What a router is told when it starts. Everything else it learns from RSVP."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+CORE_MTU = 1600
+"""Room for a 1,500-byte packet with GoS's option, the control word and a deep label stack."""
+
+UNLIMITED_RATE_BPS = 1e9
+"""What buffers and pacing assume of a link that has no rate limit."""
+
+
+@dataclass(frozen=True)
+class TeLink:
+    """One link of the traffic-engineering database; both directions are alike."""
+
+    a: str
+    b: str
+    a_address: str
+    b_address: str
+    rate_bps: float | None = None
+    delay_s: float = 0.0
+    jitter_s: float = 0.0
+    queue_bytes: int = 0
+    """The most that the outgoing queue can hold, were every packet full size."""
+
+
+@dataclass(frozen=True)
+class TeRouter:
+    """One router of the traffic-engineering database."""
+
+    address: str
+    gossip: bool = True
+    hello_s: float = 0.1
+
+
+@dataclass(frozen=True)
+class PortConfig:
+    """A point-to-point interface to a neighbouring router."""
+
+    neighbour: str
+    name: str
+    address: str
+    mac: bytes
+    neighbour_address: str
+    neighbour_mac: bytes
+
+
+@dataclass(frozen=True)
+class Fec:
+    """Which packets belong on a tunnel. Empty fields match anything but addresses."""
+
+    sources: tuple[str, ...] = ()
+    destinations: tuple[str, ...] = ()
+    protocol: int | None = None
+    ports: frozenset[int] = frozenset()
+    """A packet matches if its source or destination port is one of these."""
+    dscp: int | None = None
+
+
+@dataclass(frozen=True)
+class TunnelConfig:
+    """What an ingress is to signal: one direction of a scenario's LSP."""
+
+    name: str
+    tunnel_id: int
+    egress: str
+    fec: Fec = Fec()
+    reverse: bool = False
+    """This is the way back of a bidirectional LSP, and follows the forward path."""
+    bidirectional: bool = False
+    bandwidth_bps: float = 0.0
+    setup_priority: int = 7
+    hold_priority: int = 7
+    path: tuple[str, ...] = ()
+    backup: tuple[str, ...] = ()
+    via: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    """Routers (`r3`) and links (`r3-r4`) that a computed path avoids."""
+    max_delay_s: float | None = None
+    protection: str = "none"
+    recovery: str = "none"
+    level: int = 1
+    diameter: int = 8
+    ordered: bool = True
+    window: int = 100
+    equalize: bool = False
+    cover: str = "node"
+    divert: bool = False
+    budget: float = 0.25
+    gos_ports: tuple[int, ...] = ()
+    probe: bool = False
+    estimator: str = "slope"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Settings for a user's own scheme."""
+
+
+@dataclass(frozen=True)
+class RouterConfig:
+    """Everything one agent starts with."""
+
+    name: str
+    address: str
+    ports: tuple[PortConfig, ...]
+    routers: Mapping[str, TeRouter]
+    links: tuple[TeLink, ...]
+    tunnels: tuple[TunnelConfig, ...] = ()
+    seed: int = 1
+    """Must differ between lives of one router: its Hello instance comes from it."""
+    hello_s: float = 0.1
+    refresh_s: float = 10.0
+    gossip: bool | float = True
+    """A fraction turns Gossip on once that much of a link's bandwidth is reserved."""
+    buffer_bytes: int | None = None
+    discard: float = 0.0
+    forwarding: str = "fast"
+    hook: str | None = None
+    """`module:function`, given each frame as a scapy packet under `forwarding: scapy`."""

@@ -1,0 +1,28 @@
+"""What a router needs from whatever drives it: Linux sockets, or virtual time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol
+
+
+class Platform(Protocol):
+    """The router's only ways out."""
+
+    def frame_sender(self, neighbour: str) -> Callable[[bytes], object]:
+        """The function that queues one Ethernet frame on the link to `neighbour`.
+
+        It raises OSError when the queue refuses the frame, as a packet socket's `send` does.
+        """
+
+    def send_ip(self, packet: bytes, neighbour: str | None) -> None:
+        """Send a whole IPv4 packet of RSVP through `neighbour`, or by the IGP's route if None.
+
+        Never raises: RSVP is soft state, and a message that cannot leave is simply lost.
+        """
+
+    def deliver(self, packet: bytes) -> None:
+        """Hand an IPv4 or IPv6 packet that left its LSP to this router's IP layer."""
+
+    def adjacency_changed(self, neighbour: str, up: bool) -> None:
+        """Tell the IGP that this router has lost or regained a neighbour."""

@@ -1,0 +1,68 @@
+"""The stand-in for an IGP, shared by both engines.
+
+It believes only what routers report, so no router hears of a failure before one of them has
+detected it. An engine floods `advertisement()` and renews routes CONVERGENCE_S after a change.
+"""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import asdict
+from typing import Any
+
+from testbed.plan import Plan
+from topologies.schema import Link
+
+CONVERGENCE_S = 0.05
+_HOP_COST_S = 1e-6  # among paths of equal delay, the fewest hops
+
+
+class Igp:
+    """Which links are usable, and the next hops that follow from that."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._links = {frozenset((k.a, k.b)): k for k in plan.scenario.links.values()}
+        self._changed: dict[frozenset[str], Link] = {}
+        self._lost: set[tuple[str, str]] = set()
+
+    def report(self, router: str, neighbour: str, up: bool) -> bool:
+        """Take one router's word on a neighbour. Returns whether that was news."""
+        if up == ((router, neighbour) not in self._lost):
+            return False
+        self._lost ^= {(router, neighbour)}
+        return True
+
+    def forget(self, router: str) -> None:
+        """Drop what a router reported, as it restarts with no state."""
+        self._lost = {pair for pair in self._lost if pair[0] != router}
+
+    def link_changed(self, link: Link) -> None:
+        """Take a link's new rate, delay or queue."""
+        ends = frozenset((link.a, link.b))
+        self._links[ends] = self._changed[ends] = link
+
+    def advertisement(self) -> dict[str, Any]:
+        """The request that brings a router's database up to date, whatever it last heard."""
+        return {
+            "do": "topology",
+            "down": sorted(self._lost),
+            "links": [asdict(self._plan.te_link(link)) for link in self._changed.values()],
+        }
+
+    def next_hops(self, router: str) -> dict[str, str]:
+        """For each router that `router` can reach, the neighbour on the least-delay path."""
+        first: dict[str, str] = {}
+        frontier = [(0.0, router, "")]
+        while frontier:
+            delay_s, node, through = heapq.heappop(frontier)
+            if node in first:
+                continue
+            first[node] = through
+            for peer in self._plan.ports[node]:
+                if peer in first or (node, peer) in self._lost or (peer, node) in self._lost:
+                    continue
+                cost_s = self._links[frozenset((node, peer))].delay_s + _HOP_COST_S
+                heapq.heappush(frontier, (delay_s + cost_s, peer, through or peer))
+        del first[router]
+        return first

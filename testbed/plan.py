@@ -1,0 +1,197 @@
+"""From a scenario to addresses, interfaces and each router's configuration.
+
+Both engines build from one Plan, so a router is configured alike in either.
+"""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass
+from ipaddress import IPv4Network, IPv6Network
+
+from agents.config import CORE_MTU, Fec, PortConfig, RouterConfig, TeLink, TeRouter, TunnelConfig
+from topologies.schema import Link, Lsp, Scenario
+
+LAB_NETWORK = IPv4Network("198.18.0.0/15")
+CORE_NETWORK = IPv4Network("198.18.0.0/16")
+ROUTER_NETWORK = IPv4Network("198.18.0.0/17")
+LINK_NETWORK = IPv4Network("198.18.128.0/17")
+HOST_NETWORK = IPv4Network("198.19.0.0/16")
+HOST_NETWORK_V6 = IPv6Network("2001:2::/48")  # RFC 5180's counterpart of 198.18.0.0/15
+LINK_PREFIX = 30
+HOST_PREFIX_V6 = 64
+
+
+@dataclass(frozen=True)
+class Attachment:
+    """A host and the link to its router."""
+
+    router: str
+    address: str
+    address_v6: str
+    mac: bytes
+    gateway: str
+    gateway_v6: str
+    gateway_mac: bytes
+    gateway_interface: str
+
+
+def default_hello_s(link_count: int) -> float:
+    """A Hello interval at which an idle lab of this size leaves the machine idle too."""
+    return max(0.1, link_count * 0.005)
+
+
+class Plan:
+    """Every address and name that the scenario leaves to the lab."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.addresses = {
+            name: str(ROUTER_NETWORK[number]) for number, name in enumerate(scenario.routers, 1)
+        }
+        self.ports: dict[str, dict[str, PortConfig]] = {name: {} for name in scenario.routers}
+        for number, link in enumerate(scenario.links.values()):
+            self._connect(link, number)
+        self.hosts = {
+            name: _attach(router, number)
+            for number, (name, router) in enumerate(scenario.hosts.items())
+        }
+        hello_s = default_hello_s(len(scenario.links))
+        self._te_routers = {
+            name: TeRouter(
+                self.addresses[name],
+                gossip=router.agent and router.gossip is not False,
+                hello_s=router.hello_s or hello_s,
+            )
+            for name, router in scenario.routers.items()
+        }
+        self._te_links = tuple(self.te_link(link) for link in scenario.links.values())
+        self.tunnels: dict[str, list[TunnelConfig]] = {name: [] for name in scenario.routers}
+        for number, (name, lsp) in enumerate(scenario.lsps.items(), 1):
+            self.tunnels[self.router_of(lsp.source)].append(self._tunnel(name, number, lsp, False))
+            if lsp.bidirectional:
+                back = self._tunnel(name, number, lsp, True)
+                self.tunnels[self.router_of(lsp.destination)].append(back)
+
+    @property
+    def agents(self) -> list[str]:
+        """The routers that run our agent."""
+        return [name for name, router in self.scenario.routers.items() if router.agent]
+
+    def router_of(self, node: str) -> str:
+        """A host's router, or the router itself."""
+        return self.scenario.hosts.get(node, node)
+
+    def router_config(self, name: str, life: int = 0) -> RouterConfig:
+        """The configuration of router `name`, after `life` restarts."""
+        router = self.scenario.routers[name]
+        return RouterConfig(
+            name=name,
+            address=self.addresses[name],
+            ports=tuple(self.ports[name].values()),
+            routers=self._te_routers,
+            links=self._te_links,
+            tunnels=tuple(self.tunnels[name]),
+            seed=zlib.crc32(f"{self.scenario.seed}/{name}/{life}".encode()),
+            hello_s=self._te_routers[name].hello_s,
+            refresh_s=router.refresh_s,
+            gossip=router.gossip,
+            buffer_bytes=router.buffer_bytes,
+            discard=router.discard,
+            forwarding=router.forwarding,
+            hook=router.hook,
+        )
+
+    def te_link(self, link: Link) -> TeLink:
+        """What the IGP would advertise about a link. Its loss is not advertised."""
+        port = self.ports[link.a][link.b]
+        return TeLink(
+            link.a,
+            link.b,
+            port.address,
+            port.neighbour_address,
+            link.rate_bps,
+            link.delay_s,
+            link.jitter_s,
+            link.queue_bytes or (link.queue_packets or 0) * CORE_MTU,
+        )
+
+    def _connect(self, link: Link, number: int) -> None:
+        a, b = LINK_NETWORK[4 * number + 1], LINK_NETWORK[4 * number + 2]
+        for near, far, own, other in ((link.a, link.b, a, b), (link.b, link.a, b, a)):
+            self.ports[near][far] = PortConfig(
+                neighbour=far,
+                # Interface names end at 15 characters, and a router's name need not.
+                name=f"eth{len(self.ports[near])}",
+                address=str(own),
+                mac=_mac(own.packed),
+                neighbour_address=str(other),
+                neighbour_mac=_mac(other.packed),
+            )
+
+    def _addresses_behind(self, node: str) -> tuple[str, ...]:
+        """A host's addresses, or those of all a router's hosts."""
+        if node in self.hosts:
+            hosts = [self.hosts[node]]
+        else:
+            hosts = [host for host in self.hosts.values() if host.router == node]
+        return tuple(address for host in hosts for address in (host.address, host.address_v6))
+
+    def _tunnel(self, name: str, number: int, lsp: Lsp, reverse: bool) -> TunnelConfig:
+        step = -1 if reverse else 1
+        source, destination = (lsp.source, lsp.destination)[::step]
+        return TunnelConfig(
+            name=name,
+            tunnel_id=number,
+            egress=self.router_of(destination),
+            fec=Fec(
+                self._addresses_behind(source),
+                self._addresses_behind(destination),
+                lsp.match.protocol,
+                frozenset(lsp.match.ports),
+                lsp.match.dscp,
+            ),
+            reverse=reverse,
+            bidirectional=lsp.bidirectional,
+            bandwidth_bps=lsp.bandwidth_bps,
+            setup_priority=lsp.priority[0],
+            hold_priority=lsp.priority[1],
+            path=lsp.path[::step],
+            backup=lsp.backup[::step],
+            via=lsp.via[::step],
+            exclude=lsp.exclude,
+            max_delay_s=lsp.max_delay_s,
+            protection=lsp.protection,
+            recovery=lsp.recovery,
+            level=lsp.level,
+            diameter=lsp.diameter,
+            ordered=lsp.ordered,
+            window=lsp.window,
+            equalize=lsp.equalize,
+            cover=lsp.cover,
+            divert=lsp.divert,
+            budget=lsp.budget,
+            gos_ports=lsp.gos_ports,
+            probe=lsp.probe,
+            estimator=lsp.estimator,
+            options=lsp.options,
+        )
+
+
+def _mac(address: bytes) -> bytes:
+    """A locally administered MAC that shows the interface's IPv4 address."""
+    return b"\x02\x00" + address
+
+
+def _attach(router: str, number: int) -> Attachment:
+    gateway, host = HOST_NETWORK[4 * number + 1], HOST_NETWORK[4 * number + 2]
+    return Attachment(
+        router=router,
+        address=str(host),
+        address_v6=str(HOST_NETWORK_V6[(number << 64) + 2]),
+        mac=_mac(host.packed),
+        gateway=str(gateway),
+        gateway_v6=str(HOST_NETWORK_V6[(number << 64) + 1]),
+        gateway_mac=_mac(gateway.packed),
+        gateway_interface=f"host{number}",
+    )

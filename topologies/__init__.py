@@ -1,0 +1,1 @@
+"""What a network is: the scenario schema, importers and bundled scenarios."""
