@@ -1,0 +1,209 @@
+"""The result of one run, format version 1. docs/experiments.md defines each figure.
+
+Fields may be added, always with a default, so that older files keep opening. Times count from the
+start of the flows: signalling before it has negative times.
+"""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
+
+from testbed.errors import InputError
+from testbed.experiment.records import FlowRecords, read_records
+
+RESULT_FILE = "result.json"
+
+
+class Spread(BaseModel):
+    """A distribution in brief. All None when there was no sample."""
+
+    min: float | None = None
+    mean: float | None = None
+    p50: float | None = None
+    p99: float | None = None
+    max: float | None = None
+
+
+class Prediction(BaseModel):
+    """What probing expected a flow to get."""
+
+    goodput_mbit: float | None = None
+    delay_ms: float | None = None
+
+
+class Transfers(BaseModel):
+    """The finite transfers of a tcp flow."""
+
+    started: int = 0
+    completed: int = 0
+    completion_ms: Spread = Spread()
+
+
+class FlowResult(BaseModel):
+    """One flow, as its receiving host saw it."""
+
+    kind: str = "udp"
+    lsp: str | None = None
+    sent: int
+    received: int
+    lost: int
+    duplicates: int
+    reordered: int
+    corrupted: int = 0
+    max_gap_ms: float | None
+    jitter_ms: float | None
+    delay_ms: Spread
+    goodput_mbit: float
+    """Whole IP packets, so that it compares with the flow's `rate`."""
+    payload_mbit: float | None = None
+    """The same without IP and transport headers, as iperf3 counts."""
+    retransmissions: int | None = None
+    timeouts: int | None = None
+    rtt_ms: Spread | None = None
+    transfers: Transfers | None = None
+    predicted: Prediction | None = None
+    refused: str | None = None
+    """Why the flow was never started."""
+
+
+class LspResult(BaseModel):
+    """One LSP at the end of the run."""
+
+    state: str
+    path: list[str]
+    initial_path: list[str] = []
+    initial_backup: list[str] = []
+    backup: list[str] = []
+    protection: str = "none"
+    recovery: str = "none"
+    protected: bool = False
+    reason: str = ""
+    detection_ms: float | None = None
+    restoration_ms: float | None = None
+
+
+class RouterResult(BaseModel):
+    """One router's counters. Those not named here are kept too, as attributes."""
+
+    model_config = ConfigDict(extra="allow")
+
+    greq_sent: int = 0
+    recovered_by_diameter: dict[str, int] = {}
+    gbuffer_hits: int = 0
+    gbuffer_misses: int = 0
+    drops: dict[str, int] = {}
+
+
+class LinkResult(BaseModel):
+    """What a link destroyed, both directions together."""
+
+    drops: dict[str, int] = {}
+
+
+class ProtocolEvent(BaseModel):
+    """Something that a router noticed or did."""
+
+    time_s: float
+    router: str
+    event: str
+    lsp: str | None = None
+    direction: str | None = None
+    detail: str = ""
+
+
+class ScenarioEvent(BaseModel):
+    """One of the scenario's events, at the time when it was really played."""
+
+    time_s: float
+    planned_s: float
+    link: str | None = None
+    router: str | None = None
+    do: str
+    """down, up, blackhole, set, kill or restart."""
+    set: dict[str, Any] = {}
+
+    @property
+    def label(self) -> str:
+        """A few words for a plot, such as `r3-r4 down` or `r1-r2 loss=2%`."""
+        settings = " ".join(f"{key}={value}" for key, value in self.set.items())
+        return f"{self.link or self.router} {settings or self.do}"
+
+
+class Fidelity(BaseModel):
+    """Whether the scenario, and not the machine, shaped the result."""
+
+    ok: bool
+    reasons: list[str] = []
+    advice: list[str] = []
+    measurements: dict[str, Any] = {}
+
+
+class Result(BaseModel):
+    """Everything that one run measured."""
+
+    version: Literal[1] = 1
+    engine: str
+    link_backend: str
+    """netem or relay; `sim` in virtual time."""
+    scenario: dict[str, Any]
+    environment: dict[str, Any]
+    interrupted: bool = False
+    played_s: float | None = None
+    """How long the flows ran: the scenario's duration, unless interrupted."""
+    flows: dict[str, FlowResult]
+    lsps: dict[str, LspResult]
+    routers: dict[str, RouterResult]
+    links: dict[str, LinkResult] = {}
+    oam: list[dict[str, Any]] = []
+    events: list[ProtocolEvent] = []
+    scenario_events: list[ScenarioEvent] = []
+    fidelity: Fidelity
+
+    _folder: Path | None = PrivateAttr(None)
+    _records: dict[str, FlowRecords] | None = PrivateAttr(None)
+
+    @property
+    def folder(self) -> Path | None:
+        """Where this result is saved, if anywhere."""
+        return self._folder
+
+    @property
+    def records(self) -> dict[str, FlowRecords]:
+        """Each flow's per-packet records. A loaded result reads them when first asked."""
+        if self._records is None:
+            saved = read_records(self._folder) if self._folder else {}
+            self._records = {name: saved.get(name, FlowRecords()) for name in self.flows}
+        return self._records
+
+    def attach(self, records: dict[str, FlowRecords] | None, folder: Path | None) -> Result:
+        """Tie this result to its records and its folder, neither of which is in the JSON."""
+        self._records, self._folder = records, folder
+        return self
+
+    @classmethod
+    def load(cls, path: str | Path) -> Result:
+        """Open a result.json, or the one in a folder."""
+        path = Path(path)
+        if path.is_dir():
+            path = path / RESULT_FILE
+        cure = "name a folder that `run` wrote"
+        try:
+            document = json.loads(path.read_bytes())
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}; {cure}") from None
+        except ValueError as error:
+            raise InputError(f"{path}: not JSON ({error}); {cure}") from None
+        if isinstance(document, dict) and document.get("version", 1) != 1:
+            raise InputError(
+                f"{path}: result version {document['version']} is unknown; upgrade mpls-testbed"
+            )
+        try:
+            return cls.model_validate(document).attach(None, path.parent)
+        except ValidationError as error:
+            first = error.errors()[0]
+            place = ".".join(map(str, first["loc"])) or "not a result"
+            raise InputError(f"{path}: {place}: {first['msg']}; {cure}") from None
