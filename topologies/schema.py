@@ -1,0 +1,281 @@
+"""A scenario, version 1, with its defaults merged and its quantities in base units."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from topologies import units, values
+from topologies.errors import BadValue, ScenarioError, quote, suggest
+from topologies.model import Part
+from topologies.outline import Outline
+from topologies.values import between, keyword, reads, several, whole, writes
+
+VERSION = 1
+_YEAR_S = 365 * 86400.0
+_TIME = writes(units.format_seconds)
+_RATE = writes(units.format_rate)
+_SHARE = writes(units.format_fraction)
+
+Name = Annotated[str, reads(values.name)]
+Names = Annotated[tuple[str, ...], reads(several(values.name))]
+Flag = Annotated[bool, reads(values.flag)]
+Delay = Annotated[float, reads(values.time(0, 60)), _TIME]
+Moment = Annotated[float, reads(values.time(0, _YEAR_S)), _TIME]
+Period = Annotated[float, reads(values.time(1e-3, _YEAR_S)), _TIME]
+Rate = Annotated[float, reads(values.rate(1)), _RATE]
+Window = Annotated[int, reads(between(units.packets, 1, 1_000_000))]
+Size = Annotated[int, reads(between(units.size_bytes, 1, 10**12)), writes(units.format_size)]
+Dscp = Annotated[int, reads(values.dscp)]
+Scheme = Annotated[str, reads(values.scheme)]
+
+
+class Router(Part):
+    agent: Flag = True
+    gossip: Annotated[bool | float, reads(values.gossip), writes(values.write_gossip)] = True
+    buffer_bytes: Annotated[
+        int | None, reads(between(units.size_bytes, 0, 10**9)), writes(units.format_size)
+    ] = Field(None, alias="buffer")
+    discard: Annotated[float, reads(values.share()), _SHARE] = 0.0
+    hello_s: Annotated[float | None, reads(values.time(0.005, 3600)), _TIME] = Field(
+        None, alias="hello"
+    )
+    refresh_s: Annotated[float, reads(values.time(0.01, 86400)), _TIME] = Field(
+        10.0, alias="refresh"
+    )
+    forwarding: Annotated[Literal["fast", "scapy"], reads(keyword("fast", "scapy"))] = "fast"
+    hook: Annotated[str | None, reads(values.hook)] = None
+    position: Annotated[tuple[float, float] | None, reads(values.position)] = None
+
+
+class LinkSettings(Part):
+    """What a link does to the frames that cross it, in each direction."""
+
+    rate_bps: Annotated[float | None, reads(values.link_rate), _RATE] = Field(None, alias="rate")
+    delay_s: Delay = Field(0.0, alias="delay")
+    jitter_s: Delay = Field(0.0, alias="jitter")
+    loss: Annotated[
+        tuple[float, float],
+        reads(values.pair(values.share(), "2% or [2%, 0]")),
+        writes(lambda loss: values.write_pair(loss, units.format_fraction)),
+    ] = (0.0, 0.0)
+    """From a to b, then back."""
+    queue: Annotated[values.Queue, reads(values.queue), writes(values.write_queue)] = values.Queue(
+        100, None
+    )
+
+    @property
+    def queue_packets(self) -> int | None:
+        return self.queue.packets
+
+    @property
+    def queue_bytes(self) -> int | None:
+        return self.queue.bytes
+
+
+class Link(LinkSettings):
+    a: str = Field(exclude=True)
+    b: str = Field(exclude=True)
+
+    @property
+    def name(self) -> str:
+        return f"{self.a}-{self.b}"
+
+    def changed(self, settings: Mapping[str, object], as_named: str | None = None) -> Link:
+        """This link with `settings` changed and all else kept.
+
+        A pair of losses is read in the direction of `as_named`, which may be `b-a`.
+        """
+        try:
+            given = LinkSettings.read({key.lower(): value for key, value in settings.items()})
+            backwards = as_named is not None and values.link_ends(as_named) == (self.b, self.a)
+        except BadValue as error:
+            raise ScenarioError(str(error), key=("links", self.name, *error.key)) from None
+        update = {field: getattr(given, field) for field in given.model_fields_set}
+        if backwards and "loss" in update:
+            update["loss"] = given.loss[::-1]
+        return self.model_copy(update=update)
+
+
+class Match(Part):
+    """Which of the packets between an LSP's ends it carries."""
+
+    protocol: Annotated[int | None, reads(values.protocol)] = None
+    ports: Annotated[tuple[int, ...], reads(values.ports), writes(values.write_ports)] = ()
+    dscp: Dscp | None = None
+
+
+class Lsp(Part):
+    source: Name = Field(alias="from")
+    destination: Name = Field(alias="to")
+    bandwidth_bps: Annotated[float, reads(values.rate(0)), _RATE] = Field(0.0, alias="bandwidth")
+    path: Names = ()
+    backup: Names = ()
+    via: Names = ()
+    exclude: Annotated[tuple[str, ...], reads(several(values.router_or_link))] = ()
+    max_delay_s: Moment | None = Field(None, alias="max_delay")
+    protection: Scheme = "none"
+    recovery: Scheme = "none"
+    level: Annotated[int, reads(between(whole, 1, 3))] = 1
+    bidirectional: Flag = True
+    match: Match = Field(default_factory=Match)
+    priority: Annotated[
+        tuple[int, int], reads(values.pair(between(whole, 0, 7), "3 or [setup, hold]"))
+    ] = (7, 7)
+    diameter: Annotated[int, reads(between(whole, 1, 8))] = 8
+    ordered: Flag = True
+    window: Window = 100
+    equalize: Flag = False
+    cover: Annotated[Literal["node", "link"], reads(keyword("node", "link"))] = "node"
+    divert: Flag = False
+    budget: Annotated[float, reads(values.share(8.0)), _SHARE] = 0.25
+    gos_ports: Annotated[tuple[int, ...], reads(several(values.port))] = ()
+    probe: Flag = False
+    estimator: Annotated[Literal["slope", "paper"], reads(keyword("slope", "paper"))] = "slope"
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Lsp:
+        setup, hold = self.priority
+        if hold > setup:
+            # Two such LSPs would preempt each other for ever (RFC 3209 section 4.7.1).
+            cure = f"write [{hold}, {setup}] or one number (0 is the strongest)"
+            raise BadValue(f"the hold priority is weaker than the setup; {cure}", "priority")
+        if self.gos_ports and not len(self.gos_ports) == len(set(self.gos_ports)) == 3:
+            raise BadValue("give three different ports, for levels 1, 2 and 3", "gos_ports")
+        return self
+
+
+class Needs(Part):
+    """What a flow asks of the LSP that probing chooses for it."""
+
+    throughput_bps: Rate | None = Field(None, alias="throughput")
+    delay_s: Delay | None = Field(None, alias="delay")
+
+
+class Flow(Part):
+    source: Name = Field(alias="from")
+    destination: Name = Field(alias="to")
+    kind: Annotated[
+        Literal["udp", "poisson", "onoff", "arq", "tcp"],
+        reads(keyword("udp", "poisson", "onoff", "arq", "tcp")),
+    ] = "udp"
+    rate_bps: Rate | None = Field(None, alias="rate")
+    size_bytes: Annotated[int, reads(between(units.size_bytes, 64, 1500))] = Field(
+        200, alias="size"
+    )
+    start_s: Moment = Field(0.0, alias="start")
+    stop_s: Moment | None = Field(None, alias="stop")
+    lsp: Name | None = None
+    needs: Needs | None = None
+    cc: Annotated[str | None, reads(lambda value: values.name(value).lower())] = None
+    window: Window | None = None
+    on_s: Period = Field(0.2, alias="on")
+    off_s: Moment = Field(0.8, alias="off")
+    transfer_bytes: Size | None = Field(None, alias="bytes")
+    arrivals_per_s: Annotated[
+        float | None, reads(between(units.per_second, 1e-6, 1e4)), writes(lambda n: f"{n!r}/s")
+    ] = Field(None, alias="arrivals")
+    ipv6: Flag = False
+    port: Annotated[int | None, reads(values.port)] = None
+    dscp: Dscp = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tcp_fills_its_packets(cls, settings: object) -> object:
+        if not isinstance(settings, Mapping) or settings.get("size") is not None:
+            return settings
+        is_tcp = str(settings.get("kind")).strip().lower() == "tcp"
+        return {**settings, "size": 1500} if is_tcp else settings
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Flow:
+        if self.rate_bps is None and self.kind != "tcp":
+            raise BadValue(
+                f"a flow of kind {self.kind} needs a rate; add, for example, rate: 1Mbit"
+            )
+        if self.stop_s is not None and self.stop_s <= self.start_s:
+            start = units.format_seconds(self.start_s)
+            raise BadValue(
+                f"the flow would stop before it starts; give a time after {start}", "stop"
+            )
+        return self
+
+
+_ACTIONS = {"link": ("down", "up", "blackhole"), "router": ("kill", "restart")}
+
+
+class Event(Part):
+    at_s: Moment = Field(alias="at")
+    link: Annotated[str | None, reads(values.link_name)] = None
+    router: Name | None = None
+    do: Annotated[
+        Literal["down", "up", "blackhole", "kill", "restart"] | None,
+        reads(keyword(*_ACTIONS["link"], *_ACTIONS["router"])),
+    ] = None
+    set: dict[str, Any] = Field(default_factory=dict)
+    """As written, for Link.changed."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Event:
+        if (self.link is None) == (self.router is None):
+            raise BadValue("an event acts on one thing; give either link: or router:")
+        target = "link" if self.link else "router"
+        choices = ", ".join(_ACTIONS[target])
+        if self.set and self.router:
+            raise BadValue(f"only a link can be set; give a router do: with {choices}", "set")
+        if self.set and self.do:
+            raise BadValue("has both do: and set:; make them two events")
+        if not self.set and not self.do:
+            raise BadValue(f"does nothing; add do: with one of {choices}")
+        if self.do and self.do not in _ACTIONS[target]:
+            raise BadValue(f'a {target} cannot "{self.do}"; choose from {choices}', "do")
+        LinkSettings.read(self.set, "set")
+        return self
+
+
+class Scenario(Part):
+    """Made by `topologies.loader.load`, which also checks that the parts fit together."""
+
+    version: Annotated[int, reads(whole)] = VERSION
+    name: Annotated[str, reads(values.title)] = "scenario"
+    duration_s: Period = Field(10.0, alias="duration")
+    seed: Annotated[int, reads(between(whole, 0, 2**63 - 1))] = 1
+    link_backend: Annotated[
+        Literal["auto", "netem", "relay"], reads(keyword("auto", "netem", "relay"))
+    ] = "auto"
+    routers: dict[str, Router]
+    hosts: dict[str, Name] = Field(default_factory=dict)
+    links: dict[str, Link]
+    lsps: dict[str, Lsp] = Field(default_factory=dict)
+    flows: dict[str, Flow] = Field(default_factory=dict)
+    events: tuple[Event, ...] = ()
+
+    _outline: Outline = PrivateAttr(default_factory=Outline)
+
+    def __eq__(self, other: object) -> bool:
+        """The same network and experiment, however and wherever they were written."""
+        return isinstance(other, Scenario) and self.__dict__ == other.__dict__
+
+    def link_between(self, a: str, b: str) -> Link | None:
+        return self.links.get(f"{a}-{b}") or self.links.get(f"{b}-{a}")
+
+    def find_link(self, name: str) -> Link:
+        """The link called `a-b` or `b-a`."""
+        try:
+            link = self.link_between(*values.link_ends(name))
+        except BadValue as error:
+            raise ScenarioError(str(error)) from None
+        if link is None:
+            raise ScenarioError(f"there is no link {quote(name)}; {suggest(name, self.links)}")
+        return link
+
+    def resolved(self) -> dict[str, Any]:
+        """The scenario with every default spelled out, ready for JSON. It loads back equal."""
+        return self.written()
+
+    def error(self, dotted_key: str, message: str) -> ScenarioError:
+        """An error about one key, with the file and line (or `--set`) that it came from."""
+        return self._outline.error(BadValue(message, *dotted_key.split(".")))

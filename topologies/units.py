@@ -1,0 +1,163 @@
+"""Quantities as people write them, and back. What could mean two things is refused.
+
+Scaling is done in decimal, so a value that is written out reads back as the same float.
+"""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from decimal import Decimal
+
+from topologies.errors import BadValue, quote
+
+_QUANTITY = re.compile(
+    r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*([^\d\s.,].*)?", re.ASCII
+)
+_LONGEST = 60
+_LARGEST = Decimal("1e18")
+_PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
+_PREFIXES |= {"kilo": 10**3, "mega": 10**6, "giga": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
+
+
+def _spelled(scales: Mapping[str, str]) -> dict[str, Decimal]:
+    return {unit: Decimal(scale) for scale, units in scales.items() for unit in units.split()}
+
+
+def _prefixed(units: str) -> dict[str, Decimal]:
+    return {p + unit: Decimal(scale) for p, scale in _PREFIXES.items() for unit in units.split()}
+
+
+_TIMES = _spelled(
+    {
+        "1e-9": "ns nsec nanosecond nanoseconds",
+        "1e-6": "us μs usec usecs μsec microsecond microseconds",
+        "1e-3": "ms msec msecs millisecond milliseconds",
+        "1": "s sec secs second seconds",
+        "60": "min mins minute minutes",
+        "3600": "h hr hour hours",
+    }
+)
+_RATES = _prefixed("bit bits bps b/s bit/s bits/s b/sec bit/sec bits/sec bitps")
+_SIZES = _prefixed("b byte bytes")
+_PACKETS = _spelled({"1": "p pkt pkts packet packets"})
+_SHARES = _spelled({"0.01": "% percent pct"})
+_FREQUENCIES = _spelled({"1": "/s /sec hz"})
+
+
+def seconds(value: object) -> float:
+    """`5ms`, `500 µs`, `1.5s`, `2min`."""
+    number, unit = _split(value, "a time", "5ms or 2s")
+    choices = f"{number}min or {number}ms" if unit else f"{number}s, {number}ms or {number}us"
+    return float(_scale(value, number, unit, _TIMES, choices))
+
+
+def bits_per_second(value: object) -> float:
+    """`20Mbit`, `20 Mbps`, `64 kb/s`."""
+    number, unit = _split(value, "a rate", "20Mbit or 64kbit")
+    # A capital B beside lower-case letters usually means bytes, and sometimes does not.
+    like_bytes = re.fullmatch(r"([kKmMgG]?)(?:B(?:ps|/s|/sec)?|b|[bB]ytes?(?:/s)?)", unit)
+    if like_bytes:
+        prefix = like_bytes[1].upper().replace("K", "k")
+        raise BadValue(
+            f"{quote(value)} could be bits or bytes; "
+            f"write {number}{prefix}bit, or {number * 8}{prefix}bit if you mean bytes"
+        )
+    return float(_scale(value, number, unit, _RATES, f"{number}Mbit, {number}kbit or {number}bit"))
+
+
+def size_bytes(value: object) -> int:
+    """`1500`, `64KB` (64,000 bytes), `64KiB` (65,536)."""
+    number, unit = _split(value, "a size", "1500 or 64KB")
+    return _whole(value, _scale(value, number, unit or "B", _SIZES, f"{number}B or {number}KB"))
+
+
+def packets(value: object) -> int:
+    """`100`, `100 packets`."""
+    number, unit = _split(value, "a number of packets", "100")
+    return _whole(value, _scale(value, number, unit or "p", _PACKETS, f"{number} (packets)"))
+
+
+def counts_packets(value: object) -> bool:
+    """Whether the length of a queue is given in packets rather than in bytes."""
+    _, unit = _split(value, "a queue's length", "100 (packets) or 64KB")
+    return not unit or unit.lower() in _PACKETS
+
+
+def fraction(value: object) -> float:
+    """`2%`. To netem a bare 0.5 is half a per cent and to a formula it is half, so it is refused."""
+    number, unit = _split(value, "a percentage", "2%")
+    choices = f"{number}% or {_plain(number * 100)}%" if number <= 1 else f"{number}%"
+    return float(_scale(value, number, unit, _SHARES, choices))
+
+
+def per_second(value: object) -> float:
+    """`2/s`."""
+    number, unit = _split(value, "a frequency", "2/s")
+    return float(_scale(value, number, unit, _FREQUENCIES, f"{number}/s"))
+
+
+def format_seconds(time_s: float) -> str:
+    return _format(time_s, {"s": "1", "ms": "1e-3", "us": "1e-6"})
+
+
+def format_rate(rate_bps: float) -> str:
+    return _format(rate_bps, {"Gbit": "1e9", "Mbit": "1e6", "kbit": "1e3", "bit": "1"})
+
+
+def format_size(size: int) -> str:
+    return f"{size // 1000}KB" if size % 1000 == 0 else f"{size}B"
+
+
+def format_fraction(share: float) -> str:
+    return _format(share, {"%": "0.01"})
+
+
+def _split(value: object, what: str, example: str) -> tuple[Decimal, str]:
+    # NFKC turns the micro sign into mu, and no-break spaces into plain ones.
+    scalar = isinstance(value, str | int | float)
+    text = unicodedata.normalize("NFKC", str(value)).strip() if scalar else ""
+    found = _QUANTITY.fullmatch(text) if len(text) <= _LONGEST else None
+    if not found:
+        if len(text) <= _LONGEST and re.fullmatch(r"\d+,\d+\D*", text):
+            choices = f"{text.replace(',', '.')} or {text.replace(',', '')}"
+            raise BadValue(f"the comma in {quote(value)} is ambiguous; write {choices}")
+        raise BadValue(f"{quote(value)} is not {what}; write, for example, {example}")
+    number = Decimal(found[1])
+    if number < 0:
+        raise BadValue(f"{quote(value)} is negative; write, for example, {example}")
+    if number > _LARGEST:
+        raise BadValue(f"{quote(value)} is too large; write, for example, {example}")
+    return abs(number), (found[2] or "").replace(" ", "")
+
+
+def _scale(
+    value: object, number: Decimal, unit: str, scales: Mapping[str, Decimal], choices: str
+) -> Decimal:
+    if unit.lower() in scales:
+        return number * scales[unit.lower()]
+    if unit:
+        raise BadValue(f"{quote(value)} has an unknown or ambiguous unit; write {choices}")
+    if number:
+        raise BadValue(f"{quote(value)} has no unit; write {choices}")
+    return number
+
+
+def _whole(value: object, number: Decimal) -> int:
+    if number != int(number):
+        raise BadValue(f"{quote(value)} is not a whole number; write {round(number)}")
+    return int(number)
+
+
+def _format(amount: float, scales: Mapping[str, str]) -> str:
+    """In the largest unit that leaves at least 1."""
+    number = Decimal(repr(amount))
+    fitting = (unit for unit, scale in scales.items() if not number or number >= Decimal(scale))
+    unit = next(fitting, list(scales)[-1])
+    return _plain(number / Decimal(scales[unit])) + unit
+
+
+def _plain(number: Decimal) -> str:
+    number = number.normalize()
+    return f"{number:f}" if number.adjusted() > -12 else str(number)

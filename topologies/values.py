@@ -1,0 +1,242 @@
+"""The kinds of value that a scenario's keys take, each with its reader and its writer.
+
+A reader takes text, as it stands in a file, or the Python value that a caller gave instead.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+from pydantic import BeforeValidator, PlainSerializer
+
+from topologies import limits, units
+from topologies.errors import BadValue, quote, suggest
+
+T = TypeVar("T")
+Number = TypeVar("Number", int, float)
+Reader = Callable[[object], T]
+
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "icmpv6": 58, "sctp": 132}
+_CODE_POINTS = {"be": 0, "ef": 46} | {f"cs{n}": 8 * n for n in range(8)}
+_CODE_POINTS |= {f"af{n}{drop}": 8 * n + 2 * drop for n in range(1, 5) for drop in range(1, 4)}
+_DASH = re.compile(r"[-‐‑–—−]")
+_LAST_PORT = 65535
+
+
+class Queue(NamedTuple):
+    """A queue's length, in one unit or the other."""
+
+    packets: int | None
+    bytes: int | None
+
+
+def reads(reader: Reader[Any]) -> BeforeValidator:
+    return BeforeValidator(lambda value: reader(value))
+
+
+def writes(writer: Callable[[Any], object]) -> PlainSerializer:
+    return PlainSerializer(lambda value: writer(value), when_used="json-unless-none")
+
+
+def text(value: object) -> str:
+    if not isinstance(value, str | int | float):
+        raise BadValue(f"{quote(value)} stands where one word or number belongs")
+    return str(value).strip()
+
+
+def matching(pattern: str, what: str, cure: str) -> Reader[str]:
+    def read(value: object) -> str:
+        if not re.fullmatch(pattern, text(value), re.ASCII):
+            raise BadValue(f"{quote(value)} is not {what}; {cure}")
+        return text(value)
+
+    return read
+
+
+name = matching(
+    rf"\w{{1,{limits.NAME_CHARACTERS}}}",
+    "a name",
+    f"use up to {limits.NAME_CHARACTERS} of the letters A to Z, digits and _",
+)
+title = matching(r"\w[\w.+-]{0,99}", "a scenario's name", "use letters, digits and _ . + -")
+hook = matching(r"\w[\w.]*:\w+", "a hook", "write module:function")
+_plug_in = matching(r"\w[\w.+:-]{0,99}", "a scheme's name", "write it as one word, such as none")
+
+
+def scheme(value: object) -> str:
+    """Which schemes exist is known to the routers, since users add their own."""
+    word = text(value).lower()
+    return _plug_in(word.replace(" ", "") if "+" in word else word)
+
+
+def link_ends(value: object) -> tuple[str, str]:
+    ends = _DASH.split(text(value))
+    if len(ends) != 2 or not all(ends):
+        raise BadValue(f"{quote(value)} is not a link; join two routers with -, as in r1-r2")
+    return name(ends[0]), name(ends[1])
+
+
+def link_name(value: object) -> str:
+    return "-".join(link_ends(value))
+
+
+def router_or_link(value: object) -> str:
+    return link_name(value) if _DASH.search(text(value)) else name(value)
+
+
+def flag(value: object) -> bool:
+    word = text(value).lower()
+    if word not in _FLAGS:
+        raise BadValue(f"{quote(value)} is neither true nor false; write one of those")
+    return _FLAGS[word]
+
+
+def keyword(*choices: str) -> Reader[str]:
+    def read(value: object) -> str:
+        word = text(value).lower()
+        if word not in choices:
+            raise BadValue(f"{quote(value)} is not known; choose from {', '.join(choices)}")
+        return word
+
+    return read
+
+
+def between(
+    reader: Reader[Number], least: Number, most: Number, show: Callable[[Number], str] = str
+) -> Reader[Number]:
+    def read(value: object) -> Number:
+        amount = reader(value)
+        if not least <= amount <= most:
+            raise BadValue(f"{quote(value)} is out of range; use {show(least)} to {show(most)}")
+        return amount
+
+    return read
+
+
+def whole(value: object) -> int:
+    found = re.fullmatch(r"([+-]?\d{1,30})(?:\.0)?", text(value), re.ASCII)
+    if not found:
+        raise BadValue(f"{quote(value)} is not a whole number; write digits only")
+    return int(found[1])
+
+
+def time(least_s: float, most_s: float) -> Reader[float]:
+    return between(units.seconds, least_s, most_s, units.format_seconds)
+
+
+def rate(least_bps: float) -> Reader[float]:
+    return between(units.bits_per_second, least_bps, 1e13, units.format_rate)
+
+
+def share(most: float = 1.0) -> Reader[float]:
+    return between(units.fraction, 0.0, most, units.format_fraction)
+
+
+def several(reader: Reader[T]) -> Reader[tuple[T, ...]]:
+    """A list, or one item that stands for a list of one."""
+
+    def read(value: object) -> tuple[T, ...]:
+        if isinstance(value, str) and "," in value:
+            raise BadValue(f"{quote(value)} is one word; for a list write [a, b]")
+        return tuple(map(reader, value if isinstance(value, list | tuple) else [value]))
+
+    return read
+
+
+def pair(reader: Reader[T], example: str) -> Reader[tuple[T, T]]:
+    """Two values, or one that stands for both."""
+
+    def read(value: object) -> tuple[T, T]:
+        if not isinstance(value, list | tuple):
+            return reader(value), reader(value)
+        if len(value) != 2:
+            raise BadValue(f"takes one value or two, not {len(value)}; write {example}")
+        return reader(value[0]), reader(value[1])
+
+    return read
+
+
+def write_pair(both: tuple[T, T], writer: Callable[[T], object]) -> object:
+    return writer(both[0]) if both[0] == both[1] else [writer(each) for each in both]
+
+
+def link_rate(value: object) -> float | None:
+    return None if text(value).lower() in ("none", "unlimited") else rate(1e3)(value)
+
+
+def queue(value: object) -> Queue:
+    if units.counts_packets(value):
+        return Queue(between(units.packets, 1, 1_000_000)(value), None)
+    return Queue(None, between(units.size_bytes, 1, 2 * 10**9, units.format_size)(value))
+
+
+def write_queue(length: Queue) -> object:
+    return length.packets if length.bytes is None else units.format_size(length.bytes)
+
+
+def gossip(value: object) -> bool | float:
+    word = text(value).lower()
+    if word in _FLAGS:
+        return _FLAGS[word]
+    if word in ("0", "1") or not word[:1].isdigit():
+        raise BadValue(f"{quote(value)} is unclear; write true, false or a share such as 60%")
+    return share()(value)
+
+
+def write_gossip(setting: bool | float) -> object:
+    return setting if isinstance(setting, bool) else units.format_fraction(setting)
+
+
+def _named_number(names: dict[str, int], most: int) -> Reader[int]:
+    def read(value: object) -> int:
+        word = text(value).lower()
+        if word[:1].isalpha() and word not in names:
+            raise BadValue(
+                f"{quote(value)} is not a number or a known name; {suggest(word, names)}"
+            )
+        return names[word] if word in names else between(whole, 0, most)(value)
+
+    return read
+
+
+protocol = _named_number(_PROTOCOLS, 255)
+dscp = _named_number(_CODE_POINTS, 63)
+port = between(whole, 1, _LAST_PORT)
+
+
+def ports(value: object) -> tuple[int, ...]:
+    """Ports and ranges of them (`5000-5010`), expanded."""
+    found: list[int] = []
+    for first, last in sorted(several(_port_range)(value)):
+        found.extend(range(max(first, found[-1] + 1) if found else first, last + 1))
+    return tuple(found)
+
+
+def write_ports(numbers: tuple[int, ...]) -> list[int | str]:
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and runs[-1][1] == number - 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    return [first if first == last else f"{first}-{last}" for first, last in runs]
+
+
+def _port_range(value: object) -> tuple[int, int]:
+    ends = _DASH.split(text(value), maxsplit=1)
+    first, last = port(ends[0]), port(ends[-1])
+    if first > last:
+        raise BadValue(f"{quote(value)} runs backwards; write {last}-{first}")
+    return first, last
+
+
+def position(value: object) -> tuple[float, float]:
+    """Longitude and latitude, or any x and y: it only places the router in drawings."""
+    if isinstance(value, list | tuple) and len(value) == 2:
+        x, y = map(text, value)
+        if all(re.fullmatch(r"[+-]?\d{1,9}(\.\d*)?(e-\d+)?", each, re.ASCII) for each in (x, y)):
+            return float(x), float(y)
+    raise BadValue("is not two numbers; write [longitude, latitude], as in [-74.0, 40.7]")
