@@ -1,0 +1,1 @@
+"""Bytes to dataclasses and back, for every format that a router sends or reads."""

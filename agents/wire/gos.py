@@ -1,0 +1,82 @@
+"""GoS's marks in an IP packet (GoS paper section 2): an IPv4 option or an IPv6 hop-by-hop option.
+
+Both have the same 38 bytes of data: level, stack depth, id (4 bytes), and eight IPv4 addresses,
+the latest GoS router first.
+"""
+
+from __future__ import annotations
+
+import struct
+from typing import NamedTuple
+
+from agents.wire.errors import Malformed
+from agents.wire.ip import HEADER_BYTES, HEADER_BYTES_V6, unpack_address, with_checksum
+
+ID_MASK = 2**32 - 1
+STACK_DEPTH = 8
+
+_OPTION_V4 = bytes((30, 40))  # experimental (RFC 4727), and its length
+_OPTION_V6 = bytes((0x3E, 38))  # experimental, skipped if unknown, may change on the way
+_PADDING_V6 = bytes((1, 4, 0, 0, 0, 0))
+_GROWTH_V4, _GROWTH_V6 = 40, 48
+_DATA_AT_V4, _DATA_AT_V6 = HEADER_BYTES + 2, HEADER_BYTES_V6 + 4
+_DATA = struct.Struct("!BBI32s")
+
+
+class Marks(NamedTuple):
+    level: int
+    id: int
+    stack: tuple[str, ...]
+
+
+def _grown(field: bytes, change: int) -> bytes:
+    return ((int.from_bytes(field, "big") + change) & 0xFFFF).to_bytes(2, "big")
+
+
+def mark(packet: bytes, level: int, packet_id: int) -> bytes | None:
+    """The packet with the option and an empty stack, or None if it has no room for that."""
+    data = _DATA.pack(level, 0, packet_id, b"")
+    if packet[0] == 0x45:
+        header = b"\x4f" + packet[1:2] + _grown(packet[2:4], _GROWTH_V4) + packet[4:HEADER_BYTES]
+        return with_checksum(header + _OPTION_V4 + data) + packet[HEADER_BYTES:]
+    if packet[0] >> 4 == 6 and packet[6] != 0:
+        header = packet[:4] + _grown(packet[4:6], _GROWTH_V6) + b"\0" + packet[7:HEADER_BYTES_V6]
+        extension = bytes((packet[6], _GROWTH_V6 // 8 - 1)) + _OPTION_V6 + data + _PADDING_V6
+        return header + extension + packet[HEADER_BYTES_V6:]
+    return None
+
+
+def _data_at(packet: bytes) -> int:
+    if len(packet) >= 60 and packet[0] == 0x4F and packet[20:22] == _OPTION_V4:
+        return _DATA_AT_V4
+    if len(packet) >= 88 and packet[0] >> 4 == 6 and not packet[6] and packet[42:44] == _OPTION_V6:
+        return _DATA_AT_V6
+    raise Malformed("no GoS option")
+
+
+def id_of(packet: bytes) -> int:
+    at = _data_at(packet) + 2
+    return int.from_bytes(packet[at : at + 4], "big")
+
+
+def read_marks(packet: bytes) -> Marks:
+    level, depth, packet_id, stack = _DATA.unpack_from(packet, _data_at(packet))
+    places = range(0, 4 * min(depth, STACK_DEPTH), 4)
+    return Marks(level, packet_id, tuple(unpack_address(stack[at : at + 4]) for at in places))
+
+
+def push_address(packet: bytes, address: bytes) -> bytes:
+    """The packet with `address` on top of its stack, which keeps the last eight."""
+    at = _data_at(packet)
+    level, depth, packet_id, stack = _DATA.unpack_from(packet, at)
+    head = packet[:at] + _DATA.pack(level, min(depth + 1, STACK_DEPTH), packet_id, address + stack)
+    return (with_checksum(head) if at == _DATA_AT_V4 else head) + packet[at + _DATA.size :]
+
+
+def unmark(packet: bytes) -> bytes:
+    """The packet as it was before `mark`."""
+    if _data_at(packet) == _DATA_AT_V4:
+        header = b"\x45" + packet[1:2] + _grown(packet[2:4], -_GROWTH_V4) + packet[4:HEADER_BYTES]
+        return with_checksum(header) + packet[HEADER_BYTES + _GROWTH_V4 :]
+    header = packet[:4] + _grown(packet[4:6], -_GROWTH_V6) + packet[40:41] + packet[7:40]
+    return header + packet[HEADER_BYTES_V6 + _GROWTH_V6 :]

@@ -1,0 +1,157 @@
+"""The little of IPv4 and IPv6 that a label-switching router needs."""
+
+from __future__ import annotations
+
+import struct
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from agents.wire.errors import Malformed
+
+ICMP, TCP, UDP, RSVP, ICMPV6 = 1, 6, 17, 46, 58
+NETWORK_CONTROL = 0xC0
+ROUTER_ALERT = b"\x94\x04\x00\x00"  # RFC 2113
+HEADER_BYTES, HEADER_BYTES_V6 = 20, 40
+
+_HEADER = struct.Struct("!BBHHHBBH4s4s")
+_HAS_PORTS = {TCP, UDP, 33, 132, 136}  # and DCCP, SCTP, UDP-Lite
+_SKIPPED_V6 = {0, 43, 60}  # hop-by-hop, routing and destination options
+
+
+@lru_cache(maxsize=4096)
+def pack_address(address: str) -> bytes:
+    """A dotted IPv4 address as four bytes."""
+    return bytes(map(int, address.split(".")))
+
+
+@lru_cache(maxsize=4096)
+def unpack_address(packed: bytes) -> str:
+    """Four bytes as a dotted IPv4 address."""
+    return ".".join(map(str, packed))
+
+
+def checksum(data: bytes) -> int:
+    """The Internet checksum (RFC 1071); 0 over data that holds a right one."""
+    # Summing 16-bit words with end-around carry is taking the remainder by 2**16 - 1.
+    whole = int.from_bytes(data, "big") << 8 * (len(data) & 1)
+    return -whole % 0xFFFF if whole else 0xFFFF
+
+
+def with_checksum(header: bytes) -> bytes:
+    """An IPv4 header with its checksum made right."""
+    before, after = header[:10], header[12:]
+    return before + checksum(before + after).to_bytes(2, "big") + after
+
+
+@dataclass(frozen=True)
+class Datagram:
+    """An unfragmented IPv4 packet."""
+
+    source: str
+    destination: str
+    protocol: int
+    payload: bytes
+    ttl: int = 255
+    options: bytes = b""
+
+    def encode(self) -> bytes:
+        header_bytes = HEADER_BYTES + len(self.options)
+        header = _HEADER.pack(
+            0x40 | header_bytes // 4,
+            NETWORK_CONTROL,
+            header_bytes + len(self.payload),
+            0,
+            0,
+            self.ttl,
+            self.protocol,
+            0,
+            pack_address(self.source),
+            pack_address(self.destination),
+        )
+        return with_checksum(header + self.options) + self.payload
+
+    @classmethod
+    def decode(cls, packet: bytes) -> Datagram:
+        if len(packet) < HEADER_BYTES or packet[0] >> 4 != 4:
+            raise Malformed("not an IPv4 packet")
+        first, _, length, _, fragment, ttl, protocol, _, source, target = _HEADER.unpack_from(
+            packet
+        )
+        start = (first & 0xF) * 4
+        if not HEADER_BYTES <= start <= length <= len(packet):
+            raise Malformed(f"an IPv4 packet of {len(packet)} bytes claims {length}")
+        if fragment & 0x3FFF:
+            raise Malformed("an IPv4 fragment")
+        return cls(
+            unpack_address(source),
+            unpack_address(target),
+            protocol,
+            packet[start:length],
+            ttl,
+            packet[HEADER_BYTES:start],
+        )
+
+
+class Connection(NamedTuple):
+    """The five-tuple. Addresses are packed, and ports are 0 where there are none."""
+
+    protocol: int
+    source: bytes
+    destination: bytes
+    source_port: int
+    destination_port: int
+
+    def reversed(self) -> Connection:
+        protocol, source, destination, source_port, destination_port = self
+        return Connection(protocol, destination, source, destination_port, source_port)
+
+
+def is_packet(data: bytes) -> bool:
+    """Whether `data` begins with a whole IPv4 or IPv6 header."""
+    if len(data) < HEADER_BYTES:
+        return False
+    return 0x45 <= data[0] <= 0x4F or (data[0] >> 4 == 6 and len(data) >= HEADER_BYTES_V6)
+
+
+def addresses_of(packet: bytes) -> bytes:
+    """Source and destination, packed end to end."""
+    return packet[12:20] if packet[0] < 0x60 else packet[8:40]
+
+
+def ttl_of(packet: bytes) -> int:
+    return packet[8] if packet[0] < 0x60 else packet[7]
+
+
+def dscp_of(packet: bytes) -> int:
+    return packet[1] >> 2 if packet[0] < 0x60 else (packet[0] & 0xF) << 2 | packet[1] >> 6
+
+
+def with_ttl(packet: bytes, ttl: int) -> bytes:
+    """The packet with another TTL or hop limit."""
+    if packet[0] >= 0x60:
+        return packet[:7] + bytes((ttl,)) + packet[8:]
+    # An incremental update (RFC 1624), so that a checksum that was wrong stays wrong.
+    check = ((packet[10] << 8 | packet[11]) + ((packet[8] - ttl) << 8)) % 0xFFFF
+    return packet[:8] + bytes((ttl, packet[9], check >> 8, check & 0xFF)) + packet[12:]
+
+
+def transport_of(packet: bytes) -> tuple[int, bytes]:
+    """The upper protocol and its bytes, which are empty for a fragment but the first."""
+    if packet[0] < 0x60:
+        later_fragment = (packet[6] & 0x1F) or packet[7]
+        return packet[9], b"" if later_fragment else packet[(packet[0] & 0xF) * 4 :]
+    protocol, start = packet[6], HEADER_BYTES_V6
+    while protocol in _SKIPPED_V6 and start + 8 <= len(packet):
+        protocol, start = packet[start], start + 8 * (packet[start + 1] + 1)
+    return protocol, packet[start:]
+
+
+def connection_of(packet: bytes) -> Connection:
+    protocol, body = transport_of(packet)
+    both = addresses_of(packet)
+    half = len(both) // 2
+    if protocol in _HAS_PORTS and len(body) >= 4:
+        ports = body[0] << 8 | body[1], body[2] << 8 | body[3]
+        return Connection(protocol, both[:half], both[half:], *ports)
+    return Connection(protocol, both[:half], both[half:], 0, 0)

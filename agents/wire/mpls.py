@@ -1,0 +1,102 @@
+"""The label stack (RFC 3032), the control word (RFC 8964) and the associated channel (RFC 5586).
+
+On the forwarding path a frame is `(bits, payload)`: the low twelve bits of the LSP's label stack
+entry, and every byte under that entry. The label itself is implied by who handles the frame.
+"""
+
+from __future__ import annotations
+
+import struct
+from typing import NamedTuple
+
+from agents.wire.errors import Malformed
+
+ETHERTYPE_MPLS, ETHERTYPE_IPV4, ETHERTYPE_IPV6 = b"\x88\x47", b"\x08\x00", b"\x86\xdd"
+ETHERNET_BYTES = 14
+
+EXPLICIT_NULL, ROUTER_ALERT, EXPLICIT_NULL_V6, IMPLICIT_NULL, GAL = 0, 1, 2, 3, 13
+FIRST_LABEL, LAST_LABEL = 16, 2**20 - 1
+
+TTL = 0xFF
+BOTTOM = 0x100
+"""Set on an LSP's data. Clear on its associated channel, where the GAL lies beneath."""
+REPAIRED = 0x200
+"""EXP bit 0: retransmitted from a GBuffer."""
+GAP_KNOWN = 0x400
+"""EXP bit 1: a Gossip router upstream has seen the gap before this packet."""
+TAG = 0x800
+"""EXP bit 2: RFR's tag."""
+ENTRY_BITS = 0xFFF
+
+ALERT = 0x8000
+"""Label 1 lies on top of the stack, with the EXP value at ALERT_SHIFT."""
+ALERT_SHIFT = 12
+WILL_RETRY = 0x10000
+"""Never on the wire: the sender keeps the frame if it is refused, so that is no drop."""
+
+CHANNEL_BITS = TTL
+"""The bits of a new frame on the associated channel."""
+
+SEQUENCE_BITS = 28
+SEQUENCE_MASK = 2**SEQUENCE_BITS - 1
+CONTROL_WORD_BYTES = 4
+
+CHANNEL_LOSS_AND_DELAY = 0x000D  # RFC 6374
+CHANNEL_IPV4, CHANNEL_IPV6 = 0x0021, 0x0057  # RFC 4385
+CHANNEL_NOTICE = 0x7FF8  # the first experimental type (RFC 5586 section 10)
+
+_CHANNEL = struct.Struct("!IHH")
+_ACH_VERSION_0 = 0x1000
+
+
+class LabelEntry(NamedTuple):
+    """One entry of a label stack."""
+
+    label: int
+    exp: int = 0
+    bottom: bool = True
+    ttl: int = 255
+
+    def encode(self) -> bytes:
+        return (self.label << 12 | self.exp << 9 | self.bottom << 8 | self.ttl).to_bytes(4, "big")
+
+    @classmethod
+    def decode(cls, data: bytes) -> LabelEntry:
+        if len(data) < 4:
+            raise Malformed("the label stack has no bottom")
+        word = int.from_bytes(data[:4], "big")
+        return cls(word >> 12, word >> 9 & 7, bool(word & BOTTOM), word & TTL)
+
+
+def split_stack(data: bytes) -> tuple[list[LabelEntry], bytes]:
+    """A label stack's entries, and what lies under it."""
+    stack = [LabelEntry.decode(data)]
+    while not stack[-1].bottom:
+        stack.append(LabelEntry.decode(data[4 * len(stack) : 4 * len(stack) + 4]))
+    return stack, data[4 * len(stack) :]
+
+
+def sequence_of(payload: bytes) -> int:
+    """The number in the control word that begins `payload`."""
+    return int.from_bytes(payload[:CONTROL_WORD_BYTES], "big") & SEQUENCE_MASK
+
+
+def unwrap(number: int, near: int, mask: int = SEQUENCE_MASK) -> int:
+    """The unbounded integer nearest to `near` whose low bits are `number`."""
+    half = (mask + 1) // 2
+    return near + ((number - near + half) & mask) - half
+
+
+def encode_channel(channel_type: int, body: bytes) -> bytes:
+    """The payload that carries `body` on an LSP's associated channel."""
+    return _CHANNEL.pack(GAL << 12 | BOTTOM | 1, _ACH_VERSION_0, channel_type) + body
+
+
+def decode_channel(payload: bytes) -> tuple[int, bytes] | None:
+    """The channel type and body, or None if the payload is not on the associated channel."""
+    if len(payload) < _CHANNEL.size:
+        return None
+    entry, version, channel_type = _CHANNEL.unpack_from(payload)
+    if entry >> 12 != GAL or not entry & BOTTOM or version >> 8 != _ACH_VERSION_0 >> 8:
+        return None
+    return channel_type, payload[_CHANNEL.size :]

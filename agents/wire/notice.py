@@ -1,0 +1,49 @@
+"""Notices: what our schemes say in band, in order with an LSP's data.
+
+On the associated channel, type 0x7FF8: kind (1 byte), three zero bytes, then 32-bit words.
+"""
+
+from __future__ import annotations
+
+import struct
+from enum import IntEnum
+from typing import NamedTuple
+
+from agents.wire.mpls import CHANNEL_NOTICE, decode_channel, encode_channel
+
+
+class Kind(IntEnum):
+    LATEST = 1
+    """GLRP and GoS, in a pause: the number of the last packet sent; then GoS's address stack."""
+    FAULT = 2
+    """Haskin and RFR, on the backward LSP: the protected LSP has failed."""
+    MARKER = 3
+    """RFR: carries the tag when no packet can."""
+    RECEIVED = 4
+    """RFR, on the backward LSP: the last number received here, and by the next router on."""
+    TIMESTAMP = 5
+    """1+1 with `equalize`: the ingress's clock in microseconds."""
+
+
+_LEAST_WORDS = {Kind.LATEST: 1, Kind.FAULT: 0, Kind.MARKER: 0, Kind.RECEIVED: 2, Kind.TIMESTAMP: 1}
+
+
+class Notice(NamedTuple):
+    kind: Kind
+    words: tuple[int, ...] = ()
+
+    def encode(self) -> bytes:
+        """The whole payload, GAL first."""
+        body = struct.pack(f"!B3x{len(self.words)}I", self.kind, *self.words)
+        return encode_channel(CHANNEL_NOTICE, body)
+
+
+def read_notice(payload: bytes) -> Notice | None:
+    """The notice in a frame's payload, or None if it holds anything else."""
+    channel_type, body = decode_channel(payload) or (None, b"")
+    if channel_type != CHANNEL_NOTICE or len(body) < 4 or body[0] not in _LEAST_WORDS:
+        return None
+    kind, count = Kind(body[0]), len(body) // 4 - 1
+    if count < _LEAST_WORDS[kind]:
+        return None
+    return Notice(kind, struct.unpack_from(f"!{count}I", body, 4))

@@ -1,0 +1,147 @@
+"""RSVP messages (RFC 2205 section 3.1): the common header and a list of objects."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import TypeVar
+
+from agents.wire import intserv, objects, private, routes
+from agents.wire.errors import BadChecksum, Malformed
+from agents.wire.ip import checksum
+from agents.wire.objects import RsvpObject, Unknown
+
+T = TypeVar("T", bound=RsvpObject)
+
+_HEADER = struct.Struct("!BBHBBH")
+_OBJECT_HEADER = struct.Struct("!HBB")
+_VERSION = 1
+
+KNOWN: tuple[type[RsvpObject], ...] = (
+    objects.Session,
+    objects.PlainSession,
+    objects.Hop,
+    objects.TimeValues,
+    objects.ErrorSpec,
+    objects.Style,
+    intserv.Flowspec,
+    objects.FilterSpec,
+    objects.PlainFilterSpec,
+    objects.SenderTemplate,
+    objects.PlainSenderTemplate,
+    intserv.SenderTspec,
+    intserv.Adspec,
+    objects.ResvConfirm,
+    objects.Label,
+    objects.LabelRequest,
+    routes.ExplicitRoute,
+    routes.RecordRoute,
+    objects.HelloRequest,
+    objects.HelloAck,
+    objects.UpstreamLabel,
+    objects.RestartCap,
+    private.GReq,
+    private.GosRequest,
+    private.GAck,
+    private.GosAck,
+    objects.FastReroute,
+    objects.SessionAttribute,
+    objects.AffinityAttribute,
+    private.Treatment,
+    private.GPath,
+    private.GResv,
+    private.MeasuredDelay,
+)
+_BY_CODE = {(kind.CLASS, kind.C_TYPE): kind for kind in KNOWN}
+
+
+class MessageType(IntEnum):
+    PATH = 1
+    RESV = 2
+    PATH_ERR = 3
+    RESV_ERR = 4
+    PATH_TEAR = 5
+    RESV_TEAR = 6
+    RESV_CONF = 7
+    HELLO = 20
+
+
+def encode_object(item: RsvpObject) -> bytes:
+    body = item.encode_body()
+    if isinstance(item, private.PrivateObject):
+        body = private.ENTERPRISE + body
+    return _OBJECT_HEADER.pack(_OBJECT_HEADER.size + len(body), *item.code) + body
+
+
+def decode_object(class_number: int, c_type: int, body: bytes) -> RsvpObject:
+    kind = _BY_CODE.get((class_number, c_type))
+    if kind is not None and issubclass(kind, private.PrivateObject):
+        if not body.startswith(private.ENTERPRISE):
+            return Unknown(class_number, c_type, body)  # another vendor's (RFC 3936 section 2.2)
+        body = body[len(private.ENTERPRISE) :]
+    if kind is None:
+        return Unknown(class_number, c_type, body)
+    try:
+        return kind.decode_body(body)
+    except Malformed as error:
+        raise Malformed(f"object {class_number}/{c_type} ({kind.__name__}): {error}") from None
+
+
+def _decode_objects(data: bytes) -> Iterator[RsvpObject]:
+    at = _HEADER.size
+    while at < len(data):
+        length, class_number, c_type = _OBJECT_HEADER.unpack_from(data, at)
+        if length < _OBJECT_HEADER.size or length % 4 or at + length > len(data):
+            raise Malformed(f"object {class_number}/{c_type} has a length of {length}")
+        yield decode_object(class_number, c_type, data[at + _OBJECT_HEADER.size : at + length])
+        at += length
+
+
+@dataclass(frozen=True)
+class Message:
+    type: int
+    objects: tuple[RsvpObject, ...]
+    send_ttl: int = 255
+    flags: int = 0
+    reserved: int = 0
+    checksum: int | None = None
+    """None for the right one. Otherwise what was on the wire: 0 for none, or a wrong one."""
+
+    def find(self, kind: type[T]) -> T | None:
+        """The first object of that kind."""
+        for item in self.objects:
+            if isinstance(item, kind):
+                return item
+        return None
+
+    def require(self, kind: type[T]) -> T:
+        found = self.find(kind)
+        if found is None:
+            raise Malformed(f"a message of type {self.type} lacks {kind.__name__}")
+        return found
+
+    def encode(self) -> bytes:
+        body = b"".join(map(encode_object, self.objects))
+        first, length = _VERSION << 4 | self.flags, _HEADER.size + len(body)
+        data = _HEADER.pack(first, self.type, 0, self.send_ttl, self.reserved, length) + body
+        # Zero means "no checksum", so a sum that comes to zero is sent in its other form.
+        check = (checksum(data) or 0xFFFF) if self.checksum is None else self.checksum
+        return data[:2] + check.to_bytes(2, "big") + data[4:]
+
+    @classmethod
+    def decode(cls, data: bytes, *, verify: bool = True) -> Message:
+        """Read a message. Without `verify`, a wrong checksum is kept in `checksum`."""
+        if len(data) < _HEADER.size:
+            raise Malformed(f"an RSVP message of {len(data)} bytes")
+        first, kind, check, send_ttl, reserved, length = _HEADER.unpack_from(data)
+        if first >> 4 != _VERSION:
+            raise Malformed(f"RSVP version {first >> 4}")
+        if length != len(data) or length % 4:
+            raise Malformed(f"an RSVP message of {len(data)} bytes claims {length}")
+        right = check != 0 and checksum(data) == 0
+        if verify and check and not right:
+            raise BadChecksum(f"wrong RSVP checksum {check:#06x}")
+        items = tuple(_decode_objects(data))
+        return cls(kind, items, send_ttl, first & 0xF, reserved, None if right else check)
