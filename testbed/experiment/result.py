@@ -56,6 +56,7 @@ class FlowResult(BaseModel):
     corrupted: int = 0
     max_gap_ms: float | None
     jitter_ms: float | None
+    mean_variation_ms: float | None = None
     delay_ms: Spread
     goodput_mbit: float
     """Whole IP packets, so that it compares with the flow's `rate`."""

@@ -1,0 +1,165 @@
+"""The verb `run`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from enum import Enum
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from testbed.cli.output import (
+    JsonOption,
+    LabOption,
+    ScenarioArgument,
+    SetOption,
+    note,
+    print_json,
+    print_table,
+)
+
+if TYPE_CHECKING:
+    from testbed.experiment.result import Result
+
+_REDRAW_S = 0.2
+
+
+class Engine(str, Enum):
+    """What plays a scenario."""
+
+    mininet = "mininet"
+    sim = "sim"
+
+
+EngineOption = Annotated[
+    Engine, typer.Option(help="mininet is the live lab; sim is virtual time, and needs no root.")
+]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Where to save.  [default: a new folder under results/]"),
+]
+OverwriteOption = Annotated[
+    bool, typer.Option("--overwrite", help="Replace earlier results in the --out folder.")
+]
+PcapOption = Annotated[bool, typer.Option("--pcap", help="Save a capture of every link.")]
+
+
+def run(
+    scenario: ScenarioArgument,
+    engine: EngineOption = Engine.mininet,
+    out: OutOption = None,
+    pcap: PcapOption = False,
+    overwrite: OverwriteOption = False,
+    settings: SetOption = None,
+    lab: LabOption = "default",
+    as_json: JsonOption = False,
+) -> None:
+    """Bring a scenario up, play its flows and events, measure, and take it down."""
+    from testbed.experiment import runner, store
+    from testbed.loading import load_scenario
+
+    loaded = load_scenario(scenario, settings or ())
+    runner.check(loaded, engine.value)
+    is_new = out is None or not out.exists()
+    folder = store.claim_folder(out, loaded.name, overwrite)
+    try:
+        with progress_bar(loaded.name) as progress:
+            result = runner.run(
+                loaded, (), engine.value, folder, pcap, lab=lab, overwrite=True, progress=progress
+            )
+    finally:
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()  # only if the run failed and left it empty
+    if as_json:
+        print_json(result.model_dump(mode="json"))
+    else:
+        _print_figures(result)
+    for warning in _warnings(result):
+        note(warning)
+    note(f"Saved in {folder}. For plots: mpls-testbed report {folder}")
+    if result.interrupted:
+        raise typer.Exit(1)
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share done. The bar shows only on a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    # No thread to redraw it: a live run forks, and needs the processor for itself.
+    bar = Progress(
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+        disable=not console.is_terminal,
+    )
+    task, drawn_s = bar.add_task(description.replace("[", r"\["), total=1.0), 0.0
+
+    def show(share: float) -> None:
+        nonlocal drawn_s
+        if monotonic() - drawn_s >= _REDRAW_S or share >= 1:
+            drawn_s = monotonic()
+            with suppress(OSError):  # a closed terminal must not cost the results
+                bar.update(task, completed=share, refresh=True)
+
+    if bar.disable:
+        yield lambda share: None
+        return
+    with bar:
+        yield show
+
+
+def _print_figures(result: "Result") -> None:
+    flows = [
+        {
+            "flow": name,
+            **flow.model_dump(
+                include={"kind", "lsp", "sent", "received", "lost", "duplicates", "reordered"}
+            ),
+            "p50_ms": flow.delay_ms.p50,
+            "p99_ms": flow.delay_ms.p99,
+            "jitter_ms": flow.jitter_ms,
+            "max_gap_ms": flow.max_gap_ms,
+            "goodput_mbit": flow.goodput_mbit,
+        }
+        for name, flow in result.flows.items()
+    ]
+    shown = {"state", "path", "protection", "recovery", "detection_ms", "restoration_ms"}
+    lsps = [{"lsp": name, **lsp.model_dump(include=shown)} for name, lsp in result.lsps.items()]
+    drops = [
+        {"dropped_at": name, "cause": cause, "packets": count}
+        for name, place in (result.routers | result.links).items()
+        for cause, count in place.drops.items()
+        if count
+    ]
+    for rows in (flows, lsps, drops):
+        if rows:
+            print_table(rows)
+            print()
+    print(f"fidelity: {'ok' if result.fidelity.ok else 'NOT OK'}", flush=True)
+
+
+def _warnings(result: "Result") -> Iterator[str]:
+    if not result.flows:
+        yield "The scenario has no flows, so no traffic was measured."
+    for name, lsp in result.lsps.items():
+        if lsp.state != "up":
+            yield f"LSP {name} ended down: {lsp.reason or 'its ingress gave no reason'}"
+    for name, flow in result.flows.items():
+        if flow.refused:
+            yield f"Flow {name} was refused: {flow.refused}"
+        elif flow.lsp is None and not flow.received:
+            yield f"Flow {name} matches no LSP that is up, so nothing arrived."
+        if flow.corrupted:
+            yield f"Flow {name} had {flow.corrupted} packets arrive with changed content."
+    for reason in result.fidelity.reasons:
+        yield f"Do not trust these figures: {reason}."
+    yield from result.fidelity.advice
+    if result.interrupted:
+        yield f"Interrupted after {result.played_s:.1f} s; the figures cover that much."

@@ -1,0 +1,206 @@
+"""One run, from LSPs that are up to a Result. The same steps in either engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+
+from testbed.experiment.arq import LONGEST_BACKOFF_S
+from testbed.experiment.environment import describe_environment
+from testbed.experiment.flows import FlowPlan
+from testbed.experiment.interruption import Interruption
+from testbed.experiment.ledger import Ledger
+from testbed.experiment.metrics import flow_figures
+from testbed.experiment.placement import Placement, carrier, pin, place
+from testbed.experiment.result import FlowResult, LinkResult, Result, ScenarioEvent
+from testbed.experiment.stage import Measured, Stage
+from topologies.schema import Event
+
+Progress = Callable[[float], object]
+
+_STEP_S = 0.05  # how often the progress bar moves and Ctrl-C is looked for
+_QUIET_S = 0.2  # the least wait for packets in flight
+_INTERRUPTED_WAIT_S = 2.0
+_OAM_QUERIES = 3
+
+
+class Play:
+    """Starts the flows, plays the events, waits for packets in flight, and collects."""
+
+    def __init__(
+        self,
+        stage: Stage,
+        flows: Sequence[FlowPlan],
+        interruption: Interruption,
+        progress: Progress | None = None,
+    ) -> None:
+        self._stage = stage
+        self._scenario = stage.engine.plan.scenario
+        self._flows = flows
+        self._interruption = interruption
+        self._progress = progress
+        self._routers = Ledger(stage.engine)
+        self._placements: dict[str, Placement] = {}
+        self._played: list[ScenarioEvent] = []
+        self._origin_s = 0.0
+
+    def run(self, engine_name: str) -> Result:
+        """Play the whole scenario, or as much as Ctrl-C allows."""
+        stage = self._stage
+        self._routers.note_initial_paths()
+        stage.prepare(self._flows)
+        cues: list[tuple[float, Callable[[], None]]] = []
+        for flow in self._flows:
+            pin(self._routers, flow, flow.flow.lsp)
+            if flow.flow.start_s > stage.placement_lead_s:
+                cues.append(
+                    (flow.flow.start_s - stage.placement_lead_s, partial(self._place, flow))
+                )
+            else:
+                self._place(flow)
+        cues += [(event.at_s, partial(self._play, event)) for event in self._scenario.events]
+        self._origin_s = stage.begin()
+        played_s = self._follow(cues)
+        self._wait_for_packets()
+        measured = stage.finish()
+        return self._collect(engine_name, measured, played_s)
+
+    def _follow(self, cues: Sequence[tuple[float, Callable[[], None]]]) -> float:
+        """Act on each cue at its time, and return how long the flows ran."""
+        duration_s = self._scenario.duration_s
+        for at_s, action in sorted(cues, key=lambda cue: cue[0]):
+            if at_s <= duration_s and self._advance(at_s):
+                action()
+        if self._advance(duration_s):
+            return duration_s
+        self._stage.stop()
+        return min(max(self._stage.now - self._origin_s, 0.0), duration_s)
+
+    def _advance(self, to_s: float) -> bool:
+        stage, end_s = self._stage, self._origin_s + to_s
+        while stage.now < end_s and not self._interruption.requested:
+            if self._progress and end_s - stage.now > _STEP_S:  # never at an event's expense
+                self._progress(max(stage.now - self._origin_s, 0.0) / self._scenario.duration_s)
+            stage.wait_until(min(stage.now + _STEP_S, end_s))
+        return not self._interruption.requested
+
+    def _place(self, flow: FlowPlan) -> None:
+        placement = self._placements[flow.name] = place(self._routers, flow)
+        if placement.refused:
+            self._stage.stop(flow.name)
+
+    def _play(self, event: Event) -> None:
+        engine, action = self._stage.engine, event.do or "set"
+        if event.router:
+            self._routers.close(event.router)
+        time_s = round(self._stage.now - self._origin_s, 9)
+        if event.router:
+            engine.router(event.router, action)
+        elif event.link and event.do:
+            engine.link(event.link, event.do)
+        elif event.link:
+            engine.set_link(event.link, event.set)
+        if event.router and action == "restart":
+            self._welcome(event.router)
+        self._played.append(
+            ScenarioEvent(
+                time_s=time_s,
+                planned_s=event.at_s,
+                link=event.link,
+                router=event.router,
+                do=action,
+                set=event.set,
+            )
+        )
+
+    def _welcome(self, router: str) -> None:
+        """A restarted ingress has forgotten its pins."""
+        self._routers.reopen(router)
+        for flow in self._flows:
+            if flow.ingress == router:
+                placement = self._placements.get(flow.name, Placement())
+                pin(self._routers, flow, placement.lsp if placement.predicted else flow.flow.lsp)
+
+    def _wait_for_packets(self) -> None:
+        """Until nothing has arrived for as long as the network could still be holding a packet."""
+        stage = self._stage
+        if self._progress:
+            self._progress(1.0)
+        answers = (self._routers.ask(r, {"do": "settle_time"}) for r in self._routers.edges)
+        # With nothing missing, only duplicates can still come.
+        brief_s = _QUIET_S + 2 * self._longest_delay_s()
+        settle_s = max([brief_s, *(answer["seconds"] for answer in answers if answer)])
+        began_s = quiet_since_s = stage.now
+        tally = stage.tally()
+        while True:
+            patience_s = settle_s if tally.missing else brief_s
+            if tally.missing and tally.unacknowledged:
+                patience_s += 4 * LONGEST_BACKOFF_S
+            given_up = self._interruption.requested and stage.now > began_s + _INTERRUPTED_WAIT_S
+            if stage.now >= quiet_since_s + patience_s or given_up:
+                return
+            stage.wait_until(stage.now + _STEP_S)
+            before, tally = tally, stage.tally()
+            if (tally.arrivals, tally.missing) != (before.arrivals, before.missing):
+                quiet_since_s = stage.now
+
+    def _longest_delay_s(self) -> float:
+        """The propagation delay of the slowest path or backup in use."""
+        longest_s = 0.0
+        for row in self._routers.show("lsps", self._routers.edges):
+            for path in (row["path"], row["backup"]):
+                links = (self._scenario.link_between(a, b) for a, b in pairwise(path))
+                longest_s = max(longest_s, sum(k.delay_s + k.jitter_s for k in links if k))
+        return longest_s
+
+    def _measure_lsps(self) -> None:
+        """Have OAM count the last packets too. Queries can be lost, so send several."""
+        for _ in range(_OAM_QUERIES):
+            for router in self._routers.edges:
+                self._routers.ask(router, {"do": "measure"})
+            self._stage.wait_until(self._stage.now + 0.02)
+        self._stage.wait_until(self._stage.now + 2 * self._longest_delay_s() + _STEP_S)
+
+    def _collect(self, engine_name: str, measured: dict[str, Measured], played_s: float) -> Result:
+        stage, routers = self._stage, self._routers
+        lateness_s = max((event.time_s - event.planned_s for event in self._played), default=0.0)
+        fidelity = stage.fidelity(measured, lateness_s)
+        self._measure_lsps()
+        lsp_rows, oam_rows = routers.show("lsps", routers.edges), routers.show("oam", routers.edges)
+        carriers = {flow.name: carrier(routers, flow) for flow in self._flows}
+        for router in routers.plan.agents:
+            routers.close(router)
+        for router, error in routers.silent.items():
+            fidelity.ok = False
+            fidelity.reasons.append(f"the agent of {router} stopped answering ({error})")
+        events = routers.events(self._origin_s)
+        links = stage.engine.link_counters()
+        result = Result(
+            engine=engine_name,
+            link_backend=stage.link_backend,
+            scenario=self._scenario.resolved(),
+            environment=describe_environment(),
+            interrupted=self._interruption.requested,
+            played_s=played_s,
+            lsps=routers.lsps(lsp_rows, events, self._played),
+            routers=routers.routers(stage.drops_outside_agents()),
+            links={name: LinkResult(drops=links[name]["drops"]) for name in links},
+            oam=oam_rows,
+            events=events,
+            scenario_events=self._played,
+            fidelity=fidelity,
+            flows={
+                flow.name: self._flow_result(flow, measured[flow.name], carriers[flow.name])
+                for flow in self._flows
+            },
+        )
+        return result.attach({f.name: measured[f.name].records for f in self._flows}, None)
+
+    def _flow_result(self, flow: FlowPlan, measured: Measured, last_lsp: str | None) -> FlowResult:
+        placement = self._placements.get(flow.name, Placement())
+        figures = flow_figures(measured)
+        figures.kind = flow.flow.kind
+        figures.lsp = None if placement.refused else placement.lsp or last_lsp
+        figures.predicted, figures.refused = placement.predicted, placement.refused
+        return figures

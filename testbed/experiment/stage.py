@@ -1,0 +1,103 @@
+"""What playing a scenario needs from an engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from testbed.experiment.flows import FlowPlan
+from testbed.experiment.records import FlowRecords
+from testbed.experiment.result import Fidelity
+from testbed.plan import Plan
+
+
+class Engine(Protocol):
+    """The operations that a live Lab and a simulated Network share."""
+
+    @property
+    def plan(self) -> Plan: ...
+    def command(self, router: str, request: dict[str, Any], /) -> Any: ...
+    def link(self, name: str, state: str, /) -> object: ...
+    def set_link(self, name: str, settings: Mapping[str, Any], /) -> object: ...
+    def router(self, name: str, action: str, /) -> object: ...
+    def link_counters(self) -> Mapping[str, Mapping[str, Any]]: ...
+
+
+class Timers(Protocol):
+    """A clock, real or virtual, on which a source schedules its packets."""
+
+    @property
+    def now(self) -> float: ...
+    def at(self, time_s: float, action: Callable[[], object]) -> None: ...
+
+
+class Tally(NamedTuple):
+    """How far some traffic has got."""
+
+    arrivals: int = 0
+    missing: int = 0
+    """Packets that have been sent and have not arrived."""
+    unacknowledged: int = 0
+    """Packets that their sender will send again."""
+
+    @classmethod
+    def total(cls, tallies: Sequence[Tally]) -> Tally:
+        """Several tallies as one."""
+        return cls(*map(sum, zip(*tallies, strict=True)))
+
+
+@dataclass
+class Measured:
+    """What the two ends of a flow noted."""
+
+    records: FlowRecords = field(default_factory=FlowRecords)
+    active_s: float = 0.0
+    """How long the source was meant to be sending."""
+    payload_bytes: int = 0
+    corrupted: int = 0
+    retransmissions: int | None = None
+    timeouts: int | None = None
+    rtts_s: Sequence[float] | None = None
+    transfers_started: int | None = None
+    completions_s: Sequence[float] = ()
+    kept_up: bool = True
+    """False if the machine was too slow to send all that was due."""
+
+
+class Stage(Protocol):
+    """An engine with hosts that can send. `now` is on the clock of the routers' events."""
+
+    placement_lead_s: float
+    """How long before its start a flow must be placed."""
+
+    @property
+    def engine(self) -> Engine: ...
+    @property
+    def link_backend(self) -> str: ...
+    @property
+    def now(self) -> float: ...
+
+    def wait_until(self, time_s: float) -> None:
+        """Let the network run."""
+
+    def prepare(self, flows: Sequence[FlowPlan]) -> None:
+        """Get the senders and receivers ready."""
+
+    def begin(self) -> float:
+        """Start each flow at its own time, counted from the origin that this returns."""
+
+    def stop(self, flow: str | None = None) -> None:
+        """Have one flow, or all, send nothing new from now on."""
+
+    def tally(self) -> Tally:
+        """All flows together."""
+
+    def finish(self) -> dict[str, Measured]:
+        """Stop listening too, and hand over the records."""
+
+    def drops_outside_agents(self) -> Mapping[str, Mapping[str, int]]:
+        """For each router, the drops that its agent could not count."""
+
+    def fidelity(self, measured: Mapping[str, Measured], event_lateness_s: float) -> Fidelity:
+        """Whether the machine shaped the result."""

@@ -1,0 +1,5 @@
+"""The same routers and the same bytes as in the live lab, in virtual time."""
+
+from testbed.sim.network import Network
+
+__all__ = ["Network"]

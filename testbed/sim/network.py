@@ -1,0 +1,190 @@
+"""A whole network in virtual time, with the operations of a live lab."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Any
+
+from agents.router import Router
+from testbed.errors import InputError, TestbedError
+from testbed.igp import CONVERGENCE_S, Igp
+from testbed.pcap import PcapWriter
+from testbed.plan import Plan
+from testbed.sim.clock import Clock
+from testbed.sim.node import Node
+from testbed.sim.wire import ETHERNET_BYTES, Tap, Wire
+from topologies.schema import Link
+
+_READY_POLL_S = 0.01
+
+
+class Network(Clock):
+    """Its routers start at time 0. Nothing happens except inside `run_until` or `wait_ready`."""
+
+    def __init__(self, plan: Plan, pcap_dir: str | Path | None = None) -> None:
+        super().__init__()
+        self.plan = plan
+        self._links = dict(plan.scenario.links)
+        self._igp = Igp(plan)
+        self._routes: dict[str, dict[str, str]] = {}
+        self._owners = {ip_address(address).packed: r for r, address in plan.addresses.items()}
+        self._nodes = {name: Node(name, self) for name in plan.scenario.routers}
+        self._pcaps: list[PcapWriter] = []
+        self._listeners: dict[str, list[Callable[[bytes], object]]] = {}
+        for name, host in plan.hosts.items():
+            listeners = self._listeners[name] = []
+            for address in (host.address, host.address_v6):
+                self._nodes[host.router].listeners[ip_address(address).packed] = listeners
+        for link in self._links.values():
+            self._lay_wire(link, link.a, link.b)
+            self._lay_wire(link, link.b, link.a)
+            if pcap_dir is not None:
+                self._capture(link, Path(pcap_dir))
+        for name in plan.agents:
+            self._nodes[name].start()
+
+    @property
+    def routers(self) -> dict[str, Router]:
+        """The agents that are running."""
+        return {name: node.router for name, node in self._nodes.items() if node.router}
+
+    def run_until(self, time_s: float) -> None:
+        """Advance to that time. The captures are whole when it returns."""
+        for node in self._nodes.values():
+            node.watch_deadline()  # the caller may have reached into `routers`
+        super().run_until(time_s)
+        for pcap in self._pcaps:
+            pcap.flush()
+
+    def wait_ready(self, timeout_s: float = 30.0) -> bool:
+        """Advance until each LSP that has a path is up and protected. False on a time-out."""
+        deadline_s = self.now + timeout_s
+        while True:
+            rows = self.show("lsps")
+            hopeless = {row["lsp"] for row in rows if not row.get("placeable", True)}
+            if all(row["ready"] or row["lsp"] in hopeless for row in rows):
+                return True
+            if self.now >= deadline_s:
+                return False
+            self.run_until(min(self.now + _READY_POLL_S, deadline_s))
+
+    def command(self, router: str, request: dict[str, Any]) -> Any:
+        """Put a request to one agent."""
+        node = self._node(router)
+        if node.router is None:
+            raise TestbedError(f"{router}: its agent is not running; restart it")
+        try:
+            return node.command(request)
+        except ValueError as error:
+            raise InputError(f"{router}: {error}") from error
+
+    def show(self, table: str, node: str | None = None) -> list[dict[str, Any]]:
+        """A table's rows, from one router or from all that are running."""
+        request = {"do": "show", "table": table}
+        names = self.routers if node is None else [node]
+        return [row for name in names for row in self.command(name, request)]
+
+    def link(self, name: str, state: str) -> None:
+        """Take a link `down`, `blackhole` it, or bring it `up`."""
+        if state not in ("down", "up", "blackhole"):
+            raise InputError(f"link {name}: cannot do {state!r}; choose down, up or blackhole")
+        link = self.plan.scenario.find_link(name)
+        wires = self._wires(link)
+        had_carrier = wires[0].state != "down"
+        for wire in wires:
+            wire.set_state(state)
+        if had_carrier != (state != "down"):
+            for near, far in ((link.a, link.b), (link.b, link.a)):
+                self._nodes[near].carrier_changed(far, not had_carrier)
+
+    def set_link(self, name: str, settings: Mapping[str, Any]) -> None:
+        """Change some of a link's settings, such as `{"loss": "2%"}`."""
+        key = self.plan.scenario.find_link(name).name
+        link = self._links[key] = self._links[key].changed(dict(settings), as_named=name)
+        for wire in self._wires(link):
+            wire.configure(link)
+        self.tell_igp(lambda igp: igp.link_changed(link))
+
+    def router(self, name: str, action: str) -> None:
+        """`kill` a router's agent, or `restart` it with no state. Its links stay up."""
+        node = self._node(name)
+        if action not in ("kill", "restart"):
+            raise InputError(f"router {name}: cannot do {action!r}; choose kill or restart")
+        if not self.plan.scenario.routers[name].agent:
+            raise InputError(f"router {name}: has `agent: false`, so there is none to {action}")
+        node.router = None
+        if action == "restart":
+            self.tell_igp(lambda igp: igp.forget(name))
+            node.start()
+            node.command(self._igp.advertisement())
+
+    def link_counters(self) -> dict[str, dict[str, Any]]:
+        """The frames that each link has destroyed, by cause."""
+        wires = {name: self._wires(link) for name, link in self._links.items()}
+        return {name: {"drops": dict(a.drops + b.drops)} for name, (a, b) in wires.items()}
+
+    def drops_outside_agents(self) -> dict[str, dict[str, int]]:
+        """What each router dropped in its IP layer, or for want of an agent."""
+        return {name: dict(node.drops) for name, node in self._nodes.items()}
+
+    def send(self, host: str, packet: bytes) -> None:
+        """Have a host send an IPv4 or IPv6 packet now."""
+        self.post(self.now, self._nodes[self.plan.hosts[host].router].on_host_packet, packet)
+
+    def listen(self, host: str, listener: Callable[[bytes], object]) -> None:
+        """Have `listener` called with each IP packet that reaches a host."""
+        self._listeners[host].append(listener)
+
+    def tap(self, link: str, tap: Tap) -> None:
+        """Show `tap(sender, frame)` each frame that enters a link. False destroys the frame."""
+        for wire in self._wires(self.plan.scenario.find_link(link)):
+            wire.taps.append(tap)
+
+    def next_hop(self, router: str, destination: bytes) -> str | None:
+        """The IGP's route to a router's own address. A table is computed when first needed."""
+        if router not in self._routes:
+            self._routes[router] = self._igp.next_hops(router)
+        return self._routes[router].get(self._owners.get(destination, ""))
+
+    def tell_igp(self, change: Callable[[Igp], bool | None]) -> None:
+        """Once the IGP has had time to converge, apply `change` and, unless it is False, flood."""
+
+        def converge() -> None:
+            if change(self._igp) is False:
+                return
+            self._routes.clear()
+            advertisement = self._igp.advertisement()
+            for node in self._nodes.values():
+                if node.router:
+                    node.command(advertisement)
+
+        self.at(self.now + CONVERGENCE_S, converge)
+
+    def _node(self, name: str) -> Node:
+        if name not in self._nodes:
+            raise InputError(f"{name}: no such router; choose from {', '.join(self._nodes)}")
+        return self._nodes[name]
+
+    def _wires(self, link: Link) -> tuple[Wire, Wire]:
+        return self._nodes[link.a].wires[link.b], self._nodes[link.b].wires[link.a]
+
+    def _lay_wire(self, link: Link, sender: str, receiver: str) -> None:
+        far = self._nodes[receiver]
+        self._nodes[sender].wires[receiver] = Wire(
+            self,
+            link,
+            sender,
+            self.plan.scenario.seed,
+            # A function for this wire alone, by which a cut finds its frames in flight.
+            on_labelled=partial(far.on_labelled),
+            on_rsvp=lambda frame: far.on_rsvp(sender, frame[ETHERNET_BYTES:]),
+        )
+
+    def _capture(self, link: Link, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        pcap = PcapWriter(folder / f"{link.name}.pcap")
+        self._pcaps.append(pcap)
+        self.tap(link.name, lambda _, frame: pcap.write(self.now, frame))

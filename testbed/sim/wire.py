@@ -1,0 +1,140 @@
+"""One direction of a link: a drop-tail queue, a transmitter, then loss, delay and jitter."""
+
+from __future__ import annotations
+
+import errno
+import math
+from collections import Counter, deque
+from collections.abc import Callable
+from random import Random
+
+from agents.config import CORE_MTU
+from testbed.sim.clock import Clock
+from topologies.schema import Link
+
+ETHERNET_BYTES = 14
+_LARGEST_FRAME = CORE_MTU + ETHERNET_BYTES
+
+Tap = Callable[[str, bytes], object]
+"""Given the sender's name and a frame as it leaves. Returning False destroys the frame."""
+
+
+class _TrafficClass:
+    """Data or RSVP. Each has its own dice, so that Hellos do not decide which data is lost."""
+
+    def __init__(self, seed: str, arrive: Callable[[bytes], None]) -> None:
+        self.queue: deque[bytes] = deque()
+        self.random = Random(seed).random
+        self.arrive = arrive
+
+
+class Wire:
+    """Carries frames from `sender` to the two handlers at the far end."""
+
+    def __init__(
+        self,
+        clock: Clock,
+        link: Link,
+        sender: str,
+        seed: int,
+        on_labelled: Callable[[bytes], None],
+        on_rsvp: Callable[[bytes], None],
+    ) -> None:
+        self.state = "up"
+        self.drops: Counter[str] = Counter()
+        self.taps: list[Tap] = []
+        self._clock = clock
+        self._sender = sender
+        self._data = _TrafficClass(f"{seed}/{link.name}/{sender}/data", on_labelled)
+        self._rsvp = _TrafficClass(f"{seed}/{link.name}/{sender}/rsvp", on_rsvp)
+        self._queued_bytes = 0
+        self._free_at_s = 0.0
+        # Nothing leaves before the clock first runs, so a tap added by then sees every frame.
+        self._backlogged = True
+        clock.post(clock.now, self._serve, None)
+        self.configure(link)
+
+    def configure(self, link: Link) -> None:
+        """Take new settings. Queued frames stay, and frames in flight arrive as they would have."""
+        self._byte_s = 8 / link.rate_bps if link.rate_bps else 0.0
+        self._delay_s, self._jitter_s = link.delay_s, link.jitter_s
+        self._loss = link.loss[self._sender != link.a]
+        self._most_packets = link.queue_packets or math.inf
+        self._most_bytes = link.queue_bytes or math.inf
+
+    def set_state(self, state: str) -> None:
+        """`down` and `blackhole` destroy the frames in flight, and `down` the queue too."""
+        self.state = state
+        if state == "up":
+            return
+        destroyed = self._clock.cancel(self._data.arrive) + self._clock.cancel(self._rsvp.arrive)
+        if state == "down":
+            destroyed += len(self._data.queue) + len(self._rsvp.queue)
+            self._data.queue.clear()
+            self._rsvp.queue.clear()
+            self._clock.cancel(self._serve)
+            self._queued_bytes, self._free_at_s, self._backlogged = 0, 0.0, False
+        if destroyed:
+            self.drops[self._outage] += destroyed
+
+    def send(self, frame: bytes) -> None:
+        """Queue a labelled frame. Raises OSError as a packet socket on a full qdisc does."""
+        if len(frame) > _LARGEST_FRAME:
+            raise OSError(errno.EMSGSIZE, "Message too long")
+        if not self._backlogged and self._free_at_s <= self._clock.now:
+            self._transmit(frame, self._data)
+            return
+        queue = self._data.queue
+        if len(queue) >= self._most_packets or self._queued_bytes + len(frame) > self._most_bytes:
+            raise OSError(errno.ENOBUFS, "No buffer space available")
+        self._queued_bytes += len(frame)
+        self._enqueue(frame, self._data)
+
+    def send_rsvp(self, frame: bytes) -> None:
+        """Queue a frame ahead of all data."""
+        if not self._backlogged and self._free_at_s <= self._clock.now:
+            self._transmit(frame, self._rsvp)
+        else:
+            self._enqueue(frame, self._rsvp)
+
+    @property
+    def _outage(self) -> str:
+        return "link_down" if self.state == "down" else "blackhole"
+
+    def _enqueue(self, frame: bytes, kind: _TrafficClass) -> None:
+        kind.queue.append(frame)
+        if not self._backlogged:
+            self._backlogged = True
+            self._clock.post(self._free_at_s, self._serve, None)
+
+    def _serve(self, _: None) -> None:
+        kind = self._rsvp if self._rsvp.queue else self._data
+        if kind.queue:
+            frame = kind.queue.popleft()
+            if kind is self._data:
+                self._queued_bytes -= len(frame)
+            self._transmit(frame, kind)
+        if not self._backlogged:
+            return  # a tap has just cut this link
+        if self._data.queue or self._rsvp.queue:
+            self._clock.post(self._free_at_s, self._serve, None)
+        else:
+            self._backlogged = False
+
+    def _transmit(self, frame: bytes, kind: _TrafficClass) -> None:
+        if self.state == "down":
+            self.drops["link_down"] += 1
+            return
+        clock = self._clock
+        self._free_at_s = sent_s = clock.now + len(frame) * self._byte_s
+        if self.taps and False in [tap(self._sender, frame) for tap in self.taps]:
+            self.drops["tap"] += 1
+        elif self.state != "up":
+            self.drops[self._outage] += 1
+        elif self._loss and kind.random() < self._loss:
+            self.drops["link_loss"] += 1
+        elif self._jitter_s:
+            delay_s = self._delay_s + self._jitter_s * (2 * kind.random() - 1)
+            clock.post(sent_s + max(delay_s, 0.0), kind.arrive, frame)
+        else:
+            clock.post(sent_s + self._delay_s, kind.arrive, frame)
