@@ -1,11 +1,15 @@
 """How much input is accepted. docs/scenario.md and docs/import.md state the same numbers."""
 
 SCENARIO_BYTES = 2_000_000
-TOPOLOGY_BYTES = 32_000_000
+TOPOLOGY_BYTES = 16_000_000
 NESTING = 32
 ALIASED_VALUES = 200_000
 """Values that YAML aliases may repeat, in all."""
 VALUES = 1_000_000
+ELEMENTS = 250_000
+"""Of an XML or GML file, or lines of an SNDlib one."""
+EDGES = 32_768
+"""Of a topology, before parallel ones are merged."""
 VALUE_CHARACTERS = 4096
 NAME_CHARACTERS = 63
 """The longest label in a host name (RFC 1035)."""

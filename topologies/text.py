@@ -19,11 +19,11 @@ _MARKS = (
 # Without a mark, a first character in ASCII shows the width and order (YAML 1.2 section 5.2).
 _ZEROS = {"000x": "utf-32-be", "x000": "utf-32-le", "0x0x": "utf-16-be", "x0x0": "utf-16-le"}
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding\s*=\s*["']([\w.-]{1,40})""")
-FALLBACK = "cp1252"
+_CODE_PAGES = ("cp1252", "cp1250")
 
 
-def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> tuple[str, bool]:
-    """A file's text with plain line ends, and whether its encoding had to be assumed."""
+def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> tuple[str, str | None]:
+    """A file's text with plain line ends, and the code page if one had to be assumed."""
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -36,7 +36,7 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> tuple
             f"is larger than the limit of {limit}; is it the right file?", str(path)
         )
     try:
-        text, assumed = (data.decode(encoding), False) if encoding else _decode(data)
+        text, assumed = (data.decode(encoding), None) if encoding else _decode(data)
     except (LookupError, ValueError) as error:
         raise ScenarioError(f"cannot be decoded ({error}); save it as UTF-8", str(path)) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
@@ -45,16 +45,19 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> tuple
     return re.sub(r"\r+\n?", "\n", text), assumed
 
 
-def _decode(data: bytes) -> tuple[str, bool]:
+def _decode(data: bytes) -> tuple[str, str | None]:
     marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     marked = marked or _ZEROS.get("".join("x" if byte else "0" for byte in data[:4]))
     if marked:
-        return data.decode(marked), False
+        return data.decode(marked), None
     try:
         # Even against a declaration: editors re-encode a file and leave that line as it was.
-        return data.decode("utf-8"), False
+        return data.decode("utf-8"), None
     except UnicodeDecodeError:
         declared = _DECLARATION.match(data)
     if declared and not declared[1].lower().startswith(b"utf"):
-        return data.decode(declared[1].decode()), False
-    return data.decode(FALLBACK, errors="replace"), True
+        return data.decode(declared[1].decode()), None
+    # Western or Central European: whichever makes letters of more of the bytes beyond ASCII.
+    high = data.translate(None, bytes(range(128)))[:10_000]
+    page = max(_CODE_PAGES, key=lambda name: sum(map(str.isalpha, high.decode(name, "replace"))))
+    return data.decode(page, "replace"), page

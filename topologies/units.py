@@ -86,7 +86,7 @@ def counts_packets(value: object) -> bool:
 
 
 def fraction(value: object) -> float:
-    """`2%`. To netem a bare 0.5 is half a per cent and to a formula it is half, so it is refused."""
+    """`2%`. A bare 0.5 is refused: to netem it is half a per cent, and to a formula half."""
     number, unit = _split(value, "a percentage", "2%")
     choices = f"{number}% or {_plain(number * 100)}%" if number <= 1 else f"{number}%"
     return float(_scale(value, number, unit, _SHARES, choices))
@@ -152,8 +152,10 @@ def _whole(value: object, number: Decimal) -> int:
 
 def _format(amount: float, scales: Mapping[str, str]) -> str:
     """In the largest unit that leaves at least 1."""
+    if not amount:
+        return "0" + next(unit for unit, scale in scales.items() if Decimal(scale) <= 1)
     number = Decimal(repr(amount))
-    fitting = (unit for unit, scale in scales.items() if not number or number >= Decimal(scale))
+    fitting = (unit for unit, scale in scales.items() if number >= Decimal(scale))
     unit = next(fitting, list(scales)[-1])
     return _plain(number / Decimal(scales[unit])) + unit
 

@@ -1,0 +1,1 @@
+"""Other tools' topology files, read into one form and made into scenarios."""
