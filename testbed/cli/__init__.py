@@ -8,12 +8,12 @@ import sys
 
 def main() -> None:
     """Run one verb. The exit status is 0 when done, 1 when it failed, and 2 for bad input."""
-    from testbed.cli.app import app
+    from testbed.cli.app import make_app
     from testbed.errors import InputError, TestbedError
     from topologies.errors import ScenarioError
 
     try:
-        app(prog_name="mpls-testbed")
+        make_app(sys.argv[1] if sys.argv[1:] else None)(prog_name="mpls-testbed")
     except (ScenarioError, InputError) as error:
         _leave(str(error), 2)
     except TestbedError as error:

@@ -1,0 +1,173 @@
+"""The loop that drives one Router with real sockets and the real clock."""
+
+from __future__ import annotations
+
+import logging
+import os
+import socket
+import time
+from collections.abc import Callable
+from functools import partial
+from select import select
+from typing import Any
+
+from agents.config import RouterConfig
+from agents.linux.channel import Channel
+from agents.linux.health import Health
+from agents.linux.process import raise_priority
+from agents.linux.sockets import Sockets
+from agents.router import Router
+
+_FRAME_BATCH = 128
+_HOST_BATCH = 64
+_RSVP_BATCH = 1024
+_LONGEST_WAIT_S = 60.0
+_TURN_S = 0.002  # the kernel's own turn among real-time equals is 100 ms, several Hellos long
+_LOGGED_ERRORS = 20
+
+_log = logging.getLogger(__name__)
+
+
+class Agent:
+    """One router in the current network namespace."""
+
+    def __init__(self, config: RouterConfig, supervisor: Channel, listener: socket.socket) -> None:
+        self._name = config.name
+        self._supervisor = supervisor
+        self._listener = listener
+        self._health = Health()
+        self._errors = 0
+        self._readers: dict[int, Callable[[float], None]] = {}
+        self._fds: list[int] = []
+        self.sockets = Sockets(config, supervisor)
+        self.router = Router(config, self.sockets, time.monotonic())
+        self.watch(self.sockets.carrier.socket.fileno(), self._read_carrier)
+        self.watch(self.sockets.ring.socket.fileno(), self._read_frames)
+        self.watch(self.sockets.rsvp.fileno(), self._read_rsvp)
+        if self.sockets.tun:
+            self.watch(self.sockets.tun.fd, self._read_hosts)
+        self.watch(supervisor.socket.fileno(), self._read_supervisor)
+        self.watch(listener.fileno(), self._accept)
+
+    def watch(self, fd: int, reader: Callable[[float], None]) -> None:
+        """Call `reader(now)` whenever `fd` is readable. It must not block."""
+        self._readers[fd] = reader
+        self._fds = list(self._readers)
+
+    def unwatch(self, fd: int) -> None:
+        del self._readers[fd]
+        self._fds = list(self._readers)
+
+    def run(self, topology: dict[str, Any]) -> None:
+        """Start the router with the IGP's present view, and serve it until the lab ends."""
+        real_time = raise_priority(1)
+        now = time.monotonic()
+        for neighbour, up in self.sockets.carrier.survey():
+            self.router.carrier_changed(neighbour, up, now)
+        self.router.start(now)
+        self.router.command(topology, now)
+        self._read_supervisor(now)  # it may have said more in the same breath
+        while True:
+            try:
+                self._serve(real_time)
+            except Exception:
+                self._survive()
+
+    def _serve(self, real_time: bool) -> None:
+        router, readers, clock = self.router, self._readers, time.monotonic
+        turn_ends = 0.0
+        while True:
+            deadline, before = router.next_deadline(), clock()
+            # select, because epoll and poll round a time-out up to a millisecond.
+            wait_s = min(deadline - before, _LONGEST_WAIT_S) if deadline > before else 0.0
+            ready = select(self._fds, (), (), wait_s)[0]
+            now = clock()
+            for fd in ready:
+                if fd in readers:
+                    readers[fd](now)
+            if now >= deadline:
+                self._health.late(now - max(deadline, before))
+                self._catch_up(now)
+                router.run_timers(now)
+            if real_time and now >= turn_ends:
+                turn_ends = now + _TURN_S
+                os.sched_yield()
+
+    def _catch_up(self, now: float) -> None:
+        """Read all that came before `now`, lest a timer call lost what is only waiting."""
+        ring = self.sockets.ring
+        for _ in range(ring.slots // _FRAME_BATCH):
+            waited_s = ring.waited_s()
+            if waited_s is None or time.monotonic() - waited_s > now:
+                break
+            self._read_frames(now)
+        self._read_rsvp(now)
+
+    def _survive(self) -> None:
+        """A fault in a scheme costs the packets in hand, and leaves a trace in `status`."""
+        self._errors += 1
+        self.router.count_drop("agent_error")
+        if self._errors <= _LOGGED_ERRORS:
+            _log.exception("%s: the router raised an exception", self._name)
+        time.sleep(0.001)  # a timer that always fails must not take a whole core
+
+    def _read_carrier(self, now: float) -> None:
+        for neighbour, up in self.sockets.carrier.changes():
+            self.router.carrier_changed(neighbour, up, now)
+
+    def _read_frames(self, now: float) -> None:
+        sockets = self.sockets
+        waited_s = sockets.ring.waited_s()
+        if waited_s is not None:
+            frames = sockets.ring.read(_FRAME_BATCH, sockets.neighbours)
+            self.router.receive_frames(frames, now)
+            self._health.late(waited_s, len(frames))
+
+    def _read_rsvp(self, now: float) -> None:
+        for packet, neighbour in self.sockets.read_rsvp(_RSVP_BATCH):
+            self.router.receive_rsvp(packet, neighbour, now)
+
+    def _read_hosts(self, now: float) -> None:
+        assert self.sockets.tun is not None
+        receive = self.router.receive_from_host
+        for packet in self.sockets.tun.read(_HOST_BATCH):
+            receive(packet, now)
+
+    def _read_supervisor(self, now: float) -> None:
+        try:
+            requests = self._supervisor.waiting()
+        except EOFError:
+            raise SystemExit from None
+        for request in requests:
+            self.router.command(request, now)
+
+    def _accept(self, now: float) -> None:
+        client = Channel(self._listener.accept()[0])
+        self.watch(client.socket.fileno(), partial(self._read_client, client))
+
+    def _read_client(self, client: Channel, now: float) -> None:
+        try:
+            requests = client.waiting()
+        except EOFError:
+            self.unwatch(client.socket.fileno())
+            client.close()
+            return
+        for request in requests:
+            try:
+                client.send({"result": self._answer(request, now)})
+            except ValueError as error:
+                client.send({"error": f"{self._name}: {error}", "bad_input": True})
+            except Exception as error:
+                client.send({"error": f"{self._name}: the agent failed with {error!r}"})
+                self._survive()
+
+    def _answer(self, request: object, now: float) -> object:
+        if not isinstance(request, dict):
+            raise ValueError("a request is a JSON object, such as {'do': 'counters'}")
+        drops = self.sockets.new_drops()
+        self._health.socket_drops += drops["socket_overflow"]
+        for cause, packets in drops.items():
+            self.router.count_drop(cause, packets)
+        if request.get("do") == "health":
+            return {**self._health.report(bool(request.get("reset"))), "errors": self._errors}
+        return self.router.command(request, now)

@@ -1,0 +1,65 @@
+"""Carrier on a router's ports, as netlink announces it."""
+
+from __future__ import annotations
+
+import fcntl
+import socket
+import struct
+from collections.abc import Mapping
+from contextlib import suppress
+
+from pyroute2.netlink.rtnl import RTMGRP_LINK
+from pyroute2.netlink.rtnl.ifinfmsg import IFF_RUNNING
+from pyroute2.netlink.rtnl.marshal import MarshalRtnl
+
+_SIOCGIFFLAGS = 0x8913
+
+
+class CarrierWatch:
+    """Reports each change once. Every port counts as up until it has been found down."""
+
+    def __init__(self, neighbours: Mapping[int, str]) -> None:
+        """`neighbours` maps an interface's index to the router behind it."""
+        self._neighbours = neighbours
+        self._down: set[int] = set()
+        self._marshal = MarshalRtnl()
+        # IPRoute would bring an event loop of its own; pyroute2 only parses here.
+        self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+        self.socket.bind((0, RTMGRP_LINK))
+        self.socket.setblocking(False)
+
+    def changes(self) -> list[tuple[str, bool]]:
+        """Each (neighbour, up) announced since the last call, in order."""
+        flags: list[tuple[int, int]] = []
+        while True:
+            try:
+                data = self.socket.recv(1 << 15)
+            except BlockingIOError:
+                return self._news(flags)
+            except OSError:  # the socket overflowed
+                return self._news(flags) + self.survey()
+            flags += [(link["index"], link["flags"]) for link in self._marshal.parse(data)]
+
+    def survey(self) -> list[tuple[str, bool]]:
+        """Ask every port, and return the changes found."""
+        with suppress(OSError):
+            while self.socket.recv(1):  # what is still queued is older than the answers
+                pass
+        return self._news([(index, self._flags(index)) for index in self._neighbours])
+
+    def _flags(self, index: int) -> int:
+        try:
+            request = struct.pack("16s24x", socket.if_indextoname(index).encode())
+            reply = fcntl.ioctl(self.socket, _SIOCGIFFLAGS, request)
+        except OSError:  # the interface has been deleted
+            return 0
+        return int(struct.unpack_from("16xH", reply)[0])
+
+    def _news(self, flags: list[tuple[int, int]]) -> list[tuple[str, bool]]:
+        news = []
+        for index, bits in flags:
+            up = bool(bits & IFF_RUNNING)
+            if index in self._neighbours and up == (index in self._down):
+                self._down ^= {index}
+                news.append((self._neighbours[index], up))
+        return news

@@ -1,0 +1,49 @@
+"""Whether a process keeps up with the clock. One that does not distorts what it measures."""
+
+from __future__ import annotations
+
+import time
+from bisect import bisect_left
+from itertools import accumulate
+from typing import Any
+
+# From 10 microseconds to a minute, each bound a tenth above the last.
+_BOUNDS_S = [1e-5 * 1.1**step for step in range(165)]
+
+
+class Health:
+    """Lateness, socket drops and CPU time since the last reset, in constant memory."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.socket_drops = 0
+        self._counts = [0] * (len(_BOUNDS_S) + 1)
+        self._worst_s = 0.0
+        self._cpu_before_s = time.process_time()
+
+    def late(self, by_s: float, count: int = 1) -> None:
+        """Note that `count` frames or timers were served up to `by_s` after they were due."""
+        self._counts[bisect_left(_BOUNDS_S, by_s)] += count
+        if by_s > self._worst_s:
+            self._worst_s = by_s
+
+    def report(self, reset: bool) -> dict[str, Any]:
+        """The figures so far, which `reset` then zeroes."""
+        shares = {"p50": 0.5, "p99": 0.99, "max": 1.0}
+        figures = {
+            "lateness_ms": {
+                name: round(1e3 * self._quantile_s(share), 3) for name, share in shares.items()
+            },
+            "socket_drops": self.socket_drops,
+            "cpu_s": time.process_time() - self._cpu_before_s,
+        }
+        if reset:
+            self.reset()
+        return figures
+
+    def _quantile_s(self, share: float) -> float:
+        totals = list(accumulate(self._counts))
+        bucket = bisect_left(totals, share * totals[-1])
+        return min([*_BOUNDS_S, self._worst_s][bucket], self._worst_s)

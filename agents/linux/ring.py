@@ -1,0 +1,99 @@
+"""Frames from all of a namespace's interfaces, through one PACKET_MMAP ring (TPACKET_V2).
+
+The kernel copies each frame into memory that we share, so reading takes no system call.
+TPACKET_V3 packs frames tighter, but holds them back for a millisecond or more.
+"""
+
+from __future__ import annotations
+
+import mmap
+import socket
+import struct
+import time
+from collections.abc import Container
+
+_SOL_PACKET = 263
+_PACKET_RX_RING = 5
+_PACKET_STATISTICS = 6
+_PACKET_VERSION = 10
+_TPACKET_V2 = 1
+_STATUS_USER = 1
+_STATUS_KERNEL = 0
+
+_SLOT_BYTES = 2048  # the headers below and a frame of CORE_MTU
+_BLOCK_BYTES = 1 << 16  # a whole number of pages, whatever their size
+
+# Of tpacket2_hdr and the sockaddr_ll after it: length, frame offset, interface, then the time.
+_PLACE = struct.Struct("=8xIH22xi")
+_TIME = struct.Struct("=16xII")
+_PLACE_AND_TIME = struct.Struct("=8xIH2xII12xi")
+
+
+class Ring:
+    """A packet socket for one Ethernet type, and its receive ring."""
+
+    def __init__(self, ethertype: int, slots: int) -> None:
+        self.slots = slots
+        self.strangers = 0
+        """How many frames `read` has skipped."""
+        self._size = slots * _SLOT_BYTES
+        self._at = 0
+        self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ethertype))
+        # A frame queued before the ring exists would be flushed by the kernel, which is harmless.
+        self.socket.setsockopt(_SOL_PACKET, _PACKET_VERSION, _TPACKET_V2)
+        request = struct.pack("4I", _BLOCK_BYTES, self._size // _BLOCK_BYTES, _SLOT_BYTES, slots)
+        self.socket.setsockopt(_SOL_PACKET, _PACKET_RX_RING, request)
+        self.socket.setblocking(False)
+        self._memory = mmap.mmap(self.socket.fileno(), self._size)
+        self._words = memoryview(self._memory).cast("I")
+
+    def waited_s(self) -> float | None:
+        """How long the oldest unread frame has been here, or None if there is none."""
+        if not self._words[self._at >> 2] & _STATUS_USER:
+            return None
+        seconds, nanoseconds = _TIME.unpack_from(self._memory, self._at)
+        return float(time.time() - seconds - nanoseconds * 1e-9)
+
+    def read(self, limit: int, interfaces: Container[int]) -> list[bytes]:
+        """Up to `limit` frames, of those that came in on `interfaces`."""
+        memory, words, at, size = self._memory, self._words, self._at, self._size
+        place = _PLACE.unpack_from
+        frames = []
+        for _ in range(limit):
+            if not words[at >> 2] & _STATUS_USER:
+                break
+            length, offset, interface = place(memory, at)
+            if interface in interfaces:
+                offset += at
+                frames.append(memory[offset : offset + length])
+            else:
+                self.strangers += 1
+            words[at >> 2] = _STATUS_KERNEL
+            at = (at + _SLOT_BYTES) % size
+        self._at = at
+        return frames
+
+    def read_stamped(self, limit: int) -> list[tuple[bytes, int, float]]:
+        """Up to `limit` frames, each with its interface and its arrival on the monotonic clock."""
+        memory, words, at, size = self._memory, self._words, self._at, self._size
+        header = _PLACE_AND_TIME.unpack_from
+        # The kernel stamps frames by the wall clock. Read in this order, a stall between the two
+        # can make a frame late, but never early.
+        epoch_s = -time.time() + time.monotonic()
+        frames = []
+        for _ in range(limit):
+            if not words[at >> 2] & _STATUS_USER:
+                break
+            length, offset, seconds, nanoseconds, interface = header(memory, at)
+            offset += at
+            arrival_s = seconds + epoch_s + nanoseconds * 1e-9
+            frames.append((memory[offset : offset + length], interface, arrival_s))
+            words[at >> 2] = _STATUS_KERNEL
+            at = (at + _SLOT_BYTES) % size
+        self._at = at
+        return frames
+
+    def new_drops(self) -> int:
+        """How many frames found the ring full since the last call."""
+        _, drops = struct.unpack("2I", self.socket.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))
+        return int(drops)

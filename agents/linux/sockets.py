@@ -1,0 +1,112 @@
+"""A router's ways in and out on Linux: the Platform that the live lab gives it."""
+
+from __future__ import annotations
+
+import errno
+import os
+import socket
+import struct
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+import scapy.layers.l2  # noqa: F401  (tells scapy that these interfaces are Ethernet)
+from scapy.arch.linux import L2Socket
+
+from agents.config import RouterConfig
+from agents.linux.carrier import CarrierWatch
+from agents.linux.channel import Channel, enlarge_buffers
+from agents.linux.ring import Ring
+from agents.linux.tun import TUN_NAME, Tun
+
+_ETH_P_MPLS = 0x8847
+_IP_ROUTER_ALERT = 5
+_IP_PKTINFO = 8
+_SO_MEMINFO = 55
+_PKTINFO_BYTES = socket.CMSG_SPACE(12)
+_SMALL_LAB_ROUTERS = 32
+
+
+class Sockets:
+    """Opens everything in the current network namespace."""
+
+    def __init__(self, config: RouterConfig, supervisor: Channel) -> None:
+        self._supervisor = supervisor
+        self._next_hops = {port.neighbour: port.neighbour_address for port in config.ports}
+        self.neighbours = {socket.if_nametoindex(p.name): p.neighbour for p in config.ports}
+        """The router behind each core interface, by the interface's index."""
+        self.carrier = CarrierWatch(self.neighbours)
+        self._layer2 = {port.neighbour: _open_sender(port.name) for port in config.ports}
+        # Room for a 40 ms stall at 100,000 frames a second. A large lab cannot reach such rates,
+        # and has many rings to pay for.
+        self.ring = Ring(_ETH_P_MPLS, 4096 if len(config.routers) <= _SMALL_LAB_ROUTERS else 1024)
+        self.rsvp = _open_rsvp()
+        self.tun = Tun() if TUN_NAME in dict(socket.if_nameindex()).values() else None
+        self._rsvp_drops = 0
+        self._drops: Counter[str] = Counter()
+
+    def frame_sender(self, neighbour: str) -> Callable[[bytes], object]:
+        sock = self._layer2[neighbour].outs
+        assert sock is not None
+        return sock.send
+
+    def send_ip(self, packet: bytes, neighbour: str | None) -> None:
+        # With IP_HDRINCL the kernel routes by the address given here, not by the header's.
+        towards = self._next_hops[neighbour] if neighbour else socket.inet_ntoa(packet[16:20])
+        try:
+            self.rsvp.sendto(packet, (towards, 0))
+        except OSError as error:
+            if error.errno == errno.EMSGSIZE:  # unlike a dead link, no refresh will mend this
+                self._drops["rsvp_too_big"] += 1
+
+    def deliver(self, packet: bytes) -> None:
+        if self.tun is None:
+            self._drops["no_host"] += 1
+            return
+        try:
+            os.write(self.tun.fd, packet)
+        except OSError:  # it is not IP
+            self._drops["malformed"] += 1
+
+    def adjacency_changed(self, neighbour: str, up: bool) -> None:
+        self._supervisor.send({"neighbour": neighbour, "up": up})
+
+    def read_rsvp(self, limit: int) -> Iterator[tuple[bytes, str | None]]:
+        """Up to `limit` packets, each with the neighbour it came from (None for a host)."""
+        for _ in range(limit):
+            try:
+                packet, ancillary, _, _ = self.rsvp.recvmsg(1 << 16, _PKTINFO_BYTES)
+            except BlockingIOError:
+                return
+            (interface,) = struct.unpack_from("i", ancillary[0][2])
+            yield packet, self.neighbours.get(interface)
+
+    def new_drops(self) -> Counter[str]:
+        """What was dropped outside the router since the last call, by cause."""
+        drops, self._drops = self._drops, Counter()
+        drops["host_port_frame"], self.ring.strangers = self.ring.strangers, 0
+        before = self._rsvp_drops
+        *_, self._rsvp_drops = struct.unpack(
+            "9I", self.rsvp.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36)
+        )
+        drops["socket_overflow"] = self.ring.new_drops() + self._rsvp_drops - before
+        if self.tun:
+            drops["socket_overflow"] += self.tun.new_drops()
+        return +drops
+
+
+def _open_sender(interface: str) -> L2Socket:
+    # Type 0 receives nothing: the ring does that for all ports at once.
+    layer2 = L2Socket(iface=interface, type=0, promisc=False, nofilter=1)
+    # Frames waiting in the qdisc count against this buffer, and only the qdisc may refuse one.
+    enlarge_buffers(layer2.ins)
+    layer2.ins.setblocking(False)
+    return layer2
+
+
+def _open_rsvp() -> socket.socket:
+    sock = socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RSVP)
+    for option in (socket.IP_HDRINCL, _IP_ROUTER_ALERT, _IP_PKTINFO):
+        sock.setsockopt(socket.IPPROTO_IP, option, 1)
+    enlarge_buffers(sock)
+    sock.setblocking(False)
+    return sock

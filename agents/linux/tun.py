@@ -1,0 +1,48 @@
+"""The TUN device through which hosts' packets reach an edge router's agent, and leave it."""
+
+from __future__ import annotations
+
+import fcntl
+import os
+import struct
+from pathlib import Path
+
+TUN_NAME = "lsp0"
+
+_TUNSETIFF = 0x400454CA
+_IFF_TUN = 0x0001
+_IFF_NO_PI = 0x1000
+_LARGEST_PACKET_BYTES = 2048
+
+
+class Tun:
+    """An attachment to the device, which the lab made so that it outlives any one agent."""
+
+    def __init__(self) -> None:
+        self.fd = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
+        request = struct.pack("16sH22x", TUN_NAME.encode(), _IFF_TUN | _IFF_NO_PI)
+        fcntl.ioctl(self.fd, _TUNSETIFF, request)
+        self._drops = _drops_ever()
+
+    def read(self, limit: int) -> list[bytes]:
+        """Up to `limit` packets."""
+        packets = []
+        try:
+            for _ in range(limit):
+                packets.append(os.read(self.fd, _LARGEST_PACKET_BYTES))
+        except BlockingIOError:
+            pass
+        return packets
+
+    def new_drops(self) -> int:
+        """How many packets found the device's queue full since the last call."""
+        before, self._drops = self._drops, _drops_ever()
+        return self._drops - before
+
+
+def _drops_ever() -> int:
+    for line in Path("/proc/self/net/dev").read_text().splitlines():
+        name, _, counters = line.partition(":")
+        if name.strip() == TUN_NAME:
+            return int(counters.split()[11])  # the transmit side's "drop" column
+    return 0

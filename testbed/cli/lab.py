@@ -1,0 +1,152 @@
+"""The verbs that make, show and remove a live lab: up, status, down, doctor."""
+
+import shlex
+import signal
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from testbed.cli.output import (
+    JsonOption,
+    LabOption,
+    ScenarioArgument,
+    SetOption,
+    note,
+    print_json,
+    print_table,
+)
+from testbed.errors import InputError
+from testbed.lab import Lab
+from testbed.lab.lifecycle import remove_lab
+from testbed.lab.machine import examine
+from testbed.lab.state import Folder
+
+_BACKENDS = {"netem": "tc netem", "relay": "the user-space relay"}
+
+
+def up(
+    scenario: ScenarioArgument = "demo",
+    overrides: SetOption = None,
+    name: LabOption = "default",
+    cli: Annotated[
+        bool, typer.Option("--cli", help="Stay in Mininet's prompt; leaving it removes the lab.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Build a lab and wait for its LSPs. Flows and events are left to `run`."""
+    if cli and as_json:
+        raise InputError("--cli and --json both want standard output; choose one")
+    lab = Lab(scenario, overrides or (), name)
+    lab.up()
+    try:
+        if not lab.wait_ready():
+            note("some LSPs are not ready yet; the routers keep trying, and `status` shows them")
+        report = lab.status()
+        if cli:
+            from testbed.lab.prompt import run_prompt
+
+            _print_summary(report)
+            run_prompt(lab)
+            lab.down()
+            return
+        lab.detach()
+    except BaseException:
+        lab.down()
+        raise
+    if as_json:
+        print_json(report)
+    else:
+        _print_summary(report)
+        _print_suggestions(report)
+
+
+def status(name: LabOption = "default", as_json: JsonOption = False) -> None:
+    """Show a lab's routers, hosts, links and LSPs."""
+    report = Lab.attach(name).status()
+    if as_json:
+        print_json(report)
+        return
+    _print_summary(report)
+    for kind, columns in (
+        ("router", ("address", "agent", "pid")),
+        ("host", ("address", "address_v6", "router")),
+        ("link", ("state", "rate", "delay", "jitter", "loss", "queue")),
+    ):
+        if report[f"{kind}s"]:
+            print()
+            print_table(_rows(kind, report[f"{kind}s"], columns))
+
+
+def down(name: LabOption = "default", as_json: JsonOption = False) -> None:
+    """Remove a lab and nothing else, also after a crash."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # our own shell may be one of the lab's
+    removed = remove_lab(Folder(name))
+    if as_json:
+        print_json({"lab": name, "removed": removed})
+    else:
+        print(f"lab {name} is down" if removed else f"lab {name} was not up")
+
+
+def doctor(as_json: JsonOption = False) -> None:
+    """Say what this machine lacks for the live lab, and what mends it."""
+    findings = examine()
+    ready = all(finding.ok for finding in findings if finding.required)
+    rows = [{**asdict(finding), "cure": "" if finding.ok else finding.cure} for finding in findings]
+    if as_json:
+        print_json({"ok": ready, "checks": rows})
+    else:
+        print_table(rows)
+        print("\nThe live lab can run here." if ready else "\nThe live lab cannot run here yet.")
+    if not ready:
+        raise typer.Exit(1)
+
+
+def _rows(kind: str, entries: dict[str, Any], columns: tuple[str, ...]) -> list[dict[str, Any]]:
+    return [
+        {kind: name, **{column: entry.get(column) for column in columns}}
+        for name, entry in entries.items()
+    ]
+
+
+def _print_summary(report: dict[str, Any]) -> None:
+    print(
+        f"lab {report['lab']} ({report['scenario']}): {len(report['routers'])} routers, "
+        f"{len(report['hosts'])} hosts, links on {_BACKENDS[report['link_backend']]}"
+    )
+    for problem in report["problems"]:
+        print(f"PROBLEM: {problem}")
+    lsps = report["lsps"]
+    if lsps:
+        always = ("state", "from", "to", "path", "protection", "recovery")
+        if_any = [key for key in ("backup", "reason") if any(lsp[key] for lsp in lsps.values())]
+        print()
+        print_table(_rows("lsp", lsps, (*always, *if_any)))
+
+
+def _print_suggestions(report: dict[str, Any]) -> None:
+    commands = ["status", "down"]
+    for lsp in report["lsps"].values():
+        if lsp["state"] == "up" and {lsp["from"], lsp["to"]} <= report["hosts"].keys():
+            link = "-".join(lsp["path"][-2:])
+            commands[:1] = [
+                f"exec {lsp['from']} -- ping -c 5 {lsp['to']}",
+                "show lfib",
+                f"link {link} set loss=5%",
+                f"capture {link} -w {link}.pcap",
+            ]
+            break
+    print("\nTry:")
+    for command in commands:
+        print(f"  sudo {_program()} {Folder(report['lab']).verb(command)}")
+
+
+def _program() -> str:
+    """How to run us again, given that sudo will not search a virtual environment."""
+    started = Path(sys.argv[0])
+    if started.name != "__main__.py":
+        return shlex.quote(str(started))
+    in_checkout = started.parent.parent == Path.cwd()
+    return f"{'python3' if in_checkout else shlex.quote(sys.executable)} -m testbed"

@@ -1,0 +1,235 @@
+"""The Python face of a live lab. The lab itself lives in the supervisor's process."""
+
+from __future__ import annotations
+
+import json
+import subprocess
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from agents.linux.process import namespace_of
+from testbed.errors import InputError, TestbedError
+from testbed.lab.capture import recording
+from testbed.lab.control import Unreachable, ask
+from testbed.lab.lifecycle import Ownership, remove_lab
+from testbed.lab.machine import require_root
+from testbed.lab.processes import environment
+from testbed.lab.state import Folder
+from testbed.lab.status import find_problems, summarise_lsps, worth_waiting_for
+
+if TYPE_CHECKING:
+    from testbed.plan import Plan
+    from topologies.loader import Overrides, Source
+
+_TIMEOUT_S = 90.0
+_STUCK_S = 5.0
+_READY_POLL_S = 0.02
+
+
+class Lab:
+    """`with Lab("line") as lab:` builds a lab, waits for its LSPs, and removes it afterwards."""
+
+    def __init__(
+        self, scenario: Source | None = "demo", overrides: Overrides = (), name: str = "default"
+    ) -> None:
+        self.name = name
+        self._folder = Folder(name)
+        self._ownership: Ownership | None = None
+        self._agent_sockets: dict[str, str] = {}
+        if scenario is not None:
+            from testbed.loading import load_scenario
+            from testbed.plan import Plan
+
+            self.plan = Plan(load_scenario(scenario, overrides))
+
+    @classmethod
+    def attach(cls, name: str = "default") -> Lab:
+        """The lab of that name that is already running."""
+        lab = cls(None, name=name)
+        require_root()
+        lab.describe()
+        return lab
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The lab's addresses and scenario. After `attach`, they are read when first needed."""
+        from testbed.plan import Plan
+        from topologies.loader import load
+
+        return Plan(load(json.loads(self._folder.scenario.read_text())))
+
+    def __enter__(self) -> Lab:
+        self.up()
+        try:
+            self.wait_ready()
+        except BaseException:
+            self.down()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.down()
+
+    def up(self) -> None:
+        """Build the lab, without waiting for LSPs. It ends with this process, unless detached."""
+        self._ownership = Ownership(self._folder, self.plan.scenario.resolved())
+
+    def detach(self) -> None:
+        """Leave the lab running when this process ends."""
+        if self._ownership:
+            self._ownership.detach()
+
+    def down(self) -> None:
+        """Remove the lab and nothing else, also after a crash. Twice is fine."""
+        if self._ownership:
+            self._ownership.end()
+        else:
+            remove_lab(self._folder)
+
+    def wait_ready(self, timeout_s: float | None = None) -> bool:
+        """Wait until each LSP that has a path is up and protected. False on a time-out."""
+        began = time.monotonic()
+        while True:
+            description = self.describe()
+            lsps = self._lsps(description)
+            if not any(worth_waiting_for(lsp, description) for lsp in lsps.values()):
+                return True
+            for problem in find_problems(description, {}, self._folder):
+                raise TestbedError(problem)
+            limit_s = 30 + len(description["routers"]) / 5 if timeout_s is None else timeout_s
+            if time.monotonic() - began > limit_s:
+                return False
+            time.sleep(_READY_POLL_S + len(lsps) / 500)
+
+    def describe(self) -> dict[str, Any]:
+        """The lab's nodes, links and processes. Unlike `status`, it asks no agent."""
+        return dict(self._ask("describe"))
+
+    def status(self) -> dict[str, Any]:
+        """What `status --json` prints."""
+        description = self.describe()
+        health = self._ask_agents(description, description["routers"], {"do": "health"})
+        errors = {name: figures["errors"] for name, figures in health.items()}
+        lsps = self._lsps(description)
+        problems = find_problems(description, errors, self._folder)
+        return {"lab": self.name, **description, "lsps": lsps, "problems": problems}
+
+    def command(self, router: str, request: Mapping[str, Any]) -> Any:
+        """Put a request to one agent."""
+        if router not in self._agent_sockets:
+            self._agent_sockets[router] = self._ask("agent_socket", name=router)
+        try:
+            return ask(self._agent_sockets[router], dict(request), _TIMEOUT_S)
+        except Unreachable:
+            restart = self._folder.verb(f"router {router} restart")
+            raise TestbedError(f"{router}: its agent is not running; run `{restart}`") from None
+
+    def show(self, table: str, node: str | None = None) -> list[dict[str, Any]]:
+        """A table's rows, from one router or from all that are running."""
+        request = {"do": "show", "table": table}
+        if node is not None:
+            return list(self.command(node, request))
+        description = self.describe()
+        tables = self._ask_agents(description, description["routers"], request, _TIMEOUT_S)
+        return [row for rows in tables.values() for row in rows]
+
+    def link(self, name: str, state: str) -> None:
+        """Take a link `down`, `blackhole` it, or bring it `up`."""
+        self._ask("link", name=name, state=state)
+
+    def set_link(self, name: str, settings: Mapping[str, Any]) -> None:
+        """Change some of a link's settings, such as `{"loss": "2%"}`."""
+        self._ask("set_link", name=name, settings=dict(settings))
+
+    def router(self, name: str, action: str) -> None:
+        """`kill` a router's agent, or `restart` it with no state. Its links stay up."""
+        self._ask("router", name=name, action=action)
+
+    def link_counters(self) -> dict[str, dict[str, Any]]:
+        """The frames that each link has destroyed, by cause."""
+        return dict(self._ask("link_counters"))
+
+    def health(self, reset: bool = False) -> dict[str, Any]:
+        """How well the running agents and the relay keep time. `reset` then zeroes the figures."""
+        description = self.describe()
+        request = {"do": "health", "reset": reset}
+        return {
+            "agents": self._ask_agents(description, description["routers"], request, _TIMEOUT_S),
+            "relay": self._ask("relay_health", reset=reset),
+        }
+
+    def exec(
+        self, node: str, argv: Sequence[object], **options: Any
+    ) -> subprocess.CompletedProcess[Any]:
+        """Run a command in a node, with the options of `subprocess.run`."""
+        words, options["env"] = self.invocation(node, argv, options.get("env"))
+        return subprocess.run(words, **options)
+
+    def popen(self, node: str, argv: Sequence[object], **options: Any) -> subprocess.Popen[Any]:
+        """Start a command in a node, with the options of `subprocess.Popen`. `down` kills it."""
+        words, options["env"] = self.invocation(node, argv, options.get("env"))
+        return subprocess.Popen(words, **options)
+
+    def invocation(
+        self, node: str, argv: Sequence[object], env: dict[str, str] | None = None
+    ) -> tuple[list[str], dict[str, str]]:
+        """The arguments and environment that run a command in a node."""
+        if isinstance(argv, str) or not argv:
+            raise InputError("give the command as a list of words, such as ['ping', 'h2']")
+        # mnexec reports a missing command with status 1, where `env` has the shell's 127.
+        words = ["mnexec", "-a", str(self._shell(node)), "env", "--", *map(str, argv)]
+        return words, environment(self._folder.token(), env)
+
+    def namespace(self, node: str) -> AbstractContextManager[None]:
+        """A context in which the sockets that this thread makes belong to `node`."""
+        return namespace_of(self._shell(node))
+
+    def capture(self, link: str, path: str | Path) -> AbstractContextManager[None]:
+        """A context during which a link is recorded, at the router named first, as a pcap."""
+        return recording(self, link, Path(path))
+
+    def link_end(self, link: str) -> tuple[str, str]:
+        """The router that `link` names first, and its interface on that link."""
+        router, interface = self._ask("link_end", name=link)
+        return router, interface
+
+    def _shell(self, node: str) -> int:
+        return int(self._ask("shell", node=node))
+
+    def _lsps(self, description: dict[str, Any]) -> dict[str, dict[str, Any]]:
+        ingresses = {name for lsp in description["lsps"].values() for name in lsp["ingresses"]}
+        tables = self._ask_agents(description, ingresses, {"do": "show", "table": "lsps"})
+        return summarise_lsps(description, [row for rows in tables.values() for row in rows])
+
+    def _ask_agents(
+        self,
+        description: dict[str, Any],
+        names: Iterable[str],
+        request: dict[str, Any],
+        timeout_s: float = _STUCK_S,
+    ) -> dict[str, Any]:
+        """The answers of the agents that give one. The others are marked in `description`."""
+        answers = {}
+        for name in names:
+            router = description["routers"][name]
+            if router["agent"] == "running":
+                try:
+                    answers[name] = ask(router["socket"], request, timeout_s)
+                except Unreachable:
+                    router["agent"] = "stuck"
+        return answers
+
+    def _ask(self, do: str, **arguments: object) -> Any:
+        folder = self._folder
+        try:
+            return ask(folder.control, {"do": do, **arguments}, _TIMEOUT_S)
+        except Unreachable as error:
+            if not folder.path.exists():
+                problem = f"is not up; start it with `{folder.verb('up')}`"
+            else:
+                problem = f"is broken: its supervisor {error}; run `{folder.verb('down')}`"
+            raise TestbedError(f"lab {self.name} {problem}") from None

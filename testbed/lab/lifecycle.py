@@ -1,0 +1,93 @@
+"""Starting a lab's supervisor, and ending a lab whatever state it is in."""
+
+from __future__ import annotations
+
+import json
+import os
+import socket
+import subprocess
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from agents.linux.channel import Channel
+from testbed.errors import TestbedError
+from testbed.lab.control import Unreachable, answer, ask
+from testbed.lab.machine import require_lab, require_root
+from testbed.lab.processes import PATIENCE_S, start_module
+from testbed.lab.state import Folder, listen
+
+_POLITE_S = 5.0
+
+
+class Ownership:
+    """A lab that this process built. It goes when this process does, unless it is detached."""
+
+    def __init__(self, folder: Folder, scenario: dict[str, Any]) -> None:
+        require_lab()
+        self._folder = folder
+        self._process: subprocess.Popen[bytes] | None = None
+        ours, theirs = socket.socketpair()
+        self._channel = Channel(ours)
+        self._token = ""
+        try:
+            with theirs:
+                self._start(scenario, theirs)
+            answer(self._channel, PATIENCE_S + len(scenario["routers"]))
+        except Unreachable as error:
+            reason = f"its supervisor {error}: {folder.last_words()}"
+            self.end()
+            raise TestbedError(f"lab {folder.name} could not be built; {reason}") from None
+        except BaseException:
+            self.end()
+            raise
+
+    def detach(self) -> None:
+        """Let the lab outlive this process."""
+        self._channel.send({"do": "detach"})
+        answer(self._channel, PATIENCE_S)
+
+    def end(self) -> None:
+        self._channel.send({"do": "stop"})
+        self._channel.close()
+        if self._process:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(_POLITE_S)
+        if self._token:
+            self._folder.remove(self._token)
+        if self._process:
+            self._process.wait()
+
+    def _start(self, scenario: dict[str, Any], theirs: socket.socket) -> None:
+        folder = self._folder
+        with ExitStack() as handed_over:
+            try:
+                lock, self._token = folder.claim()
+                handed_over.callback(os.close, lock)
+                folder.scenario.write_text(json.dumps(scenario))
+                listener = handed_over.enter_context(listen(folder.control))
+                log = handed_over.enter_context(folder.log.open("ab"))
+            except OSError as error:
+                raise TestbedError(
+                    f"{folder.path}: cannot keep the lab's state: {error.strerror}; "
+                    "/run must be writable and have a little space"
+                ) from None
+            self._process = start_module(
+                "testbed.lab.supervisor",
+                self._token,
+                [lock, listener.fileno(), theirs.fileno()],
+                folder.name,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+
+
+def remove_lab(folder: Folder) -> bool:
+    """End the lab of that name, be it running, half built or wrecked. False if there was none."""
+    require_root()
+    found, token = folder.path.exists(), folder.token()
+    # A living supervisor does it best, because it can reap its children. It hangs up as it exits.
+    with suppress(Unreachable):
+        ask(folder.control, {"do": "stop"}, _POLITE_S)
+    folder.remove(token or None)
+    return found

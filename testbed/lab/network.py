@@ -1,0 +1,178 @@
+"""A built lab, and everything that a client may ask of it."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from testbed.errors import InputError, TestbedError
+from testbed.igp import CONVERGENCE_S, Igp
+from testbed.lab.agent_pool import AgentPool
+from testbed.lab.links import Links
+from testbed.lab.nodes import MIDDLE, start_nodes
+from testbed.lab.processes import namespace_id
+from testbed.lab.routes import Routes
+from testbed.lab.state import Folder
+from testbed.lab.wiring import HOST_INTERFACE, wire
+from testbed.plan import Plan
+from topologies.errors import quote, suggest
+from topologies.values import link_ends
+
+_log = logging.getLogger(__name__)
+
+
+class LiveNetwork:
+    """Lives in the supervisor. Each `do_` method serves the request of that name."""
+
+    def __init__(self, plan: Plan, folder: Folder, token: str, agents: AgentPool) -> None:
+        self._plan = plan
+        self._agents = agents
+        self._mininet = start_nodes(plan, folder)
+        self._pids: dict[str, int] = {node.name: node.pid for node in self._mininet.hosts}
+        folder.note_namespaces([namespace_id(pid) for pid in self._pids.values()])
+        self._links = Links(plan, self._pids, wire(plan, self._pids, token), token)
+        self._igp = Igp(plan)
+        self._news: deque[tuple[float, Callable[[Igp], bool | None]]] = deque()
+        self._routes = {name: Routes(plan, name, self._pids[name]) for name in plan.ports}
+        self._stale_routes: list[str] = []
+        for routes in self._routes.values():
+            routes.renew(self._igp)
+        agents.start({name: self._pids[name] for name in plan.agents}, self._igp.advertisement())
+
+    def hear_agent(self, name: str) -> None:
+        for report in self._agents.reports(name):
+            self._report(name, report["neighbour"], report["up"])
+
+    def next_deadline(self) -> float:
+        if self._stale_routes:
+            return 0.0
+        return self._news[0][0] if self._news else math.inf
+
+    def converge(self) -> None:
+        """Do a little of the IGP's work, so that a large lab's does not hold up a request."""
+        changes = []
+        while self._news and self._news[0][0] <= time.monotonic():
+            changes.append(self._news.popleft()[1](self._igp) is not False)
+        if any(changes):
+            advertisement = self._igp.advertisement()
+            for agent in self._agents.running.values():
+                agent.channel.send(advertisement)
+            self._stale_routes += [name for name in self._routes if name not in self._stale_routes]
+        if self._stale_routes:
+            name = self._stale_routes.pop(0)
+            try:
+                self._routes[name].renew(self._igp)
+            except (TestbedError, OSError) as error:  # its user may have changed it by hand
+                _log.warning("%s: routes were not renewed: %s", name, error)
+
+    def do_describe(self) -> dict[str, Any]:
+        """All of `status` that needs no word from the agents."""
+        plan, links = self._plan, self._links
+        return {
+            "scenario": plan.scenario.name,
+            "link_backend": links.backend.name,
+            "relay": links.backend.describe(),
+            "hosts": {
+                name: {
+                    "address": host.address,
+                    "address_v6": host.address_v6,
+                    "router": host.router,
+                    "interface": HOST_INTERFACE,
+                }
+                for name, host in plan.hosts.items()
+            },
+            "routers": {
+                name: {
+                    "address": plan.addresses[name],
+                    **self._agents.describe(name),
+                    "interfaces": {
+                        far: {"name": port.name, "address": port.address, "mac": port.mac.hex(":")}
+                        for far, port in ports.items()
+                    },
+                }
+                for name, ports in plan.ports.items()
+            },
+            "links": {
+                name: {"state": links.states[name], **link.written()}
+                for name, link in links.settings.items()
+            },
+            "lsps": {
+                name: {
+                    "from": lsp.source,
+                    "to": lsp.destination,
+                    "ingresses": [
+                        plan.router_of(end)
+                        for end in (lsp.source, lsp.destination)[: 1 + lsp.bidirectional]
+                    ],
+                    "protection": lsp.protection,
+                    "recovery": lsp.recovery,
+                }
+                for name, lsp in plan.scenario.lsps.items()
+            },
+            "shells": {
+                node.name: node.pid if node.shell.poll() is None else None
+                for node in self._mininet.hosts
+                if node.name != MIDDLE
+            },
+        }
+
+    def do_shell(self, node: str) -> int:
+        """A process in the node's namespaces."""
+        nodes = [*self._plan.hosts, *self._plan.ports]
+        if node not in nodes:
+            raise InputError(f"there is no node {quote(node)}; {suggest(node, nodes)}")
+        if self._mininet[node].shell.poll() is not None:
+            raise TestbedError(f"{node}: its Mininet shell has died; run `down`, then `up`")
+        return self._pids[node]
+
+    def do_agent_socket(self, name: str) -> str:
+        self._require_agent(name)
+        return str(self._agents.sockets[name])
+
+    def do_link_end(self, name: str) -> tuple[str, str]:
+        self._plan.scenario.find_link(name)
+        near, far = link_ends(name)
+        return near, self._plan.ports[near][far].name
+
+    def do_link(self, name: str, state: str) -> None:
+        link = self._links.set_state(name, state)
+        routers = self._plan.scenario.routers
+        if not routers[link.a].agent and not routers[link.b].agent:
+            self._report(link.a, link.b, state != "down")  # nobody else would
+
+    def do_set_link(self, name: str, settings: dict[str, Any]) -> None:
+        link = self._links.change(name, settings)
+        self._tell_igp(lambda igp: igp.link_changed(link))
+
+    def do_router(self, name: str, action: str) -> None:
+        if action not in ("kill", "restart"):
+            raise InputError(f"router {name}: cannot do {action!r}; choose kill or restart")
+        self._require_agent(name)
+        self._agents.kill(name)
+        if action == "restart":
+            self._agents.start({name: self._pids[name]}, self._igp.advertisement())
+            self._tell_igp(lambda igp: igp.forget(name))
+
+    def do_link_counters(self) -> dict[str, Any]:
+        return {name: {"drops": drops} for name, drops in self._links.backend.drops().items()}
+
+    def do_relay_health(self, reset: bool) -> dict[str, Any] | None:
+        return self._links.backend.health(reset)
+
+    def _require_agent(self, name: str) -> None:
+        routers = self._plan.scenario.routers
+        if name not in routers:
+            raise InputError(f"there is no router {quote(name)}; {suggest(name, routers)}")
+        if not routers[name].agent:
+            raise InputError(f"{name}: has `agent: false`, so no agent of ours runs there")
+
+    def _report(self, router: str, neighbour: str, up: bool) -> None:
+        self._tell_igp(lambda igp: igp.report(router, neighbour, up))
+
+    def _tell_igp(self, change: Callable[[Igp], bool | None]) -> None:
+        """Apply `change` once the IGP has had time to converge, and flood unless it is False."""
+        self._news.append((time.monotonic() + CONVERGENCE_S, change))

@@ -1,0 +1,70 @@
+"""From what the supervisor and the ingresses say to the document that `status` prints."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from testbed.lab.state import Folder
+
+Row = dict[str, Any]
+
+
+def summarise_lsps(description: dict[str, Any], rows: list[Row]) -> dict[str, Row]:
+    """One entry for each of the scenario's LSPs, which is up when all its directions are."""
+    found = {(row["lsp"], row["direction"]): row for row in rows}
+    lsps = {}
+    for name, lsp in description["lsps"].items():
+        directions = [
+            found.get((name, direction)) or _unheard(ingress, description)
+            for direction, ingress in zip(("forward", "reverse"), lsp["ingresses"], strict=False)
+        ]
+        lsps[name] = {
+            "state": "up" if all(row["state"] == "up" for row in directions) else "down",
+            "from": lsp["from"],
+            "to": lsp["to"],
+            "path": directions[0].get("path", []),
+            "backup": directions[0].get("backup", []),
+            "protection": lsp["protection"],
+            "recovery": lsp["recovery"],
+            "protected": all(row.get("protected") for row in directions),
+            "ready": all(row.get("ready") for row in directions),
+            "placeable": all(row.get("placeable", True) for row in directions),
+            "reason": next((row["reason"] for row in directions if row["reason"]), ""),
+        }
+    return lsps
+
+
+def worth_waiting_for(lsp: Row, description: dict[str, Any]) -> bool:
+    """Whether an LSP may yet become ready without the user's doing anything."""
+    routers = description["routers"]
+    ends = [
+        description["hosts"].get(lsp[end], {}).get("router", lsp[end]) for end in ("from", "to")
+    ]
+    ours = all(routers[name]["agent"] != "none" for name in [*ends, *lsp["path"]])
+    return ours and lsp["placeable"] and not lsp["ready"]
+
+
+def find_problems(description: dict[str, Any], errors: dict[str, int], folder: Folder) -> list[str]:
+    """What has gone wrong that nobody asked for, each with its cure."""
+    anew = f"run `{folder.verb('down')}`, then `{folder.verb('up')}`"
+    problems = []
+    if description["relay"] and description["relay"]["state"] != "running":
+        problems.append(f"the link relay has died, so no link carries anything; {anew}")
+    for name, router in description["routers"].items():
+        restart = f"run `{folder.verb(f'router {name} restart')}`"
+        if router["agent"] == "died":
+            problems.append(f"{name}: its agent has died; see {folder.log}, and {restart}")
+        elif router["agent"] == "stuck":
+            problems.append(f"{name}: its agent does not answer; {restart}")
+        elif errors.get(name):
+            problems.append(f"{name}: its agent met {errors[name]} exceptions; see {folder.log}")
+    for name, pid in description["shells"].items():
+        if pid is None:
+            problems.append(f"{name}: its Mininet shell has died; {anew}")
+    return problems
+
+
+def _unheard(ingress: str, description: dict[str, Any]) -> Row:
+    agent = description["routers"][ingress]["agent"]
+    why = {"none": "has no agent", "running": "has not signalled it"}
+    return {"state": "down", "reason": f"{ingress} {why.get(agent, 'has no working agent')}"}

@@ -1,0 +1,132 @@
+"""The process that owns a lab: it builds it, serves the control socket, and takes it down.
+
+Run as `python -m testbed.lab.supervisor LOCK_FD LISTENER_FD OWNER_FD NAME`. Until the process that
+started it (the owner) says `detach`, the lab goes when the owner does.
+"""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import select
+import signal
+import socket
+import sys
+import time
+from contextlib import suppress
+from typing import Any
+
+from agents.linux.channel import Channel
+from agents.linux.process import adopt_orphans, set_name
+from testbed.errors import InputError, TestbedError
+from testbed.lab.agent_pool import AgentPool
+from testbed.lab.network import LiveNetwork
+from testbed.lab.processes import TOKEN_VARIABLE
+from testbed.lab.state import Folder
+from testbed.plan import Plan
+from topologies.errors import ScenarioError
+from topologies.loader import load
+
+_log = logging.getLogger(__name__)
+
+
+class _Server:
+    def __init__(
+        self, network: LiveNetwork, agents: AgentPool, listener: socket.socket, owner: Channel
+    ) -> None:
+        self._network = network
+        self._agents = agents
+        self._listener = listener
+        self._owner: Channel | None = owner
+        self._clients = {owner.socket.fileno(): owner}
+
+    def run(self) -> None:
+        while True:
+            agents = {a.channel.socket.fileno(): name for name, a in self._agents.running.items()}
+            poller = select.poll()
+            for fd in (*agents, *self._clients, self._listener.fileno()):
+                poller.register(fd, select.POLLIN)
+            wait_s = min(max(self._network.next_deadline() - time.monotonic(), 0.0), 3600.0)
+            # Agents come first, so that no answer speaks of a dead one as running.
+            for fd, _ in poller.poll(wait_s * 1e3):
+                if fd in agents:
+                    self._network.hear_agent(agents[fd])
+                elif fd in self._clients:
+                    self._hear_client(fd)
+                else:
+                    client = Channel(self._listener.accept()[0])
+                    self._clients[client.socket.fileno()] = client
+            self._network.converge()
+
+    def _hear_client(self, fd: int) -> None:
+        client = self._clients[fd]
+        try:
+            requests = client.waiting()
+        except EOFError:
+            if client is self._owner:
+                sys.exit()
+            self._clients.pop(fd).close()
+            return
+        for request in requests:
+            try:
+                client.send({"result": self._answer(**request)})
+            except Exception as error:
+                client.send(_complaint(error))
+
+    def _answer(self, do: str, **arguments: Any) -> Any:
+        if do == "stop":
+            sys.exit()
+        if do == "detach":
+            self._owner = None
+            return None
+        return getattr(self._network, f"do_{do}")(**arguments)
+
+
+def _complaint(error: Exception) -> dict[str, Any]:
+    if isinstance(error, TestbedError | ScenarioError):
+        return {"error": str(error), "bad_input": isinstance(error, InputError | ScenarioError)}
+    _log.error("the supervisor met an error", exc_info=error)
+    return {"error": f"the lab failed with {type(error).__name__}: {error} (try `doctor`)"}
+
+
+def _supervise(folder: Folder, token: str, listener: socket.socket, owner: Channel) -> None:
+    try:
+        plan = Plan(load(json.loads(folder.scenario.read_text())))
+        agents = AgentPool(plan, folder, token)
+        network = LiveNetwork(plan, folder, token, agents)
+    except Exception as error:
+        owner.send(_complaint(error))
+        return
+    with suppress(OSError):  # a cut should come on time on a busy machine too
+        os.setpriority(os.PRIO_PROCESS, 0, -10)
+    owner.send({"result": None})
+    _Server(network, agents, listener, owner).run()
+
+
+def _clear_up(folder: Folder, token: str) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    adopt_orphans()
+    folder.kill_processes(token)
+    with suppress(ChildProcessError):
+        while True:
+            os.wait()
+    folder.delete()
+
+
+def main(lock_fd: int, listener_fd: int, owner_fd: int, name: str) -> None:
+    set_name("lab-supervisor")
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    for fd in (lock_fd, listener_fd, owner_fd):
+        os.set_inheritable(fd, False)
+    folder, token = Folder(name), os.environ[TOKEN_VARIABLE]
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    listener, owner = socket.socket(fileno=listener_fd), Channel(socket.socket(fileno=owner_fd))
+    try:
+        _supervise(folder, token, listener, owner)
+    finally:
+        _clear_up(folder, token)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]), sys.argv[4])
