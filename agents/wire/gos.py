@@ -10,15 +10,23 @@ import struct
 from typing import NamedTuple
 
 from agents.wire.errors import Malformed
-from agents.wire.ip import HEADER_BYTES, HEADER_BYTES_V6, unpack_address, with_checksum
+from agents.wire.ip import (
+    HEADER_BYTES,
+    HEADER_BYTES_V6,
+    pack_address,
+    unpack_address,
+    with_checksum,
+)
 
 ID_MASK = 2**32 - 1
 STACK_DEPTH = 8
+DATA_BYTES = 38
+OPTION_V4 = bytes((30, 2 + DATA_BYTES))  # experimental (RFC 4727), and its length
+OPTION_V6 = bytes((0x3E, DATA_BYTES))  # experimental, skipped if unknown, may change on the way
 
-_OPTION_V4 = bytes((30, 40))  # experimental (RFC 4727), and its length
-_OPTION_V6 = bytes((0x3E, 38))  # experimental, skipped if unknown, may change on the way
 _PADDING_V6 = bytes((1, 4, 0, 0, 0, 0))
 _GROWTH_V4, _GROWTH_V6 = 40, 48
+_EXTENSION_V6 = bytes((_GROWTH_V6 // 8 - 1,)) + OPTION_V6  # the header's length, then the option
 _DATA_AT_V4, _DATA_AT_V6 = HEADER_BYTES + 2, HEADER_BYTES_V6 + 4
 _DATA = struct.Struct("!BBI32s")
 
@@ -28,6 +36,19 @@ class Marks(NamedTuple):
     id: int
     stack: tuple[str, ...]
 
+    def encode(self) -> bytes:
+        """The option's data."""
+        stack = self.stack[:STACK_DEPTH]
+        return _DATA.pack(self.level, len(stack), self.id, b"".join(map(pack_address, stack)))
+
+    @classmethod
+    def decode(cls, data: bytes) -> Marks:
+        if len(data) < _DATA.size:
+            raise Malformed(f"a GoS option of {len(data)} bytes")
+        level, depth, packet_id, stack = _DATA.unpack_from(data)
+        places = range(0, 4 * min(depth, STACK_DEPTH), 4)
+        return cls(level, packet_id, tuple(unpack_address(stack[at : at + 4]) for at in places))
+
 
 def _grown(field: bytes, change: int) -> bytes:
     return ((int.from_bytes(field, "big") + change) & 0xFFFF).to_bytes(2, "big")
@@ -35,21 +56,28 @@ def _grown(field: bytes, change: int) -> bytes:
 
 def mark(packet: bytes, level: int, packet_id: int) -> bytes | None:
     """The packet with the option and an empty stack, or None if it has no room for that."""
+    if len(packet) + _GROWTH_V6 > 0xFFFF:
+        return None
     data = _DATA.pack(level, 0, packet_id, b"")
     if packet[0] == 0x45:
         header = b"\x4f" + packet[1:2] + _grown(packet[2:4], _GROWTH_V4) + packet[4:HEADER_BYTES]
-        return with_checksum(header + _OPTION_V4 + data) + packet[HEADER_BYTES:]
+        return with_checksum(header + OPTION_V4 + data) + packet[HEADER_BYTES:]
     if packet[0] >> 4 == 6 and packet[6] != 0:
         header = packet[:4] + _grown(packet[4:6], _GROWTH_V6) + b"\0" + packet[7:HEADER_BYTES_V6]
-        extension = bytes((packet[6], _GROWTH_V6 // 8 - 1)) + _OPTION_V6 + data + _PADDING_V6
+        extension = packet[6:7] + _EXTENSION_V6 + data + _PADDING_V6
         return header + extension + packet[HEADER_BYTES_V6:]
     return None
 
 
 def _data_at(packet: bytes) -> int:
-    if len(packet) >= 60 and packet[0] == 0x4F and packet[20:22] == _OPTION_V4:
+    if len(packet) >= 60 and packet[0] == 0x4F and packet[20:22] == OPTION_V4:
         return _DATA_AT_V4
-    if len(packet) >= 88 and packet[0] >> 4 == 6 and not packet[6] and packet[42:44] == _OPTION_V6:
+    if (
+        len(packet) >= 88
+        and packet[0] >> 4 == 6
+        and not packet[6]
+        and packet[41:44] == _EXTENSION_V6
+    ):
         return _DATA_AT_V6
     raise Malformed("no GoS option")
 
@@ -60,9 +88,8 @@ def id_of(packet: bytes) -> int:
 
 
 def read_marks(packet: bytes) -> Marks:
-    level, depth, packet_id, stack = _DATA.unpack_from(packet, _data_at(packet))
-    places = range(0, 4 * min(depth, STACK_DEPTH), 4)
-    return Marks(level, packet_id, tuple(unpack_address(stack[at : at + 4]) for at in places))
+    at = _data_at(packet)
+    return Marks.decode(packet[at : at + _DATA.size])
 
 
 def push_address(packet: bytes, address: bytes) -> bytes:

@@ -80,7 +80,10 @@ class Adspec(RsvpObject):
 
     @classmethod
     def decode_body(cls, body: bytes) -> Adspec:
-        (service, break_bits, words, *pairs), services = unpack("4xBBHB3xIB3xfB3xIB3xI", body)
+        values, services = unpack("2xHBBHB3xIB3xfB3xIB3xI", body)
+        all_words, service, break_bits, words, *pairs = values
+        if 4 * (all_words + 1) != len(body):
+            raise Malformed(f"{len(body)} bytes that claim {all_words + 1} words")
         if (service, words, tuple(pairs[::2])) != (GENERAL, 8, _GENERAL_PARAMETERS):
             raise Malformed("no general parameters")
         hops, bandwidth, latency_us, mtu_bytes = pairs[1::2]

@@ -17,6 +17,7 @@ HEADER_BYTES, HEADER_BYTES_V6 = 20, 40
 _HEADER = struct.Struct("!BBHHHBBH4s4s")
 _HAS_PORTS = {TCP, UDP, 33, 132, 136}  # and DCCP, SCTP, UDP-Lite
 _SKIPPED_V6 = {0, 43, 60}  # hop-by-hop, routing and destination options
+_FRAGMENT_V6 = 44
 
 
 @lru_cache(maxsize=4096)
@@ -111,7 +112,10 @@ def is_packet(data: bytes) -> bool:
     """Whether `data` begins with a whole IPv4 or IPv6 header."""
     if len(data) < HEADER_BYTES:
         return False
-    return 0x45 <= data[0] <= 0x4F or (data[0] >> 4 == 6 and len(data) >= HEADER_BYTES_V6)
+    first = data[0]
+    if first >> 4 == 6:
+        return len(data) >= HEADER_BYTES_V6
+    return first == 0x45 or (0x45 < first <= 0x4F and len(data) >= 4 * (first & 0xF))
 
 
 def addresses_of(packet: bytes) -> bytes:
@@ -144,6 +148,9 @@ def transport_of(packet: bytes) -> tuple[int, bytes]:
     protocol, start = packet[6], HEADER_BYTES_V6
     while protocol in _SKIPPED_V6 and start + 8 <= len(packet):
         protocol, start = packet[start], start + 8 * (packet[start + 1] + 1)
+    if protocol == _FRAGMENT_V6 and start + 8 <= len(packet):
+        later_fragment = packet[start + 2] or packet[start + 3] & 0xF8
+        return packet[start], b"" if later_fragment else packet[start + 8 :]
     return protocol, packet[start:]
 
 

@@ -32,16 +32,23 @@ class Notice(NamedTuple):
     kind: Kind
     words: tuple[int, ...] = ()
 
+    def encode_body(self) -> bytes:
+        return struct.pack(f"!B3x{len(self.words)}I", self.kind, *self.words)
+
     def encode(self) -> bytes:
         """The whole payload, GAL first."""
-        body = struct.pack(f"!B3x{len(self.words)}I", self.kind, *self.words)
-        return encode_channel(CHANNEL_NOTICE, body)
+        return encode_channel(CHANNEL_NOTICE, self.encode_body())
 
 
 def read_notice(payload: bytes) -> Notice | None:
     """The notice in a frame's payload, or None if it holds anything else."""
     channel_type, body = decode_channel(payload) or (None, b"")
-    if channel_type != CHANNEL_NOTICE or len(body) < 4 or body[0] not in _LEAST_WORDS:
+    return read_body(body) if channel_type == CHANNEL_NOTICE else None
+
+
+def read_body(body: bytes) -> Notice | None:
+    """The notice that follows a channel header, or None if it is unknown or cut short."""
+    if len(body) < 4 or body[0] not in _LEAST_WORDS:
         return None
     kind, count = Kind(body[0]), len(body) // 4 - 1
     if count < _LEAST_WORDS[kind]:

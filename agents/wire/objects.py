@@ -210,6 +210,14 @@ class FastReroute(RsvpObject):
     exclude_any: int = 0
     include_all: int = 0
 
+    @classmethod
+    def decode_body(cls, body: bytes) -> FastReroute:
+        found = super().decode_body(body)
+        # NaN differs from itself, so that every refresh would look like a change.
+        if not found.bandwidth_bytes_per_s >= 0:
+            raise Malformed(f"a backup bandwidth of {found.bandwidth_bytes_per_s}")
+        return found
+
 
 LOCAL_PROTECTION, LABEL_RECORDING, SE_STYLE, NODE_PROTECTION = 0x01, 0x02, 0x04, 0x10
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 
 from agents.wire.errors import Malformed
+from agents.wire.mpls import SEQUENCE_MASK
 from agents.wire.objects import RsvpObject, Session, pack, padded, unpack
 
 ENTERPRISE = (32473).to_bytes(4, "big")  # reserved for documentation
@@ -65,11 +66,15 @@ class Treatment(PrivateObject):
 
     @classmethod
     def decode_body(cls, body: bytes) -> Treatment:
-        numbers, text = unpack(cls.LAYOUT, body)
-        names = text.decode(errors="replace").split("\0")
+        values, text = unpack(cls.LAYOUT, body)
+        try:
+            names = text.decode().split("\0")
+        except UnicodeDecodeError:
+            raise Malformed("the schemes' names are not UTF-8") from None
         if len(names) < 4:
             raise Malformed("the schemes' names are cut short")
-        return cls(*[*numbers, *names[:3]])
+        values += names[:3]
+        return cls(*values)
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,9 @@ class MeasuredDelay(PrivateObject):
 
 def _encode_numbers(numbers: tuple[int, ...]) -> bytes:
     """The first number, then a bitmap whose highest bit stands for it."""
-    offsets = [(number - numbers[0]) % BITMAP_SPAN for number in numbers]
+    offsets = [(number - numbers[0]) & SEQUENCE_MASK for number in numbers]
+    if not offsets or max(offsets) >= BITMAP_SPAN:
+        raise ValueError(f"one object names 1 to {BITMAP_SPAN} packets, lowest first; see runs()")
     width = (max(offsets) // 32 + 1) * 32
     bitmap = sum(1 << (width - 1 - offset) for offset in set(offsets))
     return pack("I", numbers[0]) + bitmap.to_bytes(width // 8, "big")

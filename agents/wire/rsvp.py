@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -109,14 +110,14 @@ class Message:
     checksum: int | None = None
     """None for the right one. Otherwise what was on the wire: 0 for none, or a wrong one."""
 
-    def find(self, kind: type[T]) -> T | None:
+    def find(self, kind: builtins.type[T]) -> T | None:
         """The first object of that kind."""
         for item in self.objects:
             if isinstance(item, kind):
                 return item
         return None
 
-    def require(self, kind: type[T]) -> T:
+    def require(self, kind: builtins.type[T]) -> T:
         found = self.find(kind)
         if found is None:
             raise Malformed(f"a message of type {self.type} lacks {kind.__name__}")

@@ -1,0 +1,89 @@
+"""`decode`, as a user runs it."""
+
+import gzip
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests import wire_samples as samples
+from tests.wireshark import tshark
+
+CAPTURE = samples.pcap(samples.ALL_FRAMES)
+
+
+def decode(*arguments, stdin=b""):
+    command = [sys.executable, "-m", "testbed", "decode", *map(str, arguments)]
+    done = subprocess.run(command, input=stdin, capture_output=True)
+    return done.returncode, done.stdout.decode(), done.stderr.decode()
+
+
+def test_every_real_capture_is_listed(shared):
+    for path in (shared / "captures").iterdir():
+        layers = tshark(path, "-T", "fields", "-e", "frame.protocols").splitlines()
+        rsvp, labelled = (sum(name in line for line in layers) for name in (":rsvp", ":mpls:"))
+        status, text, _ = decode(path)
+        assert status == 0
+        assert text.splitlines()[-1] == f"{len(layers)} frames: {rsvp} RSVP, {labelled} labelled"
+        assert ("ERROR: wrong checksum" in text) == (path.name == "tcpdump-rsvp_cap.pcap")
+
+
+def test_json_has_frame_type_and_objects_with_their_class():
+    status, text, _ = decode("-", "--json", stdin=CAPTURE)
+    records = json.loads(text, parse_constant=pytest.fail)
+    assert status == 0
+    assert [(r["frame"], r["type"]) for r in records] == list(enumerate([1, 2, 3, 5, 20, 20], 1))
+    assert {"class": 16, "c_type": 1, "object": "Label", "label": 1234} in records[1]["objects"]
+
+
+def test_text_shows_what_lies_under_the_labels():
+    _, text, _ = decode("-", stdin=CAPTURE)
+    assert "[17 exp 1 ttl 255] | control word 268435454 | UDP 198.19.0.1 > 198.19.0.2" in text
+    assert text.count("GoS level 3 id 70000 stack 198.18.0.2,198.18.0.1") == 2
+    assert "OAM response session 5 counters 4,0,1000,990" in text
+
+
+def test_pcapng_nanoseconds_and_gzip_give_the_same_listing(tmp_path):
+    plain, packed = tmp_path / "plain.pcap", tmp_path / "packed.gz"
+    plain.write_bytes(CAPTURE)
+    packed.write_bytes(gzip.compress(CAPTURE))
+    tshark(plain, "-F", "nsecpcap", "-w", tmp_path / "nsec")
+    tshark(tmp_path / "nsec", "-F", "pcapng", "-w", tmp_path / "ng")
+    assert {decode(tmp_path / name) for name in ("packed.gz", "nsec", "ng")} == {decode(plain)}
+
+
+def test_a_file_that_is_cut_short_gives_what_came_before_and_says_so():
+    status, text, error = decode("-", "--json", stdin=CAPTURE[:-5])
+    assert (status, len(json.loads(text))) == (2, len(samples.MESSAGES))
+    assert f"is cut short after {len(samples.ALL_FRAMES) - 1} whole frames" in error
+
+
+def test_a_broken_message_is_listed_with_its_fault():
+    frame = samples.rsvp_frame(samples.RESV)
+    status, text, _ = decode("-", "--json", stdin=samples.pcap([frame[:80], frame]))
+    broken, whole = json.loads(text)
+    assert (status, broken["type"], broken["objects"]) == (0, 2, [])
+    assert f"66 bytes claims {len(frame) - 14}" in broken["error"]
+    assert "error" not in whole
+
+
+@pytest.mark.parametrize(
+    ("arguments", "stdin", "cause"),
+    [
+        (["absent.pcap"], b"", "absent.pcap: No such file"),
+        (["-"], b"", "is empty"),
+        (["-"], b"routers: [r1]", "is no pcap or pcapng capture"),
+        (["-"], samples.pcap([b"radio"], link_type=105), "cannot read link type 105"),
+        ([], b"", "no capture is named"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(arguments, stdin, cause):
+    status, text, error = decode(*arguments, stdin=stdin)
+    assert (status, text, error.count("\n")) == (2, "", 1)
+    assert cause in error
+
+
+def test_the_dissector_can_be_found():
+    assert "register_postdissector" in Path(decode("--dissector")[1].strip()).read_text()
