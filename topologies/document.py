@@ -17,6 +17,8 @@ from topologies import limits
 from topologies.errors import ScenarioError, quote
 
 _SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " "))
+_CHARACTERS_A_VALUE = 64
+"""A long text counts as several values, or its aliases could fill the memory."""
 
 
 class Bare(str):
@@ -52,8 +54,9 @@ class _Reader:
         found = None
         while not isinstance(event := self._next(), events.StreamEndEvent):
             if isinstance(event, events.NodeEvent):
-                value = self._value(event, 0)
+                line, value = self._line, self._value(event, 0)
                 if found is not None and value != "":
+                    self._line = line
                     raise self._error("a second YAML document begins here; keep one to a file")
                 found = found if value == "" and isinstance(value, Bare) else value
         return found
@@ -82,6 +85,7 @@ class _Reader:
         if isinstance(event, events.ScalarEvent):
             quoted = event.style or str(event.tag).endswith(":str")
             value = str(event.value) if quoted else Bare(event.value)
+            self._values += len(event.value) // _CHARACTERS_A_VALUE
         elif isinstance(event, events.SequenceStartEvent):
             value = self._list(depth + 1)
         else:
@@ -128,13 +132,14 @@ class _Reader:
     def _merge(self, mapping: Keyed) -> None:
         """YAML's `<<: *anchor`, under which a mapping's own keys win."""
         merged = mapping.pop("<<", [])
+        own = {key.lower() for key in mapping}
         for other in merged if isinstance(merged, list) else [merged]:
             if not isinstance(other, Keyed):
                 self._line = mapping.lines["<<"]
                 raise self._error("<< merges mappings only; give it the alias of one")
-            own = {key.lower() for key in mapping}
             for key, value in other.items():
                 if key.lower() not in own:
+                    own.add(key.lower())
                     mapping[key], mapping.lines[key] = value, other.lines[key]
 
     def _check_length(self, length: int) -> None:
@@ -152,6 +157,8 @@ class _Reader:
         opened = getattr(error, "context_mark", None)
         if "\\t" in problem:
             problem, cure = "a tab", "indent with spaces"
+        elif "'`'" in problem:
+            problem, cure = "a backquote", "remove the ``` lines that were copied with it"
         elif opened and re.search("flow (map|seq)|quoted", str(getattr(error, "context", ""))):
             mark, cure = opened, "close the bracket or quote that opens here, and check its commas"
         elif opened and "simple key" in str(getattr(error, "context", "")):

@@ -17,21 +17,20 @@ class ScenarioError(ValueError):
 
     def __init__(self, message: str, place: str = "", key: Key = ()) -> None:
         line = ": ".join(part for part in (place, ".".join(map(_short, key)), message) if part)
-        # A file must not be able to send escape sequences to the terminal.
-        super().__init__("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line))
+        super().__init__(_escaped(line))
 
 
 class BadValue(ValueError):
     """Raised by code that knows the cause and the key, but not the file and line."""
 
     def __init__(self, message: str, *key: str) -> None:
-        super().__init__(message)
+        super().__init__(_escaped(message))
         self.key: Key = key
 
 
 def quote(value: object) -> str:
     """A value as a message shows it, however large it is."""
-    if value is None:
+    if value is None or value == "":
         return "an empty value"
     if isinstance(value, Mapping):
         return "a mapping"
@@ -51,6 +50,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     listed = list(by_folded.values())
     more = ", ..." if len(listed) > _MOST_CHOICES else ""
     return f"choose from {', '.join(listed[:_MOST_CHOICES])}{more}"
+
+
+def _escaped(text: str) -> str:
+    """A file must not be able to send escape sequences to the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def _short(text: str) -> str:

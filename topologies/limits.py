@@ -10,6 +10,8 @@ ELEMENTS = 250_000
 """Of an XML or GML file, or lines of an SNDlib one."""
 EDGES = 32_768
 """Of a topology, before parallel ones are merged."""
+PORTS = 1_000_000
+"""That all LSPs' `match` may list together, with ranges expanded."""
 VALUE_CHARACTERS = 4096
 NAME_CHARACTERS = 63
 """The longest label in a host name (RFC 1035)."""

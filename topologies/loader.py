@@ -15,7 +15,7 @@ from topologies.model import Part
 from topologies.outline import NAMED_SECTIONS, Outline
 from topologies.overrides import Overrides, apply
 from topologies.references import check_references
-from topologies.schema import VERSION, Link, LinkSettings, Router, Scenario
+from topologies.schema import VERSION, Link, LinkSettings, Lsp, Router, Scenario
 from topologies.text import read_text
 
 BUNDLED = Path(__file__).with_name("scenarios")
@@ -114,7 +114,20 @@ def _build(tree: Mapping[str, Any]) -> Scenario:
         name: _link(name, defaults | _given(LinkSettings, own, "links", name))
         for name, own in parts["links"].items()
     }
+    parts["lsps"] = _lsps(parts["lsps"])
     return Scenario.read(parts)
+
+
+def _lsps(written: Mapping[str, object]) -> dict[str, Lsp]:
+    """One at a time, since a few bytes can stand for 65,535 ports."""
+    lsps, ports = {}, 0
+    for name, settings in written.items():
+        lsps[name] = Lsp.read(settings, "lsps", name)
+        ports += len(lsps[name].match.ports)
+        if ports > limits.PORTS:
+            cause = f"the LSPs match more than the limit of {limits.PORTS:,} ports in all"
+            raise BadValue(f"{cause}; narrow the ranges", "lsps", name, "match", "ports")
+    return lsps
 
 
 def _check_version(version: object) -> None:

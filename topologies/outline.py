@@ -106,11 +106,24 @@ def _scalar(value: object, key: Key) -> object:
     if isinstance(value, str) and len(value) > limits.VALUE_CHARACTERS:
         limit = f"{limits.VALUE_CHARACTERS:,} characters"
         raise BadValue(f"{quote(value)} is longer than the limit of {limit}; shorten it", *key)
+    try:
+        values.text(value or "")
+    except BadValue as fault:
+        raise BadValue(str(fault), *key) from None
     if not isinstance(value, Bare):
         return value
+    if not value and not _may_be_empty(key):
+        # Left for its reader to refuse: `loss:` and `{probe}` are slips, not wishes for a default.
+        return ""
     if value.lower() in _NULLS and not (value.isalpha() and _holds_a_node(key)):
         return None
     return _typed(value) if _is_option(key) else str(value)
+
+
+def _may_be_empty(key: Key) -> bool:
+    if len(key) == 1:
+        return key[0] in limits.ENTRIES or key[0].endswith("_defaults")
+    return _is_option(key) or (len(key) == 2 and key[0] in ("routers", "links"))
 
 
 def _holds_a_node(key: Key) -> bool:

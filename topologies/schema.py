@@ -30,6 +30,7 @@ Window = Annotated[int, reads(between(units.packets, 1, 1_000_000))]
 Size = Annotated[int, reads(between(units.size_bytes, 1, 10**12)), writes(units.format_size)]
 Dscp = Annotated[int, reads(values.dscp)]
 Scheme = Annotated[str, reads(values.scheme)]
+Settings = Annotated[dict[str, Any], reads(values.mapping)]
 
 
 class Router(Part):
@@ -134,7 +135,7 @@ class Lsp(Part):
     gos_ports: Annotated[tuple[int, ...], reads(several(values.port))] = ()
     probe: Flag = False
     estimator: Annotated[Literal["slope", "paper"], reads(keyword("slope", "paper"))] = "slope"
-    options: dict[str, Any] = Field(default_factory=dict)
+    options: Settings = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _consistent(self) -> Lsp:
@@ -215,7 +216,7 @@ class Event(Part):
         Literal["down", "up", "blackhole", "kill", "restart"] | None,
         reads(keyword(*_ACTIONS["link"], *_ACTIONS["router"])),
     ] = None
-    set: dict[str, Any] = Field(default_factory=dict)
+    set: Settings = Field(default_factory=dict)
     """As written, for Link.changed."""
 
     @model_validator(mode="after")

@@ -42,7 +42,7 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> tuple
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise ScenarioError("is not a text file; if it is compressed, unpack it", str(path))
-    return re.sub(r"\r+\n?", "\n", text), assumed
+    return re.sub(r"\r\r?\n|\r", "\n", text), assumed
 
 
 def _decode(data: bytes) -> tuple[str, str | None]:

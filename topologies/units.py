@@ -40,6 +40,10 @@ _TIMES = _spelled(
     }
 )
 _RATES = _prefixed("bit bits bps b/s bit/s bits/s b/sec bit/sec bits/sec bitps")
+# A capital B usually means bytes, and sometimes does not.
+_LIKE_BYTES = re.compile(
+    rf"({'|'.join(_PREFIXES)})(?:(?-i:B)(?:ps|/s|/sec)|b|bytes?(?:/s|/sec)?)", re.IGNORECASE
+)
 _SIZES = _prefixed("b byte bytes")
 _PACKETS = _spelled({"1": "p pkt pkts packet packets"})
 _SHARES = _spelled({"0.01": "% percent pct"})
@@ -56,10 +60,9 @@ def seconds(value: object) -> float:
 def bits_per_second(value: object) -> float:
     """`20Mbit`, `20 Mbps`, `64 kb/s`."""
     number, unit = _split(value, "a rate", "20Mbit or 64kbit")
-    # A capital B beside lower-case letters usually means bytes, and sometimes does not.
-    like_bytes = re.fullmatch(r"([kKmMgG]?)(?:B(?:ps|/s|/sec)?|b|[bB]ytes?(?:/s)?)", unit)
+    like_bytes = _LIKE_BYTES.fullmatch(unit)
     if like_bytes:
-        prefix = like_bytes[1].upper().replace("K", "k")
+        prefix = like_bytes[1]
         raise BadValue(
             f"{quote(value)} could be bits or bytes; "
             f"write {number}{prefix}bit, or {number * 8}{prefix}bit if you mean bytes"

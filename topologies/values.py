@@ -6,7 +6,7 @@ A reader takes text, as it stands in a file, or the Python value that a caller g
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BeforeValidator, PlainSerializer
@@ -44,7 +44,15 @@ def writes(writer: Callable[[Any], object]) -> PlainSerializer:
 def text(value: object) -> str:
     if not isinstance(value, str | int | float):
         raise BadValue(f"{quote(value)} stands where one word or number belongs")
+    if re.search("[\ud800-\udfff]", str(value)):
+        raise BadValue(f"{quote(value)} holds a character that is not Unicode; retype it")
     return str(value).strip()
+
+
+def mapping(value: object) -> object:
+    if not isinstance(value, Mapping):
+        raise BadValue(f"{quote(value)} stands where keys belong; write {{key: value, ...}}")
+    return value
 
 
 def matching(pattern: str, what: str, cure: str) -> Reader[str]:
@@ -63,13 +71,14 @@ name = matching(
 )
 title = matching(r"\w[\w.+-]{0,99}", "a scenario's name", "use letters, digits and _ . + -")
 hook = matching(r"\w[\w.]*:\w+", "a hook", "write module:function")
-_plug_in = matching(r"\w[\w.+:-]{0,99}", "a scheme's name", "write it as one word, such as none")
+_plug_in = matching(r"\w([\w.+:-]{0,98}\w)?", "a scheme's name", "write one word, such as none")
 
 
 def scheme(value: object) -> str:
     """Which schemes exist is known to the routers, since users add their own."""
-    word = text(value).lower()
-    return _plug_in(word.replace(" ", "") if "+" in word else word)
+    word = text(value)
+    # Only `module:Class` keeps its letter case.
+    return _plug_in(word if ":" in word else word.lower().replace(" + ", "+"))
 
 
 def link_ends(value: object) -> tuple[str, str]:

@@ -78,14 +78,16 @@ def import_topology(
 def _save(text: str, path: Path, source: str, force: bool) -> None:
     from testbed.experiment.store import atomic
 
-    if os.path.isdir(path) or not os.path.isdir(path.parent):
+    # The new file takes the old one's place, which must not happen to /dev/null or to a link.
+    target = Path(os.path.realpath(path))
+    if not os.path.isfile(target) and (os.path.exists(path) or not os.path.isdir(target.parent)):
         raise InputError(f"{path}: cannot be a file; give -o a file's name in a folder that exists")
-    if os.path.lexists(path):
-        if os.path.exists(path) and os.path.exists(source) and path.samefile(source):
+    if os.path.exists(target):
+        if os.path.exists(source) and target.samefile(source):
             raise InputError(f"{path}: is the topology itself; give -o another name")
         if not force and path.read_bytes() != text.encode():
             raise InputError(f"{path}: already exists; choose another name, or add --force")
-    with atomic(path) as partial:
+    with atomic(target) as partial:
         partial.write_text(text, encoding="utf-8")
 
 

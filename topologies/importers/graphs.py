@@ -21,9 +21,12 @@ def read_graphml(root: Element, topology: Topology) -> None:
     for key in root.find_all("key"):
         name = key.attributes.get("attr.name", key.attributes.get("id", "")).lower()
         names[key.attributes.get("id")] = name
+        default, place = key.find_text("default") or "", topology.place(key.line)
+        # Every node or edge inherits it, so a long one would be a bomb.
+        check_count(len(default), limits.VALUE_CHARACTERS, "characters in a default", place)
         for kind, inherited in defaults.items():
-            if key.attributes.get("for", "all").lower() in (kind, "all") and key.children:
-                inherited[name] = key.find_text("default")
+            if default and key.attributes.get("for", "all").lower() in (kind, "all"):
+                inherited[name] = default
 
     def attributes_of(element: Element) -> ChainMap[str, Any]:
         data = [(each.attributes.get("key", ""), each.text) for each in element.children]
