@@ -13,6 +13,7 @@ _TUNSETIFF = 0x400454CA
 _IFF_TUN = 0x0001
 _IFF_NO_PI = 0x1000
 _LARGEST_PACKET_BYTES = 2048
+_OUR_DEVICES = Path("/proc/self/net/dev")
 
 
 class Tun:
@@ -22,7 +23,7 @@ class Tun:
         self.fd = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
         request = struct.pack("16sH22x", TUN_NAME.encode(), _IFF_TUN | _IFF_NO_PI)
         fcntl.ioctl(self.fd, _TUNSETIFF, request)
-        self._drops = _drops_ever()
+        self._drops = transmit_drops(_OUR_DEVICES, TUN_NAME)
 
     def read(self, limit: int) -> list[bytes]:
         """Up to `limit` packets."""
@@ -36,13 +37,14 @@ class Tun:
 
     def new_drops(self) -> int:
         """How many packets found the device's queue full since the last call."""
-        before, self._drops = self._drops, _drops_ever()
+        before, self._drops = self._drops, transmit_drops(_OUR_DEVICES, TUN_NAME)
         return self._drops - before
 
 
-def _drops_ever() -> int:
-    for line in Path("/proc/self/net/dev").read_text().splitlines():
+def transmit_drops(devices: Path, interface: str) -> int:
+    """The transmit side's "drop" column in a /proc/PID/net/dev."""
+    for line in devices.read_text().splitlines():
         name, _, counters = line.partition(":")
-        if name.strip() == TUN_NAME:
-            return int(counters.split()[11])  # the transmit side's "drop" column
+        if name.strip() == interface:
+            return int(counters.split()[11])
     return 0

@@ -5,7 +5,8 @@ from __future__ import annotations
 import fcntl
 import socket
 import struct
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from agents.linux.process import namespace_of
@@ -15,8 +16,9 @@ from testbed.lab.iproute import batch
 from testbed.lab.machine import has_netem
 from testbed.lab.netem import Netem
 from testbed.lab.nodes import MIDDLE
+from testbed.lab.ports import queued_frames, refused_frames
 from testbed.lab.relay_client import RelayClient
-from testbed.lab.shaping import shaping_commands
+from testbed.lab.shaping import reshape_commands, shape_commands
 from testbed.lab.wiring import Middles
 from testbed.plan import Plan
 from topologies.schema import Link
@@ -34,6 +36,7 @@ class Links:
         self._middles = middles
         self.settings = dict(plan.scenario.links)
         self.states = dict.fromkeys(self.settings, "up")
+        self._lost_at_ports: dict[str, Counter[str]] = {name: Counter() for name in self.settings}
         self._shaped: set[str] = set()
         self._shape(list(self.settings.values()))
         with namespace_of(pids[MIDDLE]):
@@ -57,12 +60,32 @@ class Links:
             raise InputError(f"link {name}: cannot do {state!r}; choose down, up or blackhole")
         link = self.settings[self._plan.scenario.find_link(name).name]
         before = self.states[link.name]
-        if state != before:
-            self.backend.set_state(link, state)
-            if "down" in (state, before):
-                self._set_carrier(link, state != "down")
-            self.states[link.name] = state
+        if state == before:
+            return link
+        self.backend.set_state(link, state)
+        lost = self._lost_at_ports[link.name]
+        if state == "down":
+            # With the carrier, the kernel empties the queues and counts nothing.
+            lost["link_down"] += self._count(link, queued_frames)
+            lost["link_down"] -= self._count(link, refused_frames)
+            self._set_carrier(link, False)
+        elif before == "down":
+            self._set_carrier(link, True)
+            lost["link_down"] += self._count(link, refused_frames)
+        elif state == "blackhole" and link.name in self._shaped:
+            self._empty_queues(link)
+        self.states[link.name] = state
         return link
+
+    def drops(self) -> dict[str, dict[str, int]]:
+        """The frames that each link has destroyed, by cause."""
+        totals = {}
+        for name, in_the_middle in self.backend.drops().items():
+            lost = self._lost_at_ports[name].copy()
+            if self.states[name] == "down":
+                lost["link_down"] += self._count(self.settings[name], refused_frames)
+            totals[name] = dict(lost + Counter(in_the_middle))
+        return totals
 
     def change(self, name: str, settings: Mapping[str, Any]) -> Link:
         """Change some of a link's settings and keep the others."""
@@ -79,13 +102,30 @@ class Links:
         # A link that has never had a limit does without a qdisc, which is faster.
         limited = [link for link in links if link.rate_bps or link.name in self._shaped]
         for link in limited:
-            for near, far in ((link.a, link.b), (link.b, link.a)):
-                interface = self._plan.ports[near][far].name
-                first_time = link.name not in self._shaped
-                commands.setdefault(near, []).extend(shaping_commands(interface, link, first_time))
+            was_in_bytes = self.settings[link.name].queue_bytes is not None
+            for router, interface in self._ports(link):
+                commands.setdefault(router, []).extend(
+                    reshape_commands(interface, link, was_in_bytes)
+                    if link.name in self._shaped
+                    else shape_commands(interface, link)
+                )
         for router, lines in commands.items():
             batch(self._pids[router], "tc", lines)
         self._shaped.update(link.name for link in limited)
+
+    def _empty_queues(self, link: Link) -> None:
+        for router, interface in self._ports(link):
+            if queued := queued_frames(self._pids[router], interface):
+                anew = [f"qdisc del dev {interface} root", *shape_commands(interface, link)]
+                batch(self._pids[router], "tc", anew)
+                self._lost_at_ports[link.name]["blackhole"] += queued
+
+    def _ports(self, link: Link) -> list[tuple[str, str]]:
+        ends = ((link.a, link.b), (link.b, link.a))
+        return [(near, self._plan.ports[near][far].name) for near, far in ends]
+
+    def _count(self, link: Link, frames: Callable[[int, str], int]) -> int:
+        return sum(frames(self._pids[router], port) for router, port in self._ports(link))
 
     def _set_carrier(self, link: Link, on: bool) -> None:
         """A veth has carrier while its peer is up. An ioctl, as the ends should go together."""

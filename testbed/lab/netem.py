@@ -44,7 +44,7 @@ class Netem:
         # where under the same handle it would only change the settings.
         self._handles[link.name] ^= 3
         before, self._states[link.name] = self._states[link.name], state
-        show = [f"qdisc show dev {end.name} root" for end in self._middles[link.name]]
+        show = [f"qdisc show dev {end.name}" for end in self._middles[link.name]]
         drops = self._earlier_drops[link.name]
         for qdisc in self._statistics([*show, *self._qdiscs(link)]):
             drops[DROP_CAUSES[before]] += qdisc["drops"]

@@ -158,7 +158,7 @@ class LiveNetwork:
             self._tell_igp(lambda igp: igp.forget(name))
 
     def do_link_counters(self) -> dict[str, Any]:
-        return {name: {"drops": drops} for name, drops in self._links.backend.drops().items()}
+        return {name: {"drops": drops} for name, drops in self._links.drops().items()}
 
     def do_relay_health(self, reset: bool) -> dict[str, Any] | None:
         return self._links.backend.health(reset)

@@ -10,14 +10,19 @@ import testbed
 GAP_S = 0.02
 
 
+@pytest.fixture
+def lab(stock_lab):
+    return stock_lab
+
+
 def send_on_both(without, with_scheme, count):
     for _ in range(count):
         without.send(gap_s=GAP_S)
         with_scheme.send(gap_s=GAP_S)
 
 
-def test_an_lsp_has_the_delay_of_its_links(stream):
-    packets = stream("h1", "h2", 7000)
+def test_an_lsp_has_the_delay_of_its_links(lab, stream):
+    packets = stream(lab, "h1", "h2", 7000)
     packets.send(50, gap_s=2 * GAP_S)
     assert packets.collect(quiet_s=2) == list(range(50))
     print(f"LSP delay: p50 {statistics.median(packets.delays_ms):.2f} ms")
@@ -26,7 +31,7 @@ def test_an_lsp_has_the_delay_of_its_links(stream):
 
 def test_glrp_repairs_what_netem_loses(lab, stream):
     lab.set_link("g2-g3", {"loss": ["8%", 0]})
-    plain, repaired = stream("h1", "h2", 7000), stream("h1", "h2", 7001)
+    plain, repaired = stream(lab, "h1", "h2", 7000), stream(lab, "h1", "h2", 7001)
     send_on_both(plain, repaired, 250)
     numbers = repaired.collect(quiet_s=4)
     lab.set_link("g2-g3", {"loss": 0})
@@ -45,7 +50,7 @@ def test_rfr_loses_nothing_when_a_link_fails(lab, stream, failure):
     ):
         assert time.monotonic() < deadline, lab.status()["lsps"]
         time.sleep(0.5)
-    bare, protected = stream("h3", "h4", 7000), stream("h3", "h4", 7001)
+    bare, protected = stream(lab, "h3", "h4", 7000), stream(lab, "h3", "h4", 7001)
     send_on_both(bare, protected, 25)
     lab.link("p2-p3", failure)
     try:
