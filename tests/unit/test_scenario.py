@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -286,3 +287,12 @@ def test_any_damage_loads_or_is_refused_in_one_line(read, key, value, at, junk):
         assert re.match(r"--set: |\S*lab.yaml", str(error))
     else:
         assert load(json.loads(json.dumps(scenario.resolved()))) == scenario
+
+
+MANUAL = Path(__file__).parents[2] / "docs" / "scenario.md"
+
+
+def test_the_manual_names_every_key_and_its_example_is_sound(read):
+    text = MANUAL.read_text(encoding="utf-8")
+    assert [key for key in KEYS if f"`{key.rpartition('.')[2]}`" not in text] == []
+    assert remarks(read(text=re.search(r"```yaml\n(.*?)```", text, re.DOTALL)[1])) == []
