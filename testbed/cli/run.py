@@ -61,23 +61,14 @@ def run(
 
     loaded = load_scenario(scenario, settings or ())
     runner.check(loaded, engine.value)
-    is_new = out is None or not out.exists()
-    folder = store.claim_folder(out, loaded.name, overwrite)
-    try:
-        with progress_bar(loaded.name) as progress:
-            result = runner.run(
-                loaded, (), engine.value, folder, pcap, lab=lab, overwrite=True, progress=progress
-            )
-    finally:
-        if is_new:
-            with suppress(OSError):
-                folder.rmdir()  # only if the run failed and left it empty
-    if as_json:
-        print_json(result.model_dump(mode="json"))
-    else:
-        _print_figures(result)
-    for warning in _warnings(result):
-        note(warning)
+    with store.claimed(out, loaded.name, overwrite) as folder:
+        try:
+            with progress_bar(loaded.name) as progress:
+                result = runner.play_into(folder, loaded, engine.value, pcap, lab, progress)
+        except store.NotSaved as error:
+            _show(error.result, as_json)
+            raise
+    _show(result, as_json)
     note(f"Saved in {folder}. For plots: mpls-testbed report {folder}")
     if result.interrupted:
         raise typer.Exit(1)
@@ -115,6 +106,15 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
         yield show
 
 
+def _show(result: "Result", as_json: bool) -> None:
+    if as_json:
+        print_json(result.model_dump(mode="json"))
+    else:
+        _print_figures(result)
+    for warning in _warnings(result):
+        note(warning)
+
+
 def _print_figures(result: "Result") -> None:
     flows = [
         {
@@ -130,6 +130,23 @@ def _print_figures(result: "Result") -> None:
         }
         for name, flow in result.flows.items()
     ]
+    transfers = [
+        {"flow": name, "transfers": flow.transfers.started, "completed": flow.transfers.completed}
+        | {f"{key}_ms": time_ms for key, time_ms in flow.transfers.completion_ms}
+        for name, flow in result.flows.items()
+        if flow.transfers
+    ]
+    predictions = [
+        {
+            "flow": name,
+            "predicted_mbit": flow.predicted.goodput_mbit,
+            "achieved_mbit": flow.goodput_mbit,
+            "predicted_ms": flow.predicted.delay_ms,
+            "achieved_ms": flow.delay_ms.mean,
+        }
+        for name, flow in result.flows.items()
+        if flow.predicted
+    ]
     shown = {"state", "path", "protection", "recovery", "detection_ms", "restoration_ms"}
     lsps = [{"lsp": name, **lsp.model_dump(include=shown)} for name, lsp in result.lsps.items()]
     drops = [
@@ -138,7 +155,7 @@ def _print_figures(result: "Result") -> None:
         for cause, count in place.drops.items()
         if count
     ]
-    for rows in (flows, lsps, drops):
+    for rows in (flows, transfers, predictions, lsps, drops):
         if rows:
             print_table(rows)
             print()
@@ -154,7 +171,7 @@ def _warnings(result: "Result") -> Iterator[str]:
     for name, flow in result.flows.items():
         if flow.refused:
             yield f"Flow {name} was refused: {flow.refused}"
-        elif flow.lsp is None and not flow.received:
+        elif flow.lsp is None and flow.lost and not flow.received:
             yield f"Flow {name} matches no LSP that is up, so nothing arrived."
         if flow.corrupted:
             yield f"Flow {name} had {flow.corrupted} packets arrive with changed content."

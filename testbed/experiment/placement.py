@@ -1,4 +1,4 @@
-"""Which LSP each flow takes."""
+"""Which LSP each flow takes, and what probing expects it to get there."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.ledger import Ledger
-from testbed.experiment.result import Prediction
+from testbed.experiment.result import Forecast, Prediction
+from testbed.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,17 @@ class Placement:
     refused: str | None = None
 
 
+def is_probed(plan: Plan, flow: FlowPlan) -> bool:
+    """Whether probing, and not the scenario, chooses this flow's LSP."""
+    return not flow.flow.lsp and any(tunnel.probe for tunnel in plan.tunnels[flow.ingress])
+
+
+def is_spread(plan: Plan, flow: FlowPlan) -> bool:
+    """Whether the ingress places each of its connections apart, so that it has no one LSP."""
+    arrivals = flow.is_tcp and flow.flow.arrivals_per_s
+    return bool(arrivals) and not flow.flow.needs and is_probed(plan, flow)
+
+
 def pin(routers: Ledger, flow: FlowPlan, lsp: str | None) -> None:
     """Tie a flow to an LSP, if it has one, at its ingress."""
     if lsp:
@@ -26,10 +38,37 @@ def pin(routers: Ledger, flow: FlowPlan, lsp: str | None) -> None:
 
 def place(routers: Ledger, flow: FlowPlan) -> Placement:
     """Called just before each flow starts, when a flow with `lsp` has been pinned already."""
-    return Placement(carrier(routers, flow))
+    if not is_probed(routers.plan, flow) or is_spread(routers.plan, flow):
+        return Placement(carrier(routers, flow))
+    needs = flow.flow.needs
+    wanted = {
+        "throughput_bps": needs.throughput_bps if needs else None,
+        "delay_s": needs.delay_s if needs else None,
+    }
+    answer = routers.ask(flow.ingress, {"do": "place", **_demand(flow), "needs": wanted}) or {}
+    predicted = Prediction(**answer["predicted"]) if answer.get("predicted") else None
+    return Placement(answer.get("lsp"), predicted, answer.get("refused"))
+
+
+def forecast(routers: Ledger, flow: FlowPlan, time_s: float) -> list[Forecast]:
+    """What the flow would get on each candidate LSP, were it to start now."""
+    rows = routers.ask(flow.ingress, {"do": "predict", **_demand(flow)}) or ()
+    return [Forecast(**{**row, "time_s": round(time_s, 6)}) for row in rows]
 
 
 def carrier(routers: Ledger, flow: FlowPlan) -> str | None:
     """The LSP on which the ingress would put this flow's packets now."""
+    if is_spread(routers.plan, flow):
+        return None
     answer = routers.ask(flow.ingress, {"do": "lookup", **flow.identity, "dscp": flow.flow.dscp})
     return (answer or {}).get("lsp") or flow.flow.lsp
+
+
+def _demand(flow: FlowPlan) -> dict[str, object]:
+    return {
+        **flow.identity,
+        "dscp": flow.flow.dscp,
+        "size_bytes": flow.flow.size_bytes,
+        "window": flow.flow.window if flow.is_tcp else None,
+        "rate_bps": None if flow.is_tcp else flow.mean_rate_bps,
+    }

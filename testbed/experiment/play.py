@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
 
@@ -12,17 +13,20 @@ from testbed.experiment.flows import FlowPlan
 from testbed.experiment.interruption import Interruption
 from testbed.experiment.ledger import Ledger
 from testbed.experiment.metrics import flow_figures
-from testbed.experiment.placement import Placement, carrier, pin, place
-from testbed.experiment.result import FlowResult, LinkResult, Result, ScenarioEvent
+from testbed.experiment.placement import Placement, carrier, forecast, is_probed, pin, place
+from testbed.experiment.result import FlowResult, Forecast, LinkResult, Result, ScenarioEvent
 from testbed.experiment.stage import Measured, Stage
 from topologies.schema import Event
 
 Progress = Callable[[float], object]
+Cue = tuple[float, Callable[[], None]]
 
 _STEP_S = 0.05  # how often the progress bar moves and Ctrl-C is looked for
 _QUIET_S = 0.2  # the least wait for packets in flight
 _INTERRUPTED_WAIT_S = 2.0
 _OAM_QUERIES = 3
+_FORECAST_EVERY_S = 0.5
+_MOST_FORECASTS = 200
 
 
 class Play:
@@ -42,6 +46,7 @@ class Play:
         self._progress = progress
         self._routers = Ledger(stage.engine)
         self._placements: dict[str, Placement] = {}
+        self._forecasts: dict[str, list[Forecast]] = {flow.name: [] for flow in flows}
         self._played: list[ScenarioEvent] = []
         self._origin_s = 0.0
 
@@ -50,27 +55,35 @@ class Play:
         stage = self._stage
         self._routers.note_initial_paths()
         stage.prepare(self._flows)
-        cues: list[tuple[float, Callable[[], None]]] = []
+        cues: list[Cue] = []
         for flow in self._flows:
             pin(self._routers, flow, flow.flow.lsp)
             if flow.flow.start_s > stage.placement_lead_s:
-                cues.append(
-                    (flow.flow.start_s - stage.placement_lead_s, partial(self._place, flow))
-                )
+                cues += self._approach(flow)
             else:
                 self._place(flow)
         cues += [(event.at_s, partial(self._play, event)) for event in self._scenario.events]
         self._origin_s = stage.begin()
         played_s = self._follow(cues)
+        stage.flows_ended()
         self._wait_for_packets()
         measured = stage.finish()
         return self._collect(engine_name, measured, played_s)
 
-    def _follow(self, cues: Sequence[tuple[float, Callable[[], None]]]) -> float:
+    def _approach(self, flow: FlowPlan) -> Iterator[Cue]:
+        """Note what probing expects for a flow that starts later, and place it just in time."""
+        placed_s = flow.flow.start_s - self._stage.placement_lead_s
+        if is_probed(self._routers.plan, flow):
+            step_s = max(_FORECAST_EVERY_S, placed_s / _MOST_FORECASTS)
+            for number in range(1, math.ceil(placed_s / step_s)):
+                yield number * step_s, partial(self._forecast, flow)
+        yield placed_s, partial(self._place, flow)
+
+    def _follow(self, cues: Sequence[Cue]) -> float:
         """Act on each cue at its time, and return how long the flows ran."""
         duration_s = self._scenario.duration_s
         for at_s, action in sorted(cues, key=lambda cue: cue[0]):
-            if at_s <= duration_s and self._advance(at_s):
+            if at_s < duration_s and self._advance(at_s):
                 action()
         if self._advance(duration_s):
             return duration_s
@@ -85,6 +98,10 @@ class Play:
             stage.wait_until(min(stage.now + _STEP_S, end_s))
         return not self._interruption.requested
 
+    def _forecast(self, flow: FlowPlan) -> None:
+        time_s = self._stage.now - self._origin_s
+        self._forecasts[flow.name] += forecast(self._routers, flow, time_s)
+
     def _place(self, flow: FlowPlan) -> None:
         placement = self._placements[flow.name] = place(self._routers, flow)
         if placement.refused:
@@ -94,6 +111,7 @@ class Play:
         engine, action = self._stage.engine, event.do or "set"
         if event.router:
             self._routers.close(event.router)
+            self._stage.agent_changing(event.router, dead=True)
         time_s = round(self._stage.now - self._origin_s, 9)
         if event.router:
             engine.router(event.router, action)
@@ -116,6 +134,7 @@ class Play:
 
     def _welcome(self, router: str) -> None:
         """A restarted ingress has forgotten its pins."""
+        self._stage.agent_changing(router, dead=False)
         self._routers.reopen(router)
         for flow in self._flows:
             if flow.ingress == router:
@@ -203,4 +222,5 @@ class Play:
         figures.kind = flow.flow.kind
         figures.lsp = None if placement.refused else placement.lsp or last_lsp
         figures.predicted, figures.refused = placement.predicted, placement.refused
+        figures.forecasts = self._forecasts[flow.name]
         return figures

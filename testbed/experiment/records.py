@@ -49,7 +49,8 @@ class FlowRecords:
         """The one-way delay of each arrival."""
         import numpy as np
 
-        return np.asarray(self.received_s) - np.asarray(self.sent_s)[np.asarray(self.sequence)]
+        sent_s: NDArray[np.float64] = np.asarray(self.sent_s)[np.asarray(self.sequence)]
+        return np.asarray(self.received_s, dtype=np.float64) - sent_s
 
     def lost(self) -> NDArray[np.intp]:
         """The sequence numbers that never arrived."""
@@ -108,6 +109,13 @@ def _read_row(flows: dict[str, FlowRecords], row: list[str], most_rows: int) -> 
     short = number + 1 - len(records.sent_s)
     if short > 0:
         records.sent_s.extend([math.nan] * short)
-    records.sent_s[number] = float(sent_s)
+    records.sent_s[number] = _time_s(sent_s)
     if received_s:
-        records.arrive(number, float(received_s), int(new_bytes))
+        records.arrive(number, _time_s(received_s), int(new_bytes))
+
+
+def _time_s(text: str) -> float:
+    time_s = float(text)
+    if not -1 < time_s < math.inf:
+        raise ValueError(f"{text} is no time")
+    return time_s

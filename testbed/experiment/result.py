@@ -7,13 +7,14 @@ start of the flows: signalling before it has negative times.
 from __future__ import annotations
 
 import json
+import math
 from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 
 from testbed.errors import InputError
-from testbed.experiment.records import FlowRecords, read_records
+from testbed.experiment.records import PACKETS_FILE, FlowRecords, read_records
 
 RESULT_FILE = "result.json"
 
@@ -33,6 +34,13 @@ class Prediction(BaseModel):
 
     goodput_mbit: float | None = None
     delay_ms: float | None = None
+
+
+class Forecast(Prediction):
+    """What probing expected of one candidate LSP, at a time before the flow started."""
+
+    time_s: float
+    lsp: str
 
 
 class Transfers(BaseModel):
@@ -62,11 +70,13 @@ class FlowResult(BaseModel):
     """Whole IP packets, so that it compares with the flow's `rate`."""
     payload_mbit: float | None = None
     """The same without IP and transport headers, as iperf3 counts."""
+    cc: str | None = None
     retransmissions: int | None = None
     timeouts: int | None = None
     rtt_ms: Spread | None = None
     transfers: Transfers | None = None
     predicted: Prediction | None = None
+    forecasts: list[Forecast] = []
     refused: str | None = None
     """Why the flow was never started."""
 
@@ -177,7 +187,13 @@ class Result(BaseModel):
         """Each flow's per-packet records. A loaded result reads them when first asked."""
         if self._records is None:
             saved = read_records(self._folder) if self._folder else {}
-            self._records = {name: saved.get(name, FlowRecords()) for name in self.flows}
+            records = {name: saved.get(name, FlowRecords()) for name in self.flows}
+            if self._folder and not all(map(_agree, records.values(), self.flows.values())):
+                raise InputError(
+                    f"{self._folder / PACKETS_FILE}: does not hold the packets that {RESULT_FILE} "
+                    "counts; run the scenario again"
+                )
+            self._records = records
         return self._records
 
     def attach(self, records: dict[str, FlowRecords] | None, folder: Path | None) -> Result:
@@ -208,3 +224,9 @@ class Result(BaseModel):
             first = error.errors()[0]
             place = ".".join(map(str, first["loc"])) or "not a result"
             raise InputError(f"{path}: {place}: {first['msg']}; {cure}") from None
+
+
+def _agree(records: FlowRecords, flow: FlowResult) -> bool:
+    counts = len(records.sent_s), len(records.sequence)
+    whole = not math.isnan(sum(records.sent_s))  # a packet that has no row has no time
+    return whole and counts == (flow.sent, flow.received + flow.duplicates)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import platform
+import socket
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -19,7 +21,9 @@ from testbed.plan import Plan
 from topologies.schema import Scenario
 
 ENGINES = ("mininet", "sim")
-PCAP_FOLDER = "pcap"
+
+_LEAST_MSS = 88  # the kernel's TCP_MIN_MSS
+_CONGESTION_CONTROLS = Path("/proc/sys/net/ipv4/tcp_available_congestion_control")
 
 
 def run(
@@ -42,15 +46,33 @@ def run(
     check(loaded, engine)
     if pcap and out is None:
         raise InputError("pcap: captures need a folder; give `out` too")
-    folder = None if out is None else store.claim_folder(out, loaded.name, overwrite)
-    plan, interruption = Plan(loaded), Interruption()
-    with ExitStack() as until_saved:
-        with _pcap_folder(folder, pcap) as pcap_dir, _stage(plan, engine, lab, pcap_dir) as stage:
-            # Until here Ctrl-C simply aborts, as there is nothing to keep.
-            until_saved.enter_context(interruption.listening())
-            result = Play(stage, plan_flows(plan), interruption, progress).run(engine)
+    if out is None:
+        return play_into(None, loaded, engine, pcap, lab, progress)
+    with store.claimed(out, loaded.name, overwrite) as folder:
+        return play_into(folder, loaded, engine, pcap, lab, progress)
+
+
+def play_into(
+    folder: Path | None,
+    scenario: Scenario,
+    engine: str,
+    pcap: bool,
+    lab: str,
+    progress: Progress | None,
+) -> Result:
+    """Run a scenario that has passed `check`, and save it in a folder that has been claimed."""
+    plan, interruption = Plan(scenario), Interruption()
+    with (
+        ExitStack() as until_saved,
+        _pcap_folder(folder, pcap) as pcap_dir,
+        _stage(plan, engine, lab, pcap_dir) as stage,
+    ):
+        # Until here Ctrl-C simply aborts, as there is nothing to keep.
+        until_saved.enter_context(interruption.listening())
+        result = Play(stage, plan_flows(plan), interruption, progress).run(engine)
         if folder:
-            store.save(result, folder)
+            # After the lab has gone, and even if that goes badly.
+            until_saved.callback(store.save, result, folder)
     return result
 
 
@@ -58,6 +80,8 @@ def check(scenario: Scenario, engine: str) -> None:
     """Refuse, before anything is built, what this engine cannot play."""
     if engine not in ENGINES:
         raise InputError(f"engine: there is no {engine!r}; choose from {', '.join(ENGINES)}")
+    if engine == "mininet" and platform.system() != "Linux":
+        raise InputError("engine: the live lab needs Linux; use --engine sim")
     first_with: dict[tuple[object, ...], str] = {}
     for name, flow in scenario.flows.items():
         if flow.kind == "tcp" and engine == "sim":
@@ -74,10 +98,34 @@ def check(scenario: Scenario, engine: str) -> None:
                 f"{twin} has the same hosts and port but another lsp, and the ingress could not "
                 "tell them apart; give one of them another port",
             )
-    if engine == "mininet":
-        from testbed.experiment.live.tcp import check_tcp_flows
+        if flow.kind == "tcp":
+            _check_tcp(scenario, name)
 
-        check_tcp_flows(scenario)
+
+def _check_tcp(scenario: Scenario, name: str) -> None:
+    flow = scenario.flows[name]
+    least_bytes = _LEAST_MSS + (60 if flow.ipv6 else 40)
+    if flow.size_bytes < least_bytes:
+        raise scenario.error(
+            f"flows.{name}.size",
+            f"Linux cannot make TCP packets so small; give {least_bytes} or more",
+        )
+    if flow.arrivals_per_s and not flow.transfer_bytes:
+        raise scenario.error(
+            f"flows.{name}.arrivals",
+            "its connections would never end; give each a size, as in bytes: 100KB",
+        )
+    if not flow.cc:
+        return
+    with socket.socket() as sock, suppress(PermissionError):  # the lab will ask for root
+        try:
+            # Asking, unlike reading the list, loads the algorithm's module if there is one.
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, flow.cc.encode())
+        except FileNotFoundError:
+            known = ", ".join(_CONGESTION_CONTROLS.read_text().split())
+            raise scenario.error(
+                f"flows.{name}.cc", f"this kernel has no {flow.cc}; choose from {known}"
+            ) from None
 
 
 @contextmanager
@@ -106,7 +154,7 @@ def _pcap_folder(folder: Path | None, wanted: bool) -> Iterator[Path | None]:
     if folder is None:
         yield None
         return
-    pcap_dir = folder / PCAP_FOLDER
+    pcap_dir = folder / store.PCAP_FOLDER
     try:
         for stale in pcap_dir.glob("*.pcap"):  # of the run that this one overwrites
             stale.unlink()

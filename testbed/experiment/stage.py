@@ -56,6 +56,7 @@ class Measured:
     """How long the source was meant to be sending."""
     payload_bytes: int = 0
     corrupted: int = 0
+    cc: str | None = None
     retransmissions: int | None = None
     timeouts: int | None = None
     rtts_s: Sequence[float] | None = None
@@ -89,6 +90,12 @@ class Stage(Protocol):
 
     def stop(self, flow: str | None = None) -> None:
         """Have one flow, or all, send nothing new from now on."""
+
+    def agent_changing(self, router: str, dead: bool) -> None:
+        """An agent is about to be killed, or has been restarted."""
+
+    def flows_ended(self) -> None:
+        """Their time is up, and only packets in flight remain."""
 
     def tally(self) -> Tally:
         """All flows together."""

@@ -60,6 +60,12 @@ class VirtualStage:
         for name in self._flows if flow is None else [flow]:
             self._flows[name].stop()
 
+    def agent_changing(self, router: str, dead: bool) -> None:
+        """The network itself counts what a dead agent misses."""
+
+    def flows_ended(self) -> None:
+        """Each source stops by itself, and there is no load to read."""
+
     def tally(self) -> Tally:
         return Tally.total([flow.tally() for flow in self._flows.values()])
 

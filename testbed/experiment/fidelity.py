@@ -1,0 +1,82 @@
+"""Whether the machine, and not the scenario, shaped a live result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from testbed.experiment.result import Fidelity
+
+# A shared machine stalls for 40 ms now and then, which moves a tail and no more. What passes these
+# limits moves medians, or is long enough to overflow a queue or to be taken for a failure.
+LATENESS_LIMITS_MS = {"p50": 2.0, "p99": 30.0, "max": 200.0}
+EVENT_LATENESS_LIMIT_MS = 100.0
+BUSY_LIMIT = 0.85
+LEAST_IDLE = 0.05
+STARVED_P99_MS = 5.0
+CLOCK_STEP_LIMIT_MS = 0.5
+
+_HOW_OFTEN = {"p50": "half the time", "p99": "1% of the time", "max": "once"}
+_LIGHTEN = (
+    "Lower the flows' rates or raise their packet size, give tcp a link rate to run into, "
+    "or use --engine sim, which waits for the machine."
+)
+_QUIETEN = "Stop other work on this machine, or give it more processors, and run again."
+
+
+def judge(measurements: dict[str, Any]) -> Fidelity:
+    """The verdict on a run's measurements, which docs/experiments.md lists."""
+    findings = list(_findings(measurements))
+    return Fidelity(
+        ok=not findings,
+        reasons=[reason for reason, _ in findings],
+        advice=list(dict.fromkeys(advice for _, advice in findings)),
+        measurements=measurements,
+    )
+
+
+def _findings(measured: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    processes = {f"the agent of {name}": health for name, health in measured["agents"].items()}
+    processes |= {
+        f"the hosts' {name} process": health for name, health in measured["hosts"].items()
+    }
+    if measured["relay"]:
+        processes["the link relay"] = measured["relay"]
+    elapsed_s, idle = measured["played_s"], measured["cpu_idle"]
+    own_share = sum(health["cpu_s"] for health in processes.values()) / measured["cpus"] / elapsed_s
+    cure = _LIGHTEN if own_share > 0.4 else _QUIETEN
+    for who, health in processes.items():
+        if health["socket_drops"]:
+            yield f"{who} lost {health['socket_drops']} packets in its sockets", _LIGHTEN
+        if health["cpu_s"] > BUSY_LIMIT * elapsed_s > 0.5:
+            yield f"{who} needed a whole processor", _LIGHTEN
+        if abs(health.get("clock_step_s", 0.0)) * 1e3 > CLOCK_STEP_LIMIT_MS:
+            yield f"the system clock was set while {who} was timing packets", "Run again."
+    for quantile, limit_ms in LATENESS_LIMITS_MS.items():
+        late_ms = {who: health["lateness_ms"][quantile] for who, health in processes.items()}
+        late = sorted((who for who in late_ms if late_ms[who] > limit_ms), key=late_ms.__getitem__)
+        if late:
+            reason = f"{late[-1]} ran {late_ms[late[-1]]:.0f} ms late {_HOW_OFTEN[quantile]}"
+            others = f" (and {len(late) - 1} more ran over {limit_ms:.0f} ms late)"
+            yield reason + others * (len(late) > 1), cure
+    # Low-priority work can soak up all idle time and harm nothing, so idleness alone says little.
+    worst_p99_ms = max((health["lateness_ms"]["p99"] for health in processes.values()), default=0)
+    if (
+        idle is not None
+        and idle < LEAST_IDLE
+        and (worst_p99_ms > STARVED_P99_MS or own_share > 0.7)
+    ):
+        yield f"the processors were only {idle:.0%} idle", cure
+    if measured["backlog_drops"]:
+        yield f"the kernel's input backlog dropped {measured['backlog_drops']} packets", _LIGHTEN
+    if measured["event_lateness_ms"] > EVENT_LATENESS_LIMIT_MS:
+        reason = f"an event was played {measured['event_lateness_ms']:.0f} ms late"
+        yield reason, "Space the events further apart, or stop other work on this machine."
+    for name, flow in measured["flows"].items():
+        if flow["kept_up"]:
+            continue
+        if flow["offered_mbit"] is None:
+            yield f"flow {name} could not open all its connections", "Lower its arrivals."
+        else:
+            rates = f"{flow['achieved_mbit']:.3g} of its {flow['offered_mbit']:.3g} Mbit/s"
+            yield f"flow {name} could send only {rates}", _LIGHTEN

@@ -1,0 +1,1 @@
+"""Flows through real sockets in the hosts of a live lab. Linux only."""

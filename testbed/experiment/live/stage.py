@@ -1,0 +1,132 @@
+"""A live lab with senders and receivers in its hosts."""
+
+from __future__ import annotations
+
+import os
+import socket
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from agents.linux.process import enter_namespace
+from testbed.experiment.fidelity import judge
+from testbed.experiment.flows import FlowPlan
+from testbed.experiment.live.machine import MachineCounters
+from testbed.experiment.live.tcp import TcpTraffic
+from testbed.experiment.live.udp import UdpTraffic
+from testbed.experiment.live.unattended import UnattendedDrops
+from testbed.experiment.live.worker import Worker
+from testbed.experiment.result import Fidelity
+from testbed.experiment.stage import Measured, Tally
+from testbed.lab import Lab
+from topologies.schema import Scenario
+
+_HEAD_START_S = 0.05  # for the workers to hear of the origin before it comes
+
+
+@contextmanager
+def live_stage(scenario: Scenario, name: str, pcap_dir: Path | None) -> Iterator[LiveStage]:
+    """Bring the lab up, and remove it and the workers whatever happens."""
+    with ExitStack() as stack:
+        lab = stack.enter_context(Lab(scenario, name=name))
+        if pcap_dir:
+            for link in scenario.links:
+                stack.enter_context(lab.capture(link, pcap_dir / f"{link}.pcap"))
+        yield LiveStage(lab, stack)
+
+
+class LiveStage:
+    """The `Stage` of `--engine mininet`. UDP and TCP have a process each."""
+
+    placement_lead_s = 0.1
+
+    def __init__(self, lab: Lab, cleanup: ExitStack) -> None:
+        self.engine = lab
+        self.link_backend = str(lab.describe()["link_backend"])
+        self._cleanup = cleanup
+        self._unattended = cleanup.enter_context(closing(UnattendedDrops(lab)))
+        self._namespaces: dict[str, int] = {}
+        self._flows: Sequence[FlowPlan] = ()
+        self._workers: dict[str, Worker] = {}
+        self._origin_s = 0.0
+        self._machine_before = MachineCounters.read()
+        self._load: dict[str, Any] = {}
+        self._hosts_health: dict[str, Any] = {}
+
+    @property
+    def now(self) -> float:
+        return time.monotonic()
+
+    def wait_until(self, time_s: float) -> None:
+        time.sleep(max(time_s - self.now, 0.0))
+
+    def prepare(self, flows: Sequence[FlowPlan]) -> None:
+        self._flows = flows
+        for name, traffic in (("udp", UdpTraffic), ("tcp", TcpTraffic)):
+            if plans := [flow for flow in flows if flow.is_tcp == (name == "tcp")]:
+                worker = self._workers[name] = Worker(partial(traffic, plans, self._open_socket))
+                self._cleanup.callback(worker.close)
+        self.tally()  # answered once the sockets are made
+
+    def begin(self) -> float:
+        self.engine.health(reset=True)
+        self._machine_before = MachineCounters.read()
+        self._origin_s = self.now + _HEAD_START_S
+        self._call("begin", self._origin_s)
+        return self._origin_s
+
+    def stop(self, flow: str | None = None) -> None:
+        self._call("stop", flow)
+
+    def agent_changing(self, router: str, dead: bool) -> None:
+        self._unattended.mark(router, dead)
+
+    def flows_ended(self) -> None:
+        """The load is read now, as the quiet time that follows would flatter it."""
+        self._load = MachineCounters.read().since(self._machine_before)
+        self._load["played_s"] = round(self.now - self._origin_s + _HEAD_START_S, 3)
+
+    def tally(self) -> Tally:
+        return Tally.total(list(self._call("tally").values()))
+
+    def finish(self) -> dict[str, Measured]:
+        self._hosts_health = self._call("health")
+        return {name: m for part in self._call("finish").values() for name, m in part.items()}
+
+    def drops_outside_agents(self) -> Mapping[str, Mapping[str, int]]:
+        return self._unattended.totals()
+
+    def fidelity(self, measured: Mapping[str, Measured], event_lateness_s: float) -> Fidelity:
+        return judge(
+            {
+                **self._load,
+                **self.engine.health(),
+                "hosts": self._hosts_health,
+                "event_lateness_ms": round(event_lateness_s * 1e3, 3),
+                "flows": {flow.name: _rates(flow, measured[flow.name]) for flow in self._flows},
+            }
+        )
+
+    def _call(self, method: str, *arguments: object) -> dict[str, Any]:
+        return {name: worker.call(method, *arguments) for name, worker in self._workers.items()}
+
+    def _open_socket(self, host: str, family: int, kind: int, protocol: int) -> socket.socket:
+        """In a worker, which must not wait for the lab's supervisor once flows are running."""
+        if host not in self._namespaces:
+            with self.engine.namespace(host):
+                self._namespaces[host] = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
+        enter_namespace(self._namespaces[host])
+        return socket.socket(family, kind, protocol)
+
+
+def _rates(plan: FlowPlan, measured: Measured) -> dict[str, Any]:
+    """What a source was to send and what it did. TCP sets its own rate, so has none offered."""
+    sent_mbit = len(measured.records.sent_s) * plan.flow.size_bytes * 8e-6
+    return {
+        "offered_mbit": None if plan.is_tcp else plan.mean_rate_bps / 1e6,
+        "achieved_mbit": round(sent_mbit / measured.active_s, 6) if measured.active_s else 0.0,
+        "kept_up": measured.kept_up,
+    }

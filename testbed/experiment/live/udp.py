@@ -1,0 +1,89 @@
+"""The udp, poisson, onoff and arq flows of a live run."""
+
+from __future__ import annotations
+
+import select
+import socket
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from testbed.experiment.arq import ArqFlow
+from testbed.experiment.datagram import DatagramFlow
+from testbed.experiment.flows import FlowPlan
+from testbed.experiment.live.loop import READ_EVERY_S, Loop, overflows, stamped
+from testbed.experiment.live.worker import OpenSocket, flow_socket
+from testbed.experiment.stage import Measured, Tally
+
+
+class UdpTraffic:
+    """Gives the engine-neutral flows their sockets."""
+
+    def __init__(self, plans: Sequence[FlowPlan], open_socket: OpenSocket, loop: Loop) -> None:
+        self._loop = loop
+        self._flows: dict[str, DatagramFlow] = {}
+        self._sockets: list[socket.socket] = []
+        self._readers: list[Callable[[], None]] = []
+        self._failed_sends = 0
+        for plan in plans:
+            self._add(plan, open_socket)
+
+    def begin(self, origin_s: float) -> None:
+        for flow in self._flows.values():
+            flow.begin(origin_s)
+        self._loop.every(READ_EVERY_S, self._read_all)
+
+    def stop(self, flow: str | None) -> None:
+        for name, running in self._flows.items():
+            if flow in (None, name):
+                running.stop()
+
+    def tally(self) -> Tally:
+        self._read_all()
+        return Tally.total([flow.tally() for flow in self._flows.values()])
+
+    def finish(self) -> dict[str, Measured]:
+        self._read_all()
+        return {name: flow.finish() for name, flow in self._flows.items()}
+
+    def socket_drops(self) -> int:
+        return self._failed_sends + sum(map(overflows, self._sockets))
+
+    def _add(self, plan: FlowPlan, open_socket: OpenSocket) -> None:
+        near = stamped(flow_socket(open_socket, plan, plan.flow.source, socket.SOCK_DGRAM))
+        far = stamped(flow_socket(open_socket, plan, plan.flow.destination, socket.SOCK_DGRAM))
+        self._sockets += (near, far)
+        for sock, own, peer in (
+            (near, plan.source, plan.destination),
+            (far, plan.destination, plan.source),
+        ):
+            sock.bind(own)
+            sock.connect(peer)
+        send = partial(self._send, near)
+        if plan.flow.kind == "arq":
+            flow: DatagramFlow = ArqFlow(plan, self._loop, send, partial(self._send, far))
+            for sock, receive in ((far, flow.receive), (near, flow.receive_reply)):
+                self._loop.watch(sock.fileno(), select.EPOLLIN, partial(self._read, sock, receive))
+        else:
+            flow = DatagramFlow(plan, self._loop, send)
+        self._readers.append(partial(self._read, far, flow.receive))
+        self._flows[plan.name] = flow
+
+    def _send(self, sock: socket.socket, payload: bytes) -> None:
+        # An ICMP error about an earlier packet fails the next send, and only that one.
+        for _ in range(2):
+            try:
+                sock.send(payload)
+            except OSError:
+                continue
+            return
+        self._failed_sends += 1
+
+    def _read(
+        self, sock: socket.socket, receive: Callable[[bytes, float], None], _events: int = 0
+    ) -> None:
+        for payload, time_s, _ in self._loop.read(sock):
+            receive(payload, time_s)
+
+    def _read_all(self) -> None:
+        for read in self._readers:
+            read()
