@@ -1,0 +1,170 @@
+"""The verbs `compare` and `report`."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from testbed.cli.output import (
+    JsonOption,
+    LabOption,
+    ScenarioArgument,
+    SetOption,
+    note,
+    print_json,
+    print_table,
+)
+from testbed.cli.run import (
+    Engine,
+    EngineOption,
+    OutOption,
+    OverwriteOption,
+    PcapOption,
+    progress_bar,
+)
+from testbed.errors import InputError
+
+if TYPE_CHECKING:
+    from testbed.experiment.result import Result
+    from testbed.report.comparison import Run
+    from testbed.sweep.grid import Point
+
+VaryOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KEY=a,b,c", help="The values to try for a key. Repeat it for every combination."
+    ),
+]
+FlowOption = Annotated[
+    list[str] | None, typer.Option("--flow", metavar="NAME", help="A flow to plot in detail.")
+]
+
+
+def compare(
+    scenario: ScenarioArgument,
+    vary: VaryOption = None,
+    engine: EngineOption = Engine.mininet,
+    out: OutOption = None,
+    flows: FlowOption = None,
+    pcap: PcapOption = False,
+    overwrite: OverwriteOption = False,
+    settings: SetOption = None,
+    lab: LabOption = "default",
+    as_json: JsonOption = False,
+) -> None:
+    """Run a scenario once for each value, and show the results side by side."""
+    from testbed.experiment import runner, store
+    from testbed.report import comparison, tables
+    from testbed.sweep import grid
+
+    axes = grid.parse_axes(vary or ())
+    if not axes:
+        raise InputError(
+            "--vary: missing; name what to compare, as in lsps.gold.recovery=none,glrp"
+        )
+    if grid.size(axes) > comparison.MOST_RUNS:
+        raise InputError(
+            f"--vary: {grid.size(axes)} runs do not fit side by side; "
+            f"compare at most {comparison.MOST_RUNS}, or use `sweep`"
+        )
+    points = grid.expand(scenario, settings or (), axes, engine.value)
+    check_flows(flows, (name for point in points for name in point.scenario.flows))
+
+    def play(point: "Point", place: Path) -> "Result":
+        with (
+            store.claimed(place, "", overwrite=True),
+            progress_bar(comparison.label_of(point.values)) as progress,
+        ):
+            return runner.play_into(place, point.scenario, engine.value, pcap, lab, progress)
+
+    runs: list[Run] = []
+    with store.claimed(out, points[0].scenario.name, overwrite) as folder:
+        try:
+            _play_all(points, folder, play, runs)
+        finally:
+            # Whatever went wrong, the user gets to see what was measured.
+            if runs and as_json:
+                print_json([run.result.model_dump(mode="json") for run in runs])
+            elif runs:
+                print_table(tables.headline_rows(runs))
+        note(f"Report: {_report_on_runs(folder, runs, flows)}")
+    if len(runs) < len(points) or runs[-1].result.interrupted:
+        raise typer.Exit(1)
+
+
+def _play_all(
+    points: Sequence["Point"],
+    folder: Path,
+    play: Callable[["Point", Path], "Result"],
+    runs: list["Run"],
+) -> None:
+    """Play each in turn into `runs`. Whatever stops that, those so far stay ready for `report`."""
+    from testbed.experiment import store
+    from testbed.report import comparison
+
+    for number, point in enumerate(points, 1):
+        place = folder / comparison.folder_name(number, point.values)
+        try:
+            runs.append(comparison.Run(point.values, play(point, place)))
+        except store.NotSaved as error:
+            runs.append(comparison.Run(point.values, error.result))
+            raise
+        except KeyboardInterrupt:
+            if not runs:
+                raise
+            note(f"Interrupted after {len(runs)} of {len(points)} runs.")
+            return
+        if number == 1:
+            store.discard_figures(folder)
+        comparison.save_index(folder, runs)
+        if runs[-1].result.interrupted:
+            return
+
+
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A folder that run, compare or sweep wrote.")
+    ],
+    flows: FlowOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Draw the report and the plots again from saved results."""
+    from testbed.experiment.store import SWEEP_FILE
+    from testbed.report import comparison, tables
+
+    index = comparison.find_index(folder)
+    if index.name == SWEEP_FILE:
+        from testbed.cli.sweep import report_on_sweep
+
+        written = report_on_sweep(index.parent, flows)
+        page, rows = written.page, written.headline
+    else:
+        runs = comparison.load_runs(index)
+        check_flows(flows, tables.flow_names(runs))
+        page, rows = _report_on_runs(index.parent, runs, flows), tables.headline_rows(runs)
+    if as_json:
+        print_json({"report": str(page)})
+    else:
+        print_table(rows)
+    note(f"Report: {page}")
+
+
+def _report_on_runs(folder: Path, runs: Sequence["Run"], flows: list[str] | None) -> Path:
+    from testbed.report.runs import write_report
+    from testbed.report.tables import cautions
+
+    for run in runs:
+        for caution in cautions(run):
+            note(f"Caution: {caution}")
+    return write_report(folder, runs, flows or ())
+
+
+def check_flows(chosen: list[str] | None, names: Iterable[str]) -> None:
+    """Refuse a `--flow` that no run has."""
+    from topologies.errors import quote, suggest
+
+    known = dict.fromkeys(names)
+    for name in chosen or ():
+        if name not in known:
+            raise InputError(f"--flow: there is no flow {quote(name)}; {suggest(name, known)}")

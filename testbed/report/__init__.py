@@ -1,0 +1,1 @@
+"""Tables, plots and one HTML page, drawn from saved results alone."""

@@ -1,0 +1,90 @@
+"""The report on one run, or on several side by side."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from testbed.report import tables, traffic
+from testbed.report.canvas import Plot, house_style, save_plot
+from testbed.report.comparison import Run
+from testbed.report.page import write_page
+from testbed.report.prediction import has_prediction, prediction_plot
+from testbed.report.timeline import timeline_plot
+from testbed.report.topology import topology_plot
+
+_MOST_FLOWS_IN_DETAIL = 3
+_PREDICTION = (
+    "Before the flow starts, what the probes predict for it on each LSP; "
+    "afterwards, the prediction that placed it beside what it got."
+)
+
+
+def write_report(folder: Path, runs: Sequence[Run], flows: Sequence[str] = ()) -> Path:
+    """Write report.html and the plots, with `flows` in detail, or else the most troubled ones."""
+    names = tables.flow_names(runs)
+    detailed = [name for name in names if name in flows]
+    detailed = detailed or traffic.most_troubled(runs, _MOST_FLOWS_IN_DETAIL)
+    with house_style():
+        topology = save_plot(topology_plot(runs), folder, "topology", "")
+        overview = list(_overview_plots(folder, runs, names)) if len(names) > 1 else []
+        details = {name: list(_flow_plots(folder, runs, name)) for name in detailed}
+        predicted = [name for name in flows or names if has_prediction(runs, name)]
+        predictions = [
+            save_plot(prediction_plot(runs, name), folder, f"prediction-{name}", _PREDICTION)
+            for name in predicted[: len(flows) or _MOST_FLOWS_IN_DETAIL]
+        ]
+        timeline = None
+        if any(run.result.events for run in runs):
+            caption = "Signalling before the flows has negative times."
+            timeline = save_plot(timeline_plot(runs), folder, "timeline", caption)
+    return write_page(
+        folder,
+        "runs.html",
+        runs=runs,
+        labels=[run.label for run in runs],
+        cautions=[caution for run in runs for caution in tables.cautions(run)],
+        headline=tables.headline_rows(runs),
+        flow_count=len(names),
+        flow_rows=tables.without_empty_columns(tables.flow_rows(runs, names)),
+        lsp_rows=tables.lsp_rows(runs),
+        repair_rows=tables.repair_rows(runs),
+        event_rows=[tables.event_rows(run) for run in runs],
+        measurements=[list(_flatten(run.result.fidelity.measurements)) for run in runs],
+        scenarios=[json.dumps(run.result.scenario, indent=1, ensure_ascii=False) for run in runs],
+        topology=topology,
+        overview=overview,
+        details=details,
+        prediction_rows=tables.prediction_rows(runs),
+        predictions=predictions,
+        tcp_rows=tables.retransmission_rows(runs),
+        timeline=timeline,
+    )
+
+
+def _overview_plots(folder: Path, runs: Sequence[Run], names: Sequence[str]) -> Iterator[Plot]:
+    caption = "Each flow's figures; of more than 60, those that fared worst."
+    yield save_plot(traffic.flows_plot(runs), folder, "flows", caption)
+    caption = "The goodput of all flows together."
+    yield save_plot(traffic.goodput_plot(runs, names), folder, "goodput", caption)
+
+
+def _flow_plots(folder: Path, runs: Sequence[Run], flow: str) -> Iterator[Plot]:
+    caption = "A dot for each arrival. Red ticks are packets that never arrived."
+    yield save_plot(traffic.delay_plot(runs, flow), folder, f"delay-{flow}", caption)
+    caption = "A missing dot is a loss, and a step is a wait followed by a burst."
+    yield save_plot(traffic.sequence_plot(runs, flow), folder, f"sequence-{flow}", caption)
+    caption = "Whole IP packets at the receiving host, duplicates left out."
+    yield save_plot(traffic.goodput_plot(runs, [flow]), folder, f"goodput-{flow}", caption)
+    caption = "Only packets that arrived have a delay, so read this beside the loss."
+    yield save_plot(traffic.distribution_plot(runs, flow), folder, f"distribution-{flow}", caption)
+
+
+def _flatten(measurements: Mapping[str, Any], prefix: str = "") -> Iterator[tables.Row]:
+    for key, value in measurements.items():
+        if isinstance(value, Mapping) and any(isinstance(v, Mapping) for v in value.values()):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield {"measurement": prefix + key, "value": value}

@@ -1,0 +1,222 @@
+"""The rows of figures that the terminal, the report and a sweep's CSV all show."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from testbed.experiment.result import FlowResult, Result
+from testbed.report.comparison import Run
+
+Row = dict[str, Any]
+
+ALL_FLOWS = "(all)"  # no flow can be called this
+HEADINGS = {
+    "sent": "Sent",
+    "received": "Received",
+    "lost": "Lost",
+    "loss_percent": "Loss (%)",
+    "duplicates": "Duplicates",
+    "reordered": "Reordered",
+    "goodput_mbit": "Goodput (Mbit/s)",
+    "delay_mean_ms": "Mean delay (ms)",
+    "delay_p50_ms": "Median delay (ms)",
+    "delay_p99_ms": "p99 delay (ms)",
+    "delay_max_ms": "Max delay (ms)",
+    "jitter_ms": "Jitter (ms)",
+    "max_gap_ms": "Longest gap (ms)",
+    "restoration_ms": "Restoration (ms)",
+}
+_SUMMED = ("sent", "received", "lost", "duplicates", "reordered", "goodput_mbit")
+_WORST = ("delay_max_ms", "max_gap_ms", "restoration_ms")
+
+
+def flow_figures(result: Result) -> dict[str, Row]:
+    """Each flow's figures under the keys of HEADINGS, and their total where there are several."""
+    figures = {name: _figures(result, flow) for name, flow in result.flows.items()}
+    if len(figures) > 1:
+        figures[ALL_FLOWS] = _total(list(figures.values()))
+    return figures
+
+
+def _figures(result: Result, flow: FlowResult) -> Row:
+    lsp = result.lsps.get(flow.lsp or "")
+    derived = {
+        "loss_percent": _percent(flow.lost, flow.sent),
+        "restoration_ms": lsp.restoration_ms if lsp else None,
+        **{f"delay_{name}_ms": value for name, value in flow.delay_ms},
+    }
+    return {key: derived[key] if key in derived else getattr(flow, key) for key in HEADINGS}
+
+
+def _total(flows: Sequence[Row]) -> Row:
+    """Percentiles and jitter cannot be had from the flows' own, so they stay empty."""
+    total: Row = dict.fromkeys(HEADINGS)
+    total |= {key: sum(flow[key] for flow in flows) for key in _SUMMED}
+    for key in _WORST:
+        total[key] = max((flow[key] for flow in flows if flow[key] is not None), default=None)
+    total["loss_percent"] = _percent(total["lost"], total["sent"])
+    timed = [flow for flow in flows if flow["delay_mean_ms"] is not None and flow["received"]]
+    if timed:
+        summed_ms = sum(flow["delay_mean_ms"] * flow["received"] for flow in timed)
+        total["delay_mean_ms"] = summed_ms / sum(flow["received"] for flow in timed)
+    return total
+
+
+def _percent(part: int, whole: int) -> float | None:
+    return 100 * part / whole if whole else None
+
+
+def flow_names(runs: Iterable[Run]) -> list[str]:
+    """Every flow that any run has."""
+    return list(dict.fromkeys(name for run in runs for name in run.result.flows))
+
+
+def flow_rows(runs: Sequence[Run], names: Iterable[str]) -> list[Row]:
+    """A row for each flow and run, with the runs of one flow together."""
+    figures = [flow_figures(run.result) for run in runs]
+    return [
+        {"flow": name, "run": run.label, **of_run[name]}
+        for name in names
+        for run, of_run in zip(runs, figures, strict=True)
+        if name in of_run
+    ]
+
+
+def headline_rows(runs: Sequence[Run], most_flows: int = 6) -> list[Row]:
+    """What to see first: every flow while they are few, and otherwise just their total."""
+    names = flow_names(runs)
+    rows = flow_rows(runs, [*names, ALL_FLOWS] if len(names) <= most_flows else [ALL_FLOWS])
+    hidden = ["received", "delay_max_ms", "jitter_ms"]
+    if len(names) <= most_flows:
+        hidden.append("delay_mean_ms")
+    return without_empty_columns(rows, hidden)
+
+
+def without_empty_columns(rows: Sequence[Row], hidden: Iterable[str] = ()) -> list[Row]:
+    """Leave out the columns in which no row has anything to say."""
+    used = {key for row in rows for key, value in row.items() if value not in (None, "", [])}
+    used -= set(hidden)
+    return [{key: value for key, value in row.items() if key in used} for row in rows]
+
+
+def _flows(runs: Sequence[Run]) -> Iterator[tuple[Row, FlowResult]]:
+    for name in flow_names(runs):
+        for run in runs:
+            if name in run.result.flows:
+                yield {"flow": name, "run": run.label}, run.result.flows[name]
+
+
+def prediction_rows(runs: Sequence[Run]) -> list[Row]:
+    """What probing expected of each flow that it placed, and what the flow got."""
+    return [
+        {
+            **which,
+            "LSP": flow.lsp,
+            "Predicted goodput (Mbit/s)": flow.predicted.goodput_mbit,
+            "Achieved goodput (Mbit/s)": flow.goodput_mbit,
+            "Predicted delay (ms)": flow.predicted.delay_ms,
+            "Achieved delay (ms)": flow.delay_ms.mean,
+        }
+        for which, flow in _flows(runs)
+        if flow.predicted
+    ]
+
+
+def retransmission_rows(runs: Sequence[Run]) -> list[Row]:
+    """What the senders of tcp and arq flows had to do."""
+    rows = []
+    for which, flow in _flows(runs):
+        if flow.retransmissions is None:
+            continue
+        row = which | {
+            "congestion control": flow.cc,
+            "retransmissions": flow.retransmissions,
+            "time-outs": flow.timeouts,
+            "Median round trip (ms)": flow.rtt_ms.p50 if flow.rtt_ms else None,
+            "Payload (Mbit/s)": flow.payload_mbit,
+        }
+        if flow.transfers:
+            row["transfers"] = flow.transfers.started
+            row["completed"] = flow.transfers.completed
+            row["Mean completion (ms)"] = flow.transfers.completion_ms.mean
+        rows.append(row)
+    return without_empty_columns(rows)
+
+
+def lsp_rows(runs: Sequence[Run]) -> list[Row]:
+    """How each LSP ended."""
+    rows = [
+        {
+            "LSP": name,
+            "run": run.label,
+            "state": lsp.state,
+            "protection": lsp.protection,
+            "recovery": lsp.recovery,
+            "final path": lsp.path,
+            "Detection (ms)": lsp.detection_ms,
+            "restoration_ms": lsp.restoration_ms,
+            "note": lsp.reason,
+        }
+        for run in runs
+        for name, lsp in run.result.lsps.items()
+    ]
+    return without_empty_columns(sorted(rows, key=lambda row: str(row["LSP"])))
+
+
+def repair_rows(runs: Sequence[Run]) -> list[Row]:
+    """What the routers and links themselves counted, summed over the network."""
+    rows = []
+    for run in runs:
+        routers, links = run.result.routers.values(), run.result.links.values()
+        drops = [router.drops for router in routers] + [link.drops for link in links]
+        rows.append(
+            {
+                "run": run.label,
+                "GReqs sent": sum(router.greq_sent for router in routers),
+                "GBuffer hits": sum(router.gbuffer_hits for router in routers),
+                "GBuffer misses": sum(router.gbuffer_misses for router in routers),
+                "recovered, by diameter": _summed(r.recovered_by_diameter for r in routers),
+                "drops, by cause": _summed(drops),
+            }
+        )
+    return without_empty_columns(rows)
+
+
+def _summed(counts: Iterable[Mapping[str, int]]) -> str:
+    total: Counter[str] = Counter()
+    for count in counts:
+        total.update(count)
+    return ", ".join(f"{key}: {number}" for key, number in sorted(total.items()) if number)
+
+
+def event_rows(run: Run) -> list[Row]:
+    """The scenario's events and the routers', in order of time."""
+    played: list[Row] = [
+        {"Time (ms)": 1000 * event.time_s, "where": "scenario", "event": event.label}
+        for event in run.result.scenario_events
+    ]
+    noticed: list[Row] = [
+        {"Time (ms)": 1000 * event.time_s, "where": event.router, "event": event.event}
+        | {"LSP": event.lsp, "direction": event.direction, "detail": event.detail}
+        for event in run.result.events
+    ]
+    return without_empty_columns(sorted(played + noticed, key=lambda row: row["Time (ms)"]))
+
+
+def cautions(run: Run) -> list[str]:
+    """Why this run's figures may not mean what they seem to."""
+    result = run.result
+    found = []
+    if not result.fidelity.ok:
+        reasons = "; ".join(result.fidelity.reasons + result.fidelity.advice)
+        found.append(f"the machine shaped this result: {reasons}")
+    if result.interrupted:
+        found.append(f"interrupted after {result.played_s or 0:.1f} s")
+    found += [
+        f"flow {name} was not started: {flow.refused}"
+        for name, flow in result.flows.items()
+        if flow.refused
+    ]
+    return [f"{run.label}: {caution}" for caution in found]

@@ -1,0 +1,1 @@
+"""Grids of scenarios, repeated over seeds on a Dask cluster."""

@@ -1,0 +1,154 @@
+"""The report's arithmetic and its page, on results made up so that the answers are known."""
+
+import re
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+from testbed.errors import InputError
+from testbed.experiment.records import FlowRecords
+from testbed.experiment.result import Result
+from testbed.report import comparison, tables, traffic
+from testbed.report.comparison import Run
+from testbed.report.runs import write_report
+from testbed.report.topology import topology_plot
+from topologies.loader import load
+
+MARKUP = "<script>alert(1)</script>$\\frac$"
+
+
+def flow(sent, lost, mean_ms=20.0):
+    delay = dict.fromkeys(("min", "mean", "p50", "p99", "max"), mean_ms if lost < sent else None)
+    counts = {"sent": sent, "received": sent - lost, "lost": lost, "duplicates": 0, "reordered": 0}
+    return counts | {"max_gap_ms": None, "jitter_ms": 0, "delay_ms": delay, "goodput_mbit": 1}
+
+
+def packets(count, lost=(), interval_s=0.001, delay_s=0.02):
+    records = FlowRecords()
+    for number in range(count):
+        records.sent_s.append(number * interval_s)
+        if number not in lost:
+            records.arrive(number, number * interval_s + delay_s, 200)
+    return records
+
+
+def result(flows, records=None, scenario="line", **fields):
+    document = {
+        "engine": "sim",
+        "link_backend": "sim",
+        "scenario": load(scenario).resolved(),
+        "environment": {},
+        "flows": flows,
+        "lsps": {},
+        "routers": {},
+        "fidelity": {"ok": True},
+    }
+    return Result.model_validate(document | fields).attach(records, None)
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.addresses, self.text = set(), [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.addresses += [value for key, value in attrs if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_total_weighs_each_flow_by_its_packets():
+    figures = tables.flow_figures(result({"a": flow(900, 0, 10.0), "b": flow(200, 100, 110.0)}))
+    total = figures[tables.ALL_FLOWS]
+    assert total["loss_percent"] == pytest.approx(100 * 100 / 1100)
+    assert total["delay_mean_ms"] == pytest.approx((900 * 10 + 100 * 110) / 1000)
+    assert (total["delay_max_ms"], total["delay_p99_ms"]) == (110, None)
+
+
+def test_a_flow_that_sent_nothing_has_no_loss_rate():
+    assert tables.flow_figures(result({"a": flow(0, 0)}))["a"]["loss_percent"] is None
+
+
+def test_sixty_flows_are_headlined_by_their_total():
+    run = Run({}, result({f"f{n}": flow(100, n) for n in range(60)}))
+    (row,) = tables.headline_rows([run])
+    assert (row["sent"], row["lost"]) == (6000, 59 * 60 // 2)
+    assert traffic.most_troubled([run], 3) == ["f57", "f58", "f59"]
+
+
+def test_goodput_is_the_rate_sent_and_falls_only_in_the_gap():
+    # 200 bytes each millisecond is 1.6 Mbit/s. The last 50 ms are no whole step.
+    records = packets(1050, lost=range(300, 450), delay_s=0.0005)
+    rates = traffic.goodput_mbit([records], played_s=1.05, step_s=0.1)
+    assert rates == pytest.approx([1.6, 1.6, 1.6, 0, 0.8, 1.6, 1.6, 1.6, 1.6, 1.6])
+
+
+def test_thinning_a_million_points_keeps_the_one_outlier():
+    x, y = np.arange(1e6), np.full(1_000_000, 20.0)
+    y[654_321] = 90
+    x, y = traffic.thin(x, y)
+    assert len(x) < 2000
+    assert x[y == 90].tolist() == [654_321]
+
+
+def test_the_delay_plot_has_each_arrival_and_each_loss():
+    run = Run({}, result({"a": flow(10, 2)}, {"a": packets(10, lost=(3, 7))}))
+    arrivals, losses = traffic.delay_plot([run], "a").axes[0].lines
+    assert arrivals.get_ydata() == pytest.approx([20.0] * 8)
+    assert losses.get_xdata() == pytest.approx([0.003, 0.007])
+
+
+def test_the_tail_ends_at_the_slowest_packet():
+    records = packets(10_000)
+    records.received_s[-1] += 0.05
+    run = Run({}, result({"a": flow(10_000, 0)}, {"a": records}))
+    (line,) = traffic.distribution_plot([run], "a").axes[1].lines
+    assert line.get_xydata()[-1] == pytest.approx([70, 0.01])
+
+
+def test_the_failure_is_drawn_between_the_routers_of_the_cut_link():
+    cut = {"time_s": 1, "planned_s": 1, "link": "r4-r3", "do": "down"}
+    (axes,) = topology_plot([Run({}, result({}, scenario="ladder", scenario_events=[cut]))]).axes
+    at = {text.get_text(): np.array(text.get_position()) for text in axes.texts}
+    (cross,) = axes.lines
+    assert cross.get_xydata()[0] == pytest.approx((at["r3"] + at["r4"]) / 2)
+
+
+def test_the_page_stands_alone_and_shows_markup_as_text(tmp_path):
+    doubted = result(
+        {"dead": flow(5, 5)},
+        {"dead": packets(5, lost=range(5))},
+        fidelity={"ok": False, "reasons": [f"late {MARKUP}"]},
+        events=[{"time_s": 0.1, "router": "r1", "event": MARKUP, "detail": MARKUP}],
+    )
+    page = Page(write_report(tmp_path, [Run({"name": MARKUP}, doubted)]))
+    assert not page.tags & {"script", "link", "iframe"}
+    assert len(page.addresses) == 6
+    assert all(address.startswith("data:image/png;base64,") for address in page.addresses)
+    assert f"name={MARKUP}: the machine shaped this result: late {MARKUP}" in page.text
+
+
+def test_a_lone_router_without_flows_still_gets_a_report(tmp_path):
+    lone = result({}, scenario={"routers": ["r1"], "links": {}})
+    assert "no flows" in Page(write_report(tmp_path, [Run({}, lone)])).text
+
+
+@pytest.mark.parametrize("value", ["../../etc", "a/b", "", "[2%, 0]", "é" * 300])
+def test_any_value_gives_a_plain_folder_name(value):
+    assert re.fullmatch(r"3[-\w.+]{0,41}", comparison.folder_name(3, {"key": value}))
+
+
+def test_labels_keep_whole_keys_only_where_their_ends_are_alike():
+    assert comparison.label_of({"lsps.a.level": "1", "seed": "2"}) == "level=1, seed=2"
+    assert comparison.label_of({"a.loss": "1%", "b.loss": "0"}) == "a.loss=1%, b.loss=0"
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"runs": [{"values": {}, "folder": "../x"}]}'])
+def test_a_damaged_index_is_refused(tmp_path, text):
+    (tmp_path / "comparison.json").write_text(text)
+    with pytest.raises(InputError, match="comparison.json"):
+        comparison.load_runs(comparison.find_index(tmp_path))
