@@ -12,7 +12,7 @@ import typer
 from testbed.cli.output import JsonOption, LabOption, format_cell, note, print_json, print_table
 from testbed.errors import InputError
 from testbed.lab import Lab
-from testbed.lab.capture import Capture
+from testbed.lab.capture import Capture, open_pcap
 from testbed.lab.processes import wait_for_exit
 
 LinkArgument = Annotated[str, typer.Argument(metavar="A-B", help="A link, in either order.")]
@@ -124,7 +124,6 @@ def capture(
 ) -> None:
     """Record a link at router A until interrupted. `-w - | wireshark -k -i -` shows it live."""
     lab = Lab.attach(name)
-    lab.link_end(ends)  # a wrong name must not cost the user a file
     if write == "-" and sys.stdout.isatty():
         raise InputError("capture -w -: a pcap is not text; pipe it to `wireshark -k -i -`")
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -132,10 +131,7 @@ def capture(
     if write == "-":
         recorder = Capture(lab, ends, sys.stdout.buffer, count)
     else:
-        from testbed.experiment.store import give_to_caller
-
-        with Path(write).open("wb") as file:
-            give_to_caller(Path(write))
+        with open_pcap(lab, ends, Path(write)) as file:
             recorder = Capture(lab, ends, file, count)
     with suppress(KeyboardInterrupt):
         note(f"capturing {ends}; stop with Ctrl-C")

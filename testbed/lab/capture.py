@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import re
 import signal
-import subprocess
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from subprocess import DEVNULL, PIPE, Popen
+from typing import IO, TYPE_CHECKING, Any
 
-from testbed.errors import TestbedError
+from testbed.errors import InputError, TestbedError
 from testbed.lab.machine import require_program
 
 if TYPE_CHECKING:
@@ -30,38 +30,67 @@ class Capture:
         require_program("tcpdump")
         self._link = link
         router, interface = lab.link_end(link)
-        # We open the file, since tcpdump gives up root and may be confined to certain names.
         argv = [*_TCPDUMP, "-i", interface, "-w", "-", *(["-c", str(frames)] if frames else [])]
-        self._process = lab.popen(
-            router, argv, stdin=subprocess.DEVNULL, stdout=file, stderr=subprocess.PIPE, text=True
-        )
-        assert self._process.stderr is not None
+        options: dict[str, Any] = {"stderr": PIPE, "text": True}
+        self._tcpdump = lab.popen(router, argv, stdin=DEVNULL, stdout=PIPE, **options)
+        assert self._tcpdump.stdout and self._tcpdump.stderr
+        # tcpdump gives up root, may be confined to certain names, and ignores a full disk.
+        with self._tcpdump.stdout as pcap:
+            # In a session of its own, so that Ctrl-C does not cut it off in mid-frame.
+            self._writer = Popen(
+                ["cat"], stdin=pcap, stdout=file, start_new_session=True, **options
+            )
         line = ""
-        for line in self._process.stderr:
+        for line in self._tcpdump.stderr:
             if "listening on" in line:
                 return
-        self._process.communicate()
+        self._finish()
         raise TestbedError(f"capture {link}: {line.strip() or 'tcpdump was killed'}")
 
     def wait(self) -> None:
-        """Until it has its frames, its reader has gone, or the lab has."""
-        self._process.wait()
+        """Until it has its frames, its reader has gone, the disk is full, or the lab has gone."""
+        self._writer.wait()
 
     def stop(self) -> int:
         """End the capture. Returns how many frames it missed by falling behind."""
         time.sleep(_LAST_FRAMES_S)
-        self._process.send_signal(signal.SIGTERM)
-        _, summary = self._process.communicate()
-        if self._process.returncode > 0 and "Broken pipe" not in summary:
+        self._tcpdump.send_signal(signal.SIGTERM)
+        summary = self._finish()
+        if self._tcpdump.returncode > 0 and "Broken pipe" not in summary:
             raise TestbedError(f"capture {self._link}: {' '.join(summary.split())}")
         missed = re.search(r"(\d+) packets? dropped by kernel", summary)
         return int(missed[1]) if missed else 0
 
+    def _finish(self) -> str:
+        """Wait for both processes, and return what tcpdump said."""
+        assert self._tcpdump.stderr
+        with self._tcpdump:
+            summary = str(self._tcpdump.stderr.read())
+        _, complaint = self._writer.communicate()
+        if self._writer.returncode > 0:
+            cause = complaint.rpartition(":")[2].strip()
+            raise TestbedError(f"capture {self._link}: the pcap is cut short: {cause}")
+        return summary
+
+
+def open_pcap(lab: Lab, link: str, path: Path) -> IO[bytes]:
+    """A new file for the capture of `link`, which under sudo belongs to the calling user."""
+    from testbed.experiment.store import give_to_caller
+
+    lab.link_end(link)  # a wrong name must not cost the user a file
+    is_new = not path.exists()
+    try:
+        file = path.open("wb")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write ({error.strerror}); choose another file") from None
+    if is_new:
+        give_to_caller(path)
+    return file
+
 
 @contextmanager
 def recording(lab: Lab, link: str, path: Path) -> Iterator[None]:
-    lab.link_end(link)  # a wrong name must not cost the user a file
-    with path.open("wb") as file:
+    with open_pcap(lab, link, path) as file:
         capture = Capture(lab, link, file)
     try:
         yield

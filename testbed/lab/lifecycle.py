@@ -67,10 +67,7 @@ class Ownership:
                 listener = handed_over.enter_context(listen(folder.control))
                 log = handed_over.enter_context(folder.log.open("ab"))
             except OSError as error:
-                raise TestbedError(
-                    f"{folder.path}: cannot keep the lab's state: {error.strerror}; "
-                    "/run must be writable and have a little space"
-                ) from None
+                raise folder.cannot_write(error) from None
             self._process = start_module(
                 "testbed.lab.supervisor",
                 self._token,

@@ -77,7 +77,7 @@ def _write_resolver_files(plan: Plan, folder: Folder) -> dict[Path, Path]:
     hidden = {}
     for name, text in texts.items():
         if Path("/etc", name).exists():
-            (folder.path / name).write_text(text + "\n")
-            (folder.path / name).chmod(0o644)
-            hidden[folder.path / name] = Path("/etc", name)
+            ours = folder.write(name, text + "\n")
+            ours.chmod(0o644)
+            hidden[ours] = Path("/etc", name)
     return hidden

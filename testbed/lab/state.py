@@ -51,8 +51,22 @@ class Folder:
         lines = _read(self.log).strip().splitlines()
         return lines[-1] if lines else "it was killed"
 
+    def cannot_write(self, error: OSError) -> TestbedError:
+        return TestbedError(
+            f"{self.path}: cannot keep the lab's state: {error.strerror}; "
+            "/run must be writable and have a little space"
+        )
+
+    def write(self, name: str, text: str) -> Path:
+        """Put a file in the folder."""
+        try:
+            (self.path / name).write_text(text)
+        except OSError as error:
+            raise self.cannot_write(error) from None
+        return self.path / name
+
     def note_namespaces(self, ids: list[int]) -> None:
-        self._namespaces.write_text(" ".join(map(str, ids)))
+        self.write(self._namespaces.name, " ".join(map(str, ids)))
 
     def claim(self) -> tuple[int, str]:
         """Take the name, clearing any wreck. Returns the lock's descriptor and a new token."""
