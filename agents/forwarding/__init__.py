@@ -1,0 +1,1 @@
+"""The forwarding plane: classification, the LFIB, label operations and sequencing."""

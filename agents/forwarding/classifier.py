@@ -1,0 +1,139 @@
+"""Which tunnel a host's packet takes."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from collections.abc import Callable, Iterable, Sequence
+from ipaddress import ip_address
+from typing import TYPE_CHECKING
+
+from agents.config import Fec
+from agents.node import Node
+from agents.wire import icmp, ip
+from agents.wire.ip import Connection
+
+if TYPE_CHECKING:
+    from agents.rsvp.tunnel import Tunnel
+
+MOST_CONNECTIONS = 65_536
+IDLE_S = 120.0
+
+Chooser = Callable[[Connection, Sequence["Tunnel"]], "Tunnel"]
+
+
+class Classifier:
+    """A pin comes first, then the way that a connection already takes, then the closest match."""
+
+    def __init__(self, node: Node, tunnels: Iterable[Tunnel]) -> None:
+        self.chooser: Chooser | None = None
+        """Places each new connection for which the closest matches are probed LSPs."""
+        self._node = node
+        self._by_addresses: dict[bytes, list[Tunnel]] = {}
+        for tunnel in sorted(tunnels, key=lambda tunnel: -_closeness(tunnel.config.fec)):
+            fec = tunnel.config.fec
+            for source in map(_packed, fec.sources):
+                for destination in map(_packed, fec.destinations):
+                    if len(source) == len(destination):
+                        self._by_addresses.setdefault(source + destination, []).append(tunnel)
+        self._only = {
+            addresses: tunnel
+            for addresses, (tunnel, *others) in self._by_addresses.items()
+            if not others and not _closeness(tunnel.config.fec)
+        }
+        self._shared = {t for group in self._by_addresses.values() if group[1:] for t in group}
+        self._pins: dict[Connection, Tunnel] = {}
+        self._connections: OrderedDict[Connection, tuple[Tunnel, float]] = OrderedDict()
+
+    def receive(self, packet: bytes) -> None:
+        """Send a packet from a host on its way."""
+        if not ip.is_packet(packet):
+            self._node.drops["malformed"] += 1
+        elif tunnel := self._only.get(ip.addresses_of(packet)) or self._classify(packet):
+            tunnel.send(packet)
+        else:
+            self._node.drops["no_lsp"] += 1
+
+    def pin(self, flow: Connection, tunnel: Tunnel) -> None:
+        """Put these packets on `tunnel`, whatever its `match`. Source port 0 stands for any."""
+        self._pins[flow] = tunnel
+        if self._only.get(flow.source + flow.destination) is not tunnel:
+            self._only.pop(flow.source + flow.destination, None)
+
+    def has_rivals(self, tunnel: Tunnel) -> bool:
+        """Whether another tunnel joins the same hosts."""
+        return tunnel in self._shared
+
+    def follow(self, tunnel: Tunnel, packet: bytes) -> None:
+        """`packet` has left an LSP here, and its replies belong on `tunnel`, the way back."""
+        self._remember(ip.connection_of(packet).reversed(), tunnel)
+
+    def lookup(self, connection: Connection, dscp: int) -> Tunnel | None:
+        """The tunnel that the connection has, or would have if none were probed."""
+        return self._placed(connection) or next(iter(self.candidates(connection, dscp)), None)
+
+    def candidates(self, connection: Connection, dscp: int) -> list[Tunnel]:
+        """The tunnels that match most closely, in the scenario's order."""
+        joining = self._by_addresses.get(connection.source + connection.destination, ())
+        matching = [tunnel for tunnel in joining if _matches(tunnel.config.fec, connection, dscp)]
+        return [t for t in matching if _closeness(t.config.fec) == _closeness(matching[0].config.fec)]
+
+    def connections(self) -> dict[Connection, Tunnel]:
+        """Those that were placed by probing, or follow the packets that they answer."""
+        self._forget_idle()
+        return {connection: tunnel for connection, (tunnel, _) in self._connections.items()}
+
+    def _classify(self, packet: bytes) -> Tunnel | None:
+        if quoted := icmp.quoted_packet(packet):  # goes where a reply to that packet would
+            return self.lookup(ip.connection_of(quoted).reversed(), ip.dscp_of(quoted))
+        connection = ip.connection_of(packet)
+        if tunnel := self._placed(connection):
+            if connection in self._connections:
+                self._remember(connection, tunnel)
+            return tunnel
+        candidates = self.candidates(connection, ip.dscp_of(packet))
+        probed = [tunnel for tunnel in candidates if tunnel.config.probe]
+        if len(probed) > 1 and self.chooser:
+            tunnel = self.chooser(connection, probed)
+            self._remember(connection, tunnel)
+            return tunnel
+        return candidates[0] if candidates else None
+
+    def _placed(self, connection: Connection) -> Tunnel | None:
+        pins = self._pins
+        if pins and (pin := pins.get(connection) or pins.get(connection._replace(source_port=0))):
+            return pin
+        tunnel, seen_s = self._connections.get(connection) or (None, 0.0)
+        if tunnel is None or self._node.clock.now > seen_s + IDLE_S:
+            return None
+        return None if tunnel.config.probe and not tunnel.up else tunnel
+
+    def _remember(self, connection: Connection, tunnel: Tunnel) -> None:
+        if connection in self._connections:
+            self._connections.move_to_end(connection)
+        else:
+            self._forget_idle()
+        self._connections[connection] = (tunnel, self._node.clock.now)
+
+    def _forget_idle(self) -> None:
+        connections, oldest_s = self._connections, self._node.clock.now - IDLE_S
+        while connections and (
+            len(connections) >= MOST_CONNECTIONS or next(iter(connections.values()))[1] < oldest_s
+        ):
+            connections.popitem(last=False)
+
+
+def _packed(address: str) -> bytes:
+    return ip_address(address).packed
+
+
+def _closeness(fec: Fec) -> int:
+    return (fec.protocol is not None) + bool(fec.ports) + (fec.dscp is not None)
+
+
+def _matches(fec: Fec, connection: Connection, dscp: int) -> bool:
+    ports = (connection.source_port, connection.destination_port)
+    return (
+        fec.protocol in (None, connection.protocol)
+        and fec.dscp in (None, dscp)
+        and not (fec.ports and fec.ports.isdisjoint(ports))
+    )

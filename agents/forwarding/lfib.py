@@ -1,0 +1,108 @@
+"""The label forwarding information base, and the fast path through it."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from agents.forwarding.port import Forward
+from agents.wire import mpls
+from agents.wire.mpls import ALERT, ALERT_SHIFT, BOTTOM, ENTRY_BITS, TTL
+
+_MOST_KNOWN = 200_000
+
+
+@dataclass
+class Entry:
+    """What happens to frames that arrive under one label."""
+
+    forward: Forward
+    describe: Callable[[], dict[str, Any]]
+    swaps: bool = True
+    """The frame is label-switched onward, which costs it one of its TTL."""
+    expired: Callable[[int, int, bytes], object] | None = None
+    """Given the label, bits and payload of a frame whose TTL has run out."""
+    bits: int = 0
+    """Added to each frame's own."""
+    known_as: list[bytes] = field(default_factory=list)
+
+
+class Lfib:
+    """One label space for all ports."""
+
+    def __init__(self, drops: Counter[str]) -> None:
+        self.entries: dict[int, Entry] = {}
+        self._drops = drops
+        self._known: dict[bytes, tuple[int, Forward]] = {}
+        """A label stack entry as it is on the wire, and all that follows from it."""
+        self._unused = mpls.FIRST_LABEL
+        self._freed: deque[int] = deque()
+
+    def start_at(self, label: int) -> None:
+        """Begin elsewhere than the last agent here did, whose labels may still be in flight."""
+        self._unused = label
+
+    def add(self, entry: Entry) -> int:
+        """Bind a label. One that was freed is taken again only when there is no other."""
+        if self._unused <= mpls.LAST_LABEL:
+            label, self._unused = self._unused, self._unused + 1
+        else:
+            label = self._freed.popleft()
+        self.entries[label] = entry
+        return label
+
+    def remove(self, label: int) -> None:
+        for word in self.entries.pop(label).known_as:
+            self._known.pop(word, None)
+        self._freed.append(label)
+
+    @property
+    def full(self) -> bool:
+        return self._unused > mpls.LAST_LABEL and not self._freed
+
+    def receive(self, frames: Iterable[bytes]) -> None:
+        """Forward Ethernet frames: one lookup and one call each."""
+        known = self._known
+        for frame in frames:
+            try:
+                bits, forward = known[frame[14:18]]
+            except KeyError:
+                self.switch(0, frame[14:])
+            else:
+                forward(bits, frame[18:])
+
+    def switch(self, more_bits: int, stack: bytes) -> bool:
+        """Forward a frame by the label with which `stack` begins."""
+        word = stack[:4]
+        found = self._known.get(word) or self._learn(word, stack[4:])
+        return found[1](found[0] | more_bits, stack[4:]) if found else False
+
+    def _learn(self, word: bytes, payload: bytes) -> tuple[int, Forward] | None:
+        label, bits = divmod(int.from_bytes(word, "big"), ENTRY_BITS + 1)
+        entry = self.entries.get(label)
+        if len(self._known) >= _MOST_KNOWN:
+            self._known.clear()
+            for other in self.entries.values():
+                other.known_as.clear()
+        if len(word) < 4:
+            self._drops["malformed"] += 1
+        elif label == mpls.ROUTER_ALERT and not bits & BOTTOM:
+            self._known[word] = (ALERT | (bits >> 9) << ALERT_SHIFT, self._alerted)
+        elif entry is None:
+            self._drops["unknown_label"] += 1
+        elif bits & TTL <= entry.swaps:
+            self._drops["ttl_expired"] += 1
+            if entry.expired:
+                entry.expired(label, bits, payload)
+        else:
+            entry.known_as.append(word)
+            self._known[word] = (bits - entry.swaps | entry.bits, entry.forward)
+        return self._known.get(word)
+
+    def _alerted(self, bits: int, stack: bytes) -> bool:
+        if int.from_bytes(stack[:3], "big") >> 4 == mpls.ROUTER_ALERT:
+            self._drops["malformed"] += 1
+            return False
+        return self.switch(bits, stack)

@@ -1,0 +1,86 @@
+"""The ways out of a router: its ports, and the label operation in front of one."""
+
+from __future__ import annotations
+
+import errno
+from collections import Counter
+from collections.abc import Callable
+
+from agents.config import PortConfig
+from agents.wire import ip, mpls
+from agents.wire.mpls import ALERT, ALERT_SHIFT, BOTTOM, ENTRY_BITS, TTL, WILL_RETRY, LabelEntry
+
+Forward = Callable[[int, bytes], bool]
+"""Takes a frame's bits and payload (see agents.wire.mpls), and says whether it went on."""
+
+_CAUSES = {errno.ENOBUFS: "queue_overflow", errno.EMSGSIZE: "too_big", errno.EAGAIN: "socket_overflow"}
+
+
+class Port:
+    """A point-to-point link to a neighbouring router."""
+
+    def __init__(
+        self, config: PortConfig, send: Callable[[bytes], object], drops: Counter[str]
+    ) -> None:
+        self.neighbour = config.neighbour
+        self.address = config.address
+        self.neighbour_address = config.neighbour_address
+        self.macs = config.neighbour_mac + config.mac
+        self.send = send
+        self.up = True
+        """There is carrier, and the neighbour has not been lost."""
+        self._drops = drops
+
+    def refused(self, bits: int, error: OSError) -> bool:
+        """Count a frame that the link would not take, if that loses data. Returns False."""
+        if bits & (BOTTOM | WILL_RETRY) == BOTTOM:
+            self._drops[_CAUSES.get(error.errno or 0, "link_down")] += 1
+        return False
+
+
+class NextHop:
+    """Sends frames through a port under the label that the neighbour gave."""
+
+    def __init__(self, port: Port, label: int) -> None:
+        self._heads: dict[int, bytes] = {}
+        self.point(port, label)
+
+    def point(self, port: Port, label: int, tunnel_label: int = mpls.IMPLICIT_NULL) -> None:
+        """Change the way out. `tunnel_label` goes on top, as a bypass needs."""
+        self.port, self.label, self.tunnel_label = port, label, tunnel_label
+        self._send = port.send
+        self._heads.clear()
+
+    def send(self, bits: int, payload: bytes) -> bool:
+        try:
+            head = self._heads.get(bits)
+            self._send(head + payload if head else self._build(bits, payload))
+        except OSError as error:
+            return self.port.refused(bits, error)
+        return True
+
+    def stack(self, bits: int, payload: bytes) -> list[LabelEntry]:
+        """The labels that go over `payload`, the top one first."""
+        exp, ttl, bottom = (bits & ENTRY_BITS) >> 9, bits & TTL, bool(bits & BOTTOM)
+        label = self.label
+        if label == mpls.EXPLICIT_NULL and bottom and payload[:1] >= b"\x60":
+            label = mpls.EXPLICIT_NULL_V6
+        # A bypass is a pipe (RFC 3443): however long it is, it counts as one hop.
+        wanted = ((self.tunnel_label, 255), (label, ttl))
+        stack = [LabelEntry(n, exp, False, hops) for n, hops in wanted if n != mpls.IMPLICIT_NULL]
+        if stack:
+            stack[-1] = stack[-1]._replace(bottom=bottom)
+            if bits & ALERT:  # pushed back on top before forwarding (RFC 3032 section 2.1)
+                stack.insert(0, LabelEntry(mpls.ROUTER_ALERT, bits >> ALERT_SHIFT & 7, False, 255))
+        return stack
+
+    def _build(self, bits: int, payload: bytes) -> bytes:
+        stack = self.stack(bits, payload)
+        if not stack and bits & BOTTOM and ip.is_packet(payload):
+            # The penultimate hop pops, and the label's TTL lives on in the packet's.
+            kind = mpls.ETHERTYPE_IPV4 if payload[0] < 0x60 else mpls.ETHERTYPE_IPV6
+            return self.port.macs + kind + ip.with_ttl(payload, min(bits & TTL, ip.ttl_of(payload)))
+        head = self.port.macs + mpls.ETHERTYPE_MPLS + b"".join(map(LabelEntry.encode, stack))
+        if self.label >= mpls.FIRST_LABEL:  # a null label's head depends on the payload
+            self._heads[bits] = head
+        return head + payload

@@ -1,0 +1,75 @@
+"""What every part of one router shares: its clock, ports, tables, counters and event log."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Callable
+from random import Random
+from typing import Any
+
+from agents.clock import Clock
+from agents.config import RouterConfig
+from agents.forwarding.lfib import Lfib
+from agents.forwarding.port import NextHop, Port
+from agents.platform import Platform
+from agents.rsvp.te import TeDatabase
+from agents.wire.ip import ROUTER_ALERT, RSVP, Datagram
+from agents.wire.rsvp import Message
+
+Row = dict[str, Any]
+
+_MOST_EVENTS = 10_000
+
+
+class Node:
+    """The router as a scheme sees it."""
+
+    def __init__(self, config: RouterConfig, platform: Platform, now: float) -> None:
+        self.config = config
+        self.name = config.name
+        self.address = config.address
+        self.platform = platform
+        self.clock = Clock(now)
+        self.random = Random(config.seed)
+        self.te = TeDatabase(config.routers, config.links)
+        self.counters: Counter[str] = Counter()
+        """Saved in a run's result. A name with a dot, `a.b`, becomes `{"a": {"b": n}}`."""
+        self.drops: Counter[str] = Counter()
+        self.events: deque[Row] = deque(maxlen=_MOST_EVENTS)
+        self.lfib = Lfib(self.drops)
+        self.ports = {
+            port.neighbour: Port(port, platform.frame_sender(port.neighbour), self.drops)
+            for port in config.ports
+        }
+        self.addresses = {config.address, *(port.address for port in config.ports)}
+        self.next_hop: Callable[[Port, int], NextHop] = NextHop
+        """Makes the way out through a port, under a label."""
+
+    def log(self, event: str, detail: str = "", about: tuple[str, str] | None = None) -> None:
+        """Add to `show events`. `about` is an LSP's name and direction."""
+        lsp, direction = about or (None, None)
+        self.events.append(
+            {
+                "time": self.clock.now,
+                "event": event,
+                "lsp": lsp,
+                "direction": direction,
+                "detail": detail,
+            }
+        )
+
+    def note_peak(self, counter: str, value: int) -> None:
+        if value > self.counters[counter]:
+            self.counters[counter] = value
+
+    def send_rsvp(self, message: Message, address: str, port: Port | None = None) -> None:
+        """Send a message to one router: through `port`, or else by the IGP's route."""
+        source = port.address if port and address == port.neighbour_address else self.address
+        packet = rsvp_packet(message, source, address)
+        self.platform.send_ip(packet, port.neighbour if port else None)
+
+
+def rsvp_packet(message: Message, source: str, destination: str, alert: bool = False) -> bytes:
+    """With `alert`, each RSVP router on the way takes the message (RFC 2205 section 3.1.3)."""
+    options = ROUTER_ALERT if alert else b""
+    return Datagram(source, destination, RSVP, message.encode(), message.send_ttl, options).encode()

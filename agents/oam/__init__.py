@@ -1,0 +1,1 @@
+"""Loss and delay measurement on the associated channel."""

@@ -1,0 +1,131 @@
+"""Direct loss measurement and delay measurement for each tunnel (RFC 6374).
+
+The query travels in order with the data, so the counts that it carries are of the same packets.
+Both ends work out the figures: a tunnel with no way back has them at its egress.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+from agents.clock import Timer
+from agents.forwarding.terminus import Terminus
+from agents.node import Node, Row
+from agents.rsvp.tunnel import Tunnel
+from agents.wire.mpls import CHANNEL_BITS, CHANNEL_LOSS_AND_DELAY, encode_channel
+from agents.wire.oam import IN_BAND_RESPONSE, NO_RESPONSE, SUCCESS, Measurement
+from agents.wire.private import Treat
+
+INTERVAL_S = 1.0
+_IDLE_INTERVALS = 30
+_TRAILING_QUERIES = 3
+"""After the last packet, as a query or its response can be lost."""
+
+
+@dataclass
+class _Tally:
+    """Sums of the differences between one message and the next (section 2.2)."""
+
+    last: tuple[int, int] | None
+    sent: int = 0
+    received: int = 0
+    asked_ns: int = -1
+    repaired: int = 0
+    one_way_ms: float | None = None
+    round_trip_ms: float | None = None
+
+    def take(self, asked_ns: int, arrived_ns: int, sent: int, received: int) -> bool:
+        if asked_ns <= self.asked_ns:
+            return False  # a copy from a second path, or overtaken
+        self.asked_ns, self.one_way_ms = asked_ns, round((arrived_ns - asked_ns) / 1e6, 3)
+        # A count that has gone back is of a restarted egress, and says nothing of this interval.
+        if self.last and received >= self.last[1]:
+            self.sent += sent - self.last[0]
+            self.received += received - self.last[1]
+        self.last = (sent, received)
+        return True
+
+    def row(self, about: tuple[str, str], end: str) -> Row:
+        lost = self.sent - self.received
+        return {
+            "lsp": about[0],
+            "direction": about[1],
+            "end": end,
+            "sent": self.sent,
+            "received": self.received,
+            "lost": lost,
+            "lost_before_repair": lost + self.repaired if end == "egress" else None,
+            "one_way_ms": self.one_way_ms,
+            "round_trip_ms": self.round_trip_ms,
+        }
+
+
+class Oam:
+    """The querier of each tunnel that begins here, and the responder of each that ends here."""
+
+    def __init__(self, node: Node, tunnels: Sequence[Tunnel]) -> None:
+        self._node = node
+        self._tallies = {tunnel: _Tally((0, 0)) for tunnel in tunnels}
+        self._activity = dict.fromkeys(tunnels, (0, _IDLE_INTERVALS - 1))
+        """Each tunnel's count at the last interval, and for how many it has stood still."""
+        self._at_egress: WeakKeyDictionary[Terminus, _Tally] = WeakKeyDictionary()
+        self._timer = Timer(node.clock, self._tick)
+
+    def start(self) -> None:
+        if self._tallies:
+            self._timer.after(INTERVAL_S * self._node.random.uniform(0.5, 1))
+
+    def measure(self) -> None:
+        """Query every tunnel now."""
+        for tunnel in self._tallies:
+            self._query(tunnel)
+
+    def receive(self, terminus: Terminus, way_back: Tunnel | None, body: bytes) -> None:
+        message, now_ns = Measurement.decode(body), self._now_ns()
+        if message.response:
+            left_ns, _, asked_ns, arrived_ns = message.timestamps_ns
+            tally = self._tallies.get(way_back) if way_back else None
+            if tally and tally.take(asked_ns, arrived_ns, *message.counters[2:]):
+                tally.round_trip_ms = round((now_ns - asked_ns - (left_ns - arrived_ns)) / 1e6, 3)
+            return
+        fresh = terminus.treatment.flags & Treat.FRESH
+        tally = self._at_egress.setdefault(terminus, _Tally((0, 0) if fresh else None))
+        asked_ns, sent = message.timestamps_ns[0], message.counters[0]
+        received = terminus.delivered + terminus.held
+        if not tally.take(asked_ns, now_ns, sent, received):
+            return
+        tally.repaired = terminus.repaired
+        if way_back and message.control_code == IN_BAND_RESPONSE:
+            stamps, counters = (now_ns, 0, asked_ns, now_ns), (way_back.sent, 0, sent, received)
+            _send(way_back, Measurement(True, SUCCESS, message.session, stamps, counters))
+
+    def rows(self) -> Iterator[Row]:
+        for tunnel, tally in self._tallies.items():
+            if tally.asked_ns >= 0:
+                yield tally.row(tunnel.about, "ingress")
+        for terminus, tally in self._at_egress.items():
+            if terminus.lsps or tally.sent:
+                yield tally.row(terminus.about, "egress")
+
+    def _tick(self) -> None:
+        self._timer.after(INTERVAL_S)
+        for tunnel, (sent, idle) in self._activity.items():
+            idle = idle + 1 if sent == tunnel.sent else 0
+            self._activity[tunnel] = (tunnel.sent, idle)
+            if idle <= _TRAILING_QUERIES or idle % _IDLE_INTERVALS == 0:
+                self._query(tunnel)
+
+    def _query(self, tunnel: Tunnel) -> None:
+        if any(leg.current and leg.current.egress_is_ours for leg in tunnel.legs):
+            code = IN_BAND_RESPONSE if tunnel.config.bidirectional else NO_RESPONSE
+            stamps, counters = (self._now_ns(), 0, 0, 0), (tunnel.sent, 0, 0, 0)
+            _send(tunnel, Measurement(False, code, tunnel.config.tunnel_id, stamps, counters))
+
+    def _now_ns(self) -> int:
+        return round(self._node.clock.now * 1e9)
+
+
+def _send(tunnel: Tunnel, message: Measurement) -> None:
+    tunnel.head(CHANNEL_BITS, encode_channel(CHANNEL_LOSS_AND_DELAY, message.encode()))

@@ -1,0 +1,1 @@
+"""Schemes against loss: GLRP and GoS, and the GBuffer that they share."""

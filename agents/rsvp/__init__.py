@@ -1,0 +1,1 @@
+"""RSVP-TE: signalling, soft state, admission, Hello and path computation."""

@@ -1,0 +1,45 @@
+"""RSVP's error codes and values (RFC 2205 appendix B, RFC 3209 section 7.3)."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+UNKNOWN_CLASS, UNKNOWN_C_TYPE = 13, 14
+
+
+class Problem(Enum):
+    NO_BANDWIDTH = (1, 2)
+    PREEMPTED = (2, 5)
+    NO_PATH_STATE = (3, 0)
+    NO_SENDER = (4, 0)
+    UNKNOWN_STYLE = (6, 0)
+    BAD_EXPLICIT_ROUTE = (24, 1)
+    BAD_STRICT_NODE = (24, 2)
+    BAD_LOOSE_NODE = (24, 3)
+    BAD_INITIAL_SUBOBJECT = (24, 4)
+    NO_ROUTE = (24, 5)
+    UNACCEPTABLE_LABEL = (24, 6)
+    ROUTING_LOOP = (24, 7)
+    NO_LABEL_LEFT = (24, 9)
+    UNSUPPORTED_L3PID = (24, 10)
+    LOCALLY_REPAIRED = (25, 3)  # RFC 4090 section 6.5.1
+
+
+NOTIFY = Problem.LOCALLY_REPAIRED.value[0]
+
+
+class Refusal(Exception):
+    """A well-formed message that we answer with an error."""
+
+    def __init__(self, error: Problem | tuple[int, int], address: str | None = None) -> None:
+        self.code, self.value = error.value if isinstance(error, Problem) else error
+        self.address = address
+        """Of the interface to the link at fault, by which the ingress knows what to avoid."""
+        super().__init__(describe(self.code, self.value))
+
+
+def describe(code: int, value: int) -> str:
+    try:
+        return Problem((code, value)).name.lower().replace("_", " ")
+    except ValueError:
+        return f"error {code}, value {value}"

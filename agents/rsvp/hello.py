@@ -1,0 +1,132 @@
+"""Whether a neighbour is there: by carrier, and by Hello (RFC 3209 section 5)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from agents.clock import Timer
+from agents.forwarding.port import Port
+from agents.node import Node, Row
+from agents.wire.objects import HelloAck, HelloRequest
+from agents.wire.rsvp import Message, MessageType
+
+DEAD_INTERVALS = 3.5
+_OVERDUE_INTERVALS = 1.25
+_PROBES_PER_INTERVAL = 8
+"""An overdue neighbour is asked this often, so that a lossy link is not taken for a dead one."""
+_SILENT_INTERVAL_S = 0.5
+_LEAST_STALL_S = 0.002
+_LONGEST_EXCUSE_S = 1.0
+
+
+class Adjacency:
+    """Keeps `port.up` true to the facts, and reports each change with its cause."""
+
+    def __init__(self, node: Node, port: Port, changed: Callable[[Port, str], None]) -> None:
+        self._node = node
+        self._port = port
+        self._changed = changed
+        self._interval_s = node.config.hello_s
+        # Section 5.3 spares a request to a neighbour that has just sent one. Were both to do
+        # that, they would take turns at silence, so one end always asks.
+        self._leads = port.address < port.neighbour_address
+        self._instance = node.random.randrange(1, 2**31)
+        self._theirs = 0
+        self._their_last = 0
+        self._speaks = False
+        self._carrier = True
+        self._heard_s = self._asked_s = self._excused_until_s = node.clock.now
+        self._timer = Timer(node.clock, self._tick)
+
+    def start(self) -> None:
+        if self._carrier:
+            self._ask()
+            self._schedule()
+
+    def carrier_changed(self, up: bool) -> None:
+        if up == self._carrier:
+            return
+        self._carrier = up
+        if not up:
+            self._timer.cancel()
+            self._lose("carrier lost")
+            return
+        if not self._speaks:
+            self._set(True, "carrier back")
+        self.start()
+
+    def receive(self, hello: HelloRequest | HelloAck) -> None:
+        theirs = hello.source_instance
+        if not self._carrier or theirs == self._their_last:
+            return  # it was under way when the link or the neighbour went down
+        self._excuse(self._node.clock.now - self._timer.due_s)
+        if self._theirs and theirs != self._theirs:
+            # Our own instance stays, or the two would reset each other without end.
+            self._their_last, self._theirs = self._theirs, 0
+            self._set(False, "its Hello instance changed")
+        current = theirs != 0 and hello.destination_instance in (0, self._instance)
+        if current:
+            self._theirs, self._speaks, self._heard_s = theirs, True, self._node.clock.now
+        if isinstance(hello, HelloRequest):
+            self._send(HelloAck(self._instance, theirs))
+        if current:
+            self._set(True, "Hello heard")
+        self._schedule()
+
+    def row(self) -> Row:
+        silence_ms = 1e3 * (self._node.clock.now - self._heard_s)
+        return {
+            "neighbor": self._port.neighbour,
+            "address": self._port.neighbour_address,
+            "state": "up" if self._port.up else "down",
+            "carrier": self._carrier,
+            "hello_ms": 1e3 * self._interval_s,
+            "last_heard_ms": round(silence_ms, 1) if self._speaks else None,
+        }
+
+    def _tick(self) -> None:
+        self._excuse(self._timer.late_s)
+        if self._theirs and self._node.clock.now >= self._dead_at_s():
+            self._lose(f"no Hello for {1e3 * (self._node.clock.now - self._heard_s):.0f} ms")
+        self._ask()
+        self._schedule()
+
+    def _excuse(self, late_s: float) -> None:
+        """If we were stalled, so perhaps were the neighbour and the link: let them answer."""
+        if late_s > max(self._interval_s / 4, _LEAST_STALL_S):
+            round_trip_s = 2 * self._node.te.delay_s((self._node.name, self._port.neighbour))
+            self._excused_until_s = self._node.clock.now + round_trip_s + 2 * self._interval_s
+
+    def _dead_at_s(self) -> float:
+        due_s = self._heard_s + DEAD_INTERVALS * self._interval_s
+        return min(max(due_s, self._excused_until_s), due_s + _LONGEST_EXCUSE_S)
+
+    def _schedule(self) -> None:
+        interval_s = self._interval_s
+        if not self._theirs:
+            self._timer.at(self._asked_s + max(interval_s, 0 if self._speaks else _SILENT_INTERVAL_S))
+            return
+        overdue_s = self._heard_s + _OVERDUE_INTERVALS * interval_s
+        due_s = max(overdue_s, self._asked_s + interval_s / _PROBES_PER_INTERVAL)
+        if self._leads:
+            due_s = min(due_s, self._asked_s + interval_s)
+        self._timer.at(min(due_s, self._dead_at_s()))
+
+    def _lose(self, cause: str) -> None:
+        # A new instance tells a neighbour that noticed nothing that our state for it is gone.
+        self._instance += 1
+        self._theirs = 0
+        self._set(False, cause)
+
+    def _set(self, up: bool, cause: str) -> None:
+        if up != self._port.up:
+            self._port.up = up
+            self._changed(self._port, cause)
+
+    def _ask(self) -> None:
+        self._asked_s = self._node.clock.now
+        self._send(HelloRequest(self._instance, self._theirs))
+
+    def _send(self, hello: HelloRequest | HelloAck) -> None:
+        message = Message(MessageType.HELLO, (hello,), send_ttl=1)
+        self._node.send_rsvp(message, self._port.neighbour_address, self._port)

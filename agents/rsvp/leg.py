@@ -1,0 +1,167 @@
+"""One of a tunnel's one or two ways to its egress, kept up by one LSP after another."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from agents.clock import Timer
+from agents.rsvp import ero
+from agents.rsvp.errors import NOTIFY, Problem, describe
+from agents.rsvp.routing import NoPath, Obstacle
+from agents.rsvp.state import Lsp
+from agents.rsvp.te import Route
+from agents.wire.mpls import BOTTOM, WILL_RETRY
+from agents.wire.objects import ErrorSpec
+
+if TYPE_CHECKING:
+    from agents.rsvp.tunnel import Tunnel
+
+_BREAK_AFTER_S = 0.2
+"""Make before break: the old LSP stays this long after traffic has moved."""
+_BROKEN_FOR_S = 1.0
+"""A link that a PathErr blames is avoided until the IGP has spoken, or for this long."""
+_FULL_FOR_S = 5.0
+_SOONEST_RETRY_S = 0.01
+_LONGEST_RETRY_S = 2.0
+_FULL = (Problem.NO_BANDWIDTH.value[0], Problem.PREEMPTED.value[0])
+
+
+class Leg:
+    """Signals an LSP on the route that it should have, and moves to it once it is up."""
+
+    def __init__(self, tunnel: Tunnel, index: int) -> None:
+        self.index = index
+        self.current: Lsp | None = None
+        """The LSP that is up."""
+        self.route: Route = ()
+        """The route that it has, or last had or tried."""
+        self.reason = "being signalled"
+        self.placeable = True
+        self._tunnel = tunnel
+        self._node = tunnel.node
+        self._speaker = tunnel.speaker
+        self._pending: Lsp | None = None
+        self._failures = 0
+        self._was_up = False
+        self._timer = Timer(tunnel.node.clock, self._evaluate)
+
+    @property
+    def lsps(self) -> list[Lsp]:
+        return [lsp for lsp in (self.current, self._pending) if lsp]
+
+    def send(self, bits: int, payload: bytes) -> bool:
+        if self.current and self.current.next_hop:
+            return self.current.next_hop.send(bits, payload)
+        if bits & (BOTTOM | WILL_RETRY) == BOTTOM:
+            self._node.drops["lsp_down"] += 1
+        return False
+
+    def reconsider(self) -> None:
+        """Something has changed that bears on the route."""
+        self._timer.at(self._node.clock.now)
+
+    def release(self, lsp: Lsp, reason: str, wait_s: float = 0.0) -> None:
+        """Tear down an LSP that is no good, and try again after `wait_s`."""
+        if lsp is self.current:
+            self.current = None
+            self._node.log("backup_down" if self.index else "lsp_down", reason, lsp.about)
+        elif lsp is self._pending:
+            self._pending = None
+        else:
+            return
+        self.reason = reason
+        self._speaker.remove(lsp)
+        backoff_s = _SOONEST_RETRY_S * (2 ** min(self._failures, 10) - 1)
+        self._failures += 1
+        self._timer.after(max(wait_s, min(backoff_s, _LONGEST_RETRY_S)))
+        self._tunnel.leg_changed()
+
+    def close(self) -> None:
+        self._timer.cancel()
+        lsps, self.current, self._pending = self.lsps, None, None
+        for lsp in lsps:
+            self._speaker.remove(lsp)
+
+    def lsp_up(self, lsp: Lsp) -> None:
+        if lsp is not self._pending:
+            return
+        if self._tunnel.needs_our_egress and not lsp.egress_is_ours:
+            self.placeable = False
+            reason = "the egress lacks its scheme, or a router on the way strips our objects"
+            self.release(lsp, reason, _FULL_FOR_S)
+            return
+        old, self.current, self._pending = self.current, lsp, None
+        self.route = self._tunnel.routing.kept[self.index] = lsp.route
+        self.reason, self.placeable, self._failures = "", True, 0
+        if old:
+            self._node.clock.after(_BREAK_AFTER_S, lambda: self._speaker.remove(old))
+        event = "backup_up" if self.index else "moved" if old else "lsp_up"
+        self._node.log(event, " ".join(lsp.route), lsp.about)
+        if self._was_up and len(self._tunnel.legs) == 1 and (old is None or self._is_cut(old)):
+            self._node.log("restored", "signalled again", lsp.about)
+        self._was_up = True
+        self._tunnel.leg_changed()
+
+    def lsp_failed(self, lsp: Lsp, error: ErrorSpec | None) -> None:
+        if error is None:
+            self.release(lsp, "its reservation was torn down or timed out")
+            return
+        if error.error_code == NOTIFY or lsp not in self.lsps:
+            return
+        node, full = self._node, error.error_code in _FULL
+        hop = node.te.hop_from(error.node)
+        place = f"link {hop[0]}-{hop[1]}" if hop else node.te.owners.get(error.node, error.node)
+        reason = f"{place}: {describe(error.error_code, error.error_value)}"
+        if hop and (error.error_code, error.error_value) == Problem.NO_ROUTE.value:
+            reason = f"{place} is down"
+        if hop:
+            # Unequal waits keep two tunnels from asking for the same room at once for ever.
+            wait_s = _FULL_FOR_S * node.random.uniform(0.8, 1.2) if full else _BROKEN_FOR_S
+            self._tunnel.routing.obstacles[hop] = Obstacle(node.clock.now + wait_s, reason, not full)
+        elif self.current is None:
+            self.placeable = False
+        self.release(lsp, reason)
+
+    def _is_cut(self, lsp: Lsp) -> bool:
+        return not self._node.te.down.isdisjoint(zip(lsp.route, lsp.route[1:], strict=False))
+
+    def _evaluate(self) -> None:
+        routing, now = self._tunnel.routing, self._node.clock.now
+        routing.obstacles = {h: o for h, o in routing.obstacles.items() if o.until_s > now}
+        if routing.obstacles:
+            self._timer.at(min(obstacle.until_s for obstacle in routing.obstacles.values()))
+        if self.current and self.current.route == routing.given[self.index]:
+            return  # perhaps through a bypass, until the repair
+        try:
+            route = routing.choose(self.index)
+        except NoPath as error:
+            if self.current is None:
+                self.reason, self.placeable = str(error), False
+                self.route = self.route or routing.given[self.index]
+            route = ()
+        if self._pending and self._pending.route != route:
+            abandoned, self._pending = self._pending, None
+            self._speaker.remove(abandoned)
+        if route and not self._pending and not (self.current and self.current.route == route):
+            self._signal(route)
+
+    def _signal(self, route: Route) -> None:
+        tunnel, speaker = self._tunnel, self._speaker
+        if self.current is None:
+            self.route, self.reason = route, self.reason if self._failures else "being signalled"
+        sender, port = speaker.new_sender(), self._node.ports[route[1]]
+        lsp = self._pending = Lsp(
+            tunnel.session,
+            sender,
+            tunnel.path(self.index, route),
+            owner=self,
+            port=port,
+            ahead=ero.strict_hops(self._node, route),
+            route=route,
+            stages=tunnel.stages,
+        )
+        speaker.add(lsp)
+        if speaker.admission.fits(lsp, port, lsp.bandwidth_bps, lsp.shared):
+            speaker.changed(lsp)
+        else:
+            speaker.fail(lsp, Problem.NO_BANDWIDTH)

@@ -1,0 +1,177 @@
+"""Composing and taking apart the messages of RFC 3209 section 3."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from agents.config import CORE_MTU
+from agents.node import Node
+from agents.rsvp.errors import UNKNOWN_C_TYPE, UNKNOWN_CLASS, Refusal
+from agents.rsvp.state import Lsp, Reservation, Upstream
+from agents.wire import objects as o
+from agents.wire.errors import Malformed
+from agents.wire.intserv import CONTROLLED_LOAD, Adspec, Flowspec, SenderTspec
+from agents.wire.objects import RsvpObject, Unknown
+from agents.wire.private import PrivateObject, Treatment
+from agents.wire.routes import ExplicitRoute, Prefix, RecordedLabel, RecordRoute, Subobject
+from agents.wire.rsvp import KNOWN, Message, MessageType
+
+_NULL, _POLICY_DATA = 0, 14
+_PASSED_ON_FROM, _IGNORED_FROM = 0b11000000, 0b10000000
+_KNOWN_CLASSES = {kind.CLASS for kind in KNOWN if not issubclass(kind, PrivateObject)}
+_NOT_TE = (o.PlainSession, o.PlainSenderTemplate, o.PlainFilterSpec)
+
+
+def check_objects(message: Message) -> None:
+    """Refuse a message with an object that must be understood (RFC 2205 section 3.10)."""
+    for item in message.objects:
+        number, c_type = item.code
+        unread = isinstance(item, Unknown) and number not in (_NULL, _POLICY_DATA)
+        if isinstance(item, _NOT_TE) or (unread and number in _KNOWN_CLASSES):
+            raise Refusal((UNKNOWN_C_TYPE, number << 8 | c_type))
+        # Of GMPLS we have only what our own backward LSPs need.
+        gmpls = isinstance(item, o.UpstreamLabel) and not message.find(Treatment)
+        if gmpls or (unread and number < _IGNORED_FROM):
+            raise Refusal((UNKNOWN_CLASS, number << 8 | c_type))
+
+
+def of_classes(message: Message, *kinds: type[RsvpObject]) -> list[RsvpObject]:
+    """The objects of those kinds' classes, whatever their C-types."""
+    numbers = [kind.CLASS for kind in kinds]
+    return [item for item in message.objects if item.code[0] in numbers]
+
+
+def path(node: Node, lsp: Lsp) -> Message:
+    """The Path for the next router."""
+    came = lsp.path
+    added = [item for stage in lsp.stages for item in stage.path_objects(lsp)]
+    record = came.find(RecordRoute)
+    items = (
+        lsp.session,
+        own_hop(node, lsp),
+        _time_values(node),
+        ExplicitRoute(lsp.ahead) if lsp.ahead else None,
+        came.require(o.LabelRequest),
+        *_merged(_passed_on(came.objects), added),
+        *_sender_descriptor(node, lsp),
+        RecordRoute((Prefix(node.address), *record.hops)) if record else None,
+    )
+    return Message(MessageType.PATH, tuple(filter(None, items)))
+
+
+def path_tear(node: Node, lsp: Lsp) -> Message:
+    items = (lsp.session, own_hop(node, lsp), *_sender_descriptor(node, lsp))
+    return Message(MessageType.PATH_TEAR, items)
+
+
+def path_err(refused: Message, error: o.ErrorSpec) -> Message:
+    sender = of_classes(refused, o.SenderTemplate, SenderTspec, Adspec)
+    return Message(MessageType.PATH_ERR, (*of_classes(refused, o.Session), error, *sender))
+
+
+def resv(node: Node, senders: Sequence[tuple[Lsp, Upstream]]) -> Message:
+    """The Resv for one previous hop. Several senders share it only in the SE style."""
+    flowspec = max((_flowspec(lsp) for lsp, _ in senders), key=lambda spec: spec.rate)
+    descriptors = [item for lsp, upstream in senders for item in _descriptor(node, lsp, upstream)]
+    lsp, upstream = senders[0]
+    head = (lsp.session, _reply_hop(node, upstream), _time_values(node), style(lsp), flowspec)
+    return Message(MessageType.RESV, (*head, *descriptors))
+
+
+def resv_tear(node: Node, lsp: Lsp, upstream: Upstream) -> Message:
+    items = (lsp.session, _reply_hop(node, upstream), style(lsp), _filter(upstream))
+    return Message(MessageType.RESV_TEAR, items)
+
+
+def resv_err(refused: Message, hop: o.Hop, error: o.ErrorSpec, flow: Iterable[RsvpObject]) -> Message:
+    session, styles = of_classes(refused, o.Session), of_classes(refused, o.Style)
+    return Message(MessageType.RESV_ERR, (*session, hop, error, *styles, *flow))
+
+
+def reservations(message: Message) -> Iterator[tuple[o.FilterSpec, Reservation]]:
+    """Each sender's part of a Resv. Objects before the first FILTER_SPEC belong to all."""
+    common: list[RsvpObject] = []
+    parts: list[tuple[o.FilterSpec, Flowspec, list[RsvpObject]]] = []
+    flowspec = None
+    for item in message.objects:
+        if isinstance(item, Flowspec):
+            flowspec = item
+        elif isinstance(item, o.FilterSpec) and flowspec:
+            parts.append((item, flowspec, []))
+        else:
+            (parts[-1][2] if parts else common).append(item)
+    if not parts:
+        raise Malformed("a Resv without a flow descriptor")
+    for sender, flowspec, items in parts:
+        part = Message(message.type, tuple(items))
+        label, others = part.require(o.Label).label, tuple(_passed_on(common + items))
+        style = message.require(o.Style)
+        yield sender, Reservation(style, flowspec, label, part.find(RecordRoute), others)
+
+
+def style(lsp: Lsp) -> o.Style:
+    if lsp.reservation:
+        return lsp.reservation.style
+    return o.SHARED_EXPLICIT if lsp.shared else o.FIXED_FILTER
+
+
+def own_hop(node: Node, lsp: Lsp) -> o.Hop:
+    return o.Hop(lsp.port.address if lsp.port else node.address)
+
+
+def _reply_hop(node: Node, upstream: Upstream) -> o.Hop:
+    address = upstream.port.address if upstream.port else node.address
+    return o.Hop(address, upstream.hop.logical_interface)
+
+
+def _time_values(node: Node) -> o.TimeValues:
+    return o.TimeValues(min(max(round(node.config.refresh_s * 1e3), 1), 2**32 - 1))
+
+
+def _filter(upstream: Upstream) -> o.FilterSpec:
+    return o.FilterSpec(upstream.sender.sender, upstream.sender.lsp_id)
+
+
+def _passed_on(items: Iterable[RsvpObject]) -> list[RsvpObject]:
+    return [i for i in items if i.code[0] >= _PASSED_ON_FROM or i.code[0] == _POLICY_DATA]
+
+
+def _merged(passed_on: Iterable[RsvpObject], added: Sequence[RsvpObject]) -> list[RsvpObject]:
+    replaced = {type(item) for item in added}
+    return [*(item for item in passed_on if type(item) not in replaced), *added]
+
+
+def _sender_descriptor(node: Node, lsp: Lsp) -> tuple[RsvpObject, ...]:
+    """With the ADSPEC brought up to date for the next link (RFC 2210 section 3.3)."""
+    adspec = lsp.path.find(Adspec) or Adspec()
+    hop = (node.name, lsp.port.neighbour) if lsp.port else ()
+    adspec = replace(
+        adspec,
+        hops=min(adspec.hops + 1, 255),
+        bandwidth=min(adspec.bandwidth, node.te.rate_bps(hop) / 8),
+        latency_us=min(adspec.latency_us + round(node.te.delay_s(hop) * 1e6), 2**32 - 1),
+        mtu_bytes=min(adspec.mtu_bytes, CORE_MTU),
+    )
+    return lsp.sender, lsp.path.require(SenderTspec), adspec
+
+
+def _flowspec(lsp: Lsp) -> Flowspec:
+    if lsp.reservation:
+        return lsp.reservation.flowspec
+    tspec = lsp.path.require(SenderTspec)
+    return Flowspec(**{**vars(tspec), "service": CONTROLLED_LOAD, "more": b""})
+
+
+def _descriptor(node: Node, lsp: Lsp, upstream: Upstream) -> Iterator[RsvpObject]:
+    assert lsp.in_label is not None
+    yield _filter(upstream)
+    yield o.Label(lsp.in_label)
+    came = lsp.reservation
+    if came.record if came else upstream.path.find(RecordRoute):
+        own: list[Subobject] = [Prefix(node.address, flags=lsp.record_flags)]
+        if lsp.attribute.flags & o.LABEL_RECORDING:
+            own.append(RecordedLabel(lsp.in_label))
+        yield RecordRoute((*own, *(came.record.hops if came and came.record else ())))
+    added = [item for stage in lsp.stages for item in stage.resv_objects(lsp)]
+    yield from _merged(came.others if came else (), added)

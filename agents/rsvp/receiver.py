@@ -1,0 +1,258 @@
+"""What each RSVP message does to the state (RFC 2205 section 3.1, RFC 3209 section 4)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from agents.clock import Timer
+from agents.forwarding.port import Port
+from agents.rsvp import ero, messages
+from agents.rsvp.errors import Problem, Refusal, describe
+from agents.rsvp.speaker import SOONEST_REFRESH, Speaker
+from agents.rsvp.state import Lsp, Reservation, Upstream, lifetime_s
+from agents.wire import mpls
+from agents.wire import objects as o
+from agents.wire.errors import Malformed
+from agents.wire.intserv import Flowspec, SenderTspec
+from agents.wire.routes import RecordRoute
+from agents.wire.rsvp import Message, MessageType
+
+_L3PIDS = (0x0800, 0x86DD, 0x8847)
+_NULL_LABELS = (mpls.EXPLICIT_NULL, mpls.EXPLICIT_NULL_V6, mpls.IMPLICIT_NULL)
+_PROTECTION = (o.SessionAttribute, o.AffinityAttribute, o.FastReroute)
+
+
+class Receiver:
+    """A handler raises Malformed for a message that is to be counted and dropped."""
+
+    def __init__(self, speaker: Speaker) -> None:
+        self._speaker = speaker
+        self._node = speaker.node
+        self._handlers = {
+            MessageType.PATH: self._path,
+            MessageType.RESV: self._resv,
+            MessageType.PATH_ERR: self._path_err,
+            MessageType.RESV_ERR: self._resv_err,
+            MessageType.PATH_TEAR: self._path_tear,
+            MessageType.RESV_TEAR: self._resv_tear,
+        }
+
+    def receive(self, message: Message, port: Port | None) -> None:
+        """Take a message that came by `port`, or through a tunnel if that is None."""
+        if message.type not in self._handlers:
+            self._node.drops["rsvp_unsupported"] += 1
+            return
+        try:
+            messages.check_objects(message)
+            self._handlers[MessageType(message.type)](message, port)
+        except Refusal as refusal:
+            self._node.drops["rsvp_refused"] += 1
+            flow = messages.of_classes(message, Flowspec, o.FilterSpec)
+            self._refuse(message, port, refusal, flow)
+
+    def _path(self, message: Message, port: Port | None) -> None:
+        node, speaker = self._node, self._speaker
+        hop, sender = message.require(o.Hop), message.require(o.SenderTemplate)
+        refresh_s = _refresh_s(message)
+        message.require(SenderTspec)
+        if port and node.te.owners.get(hop.address) != port.neighbour:
+            raise Malformed("a Path that some router has passed on without reading it")
+        lsp = self._sent_by(message, port)
+        record = message.find(RecordRoute)
+        looped = record and not node.addresses.isdisjoint(n.address for n in record.nodes)
+        if looped or (lsp and lsp.owner):
+            raise Refusal(Problem.ROUTING_LOOP)
+        if lsp and port is None:
+            message = _merged(message, lsp)
+        upstream = lsp.upstreams.get(hop.address) if lsp else None
+        if lsp is None or upstream is None or upstream.path != message:
+            lsp, upstream = self._accept_path(lsp, message, port, hop, sender)
+        elif node.clock.now < upstream.heard_s + SOONEST_REFRESH * refresh_s:
+            speaker.send_resv(lsp)
+        upstream.heard_s = node.clock.now
+        upstream.expiry.after(lifetime_s(refresh_s))
+
+    def _accept_path(
+        self,
+        lsp: Lsp | None,
+        message: Message,
+        port: Port | None,
+        hop: o.Hop,
+        sender: o.SenderTemplate,
+    ) -> tuple[Lsp, Upstream]:
+        node, speaker = self._node, self._speaker
+        if message.require(o.LabelRequest).l3pid not in _L3PIDS:
+            raise Refusal(Problem.UNSUPPORTED_L3PID)
+        out, ahead = ero.next_hop(node, message)
+        session = message.require(o.Session)
+        # A backup LSP whose protected LSP we do not know: the session names the true sender.
+        true_sender = sender if port else replace(sender, sender=session.extended_tunnel_id)
+        new = Lsp(session, lsp.sender if lsp else true_sender, message, port=out, ahead=ahead)
+        if out and not out.up and not (lsp and lsp.repaired):
+            raise Refusal(Problem.NO_ROUTE, out.address)
+        if out and not speaker.admission.fits(new, out, new.bandwidth_bps, new.shared):
+            raise Refusal(Problem.NO_BANDWIDTH, out.address)
+        if lsp and (lsp.port is not out or _schemes(lsp) != _schemes(new)):
+            for old in list(lsp.upstreams.values()):
+                speaker.drop_upstream(lsp, old)
+            lsp = None
+        if lsp is None and node.lfib.full:
+            raise Refusal(Problem.NO_LABEL_LEFT)
+        is_new, lsp = lsp is None, lsp or new
+        upstream = self._note_upstream(lsp, message, port, hop, sender)
+        if upstream is lsp.upstream:
+            lsp.path, lsp.ahead = message, ahead
+        if is_new:
+            lsp.route = node.te.names([node.address, *lsp.behind])
+            speaker.add(lsp)
+            speaker.bindings.attach(lsp)
+        if lsp.terminus and lsp.treatment and lsp is lsp.terminus.newest(lsp.leg):
+            lsp.terminus.treatment = replace(lsp.terminus.treatment, hold_us=lsp.treatment.hold_us)
+        speaker.changed(lsp)
+        return lsp, upstream
+
+    def _note_upstream(
+        self, lsp: Lsp, message: Message, port: Port | None, hop: o.Hop, sender: o.SenderTemplate
+    ) -> Upstream:
+        if upstream := lsp.upstreams.get(hop.address):
+            upstream.hop, upstream.port, upstream.sender, upstream.path = hop, port, sender, message
+            return upstream
+
+        def timed_out() -> None:
+            self._node.log("path_timed_out", about=lsp.about)
+            self._speaker.drop_upstream(lsp, lsp.upstreams[hop.address])
+
+        clock = self._node.clock
+        for old in [up for up in lsp.upstreams.values() if up.port and not up.port.up]:
+            lsp.upstreams.pop(old.hop.address).expiry.cancel()
+        upstream = Upstream(hop, port, sender, message, clock.now, Timer(clock, timed_out))
+        lsp.upstreams[hop.address] = upstream
+        return upstream
+
+    def _resv(self, message: Message, port: Port | None) -> None:
+        session, refresh_s = message.require(o.Session), _refresh_s(message)
+        message.require(o.Hop)
+        if message.require(o.Style) not in (o.FIXED_FILTER, o.SHARED_EXPLICIT):
+            raise Refusal(Problem.UNKNOWN_STYLE)
+        for sender, reservation in list(messages.reservations(message)):
+            try:
+                lsp = self._going_to(session, sender, port)
+                if lsp is None:
+                    known = session in self._speaker.sessions
+                    raise Refusal(Problem.NO_SENDER if known else Problem.NO_PATH_STATE)
+                if reservation != lsp.reservation or lsp.repaired:
+                    self._reserve(lsp, reservation)
+                if lsp.reservation and not lsp.removed:
+                    lsp.resv_expiry.after(lifetime_s(refresh_s))
+            except Refusal as refusal:
+                self._refuse(message, port, refusal, [reservation.flowspec, sender])
+
+    def _reserve(self, lsp: Lsp, reservation: Reservation) -> None:
+        speaker, label = self._speaker, reservation.label
+        if label not in _NULL_LABELS and not mpls.FIRST_LABEL <= label <= mpls.LAST_LABEL:
+            raise Refusal(Problem.UNACCEPTABLE_LABEL)
+        if lsp.in_label is None and self._node.lfib.full:
+            speaker.fail(lsp, Problem.NO_LABEL_LEFT)
+            raise Refusal(Problem.NO_LABEL_LEFT)
+        preempted = []
+        if lsp.port:
+            rate_bps = min(8 * reservation.flowspec.rate, lsp.bandwidth_bps)
+            shared = reservation.style == o.SHARED_EXPLICIT
+            if not speaker.admission.fits(lsp, lsp.port, rate_bps, shared):
+                speaker.fail(lsp, Problem.NO_BANDWIDTH)
+                raise Refusal(Problem.NO_BANDWIDTH)
+            preempted = speaker.admission.reserve(lsp, lsp.port, rate_bps, shared)
+        if lsp.reservation is None or lsp.repaired:
+            speaker.path_answered(lsp)
+        lsp.reservation, lsp.repaired = reservation, False
+        speaker.bindings.bind(lsp)
+        if lsp.owner:
+            lsp.owner.lsp_up(lsp)
+        if not lsp.removed:
+            speaker.changed(lsp)
+        for victim in preempted:
+            self._node.log("preempted", f"by {lsp.about[0]}", victim.about)
+            speaker.fail(victim, Problem.PREEMPTED)
+
+    def _path_err(self, message: Message, port: Port | None) -> None:
+        sender, error = message.require(o.SenderTemplate), message.require(o.ErrorSpec)
+        lsp = self._going_to(message.require(o.Session), sender, port)
+        # While a bypass carries the LSP, its own next hop is only being tried.
+        if lsp and not lsp.repaired:
+            self._speaker.pass_error(lsp, error)
+
+    def _resv_err(self, message: Message, port: Port | None) -> None:
+        session, error = message.require(o.Session), message.require(o.ErrorSpec)
+        for sender in (item for item in message.objects if isinstance(item, o.FilterSpec)):
+            lsp = self._speaker.find(session, sender.sender, sender.lsp_id)
+            if lsp is None or all(up.port is not port for up in lsp.upstreams.values()):
+                continue
+            if lsp.port and lsp.port.up:
+                flow = [*messages.of_classes(message, Flowspec)[:1], sender]
+                onward = messages.resv_err(message, messages.own_hop(self._node, lsp), error, flow)
+                self._node.send_rsvp(onward, lsp.port.neighbour_address, lsp.port)
+            elif lsp.terminus:
+                self._node.log("resv_error", describe(error.error_code, error.error_value), lsp.about)
+
+    def _path_tear(self, message: Message, port: Port | None) -> None:
+        lsp, hop = self._sent_by(message, port), message.require(o.Hop)
+        upstream = lsp.upstreams.get(hop.address) if lsp else None
+        if lsp and upstream and upstream.port is port:
+            self._speaker.drop_upstream(lsp, upstream)
+
+    def _resv_tear(self, message: Message, port: Port | None) -> None:
+        session = message.require(o.Session)
+        for sender in (item for item in message.objects if isinstance(item, o.FilterSpec)):
+            lsp = self._going_to(session, sender, port)
+            if lsp and not lsp.repaired:
+                self._speaker.unreserve(lsp)
+
+    def _sent_by(self, message: Message, port: Port | None) -> Lsp | None:
+        """The LSP of a Path or PathTear. One through a bypass merges (RFC 4090 section 7.1.1)."""
+        session, sender = message.require(o.Session), message.require(o.SenderTemplate)
+        if port:
+            return self._speaker.find(session, sender.sender, sender.lsp_id)
+        lsps = self._speaker.sessions.get(session, {}).values()
+        return next((x for x in lsps if x.sender.lsp_id == sender.lsp_id and not x.carrier), None)
+
+    def _going_to(
+        self, session: o.Session, sender: o.FilterSpec | o.SenderTemplate, port: Port | None
+    ) -> Lsp | None:
+        """The LSP of a message that travels upstream, if that came from its next hop."""
+        lsp = self._speaker.find(session, sender.sender, sender.lsp_id)
+        return lsp if lsp and (lsp.carrier or (port and port.up and lsp.port is port)) else None
+
+    def _refuse(
+        self, message: Message, port: Port | None, refusal: Refusal, flow: list[o.RsvpObject]
+    ) -> None:
+        node, hop = self._node, message.find(o.Hop)
+        if hop is None or not messages.of_classes(message, o.Session):
+            return
+        owner = node.te.owners.get(hop.address)
+        way = port if port and owner == port.neighbour else None
+        error = o.ErrorSpec(refusal.address or node.address, 0, refusal.code, refusal.value)
+        if owner and message.type == MessageType.PATH:
+            node.send_rsvp(messages.path_err(message, error), hop.address, way)
+        elif owner and message.type == MessageType.RESV:
+            own = o.Hop(way.address if way else node.address)
+            node.send_rsvp(messages.resv_err(message, own, error, flow), hop.address, way)
+
+
+def _refresh_s(message: Message) -> float:
+    refresh_ms = message.require(o.TimeValues).refresh_ms
+    if not refresh_ms:
+        raise Malformed("a refresh period of zero")
+    return refresh_ms / 1e3
+
+
+def _schemes(lsp: Lsp) -> tuple[object, ...]:
+    """What an LSP's stages were made for, and cannot change under them."""
+    treatment = lsp.treatment
+    return (treatment.protection, treatment.recovery, treatment.epoch, lsp.leg) if treatment else ()
+
+
+def _merged(backup: Message, protected: Lsp) -> Message:
+    """A backup Path asks for no protection, but the LSP that goes on from here still does."""
+    kept = [item for item in protected.path.objects if isinstance(item, _PROTECTION)]
+    others = [item for item in backup.objects if not isinstance(item, _PROTECTION)]
+    return replace(backup, objects=(*others, *kept))

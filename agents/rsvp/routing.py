@@ -1,0 +1,169 @@
+"""Which route each LSP of a tunnel should take, or why there is none."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from itertools import islice, pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+from agents.rsvp import cspf
+from agents.rsvp.te import Hop, Route
+
+if TYPE_CHECKING:
+    from agents.rsvp.tunnel import Tunnel
+
+_CANDIDATE_PATHS = 8
+
+
+class NoPath(Exception):
+    """Its text is the reason, as `status` shows it."""
+
+
+class Obstacle(NamedTuple):
+    """What a PathErr has taught about a link."""
+
+    until_s: float
+    reason: str
+    failure: bool
+    """The link is broken, as opposed to full."""
+
+
+class Routing:
+    """A given path comes first, then that of the opposite direction, then a computed one."""
+
+    def __init__(self, tunnel: Tunnel) -> None:
+        self.obstacles: dict[Hop, Obstacle] = {}
+        self.kept: list[Route] = [(), ()]
+        """Where each leg last came up. A scheme that does not reroute waits for that route."""
+        self.opposite: Callable[[int], Route] = lambda leg: ()
+        self.given = (tunnel.config.path, tunnel.config.backup)
+        self._tunnel = tunnel
+        self._config = tunnel.config
+        self._node = tunnel.node
+        self._te = tunnel.node.te
+        self._reroutes = any(scheme.reroutes for scheme in tunnel.schemes)
+
+    def choose(self, leg: int) -> Route:
+        """The route for the working LSP (0) or its backup (1). Raises NoPath."""
+        given = self.given[leg]
+        for route in (given, self.opposite(leg), () if self._reroutes else self.kept[leg]):
+            if not route:
+                continue
+            obstacle = next(filter(None, map(self._obstacle, pairwise(route))), None)
+            if obstacle is None:
+                return route
+            # Only a failure moves an LSP off a given path, and only a full link off any other.
+            if not (self._reroutes if obstacle.failure else route is not given):
+                raise NoPath(obstacle.reason)
+        return self._compute(leg)
+
+    def _obstacle(self, hop: Hop) -> Obstacle | None:
+        (a, b), node = hop, self._node
+        link = self._te.neighbours[a].get(b)
+        if link is None or hop in self._te.down or (a == node.name and not node.ports[b].up):
+            return Obstacle(math.inf, f"link {a}-{b} is down", True)
+        if self._config.bandwidth_bps > (link.rate_bps or math.inf):
+            return Obstacle(math.inf, f"link {a}-{b} is slower than its bandwidth", False)
+        learnt = self.obstacles.get(hop)
+        return learnt if learnt and learnt.until_s > node.clock.now else None
+
+    def _compute(self, leg: int) -> Route:
+        """Searches from the forward direction's ingress, so that both ends find the same."""
+        step = -1 if self._config.reverse else 1
+        ends = (self._node.name, *self._config.via, self._config.egress)[::step]
+        other = (self.given[1 - leg] or self.kept[1 - leg])[::step]
+        routes: list[Route] = []
+        for weighted in (True, False):  # a scheme's preference gives way to `max_delay`
+            cost = self._cost(weighted)
+            if len(self._tunnel.legs) == 1:
+                route = self._through(ends, cost)
+            elif other:
+                route = self._partner(other, ends if leg == 0 else (ends[0], ends[-1]), cost)
+            else:
+                route = self._pair(ends, cost)[leg]
+            route = route or (self._through(ends, cost) if leg == 0 and not other else None)
+            if route and self._te.delay_s(route) <= (self._config.max_delay_s or math.inf):
+                return route[::step]
+            routes += [route] if route else []
+        raise NoPath(self._explain(leg, routes))
+
+    def _cost(self, weighted: bool) -> cspf.Cost:
+        excluded, tunnel = set(self._config.exclude), self._tunnel
+
+        def cost(a: str, b: str) -> float:
+            if excluded and not excluded.isdisjoint((a, b, f"{a}-{b}", f"{b}-{a}")):
+                return math.inf
+            if self._obstacle((b, a) if self._config.reverse else (a, b)):
+                return math.inf
+            delay_s = self._te.neighbours[a][b].delay_s + cspf.HOP_COST_S
+            for scheme in tunnel.schemes if weighted else ():
+                delay_s *= scheme.router_cost(tunnel, b)
+            return delay_s
+
+        return cost
+
+    def _through(self, stops: Route, cost: cspf.Cost) -> Route | None:
+        route = stops[:1]
+        for number, stop in enumerate(stops[1:], 2):
+            avoiding = cspf.without(cost, {*route, *stops[number:]}, set())
+            part = cspf.shortest(self._te, route[-1], stop, avoiding)
+            if part is None:
+                return None
+            route += part[1:]
+        return route
+
+    def _partner(self, route: Route, stops: Route, cost: cspf.Cost) -> Route | None:
+        """A path that is disjoint from `route`: in its routers, or failing that in its links."""
+        for share_routers in (False, True):
+            apart = cspf.apart_from(route, cost, share_routers)
+            if partner := self._through(stops, apart):
+                if len(stops) > 2 or self._rank((route, partner)) is None:
+                    return partner
+                others = cspf.alternatives(self._te, stops[0], stops[-1], apart)
+                return min(islice(others, _CANDIDATE_PATHS), key=lambda p: self._order((route, p)))
+        return None
+
+    def _pair(self, stops: Route, cost: cspf.Cost) -> tuple[Route | None, Route | None]:
+        te, source, target = self._te, stops[0], stops[-1]
+        if len(stops) > 2:
+            route = self._through(stops, cost)
+            return route, route and self._partner(route, (source, target), cost)
+        pair = cspf.disjoint_pair(te, source, target, cost)
+        if pair is None:
+            return cspf.disjoint_pair(te, source, target, cost, share_routers=True) or (None, None)
+        if self._rank(pair) is None:
+            return pair
+        pairs = [pair]
+        for route in islice(cspf.alternatives(te, source, target, cost), _CANDIDATE_PATHS):
+            others = cspf.alternatives(te, source, target, cspf.apart_from(route, cost))
+            pairs += [(route, other) for other in islice(others, _CANDIDATE_PATHS)]
+        most_s = self._config.max_delay_s or math.inf
+        allowed = [both for both in pairs if max(map(te.delay_s, both)) <= most_s]
+        one, other = sorted(min(allowed or pairs, key=self._order), key=te.delay_s)
+        return one, other
+
+    def _rank(self, pair: tuple[Route, Route]) -> float | None:
+        delays_s = (self._te.delay_s(pair[0]), self._te.delay_s(pair[1]))
+        ranks = (scheme.pair_cost(delays_s) for scheme in self._tunnel.schemes)
+        return next((rank for rank in ranks if rank is not None), None)
+
+    def _order(self, pair: tuple[Route, Route]) -> tuple[float, float]:
+        return round(self._rank(pair) or 0.0, 9), sum(map(self._te.delay_s, pair))
+
+    def _explain(self, leg: int, too_slow: list[Route]) -> str:
+        config, now = self._config, self._node.clock.now
+        if too_slow:
+            least_ms = 1e3 * min(map(self._te.delay_s, too_slow))
+            return f"the quickest path takes {least_ms:g} ms, which is more than its max_delay"
+        limits = [o.reason for o in self.obstacles.values() if o.until_s > now]
+        limits += [f"link {a}-{b} is down" for a, b in sorted(self._te.down) if a < b][:3]
+        if config.bandwidth_bps:
+            limits.append(f"it needs {config.bandwidth_bps / 1e6:g} Mbit/s")
+        if config.exclude:
+            limits.append(f"it excludes {', '.join(config.exclude)}")
+        if config.via:
+            limits.append(f"it must pass {', '.join(config.via)}")
+        alone = len(self._tunnel.legs) == 1 or (leg == 0 and not (self.given[1] or self.kept[1]))
+        reason = f"no {'' if alone else 'disjoint '}path from {self._node.name} to {config.egress}"
+        return f"{reason} ({'; '.join(limits)})" if limits else reason

@@ -1,0 +1,195 @@
+"""What a router remembers of one LSP: its path state and reservation state (RFC 2205)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Protocol, TypeVar
+
+from agents.clock import Clock, Timer
+from agents.forwarding.port import NextHop, Port
+from agents.rsvp.te import Route
+from agents.wire.intserv import Flowspec, SenderTspec
+from agents.wire.objects import (
+    SE_STYLE,
+    AffinityAttribute,
+    ErrorSpec,
+    Hop,
+    RsvpObject,
+    SenderTemplate,
+    Session,
+    SessionAttribute,
+    Style,
+)
+from agents.wire.private import Treat, Treatment
+from agents.wire.routes import RecordRoute, Subobject
+from agents.wire.rsvp import Message
+
+if TYPE_CHECKING:
+    from agents.forwarding.terminus import Terminus
+    from agents.scheme import Stage
+
+T = TypeVar("T", bound=RsvpObject)
+
+MISSED_REFRESHES = 3
+
+
+def lifetime_s(refresh_s: float) -> float:
+    """How long state lives unrefreshed (RFC 2205 section 3.7)."""
+    # 1.5 because the sender jitters its refreshes by up to half a period.
+    return (MISSED_REFRESHES + 0.5) * 1.5 * refresh_s
+
+
+class Owner(Protocol):
+    """Whoever at this router originated an LSP."""
+
+    def lsp_up(self, lsp: Lsp) -> None:
+        """A Resv has come, or changed."""
+
+    def lsp_failed(self, lsp: Lsp, error: ErrorSpec | None) -> None:
+        """A PathErr has come or, with no `error`, the reservation is gone."""
+
+
+@dataclass(eq=False)
+class Upstream:
+    """A previous hop. An LSP has two while a bypass merges into it here."""
+
+    hop: Hop
+    port: Port | None
+    """None if its Path comes through a tunnel."""
+    sender: SenderTemplate
+    path: Message
+    heard_s: float
+    expiry: Timer
+
+
+@dataclass(frozen=True)
+class Reservation:
+    """One sender's part of a Resv."""
+
+    style: Style
+    flowspec: Flowspec
+    label: int
+    record: RecordRoute | None
+    others: tuple[RsvpObject, ...]
+
+    def find(self, kind: type[T]) -> T | None:
+        return next((item for item in self.others if isinstance(item, kind)), None)
+
+
+@dataclass(eq=False)
+class Refresh:
+    """When and what this router last sent in one direction."""
+
+    timer: Timer
+    sent: object = None
+    tries: int = 0
+    """Since the last answer or change."""
+    repeats: int = 0
+    """A change is sent again soon, as nothing acknowledges it."""
+
+
+@dataclass(eq=False, repr=False)
+class Lsp:
+    """One sender of one session, at one router."""
+
+    session: Session
+    sender: SenderTemplate
+    path: Message
+    """The Path as it came, or as the ingress made it."""
+    owner: Owner | None = None
+    upstreams: dict[str, Upstream] = field(default_factory=dict)
+    port: Port | None = None
+    """Towards the next router."""
+    carrier: Callable[[bytes], object] | None = None
+    """Instead of a port: takes each RSVP packet through a tunnel."""
+    ahead: tuple[Subobject, ...] = ()
+    """The explicit route from the next router on."""
+    route: Route = ()
+    """At the ingress, the whole route. Elsewhere, that back to the ingress when it was set up."""
+    reservation: Reservation | None = None
+    in_label: int | None = None
+    next_hop: NextHop | None = None
+    terminus: Terminus | None = None
+    stages: list[Stage] = field(default_factory=list)
+    record_flags: int = 0
+    repaired: bool = False
+    """The next router is lost, and a scheme keeps the LSP alive without it."""
+    removed: bool = False
+    path_refresh: Refresh = field(init=False)
+    resv_refresh: Refresh = field(init=False)
+    resv_expiry: Timer = field(init=False)
+
+    def make_timers(
+        self, clock: Clock, *actions: Callable[[Lsp], object]
+    ) -> None:
+        path, resv, expiry = (Timer(clock, _bound(action, self)) for action in actions)
+        self.path_refresh, self.resv_refresh, self.resv_expiry = Refresh(path), Refresh(resv), expiry
+
+    @property
+    def upstream(self) -> Upstream | None:
+        """The previous hop that came last."""
+        return next(reversed(self.upstreams.values()), None)
+
+    @property
+    def attribute(self) -> SessionAttribute:
+        with_affinities = self.path.find(AffinityAttribute)
+        found = with_affinities.attribute if with_affinities else self.path.find(SessionAttribute)
+        # Without the object, an LSP neither preempts nor is preempted.
+        found = found or SessionAttribute(7, 0)
+        if max(found.setup_priority, found.hold_priority) > 7:
+            setup, hold = min(found.setup_priority, 7), min(found.hold_priority, 7)
+            return replace(found, setup_priority=setup, hold_priority=hold)
+        return found
+
+    @property
+    def shared(self) -> bool:
+        return bool(self.attribute.flags & SE_STYLE)
+
+    @property
+    def bandwidth_bps(self) -> float:
+        return 8 * self.path.require(SenderTspec).rate
+
+    @property
+    def treatment(self) -> Treatment | None:
+        return self.path.find(Treatment)
+
+    @property
+    def leg(self) -> int:
+        treatment = self.treatment
+        return treatment.leg if treatment else 0
+
+    @property
+    def hold_s(self) -> float:
+        treatment = self.treatment
+        return treatment.hold_us * 1e-6 if treatment else 0.0
+
+    @property
+    def about(self) -> tuple[str, str]:
+        """Its name and direction."""
+        treatment = self.treatment
+        reverse = treatment and treatment.flags & Treat.REVERSE
+        # Another router chose the name, and it will be printed.
+        name = "".join(c if c.isprintable() else "?" for c in self.attribute.name)
+        return name or f"tunnel {self.session.tunnel_id}", "reverse" if reverse else "forward"
+
+    @property
+    def egress_is_ours(self) -> bool:
+        """The egress has echoed the Treatment, so it knows the schemes and the channel."""
+        return bool(self.reservation and self.reservation.find(Treatment))
+
+    @property
+    def behind(self) -> list[str]:
+        """The addresses of the routers upstream, the nearest first."""
+        record = self.path.find(RecordRoute)
+        return [node.address for node in record.nodes] if record else []
+
+    @property
+    def beyond(self) -> list[str]:
+        """The addresses of the routers downstream, the nearest first."""
+        record = self.reservation and self.reservation.record
+        return [node.address for node in record.nodes] if record else []
+
+
+def _bound(action: Callable[[Lsp], object], lsp: Lsp) -> Callable[[], object]:
+    return lambda: action(lsp)

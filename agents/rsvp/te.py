@@ -1,0 +1,84 @@
+"""The traffic-engineering database: the network as the IGP last described it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
+
+from agents.config import UNLIMITED_RATE_BPS, TeLink, TeRouter
+
+Route = tuple[str, ...]
+"""Routers by name, in order."""
+Hop = tuple[str, str]
+
+
+class TeDatabase:
+    """Its indexes are built when first needed: most routers of a large lab compute few paths."""
+
+    def __init__(self, routers: Mapping[str, TeRouter], links: Sequence[TeLink]) -> None:
+        self.routers = routers
+        self.down: set[Hop] = set()
+        """Both directions of each link that either end has lost."""
+        self.listeners: list[Callable[[], object]] = []
+        """Called after each advertisement."""
+        self._links = links
+
+    @cached_property
+    def neighbours(self) -> dict[str, dict[str, TeLink]]:
+        table: dict[str, dict[str, TeLink]] = {name: {} for name in self.routers}
+        for link in self._links:
+            table[link.a][link.b] = table[link.b][link.a] = link
+        return table
+
+    @cached_property
+    def owners(self) -> dict[str, str]:
+        """The router that has each address."""
+        table = {router.address: name for name, router in self.routers.items()}
+        for link in self._links:
+            table[link.a_address], table[link.b_address] = link.a, link.b
+        return table
+
+    def update(self, down: Iterable[Sequence[str]], changed: Iterable[TeLink]) -> None:
+        self.down = {hop for a, b in down for hop in ((a, b), (b, a))}
+        for link in changed:
+            self.neighbours[link.a][link.b] = self.neighbours[link.b][link.a] = link
+        for listener in list(self.listeners):
+            listener()
+
+    def interface(self, router: str, neighbour: str) -> str:
+        """The address of `router` on its link to `neighbour`."""
+        link = self.neighbours[router][neighbour]
+        return link.a_address if link.a == router else link.b_address
+
+    def hop_from(self, address: str) -> Hop | None:
+        """The link that leaves by the interface with that address."""
+        router = self.owners.get(address, "")
+        peers = self.neighbours.get(router, ())
+        return next(((router, n) for n in peers if self.interface(router, n) == address), None)
+
+    def names(self, addresses: Iterable[str]) -> Route:
+        """The routers with those addresses, as far as they are known."""
+        return tuple(dict.fromkeys(self.owners[a] for a in addresses if a in self.owners))
+
+    def links(self, route: Route) -> list[TeLink]:
+        """A route that was recorded through a bypass has a step with no link, which is left out."""
+        return [link for a, b in pairwise(route) if (link := self.neighbours[a].get(b))]
+
+    def delay_s(self, route: Route) -> float:
+        return sum(link.delay_s for link in self.links(route))
+
+    def jitter_s(self, route: Route) -> float:
+        return sum(link.jitter_s for link in self.links(route))
+
+    def queueing_s(self, route: Route) -> float:
+        """The time that a frame spends in the route's queues when all are full."""
+        return sum(8 * k.queue_bytes / k.rate_bps for k in self.links(route) if k.rate_bps)
+
+    def slowest_s(self, route: Route) -> float:
+        """The longest that a frame can take."""
+        return self.delay_s(route) + self.jitter_s(route) + self.queueing_s(route)
+
+    def rate_bps(self, route: Route) -> float:
+        """The rate of the narrowest link."""
+        return min((k.rate_bps for k in self.links(route) if k.rate_bps), default=UNLIMITED_RATE_BPS)

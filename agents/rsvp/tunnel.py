@@ -1,0 +1,174 @@
+"""One direction of a scenario's LSP, at its ingress. It outlasts the LSPs that carry it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+
+from agents.clock import Timer
+from agents.config import TunnelConfig
+from agents.forwarding.chain import build_chain
+from agents.forwarding.expiry import unnumbered
+from agents.node import Row
+from agents.rsvp.leg import Leg
+from agents.rsvp.routing import Routing
+from agents.rsvp.speaker import Speaker
+from agents.rsvp.te import Route
+from agents.wire import objects as o
+from agents.wire.intserv import GENERAL, SenderTspec
+from agents.wire.ip import ttl_of
+from agents.wire.mpls import BOTTOM, SEQUENCE_MASK
+from agents.wire.private import Treat, Treatment
+from agents.wire.routes import RecordRoute
+from agents.wire.rsvp import Message, MessageType
+
+_FRESH_FOR_S = 1.0
+
+
+class Tunnel:
+    """Numbers and counts a host's packets, and takes them through the schemes to the legs."""
+
+    def __init__(self, speaker: Speaker, config: TunnelConfig) -> None:
+        node = self.node = speaker.node
+        self.speaker = speaker
+        self.config = config
+        self.about = (config.name, "reverse" if config.reverse else "forward")
+        self.session = o.Session(node.te.routers[config.egress].address, config.tunnel_id, node.address)
+        self.schemes = [
+            scheme
+            for name in (config.recovery, config.protection)
+            if (scheme := speaker.bindings.scheme(name))
+        ]
+        self.sequenced = any(scheme.sequenced for scheme in self.schemes)
+        self.needs_our_egress = self.sequenced or any(scheme.marks for scheme in self.schemes)
+        self.legs = [Leg(self, i) for i in range(max([1, *(s.legs for s in self.schemes)]))]
+        self.routing = Routing(self)
+        self.sent = 0
+        self.hold_s = 0.0
+        self.listeners: list[Callable[[], object]] = []
+        """Called when a leg goes up or down."""
+        self._epoch = node.random.randrange(2**32)
+        self._hops = 0
+        self._no_longer_fresh = Timer(node.clock, self._renew_paths)
+        node.te.listeners.append(self._topology_changed)
+        self.stages, self.head = build_chain(
+            node, self.schemes, lambda scheme, onward: scheme.ingress(self, onward), self.legs[0].send
+        )
+
+    @property
+    def up(self) -> bool:
+        return any(leg.current for leg in self.legs)
+
+    def send(self, packet: bytes) -> None:
+        ttl, number = ttl_of(packet), self.sent
+        if ttl <= self._hops:
+            # It will expire on the way, as traceroute's do, and must not leave a gap to repair.
+            self.head(ttl, unnumbered(packet))
+            return
+        self.sent = number + 1
+        if self.sequenced:
+            packet = (number & SEQUENCE_MASK).to_bytes(4, "big") + packet
+        if not number:
+            self._no_longer_fresh.after(_FRESH_FOR_S)
+        self.head(BOTTOM | ttl, packet)
+
+    def reconsider(self) -> None:
+        """Start, or think again about the routes as the network has changed."""
+        for leg in self.legs:
+            leg.reconsider()
+
+    def _topology_changed(self) -> None:
+        obstacles = self.routing.obstacles
+        for hop in self.node.te.down.intersection(obstacles):
+            del obstacles[hop]  # from here on the IGP will say when it is back
+        self.reconsider()
+        self._renew_paths()
+
+    def leg_changed(self) -> None:
+        if self.needs_our_egress:
+            self._hops = max(len(leg.route) for leg in self.legs) - 2
+        self._renew_paths()
+        for listener in self.listeners:
+            listener()
+
+    def close(self) -> None:
+        self.node.te.listeners.remove(self._topology_changed)
+        self._no_longer_fresh.cancel()
+        self.listeners.clear()
+        for leg in self.legs:
+            leg.close()
+        for stage in self.stages:
+            stage.close()
+
+    def path(self, leg: int, route: Route) -> Message:
+        """What the Path for one leg says, apart from what each hop writes anew."""
+        config = self.config
+        routes = [route if other.index == leg else other.route for other in self.legs]
+        self.hold_s = sum(scheme.hold_s(self, [r for r in routes if r]) for scheme in self.schemes)
+        items = (
+            o.LabelRequest(),
+            o.SessionAttribute(config.setup_priority, config.hold_priority, o.SE_STYLE, config.name),
+            self._treatment(leg),
+            SenderTspec(GENERAL, config.bandwidth_bps / 8),
+            RecordRoute(),
+        )
+        return Message(MessageType.PATH, items)
+
+    def row(self) -> Row:
+        working, *others = self.legs
+        backup = others[0] if others else None
+        carrying = backup if backup and backup.current and not working.current else working
+        spare = working if carrying is backup else backup
+        reason = working.reason
+        if backup and backup.reason and not reason:
+            reason = f"unprotected: {backup.reason}"
+        row = {
+            "lsp": self.about[0],
+            "direction": self.about[1],
+            "state": "up" if self.up else "down",
+            "ready": self.up and all(leg.current or not leg.placeable for leg in self.legs),
+            "placeable": any(leg.placeable for leg in self.legs),
+            "path": list(carrying.route),
+            "backup": list(spare.route) if spare else [],
+            "protection": self.config.protection,
+            "recovery": self.config.recovery,
+            "protected": bool(backup and backup.current and working.current),
+            "reason": reason,
+        }
+        for stage in self.stages:
+            row.update(stage.status())
+        return row
+
+    def _treatment(self, leg: int) -> Treatment:
+        config = self.config
+        flags = {
+            Treat.SEQUENCED: self.sequenced,
+            Treat.ORDERED: config.ordered,
+            Treat.FRESH: not self.sent,
+            Treat.BIDIRECTIONAL: config.bidirectional,
+            Treat.REVERSE: config.reverse,
+            Treat.LINK_ONLY: config.cover == "link",
+            Treat.DIVERT: config.divert,
+            Treat.PROBED: config.probe,
+        }
+        return Treatment(
+            flags=sum(flag for flag, is_set in flags.items() if is_set),
+            leg=leg,
+            level=config.level,
+            diameter=config.diameter,
+            budget_percent=round(100 * config.budget),
+            window=config.window,
+            epoch=self._epoch,
+            hold_us=min(round(self.hold_s * 1e6), 2**32 - 1),
+            protection=config.protection,
+            recovery=config.recovery,
+            options=json.dumps(dict(config.options), default=str) if config.options else "",
+        )
+
+    def _renew_paths(self) -> None:
+        for leg in self.legs:
+            for lsp in leg.lsps:
+                path = self.path(leg.index, lsp.route)
+                if path != lsp.path:
+                    lsp.path = path
+                    self.speaker.changed(lsp)

@@ -1,0 +1,48 @@
+"""Loading a scenario for a lab: the file's own checks, and those that need to know the schemes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from agents.scheme import Scheme, find_scheme, scheme_names
+from topologies.errors import suggest
+from topologies.loader import load
+from topologies.schema import Scenario
+
+
+def load_scenario(source: Any, overrides: Any = ()) -> Scenario:
+    """Read a scenario from a file, a bundled name or a mapping. Raises ScenarioError."""
+    scenario = load(source, overrides)
+    for name, lsp in scenario.lsps.items():
+        protection = _scheme(scenario, name, "protection", lsp.protection)
+        recovery = _scheme(scenario, name, "recovery", lsp.recovery)
+        if protection and recovery:
+            reason = recovery.conflict(protection) or protection.conflict(recovery)
+            if reason:
+                pair = f"{lsp.recovery} cannot work with protection: {lsp.protection}"
+                raise scenario.error(f"lsps.{name}.recovery", f"{pair}, because {reason}")
+    return scenario
+
+
+def _scheme(scenario: Scenario, lsp: str, kind: str, name: str) -> type[Scheme] | None:
+    key = f"lsps.{lsp}.{kind}"
+    try:
+        scheme = find_scheme(name) if name != "none" else None
+    except Exception as error:
+        raise scenario.error(key, f'the scheme "{name}" does not load: {error!r}') from error
+    if scheme is None and name != "none":
+        raise scenario.error(key, f'unknown scheme "{name}"; {suggest(name, _choices(kind))}')
+    if scheme and scheme.kind != kind:
+        raise scenario.error(key, f"{name} is a scheme of {scheme.kind}; write {scheme.kind}: {name}")
+    return scheme
+
+
+def _choices(kind: str) -> list[str]:
+    choices = ["none"]
+    for name in scheme_names():
+        try:
+            if (scheme := find_scheme(name)) and scheme.kind == kind:
+                choices.append(name)
+        except Exception:  # one broken plug-in must not hide the others
+            continue
+    return choices
