@@ -43,7 +43,7 @@ class Agent:
         self.router = Router(config, self.sockets, time.monotonic())
         self.watch(self.sockets.carrier.socket.fileno(), self._read_carrier)
         self.watch(self.sockets.ring.socket.fileno(), self._read_frames)
-        self.watch(self.sockets.rsvp.fileno(), self._read_rsvp)
+        self.watch(self.sockets.rsvp.fileno(), self._catch_up)
         if self.sockets.tun:
             self.watch(self.sockets.tun.fd, self._read_hosts)
         self.watch(supervisor.socket.fileno(), self._read_supervisor)
@@ -94,14 +94,19 @@ class Agent:
                 os.sched_yield()
 
     def _catch_up(self, now: float) -> None:
-        """Read all that came before `now`, lest a timer call lost what is only waiting."""
-        ring = self.sockets.ring
+        """Read all that came before `now`, lest what is only waiting be taken for lost.
+
+        A timer could do that, and so could a Hello that tells of frames sent ahead of it.
+        """
+        messages = list(self.sockets.read_rsvp(_RSVP_BATCH))
+        ring, read_at = self.sockets.ring, time.monotonic()
         for _ in range(ring.slots // _FRAME_BATCH):
             waited_s = ring.waited_s()
-            if waited_s is None or time.monotonic() - waited_s > now:
+            if waited_s is None or time.monotonic() - waited_s > read_at:
                 break
             self._read_frames(now)
-        self._read_rsvp(now)
+        for packet, neighbour in messages:
+            self.router.receive_rsvp(packet, neighbour, now)
 
     def _survive(self) -> None:
         """A fault in a scheme costs the packets in hand, and leaves a trace in `status`."""
@@ -122,10 +127,6 @@ class Agent:
             frames = sockets.ring.read(_FRAME_BATCH, sockets.neighbours)
             self.router.receive_frames(frames, now)
             self._health.late(waited_s, len(frames))
-
-    def _read_rsvp(self, now: float) -> None:
-        for packet, neighbour in self.sockets.read_rsvp(_RSVP_BATCH):
-            self.router.receive_rsvp(packet, neighbour, now)
 
     def _read_hosts(self, now: float) -> None:
         assert self.sockets.tun is not None
