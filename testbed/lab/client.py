@@ -23,7 +23,8 @@ from testbed.lab.status import find_problems, summarise_lsps, worth_waiting_for
 
 if TYPE_CHECKING:
     from testbed.plan import Plan
-    from topologies.loader import Overrides, Source
+    from topologies.loader import Source
+    from topologies.overrides import Overrides
 
 _TIMEOUT_S = 90.0
 _STUCK_S = 5.0

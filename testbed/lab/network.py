@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import os
 import time
 from collections import deque
 from collections.abc import Callable
@@ -74,6 +75,7 @@ class LiveNetwork:
         plan, links = self._plan, self._links
         return {
             "scenario": plan.scenario.name,
+            "pid": os.getpid(),
             "link_backend": links.backend.name,
             "relay": links.backend.describe(),
             "hosts": {

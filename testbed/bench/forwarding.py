@@ -1,0 +1,99 @@
+"""Frames per CPU-second at a transit router: beside two loops, and as its tables grow."""
+
+from __future__ import annotations
+
+import socket
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from functools import partial
+from statistics import median
+
+from scapy.contrib.mpls import MPLS
+from scapy.layers.l2 import Ether
+from scapy.packet import bind_bottom_up
+
+from testbed.bench.figure import Figure
+from testbed.bench.transit import LOOP_ETHERTYPE, transit
+
+_SCAPY_BURST = 50
+_FLAT = 1.25
+"""The most that a frame may cost in the large case, as a multiple of the small."""
+_SCHEMES = {"plain": {}, "GLRP": {"recovery": "glrp"}, "RFR": {"protection": "rfr"}}
+_OF_BARE_LOOP = {"plain": 0.8, "GLRP": 0.6}
+
+Rates = dict[str, list[float]]
+
+
+def bare_loop(inward: socket.socket, onward: socket.socket, frames: int) -> None:
+    """The least that Python can do to swap a label."""
+    receive, send, head = inward.recv, onward.send, bytes(12) + bytes.fromhex("8848 0001113f")
+    for _ in range(frames):
+        send(head + receive(2048)[18:])
+
+
+def scapy_loop(inward: socket.socket, onward: socket.socket, frames: int) -> None:
+    """Dissect, edit, rebuild."""
+    for _ in range(frames):
+        frame = Ether(inward.recv(2048))
+        frame.src, frame.dst = frame.dst, frame.src
+        frame[MPLS].label += 1
+        frame[MPLS].ttl -= 1
+        onward.send(bytes(frame))
+
+
+def forwarding(lab: str, rounds: int = 40) -> Iterator[Figure]:
+    """The agent under each scheme, beside a bare loop and a scapy loop."""
+    bind_bottom_up(Ether, MPLS, type=LOOP_ETHERTYPE)
+    with transit(list(_SCHEMES.values()), {}, lab) as place:
+        contenders = {
+            "scapy loop": partial(place.time_loop, scapy_loop, _SCAPY_BURST),
+            "bare loop": partial(place.time_loop, bare_loop),
+            **{name: partial(place.time_agent, range(n, n + 1)) for n, name in enumerate(_SCHEMES)},
+        }
+        rates = _take_turns(contenders, rounds)
+        place.check()
+    for name, samples in rates.items():
+        label = f"agent, {name}" if name in _SCHEMES else name
+        yield Figure(label, median(samples), "frames/CPU-s")
+    for name in _SCHEMES:
+        ratio = _ratio(rates[name], rates["bare loop"])
+        yield Figure(f"agent, {name} / bare loop", ratio, "x", least=_OF_BARE_LOOP.get(name))
+    for name in _SCHEMES:
+        yield Figure(f"agent, {name} / scapy loop", _ratio(rates[name], rates["scapy loop"]), "x")
+
+
+def scaling(lab: str, rounds: int = 80, many: int = 10_000) -> Iterator[Figure]:
+    """Cost per frame with few and many LSPs, all in use, and with a small and a large GBuffer."""
+    glrp = [_SCHEMES["GLRP"]]
+    pairs: list[dict[str, tuple[list[dict[str, str]], dict[str, str]]]] = [
+        {f"{count:,} LSPs": ([_SCHEMES["plain"]] * count, {}) for count in (10, many)},
+        {f"{size} GBuffer": (glrp, {"buffer": size}) for size in ("24KB", "24MB")},
+    ]
+    for cases in pairs:
+        with ExitStack() as labs:
+            places, contenders = [], {}
+            for n, (name, (lsps, r2)) in enumerate(cases.items()):
+                places.append(labs.enter_context(transit(lsps, r2, f"{lab}.{n}")))
+                contenders[name] = partial(places[-1].time_agent, range(len(lsps)))
+            rates = _take_turns(contenders, rounds)
+            for place in places:
+                place.check()
+        for name, samples in rates.items():
+            yield Figure(f"cost per frame, {name}", 1e6 / median(samples), "us")
+        small, large = rates
+        yield Figure(
+            f"cost, {large} / {small}", _ratio(rates[small], rates[large]), "x", most=_FLAT
+        )
+
+
+def _take_turns(contenders: Mapping[str, Callable[[], float]], rounds: int) -> Rates:
+    """One burst each, again and again, so that a change in the machine's speed meets them all."""
+    rates: Rates = {name: [] for name in contenders}
+    for _ in range(rounds):
+        for name, contender in contenders.items():
+            rates[name].append(contender())
+    return rates
+
+
+def _ratio(these: list[float], those: list[float]) -> float:
+    return median(this / that for this, that in zip(these, those, strict=True))

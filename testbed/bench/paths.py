@@ -1,0 +1,145 @@
+"""What traffic meets from host to host: five agents beside five kernels, and the relay alone."""
+
+from __future__ import annotations
+
+import json
+import re
+import socket
+import struct
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import pairwise
+from statistics import median, quantiles
+
+from agents.linux.channel import enlarge_buffers
+from testbed.bench.figure import Figure
+from testbed.errors import TestbedError
+from testbed.lab import Lab
+from testbed.lab.iproute import turn_offloads_off
+from testbed.lab.machine import require_program
+
+_ROUTERS = ["r1", "r2", "r3", "r4", "r5"]
+_SO_TIMESTAMPNS = 35
+_DELAY_S = 0.005
+
+
+def five_routers(lab: str, seconds: int = 5) -> Iterator[Figure]:
+    """TCP throughput and the round trip, over links that have no limit and no delay."""
+    for program in ("iperf3", "ping"):
+        require_program(program)
+    network = {
+        "routers": _ROUTERS,
+        "hosts": {"h1": "r1", "h2": "r5"},
+        "links": {f"{a}-{b}": None for a, b in pairwise(_ROUTERS)},
+    }
+    seen = {}
+    with Lab({**network, "router_defaults": {"agent": False}}, name=lab) as kernels:
+        for label, join in (("kernel, lab links", _over_links), ("kernel, bare veths", _directly)):
+            for a, b in pairwise(_ROUTERS):
+                join(kernels, a, b)
+            seen[label] = _round_trip_ms(kernels, seconds), _tcp_mbit(kernels, seconds)
+    with Lab({**network, "lsps": {"plain": {"from": "h1", "to": "h2"}}}, name=lab) as agents:
+        seen["agents"] = _round_trip_ms(agents, seconds), _tcp_mbit(agents, seconds)
+    for label, (_, mbit) in seen.items():
+        yield Figure(f"TCP, {label}", mbit, "Mbit/s")
+    for label, (ms, _) in seen.items():
+        yield Figure(f"round trip, {label}", ms, "ms")
+    added_ms = seen["agents"][0] - seen["kernel, lab links"][0]
+    yield Figure("delay added by one agent", 1e3 * added_ms / (2 * len(_ROUTERS)), "us")
+
+
+def relay(lab: str, seconds: float = 2.0) -> Iterator[Figure]:
+    """How much later than the link's 5 ms a frame arrives, at three loads."""
+    scenario = {
+        "link_backend": "relay",
+        "router_defaults": {"agent": False},
+        "routers": ["a", "b"],
+        "links": {"a-b": {"delay": f"{_DELAY_S}s"}},
+    }
+    with Lab(scenario, name=lab) as link:
+        for rate in (100, 5_000, 50_000):
+            count = round(rate * seconds)
+            errors_us = [1e6 * (delay_s - _DELAY_S) for delay_s in _delays_s(link, rate, count)]
+            load = f"relay at {rate:,} frames/s"
+            yield Figure(f"{load}, late by (p50)", median(errors_us), "us")
+            yield Figure(f"{load}, late by (p99)", quantiles(errors_us, n=100)[-1], "us")
+            yield Figure(f"{load}, lost", count - len(errors_us), "frames", most=0)
+
+
+def _over_links(lab: Lab, a: str, b: str) -> None:
+    """Let the kernels of two neighbours, of which `a` is nearer h1, route between the hosts."""
+    for near, far, host in ((a, b, "h2"), (b, a, "h1")):
+        _route(lab, near, host, "via", lab.plan.ports[near][far].neighbour_address)
+
+
+def _directly(lab: Lab, a: str, b: str) -> None:
+    """The same on a veth of their own, since on the lab's links the relay sets the pace."""
+    peer = ["peer", "name", f"to-{a}", "netns", lab.describe()["shells"][b]]
+    lab.exec(a, ["ip", "link", "add", f"to-{b}", "type", "veth", *peer], check=True)
+    for near, far, host in ((a, b, "h2"), (b, a, "h1")):
+        lab.exec(near, ["ip", "link", "set", f"to-{far}", "up"], check=True)
+        with lab.namespace(near):
+            turn_offloads_off([f"to-{far}"])
+        _route(lab, near, host, "via", lab.plan.addresses[far], "dev", f"to-{far}", "onlink")
+
+
+def _route(lab: Lab, router: str, host: str, *way: str) -> None:
+    lab.exec(router, ["ip", "route", "replace", lab.plan.hosts[host].address, *way], check=True)
+
+
+def _round_trip_ms(lab: Lab, seconds: int) -> float:
+    words = ["ping", "-n", "-c", 50 * seconds, "-i", 0.01, "h2"]
+    times_ms = re.findall(
+        r"time=([\d.]+)", lab.exec("h1", words, capture_output=True, text=True).stdout
+    )
+    if not times_ms:
+        raise TestbedError("bench: no ping crossed the lab; try `doctor`")
+    return median(map(float, times_ms))
+
+
+def _tcp_mbit(lab: Lab, seconds: int) -> float:
+    words = ["iperf3", "--server", "--one-off", "--forceflush"]
+    with lab.popen("h2", words, stdout=subprocess.PIPE) as server:
+        assert server.stdout
+        next((line for line in server.stdout if b"listening" in line), None)
+        client = ["iperf3", "--client", "h2", "--congestion", "cubic", "--json", "--time", seconds]
+        report = json.loads(lab.exec("h1", client, capture_output=True).stdout)
+        server.kill()
+    if "error" in report:
+        raise TestbedError(f"bench: iperf3 failed: {report['error']}")
+    return float(report["end"]["sum_received"]["bits_per_second"]) / 1e6
+
+
+def _delays_s(lab: Lab, rate: int, count: int) -> list[float]:
+    """From just before each `send` to the kernel's stamp at the far end."""
+    with lab.namespace("a"):
+        sender = socket.socket(type=socket.SOCK_DGRAM)
+    with lab.namespace("b"):
+        receiver = socket.socket(type=socket.SOCK_DGRAM)
+    delays_s = []
+
+    def read(timeout_s: float) -> None:
+        receiver.settimeout(timeout_s)
+        with suppress(BlockingIOError, TimeoutError):
+            while True:
+                payload, ((_, _, stamp),), _, _ = receiver.recvmsg(2048, 64)
+                seconds, nanoseconds = struct.unpack("qq", stamp)
+                delays_s.append(seconds - struct.unpack_from("d", payload)[0] + nanoseconds / 1e9)
+
+    with sender, receiver:
+        for sock in (sender, receiver):
+            enlarge_buffers(sock)
+        receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        receiver.bind((lab.plan.ports["b"]["a"].address, 0))
+        sender.connect(receiver.getsockname())
+        began_s = time.monotonic()
+        for number in range(count):
+            if (early_s := began_s + number / rate - time.monotonic()) > 0:
+                time.sleep(early_s)
+            sender.send(struct.pack("d164x", time.time()))
+            if number % 32 == 0:
+                read(0)
+        read(0.2)
+    return delays_s
