@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from agents.scheme import Scheme, find_scheme, scheme_names
 from topologies.errors import suggest
-from topologies.loader import load
+from topologies.loader import Source, load
+from topologies.overrides import Overrides
 from topologies.schema import Scenario
 
 
-def load_scenario(source: Any, overrides: Any = ()) -> Scenario:
+def load_scenario(source: Source, overrides: Overrides = ()) -> Scenario:
     """Read a scenario from a file, a bundled name or a mapping. Raises ScenarioError."""
     scenario = load(source, overrides)
     for name, lsp in scenario.lsps.items():
@@ -33,7 +32,9 @@ def _scheme(scenario: Scenario, lsp: str, kind: str, name: str) -> type[Scheme] 
     if scheme is None and name != "none":
         raise scenario.error(key, f'unknown scheme "{name}"; {suggest(name, _choices(kind))}')
     if scheme and scheme.kind != kind:
-        raise scenario.error(key, f"{name} is a scheme of {scheme.kind}; write {scheme.kind}: {name}")
+        raise scenario.error(
+            key, f"{name} is a scheme of {scheme.kind}; write {scheme.kind}: {name}"
+        )
     return scheme
 
 

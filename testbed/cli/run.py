@@ -1,6 +1,6 @@
 """The verb `run`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from enum import Enum
 from pathlib import Path
@@ -21,6 +21,7 @@ from testbed.cli.output import (
 
 if TYPE_CHECKING:
     from testbed.experiment.result import Result
+    from topologies.schema import Scenario
 
 _REDRAW_S = 0.2
 
@@ -61,6 +62,7 @@ def run(
 
     loaded = load_scenario(scenario, settings or ())
     runner.check(loaded, engine.value)
+    note_remarks([loaded])
     with store.claimed(out, loaded.name, overwrite) as folder:
         try:
             with progress_bar(loaded.name) as progress:
@@ -104,6 +106,14 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
         return
     with bar:
         yield show
+
+
+def note_remarks(scenarios: Iterable["Scenario"]) -> None:
+    """Say once what is valid but probably not meant, before time is spent on it."""
+    from topologies.remarks import remarks
+
+    for remark in dict.fromkeys(line for scenario in scenarios for line in remarks(scenario)):
+        note(remark)
 
 
 def _show(result: "Result", as_json: bool) -> None:
@@ -173,6 +183,8 @@ def _warnings(result: "Result") -> Iterator[str]:
             yield f"Flow {name} was refused: {flow.refused}"
         elif flow.lsp is None and flow.lost and not flow.received:
             yield f"Flow {name} matches no LSP that is up, so nothing arrived."
+        if result.scenario["flows"][name].get("needs") and not (flow.predicted or flow.refused):
+            yield f"Flow {name} was not placed by probing, so its needs were not checked."
         if flow.corrupted:
             yield f"Flow {name} had {flow.corrupted} packets arrive with changed content."
     for reason in result.fidelity.reasons:

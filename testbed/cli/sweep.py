@@ -14,7 +14,14 @@ from testbed.cli.output import (
     print_json,
     print_table,
 )
-from testbed.cli.run import Engine, EngineOption, OutOption, OverwriteOption, progress_bar
+from testbed.cli.run import (
+    Engine,
+    EngineOption,
+    OutOption,
+    OverwriteOption,
+    note_remarks,
+    progress_bar,
+)
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
@@ -58,6 +65,7 @@ def sweep(
         raise InputError(f"--vary: {count} runs are too many; the most is {grid.MOST_RUNS}")
     points = grid.expand(scenario, settings or (), axes, engine.value)
     check_flows(flows, (name for point in points for name in point.scenario.flows))
+    note_remarks(point.scenario for point in points)
     cluster.require_machine(engine.value, scheduler)
     manifest, scenarios = journal.plan(
         points, grid.parse_seeds(seeds, points[0].scenario.seed), engine.value

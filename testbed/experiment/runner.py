@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import platform
 import socket
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from testbed.errors import InputError
 from testbed.experiment import store
@@ -18,6 +17,8 @@ from testbed.experiment.result import Result
 from testbed.experiment.stage import Stage
 from testbed.loading import load_scenario
 from testbed.plan import Plan
+from topologies.loader import Source
+from topologies.overrides import Overrides
 from topologies.schema import Scenario
 
 ENGINES = ("mininet", "sim")
@@ -27,8 +28,8 @@ _CONGESTION_CONTROLS = Path("/proc/sys/net/ipv4/tcp_available_congestion_control
 
 
 def run(
-    scenario: str | Path | Mapping[str, Any] | Scenario,
-    overrides: Sequence[str] | Mapping[str, Any] = (),
+    scenario: Source,
+    overrides: Overrides = (),
     engine: str = "mininet",
     out: str | Path | None = None,
     pcap: bool = False,

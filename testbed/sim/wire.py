@@ -63,17 +63,16 @@ class Wire:
         self._most_bytes = link.queue_bytes or math.inf
 
     def set_state(self, state: str) -> None:
-        """`down` and `blackhole` destroy the frames in flight, and `down` the queue too."""
+        """`down` and `blackhole` destroy the frames that are queued or in flight."""
         self.state = state
         if state == "up":
             return
-        destroyed = self._clock.cancel(self._data.arrive) + self._clock.cancel(self._rsvp.arrive)
-        if state == "down":
-            destroyed += len(self._data.queue) + len(self._rsvp.queue)
-            self._data.queue.clear()
-            self._rsvp.queue.clear()
-            self._clock.cancel(self._serve)
-            self._queued_bytes, self._free_at_s, self._backlogged = 0, 0.0, False
+        destroyed = 0
+        for kind in (self._data, self._rsvp):
+            destroyed += self._clock.cancel(kind.arrive) + len(kind.queue)
+            kind.queue.clear()
+        self._clock.cancel(self._serve)
+        self._queued_bytes, self._free_at_s, self._backlogged = 0, 0.0, False
         if destroyed:
             self.drops[self._outage] += destroyed
 

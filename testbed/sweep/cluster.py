@@ -30,6 +30,24 @@ def require_machine(engine: str, scheduler: str | None) -> None:
         raise TestbedError(
             'sweep needs Dask; install it with: pip install "dask[distributed]"'
         ) from None
+    if scheduler:
+        _check_address(scheduler)
+
+
+def _check_address(address: str) -> None:
+    """A Client that is given a bad one hangs as it is collected."""
+    from distributed.comm.addressing import get_address_host_port
+    from distributed.security import Security
+
+    try:
+        if not 0 < get_address_host_port(address)[1] < 65536:
+            raise ValueError("there is no such port")
+        security: Any = Security
+        is_secure = address.startswith(("tls:", "wss:"))
+        if is_secure and not security().get_connection_args("client")["ssl_context"]:
+            raise ValueError("Dask's configuration has no certificates under distributed.comm.tls")
+    except ValueError as error:
+        raise InputError(f"--scheduler {address}: {error}; write tcp://HOST:PORT") from None
 
 
 def run_all(
@@ -78,9 +96,9 @@ def _client(dask: Any, scheduler: str | None, workers: int) -> Iterator[Any]:
 
     with ExitStack() as stack:
         stack.enter_context(config.set(_SETTINGS))
-        logger = logging.getLogger("distributed")
-        stack.callback(logger.setLevel, logger.level)
-        logger.setLevel(logging.CRITICAL)
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
         # Whoever reaches a scheduler can run code on its workers, so ours stays on loopback.
         address = scheduler or stack.enter_context(
             dask.LocalCluster(
@@ -95,8 +113,6 @@ def _client(dask: Any, scheduler: str | None, workers: int) -> Iterator[Any]:
         )
         try:
             client = dask.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-        except ValueError as error:
-            raise InputError(f"--scheduler {scheduler}: {error}; write tcp://HOST:PORT") from None
         except OSError:
             raise TestbedError(
                 f"--scheduler {scheduler}: no answer in {_CONNECT_TIMEOUT_S} s; "

@@ -82,7 +82,8 @@ def test_a_constant_delay_has_no_jitter_even_across_losses():
 def test_percentiles_are_nearest_ranks():
     delays_ms = random.Random(1).sample(range(1, 201), 200)
     spread = figures(200, delayed(delays_ms)).delay_ms
-    assert dict(spread) == pytest.approx(dict(min=1, mean=100.5, p50=100, p99=198, max=200))
+    assert (spread.min, spread.mean, spread.max) == pytest.approx((1, 100.5, 200))
+    assert (spread.p50, spread.p99) == pytest.approx((100, 198))
 
 
 @pytest.mark.parametrize(

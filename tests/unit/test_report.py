@@ -11,6 +11,7 @@ from testbed.experiment.records import FlowRecords
 from testbed.experiment.result import Result
 from testbed.report import comparison, tables, traffic
 from testbed.report.comparison import Run
+from testbed.report.prediction import prediction_plot
 from testbed.report.runs import write_report
 from testbed.report.topology import topology_plot
 from topologies.loader import load
@@ -108,6 +109,33 @@ def test_the_tail_ends_at_the_slowest_packet():
     run = Run({}, result({"a": flow(10_000, 0)}, {"a": records}))
     (line,) = traffic.distribution_plot([run], "a").axes[1].lines
     assert line.get_xydata()[-1] == pytest.approx([70, 0.01])
+
+
+def test_a_placed_flow_has_its_predictions_drawn_beside_what_it_got(tmp_path):
+    # From 15 s to 30 s, 200 bytes every 2 ms is 0.8 Mbit/s.
+    records = FlowRecords()
+    for number in range(7500):
+        records.sent_s.append(15 + number * 0.002)
+        records.arrive(number, 15.0405 + number * 0.002, 200)
+    placed = flow(7500, 0, 40.5) | {
+        "lsp": "long",
+        "predicted": {"goodput_mbit": 0.9, "delay_ms": 35},
+        "forecasts": [
+            {"time_s": time_s, "lsp": lsp, "goodput_mbit": mbit, "delay_ms": 30 / mbit}
+            for time_s in (5, 10)
+            for lsp, mbit in (("short", 0.3), ("long", 1.0))
+        ],
+    }
+    run = Run({}, result({"newcomer": placed}, {"newcomer": records}, scenario="choice"))
+    goodput, delay = prediction_plot([run], "newcomer").axes
+    short, long, predicted, achieved = goodput.lines
+    assert short.get_xydata().tolist() == [[5, 0.3], [10, 0.3]]
+    assert (list(long.get_ydata()), predicted.get_color()) == ([1, 1], long.get_color())
+    assert predicted.get_xydata().tolist() == [[15, 0.9], [30, 0.9]]
+    assert achieved.get_ydata() == pytest.approx([0.8] * 15, rel=0.05)
+    assert delay.lines[-1].get_ydata() == pytest.approx([40.5] * 15)
+    assert "Predicted and achieved" in Page(write_report(tmp_path, [run])).text
+    assert (tmp_path / "plots" / "prediction-newcomer.pdf").exists()
 
 
 def test_the_failure_is_drawn_between_the_routers_of_the_cut_link():
