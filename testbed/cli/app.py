@@ -16,11 +16,13 @@ _VERBS = {
     "run": "run:run",
     "compare": "compare:compare",
     "sweep": "sweep:sweep",
+    "reproduce": "reproduce:reproduce",
     "report": "compare:report",
     "import": "scenarios:import_topology",
     "check": "scenarios:check",
     "decode": "decode:decode",
     "doctor": "lab:doctor",
+    "bench": "bench:bench",
 }
 
 

@@ -21,6 +21,7 @@ from testbed.cli.run import (
     OutOption,
     OverwriteOption,
     PcapOption,
+    note_remarks,
     progress_bar,
 )
 from testbed.errors import InputError
@@ -70,6 +71,7 @@ def compare(
         )
     points = grid.expand(scenario, settings or (), axes, engine.value)
     check_flows(flows, (name for point in points for name in point.scenario.flows))
+    note_remarks(point.scenario for point in points)
 
     def play(point: "Point", place: Path) -> "Result":
         with (
@@ -124,13 +126,13 @@ def _play_all(
 
 def report(
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="A folder that run, compare or sweep wrote.")
+        Path, typer.Argument(metavar="DIR", help="A folder that another verb saved results in.")
     ],
     flows: FlowOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Draw the report and the plots again from saved results."""
-    from testbed.experiment.store import SWEEP_FILE
+    from testbed.experiment.store import REPRODUCTION_FILE, SWEEP_FILE
     from testbed.report import comparison, tables
 
     index = comparison.find_index(folder)
@@ -139,6 +141,13 @@ def report(
 
         written = report_on_sweep(index.parent, flows)
         page, rows = written.page, written.headline
+    elif index.name == REPRODUCTION_FILE:
+        from testbed.papers.form import Reproduction
+        from testbed.report.paper import write_report
+
+        check_flows(flows, ())
+        found = Reproduction.load(index)
+        page, rows = write_report(index.parent, found), found.table()
     else:
         runs = comparison.load_runs(index)
         check_flows(flows, tables.flow_names(runs))

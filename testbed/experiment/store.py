@@ -20,13 +20,14 @@ COMPARISON_FILE = "comparison.json"
 SWEEP_FILE = "sweep.json"
 SWEEP_ROWS_FILE = "sweep.csv"
 SWEEP_SUMMARY_FILE = "summary.csv"
+REPRODUCTION_FILE = "reproduction.json"
 REPORT_FILE = "report.html"
 PLOTS_FOLDER = "plots"
 PCAP_FOLDER = "pcap"
 
 _FIGURES = (
     *(RESULT_FILE, PACKETS_FILE, COMPARISON_FILE, SWEEP_FILE, SWEEP_ROWS_FILE, SWEEP_SUMMARY_FILE),
-    *(REPORT_FILE, f"{PLOTS_FOLDER}/*.png", f"{PLOTS_FOLDER}/*.pdf"),
+    *(REPRODUCTION_FILE, REPORT_FILE, f"{PLOTS_FOLDER}/*.png", f"{PLOTS_FOLDER}/*.pdf"),
 )
 _ALL_RESULTS = (*_FIGURES, f"{PCAP_FOLDER}/*.pcap", f"[0-9]*/{RESULT_FILE}")
 
