@@ -104,7 +104,9 @@ class Commands:
     def _settle_time(self, _: Request) -> Row:
         """The longest that a packet which has entered a tunnel here can take to leave it."""
         te = self._node.te
-        waits_s = (t.hold_s + te.slowest_s(leg.route) for t in self._router.tunnels for leg in t.legs)
+        waits_s = (
+            t.hold_s + te.slowest_s(leg.route) for t in self._router.tunnels for leg in t.legs
+        )
         return {"seconds": max(waits_s, default=0.0)}
 
 

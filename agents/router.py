@@ -139,7 +139,7 @@ class Router:
         return self._by_far_end.get((ingress, session.tunnel_id))
 
     def _on_terminus(self, terminus: Terminus) -> None:
-        """The way back carries the replies, and a reverse tunnel follows the forward one's route."""
+        """The way back carries the replies, and a reverse tunnel follows the forward route."""
         back = self._way_back(terminus)
         if back and self.classifier.has_rivals(back):
             terminus.observe = partial(self.classifier.follow, back)

@@ -75,7 +75,9 @@ class Classifier:
         """The tunnels that match most closely, in the scenario's order."""
         joining = self._by_addresses.get(connection.source + connection.destination, ())
         matching = [tunnel for tunnel in joining if _matches(tunnel.config.fec, connection, dscp)]
-        return [t for t in matching if _closeness(t.config.fec) == _closeness(matching[0].config.fec)]
+        return [
+            t for t in matching if _closeness(t.config.fec) == _closeness(matching[0].config.fec)
+        ]
 
     def connections(self) -> dict[Connection, Tunnel]:
         """Those that were placed by probing, or follow the packets that they answer."""

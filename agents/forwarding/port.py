@@ -13,7 +13,11 @@ from agents.wire.mpls import ALERT, ALERT_SHIFT, BOTTOM, ENTRY_BITS, TTL, WILL_R
 Forward = Callable[[int, bytes], bool]
 """Takes a frame's bits and payload (see agents.wire.mpls), and says whether it went on."""
 
-_CAUSES = {errno.ENOBUFS: "queue_overflow", errno.EMSGSIZE: "too_big", errno.EAGAIN: "socket_overflow"}
+_CAUSES = {
+    errno.ENOBUFS: "queue_overflow",
+    errno.EMSGSIZE: "too_big",
+    errno.EAGAIN: "socket_overflow",
+}
 
 
 class Port:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from agents.rsvp.speaker import Speaker
 
 LINGER_S = 2.0
-"""A label works for this long, and the LSP's hold, after its state is gone: frames are under way."""
+"""A label outlives its state by this and the LSP's hold, as frames are under way."""
 TERMINUS_LINGER_S = 60.0
 """So that numbering and loss measurement carry on when an LSP comes back."""
 

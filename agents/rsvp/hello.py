@@ -104,7 +104,9 @@ class Adjacency:
     def _schedule(self) -> None:
         interval_s = self._interval_s
         if not self._theirs:
-            self._timer.at(self._asked_s + max(interval_s, 0 if self._speaks else _SILENT_INTERVAL_S))
+            self._timer.at(
+                self._asked_s + max(interval_s, 0 if self._speaks else _SILENT_INTERVAL_S)
+            )
             return
         overdue_s = self._heard_s + _OVERDUE_INTERVALS * interval_s
         due_s = max(overdue_s, self._asked_s + interval_s / _PROBES_PER_INTERVAL)

@@ -117,7 +117,9 @@ class Leg:
         if hop:
             # Unequal waits keep two tunnels from asking for the same room at once for ever.
             wait_s = _FULL_FOR_S * node.random.uniform(0.8, 1.2) if full else _BROKEN_FOR_S
-            self._tunnel.routing.obstacles[hop] = Obstacle(node.clock.now + wait_s, reason, not full)
+            self._tunnel.routing.obstacles[hop] = Obstacle(
+                node.clock.now + wait_s, reason, not full
+            )
         elif self.current is None:
             self.placeable = False
         self.release(lsp, reason)

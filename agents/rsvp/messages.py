@@ -84,7 +84,9 @@ def resv_tear(node: Node, lsp: Lsp, upstream: Upstream) -> Message:
     return Message(MessageType.RESV_TEAR, items)
 
 
-def resv_err(refused: Message, hop: o.Hop, error: o.ErrorSpec, flow: Iterable[RsvpObject]) -> Message:
+def resv_err(
+    refused: Message, hop: o.Hop, error: o.ErrorSpec, flow: Iterable[RsvpObject]
+) -> Message:
     session, styles = of_classes(refused, o.Session), of_classes(refused, o.Style)
     return Message(MessageType.RESV_ERR, (*session, hop, error, *styles, *flow))
 

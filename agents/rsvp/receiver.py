@@ -192,7 +192,9 @@ class Receiver:
                 onward = messages.resv_err(message, messages.own_hop(self._node, lsp), error, flow)
                 self._node.send_rsvp(onward, lsp.port.neighbour_address, lsp.port)
             elif lsp.terminus:
-                self._node.log("resv_error", describe(error.error_code, error.error_value), lsp.about)
+                self._node.log(
+                    "resv_error", describe(error.error_code, error.error_value), lsp.about
+                )
 
     def _path_tear(self, message: Message, port: Port | None) -> None:
         lsp, hop = self._sent_by(message, port), message.require(o.Hop)

@@ -11,7 +11,13 @@ from agents.rsvp.admission import Admission
 from agents.rsvp.bindings import Bindings
 from agents.rsvp.errors import Problem, Refusal
 from agents.rsvp.state import Lsp, Refresh, Upstream
-from agents.wire.objects import LOCAL_PROTECTION, SHARED_EXPLICIT, ErrorSpec, SenderTemplate, Session
+from agents.wire.objects import (
+    LOCAL_PROTECTION,
+    SHARED_EXPLICIT,
+    ErrorSpec,
+    SenderTemplate,
+    Session,
+)
 from agents.wire.routes import Prefix
 from agents.wire.rsvp import Message
 
@@ -216,7 +222,9 @@ class Speaker:
         """Each hop retries on its own, so that a long lossy path is set up link by link."""
         node, refresh = self.node, lsp.path_refresh
         ahead = node.te.names(hop.address for hop in lsp.ahead if isinstance(hop, Prefix))
-        wait_s = 2 * node.te.delay_s((node.name, *ahead)) + _FIRST_RETRY_S * 2 ** min(refresh.tries, 8)
+        wait_s = 2 * node.te.delay_s((node.name, *ahead)) + _FIRST_RETRY_S * 2 ** min(
+            refresh.tries, 8
+        )
         refresh.tries += 1
         return min(wait_s, _LONGEST_RETRY_S, 0.9 * SOONEST_REFRESH * node.config.refresh_s)
 

@@ -120,11 +120,13 @@ class Lsp:
     resv_refresh: Refresh = field(init=False)
     resv_expiry: Timer = field(init=False)
 
-    def make_timers(
-        self, clock: Clock, *actions: Callable[[Lsp], object]
-    ) -> None:
+    def make_timers(self, clock: Clock, *actions: Callable[[Lsp], object]) -> None:
         path, resv, expiry = (Timer(clock, _bound(action, self)) for action in actions)
-        self.path_refresh, self.resv_refresh, self.resv_expiry = Refresh(path), Refresh(resv), expiry
+        self.path_refresh, self.resv_refresh, self.resv_expiry = (
+            Refresh(path),
+            Refresh(resv),
+            expiry,
+        )
 
     @property
     def upstream(self) -> Upstream | None:

@@ -81,4 +81,6 @@ class TeDatabase:
 
     def rate_bps(self, route: Route) -> float:
         """The rate of the narrowest link."""
-        return min((k.rate_bps for k in self.links(route) if k.rate_bps), default=UNLIMITED_RATE_BPS)
+        return min(
+            (k.rate_bps for k in self.links(route) if k.rate_bps), default=UNLIMITED_RATE_BPS
+        )

@@ -33,7 +33,9 @@ class Tunnel:
         self.speaker = speaker
         self.config = config
         self.about = (config.name, "reverse" if config.reverse else "forward")
-        self.session = o.Session(node.te.routers[config.egress].address, config.tunnel_id, node.address)
+        self.session = o.Session(
+            node.te.routers[config.egress].address, config.tunnel_id, node.address
+        )
         self.schemes = [
             scheme
             for name in (config.recovery, config.protection)
@@ -52,7 +54,10 @@ class Tunnel:
         self._no_longer_fresh = Timer(node.clock, self._renew_paths)
         node.te.listeners.append(self._topology_changed)
         self.stages, self.head = build_chain(
-            node, self.schemes, lambda scheme, onward: scheme.ingress(self, onward), self.legs[0].send
+            node,
+            self.schemes,
+            lambda scheme, onward: scheme.ingress(self, onward),
+            self.legs[0].send,
         )
 
     @property
@@ -107,7 +112,9 @@ class Tunnel:
         self.hold_s = sum(scheme.hold_s(self, [r for r in routes if r]) for scheme in self.schemes)
         items = (
             o.LabelRequest(),
-            o.SessionAttribute(config.setup_priority, config.hold_priority, o.SE_STYLE, config.name),
+            o.SessionAttribute(
+                config.setup_priority, config.hold_priority, o.SE_STYLE, config.name
+            ),
             self._treatment(leg),
             SenderTspec(GENERAL, config.bandwidth_bps / 8),
             RecordRoute(),
