@@ -72,7 +72,8 @@ def generate(seed: int = 1) -> str:
         "version": 1,
         "duration": "10s",
         "seed": seed,
-        "router_defaults": {"gossip": False},
+        # RFC 2205's own period. At ours, refreshing 120 LSPs takes a fifth of a core.
+        "router_defaults": {"gossip": False, "refresh": "30s"},
         "routers": routers,
         "links": links,
         **_traffic(homes, chance),
