@@ -30,7 +30,7 @@ class Outbox:
         self.bytes = 0
         self._node = node
         self._send = send
-        self._patience_s = patience_s
+        self.patience_s = patience_s
         self._done = done
         """Told of each frame that had to wait: its payload, and whether it left in the end."""
         self._waiting: deque[tuple[float, int, bytes]] = deque()
@@ -44,7 +44,7 @@ class Outbox:
         """Take a frame. Returns whether it left at once."""
         if not self._waiting and self._offer(bits, payload):
             return True
-        self._waiting.append((self._node.clock.now + self._patience_s, bits, payload))
+        self._waiting.append((self._node.clock.now + self.patience_s, bits, payload))
         self.bytes += len(payload)
         return False
 

@@ -1,0 +1,75 @@
+"""GLRP: packets are named by the control word, and RSVP says which router to ask."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from agents.forwarding.port import Forward
+from agents.forwarding.terminus import Terminus
+from agents.recovery.gtable import GEntry
+from agents.recovery.scheme import LocalRecovery
+from agents.recovery.stages import Egress, Forwarder
+from agents.rsvp.state import Lsp
+from agents.scheme import Stage
+from agents.wire.mpls import BOTTOM, SEQUENCE_MASK, sequence_of
+from agents.wire.private import GAck, GReq
+
+if TYPE_CHECKING:
+    from agents.rsvp.tunnel import Tunnel
+
+_from_bytes = int.from_bytes
+
+
+class Glrp(LocalRecovery):
+    """Gossip-based Local Recovery Policy (Rodríguez-Pérez and others, 2014)."""
+
+    sequenced = True
+    mask = SEQUENCE_MASK
+    request_type = GReq
+    answer_type = GAck
+
+    def number_of(self, payload: bytes) -> int:
+        return sequence_of(payload)
+
+    def ingress(self, tunnel: Tunnel, onward: Forward) -> Stage:
+        return _Forwarder(GEntry(self, lambda: tunnel.legs[0].current), onward)
+
+    def transit(self, lsp: Lsp, onward: Forward) -> Stage | None:
+        if self.node.config.gossip is False:
+            return None
+        return _Forwarder(GEntry(self, lambda: None if lsp.removed else lsp), onward)
+
+    def egress(self, terminus: Terminus, onward: Forward) -> Stage:
+        return _Egress(GEntry(self, terminus.newest), terminus, onward)
+
+
+class _Forwarder(Forwarder):
+    def lsp_changed(self, lsp: Lsp) -> None:
+        super().lsp_changed(lsp)
+        self._keep = self.responder.store(self.entry.level).put
+
+    def forward(self, bits: int, payload: bytes) -> bool:
+        number, requester = _from_bytes(payload[:4], "big"), self.requester
+        if self.routine and number == requester.expected and bits & BOTTOM:
+            requester.expected = (number + 1) & SEQUENCE_MASK
+            if not self.onward(bits, payload):
+                return self.lose(number, self.entry.level, bits, payload)
+            self._keep(number, bits, payload)
+            return True
+        if bits & BOTTOM and self.entry.active:
+            return self.take(number & SEQUENCE_MASK, self.entry.level, bits, payload)
+        return self.pass_by(bits, payload)
+
+    def discarded(self, bits: int, payload: bytes) -> None:
+        if self.entry.active:
+            self.take_discarded(sequence_of(payload), self.entry.level, bits, payload)
+
+
+class _Egress(Egress):
+    def forward(self, bits: int, payload: bytes) -> bool:
+        if bits & BOTTOM:
+            return self.take(sequence_of(payload), bits, payload)
+        return self.pass_by(bits, payload)
+
+    def discarded(self, bits: int, payload: bytes) -> None:
+        self.take_discarded(sequence_of(payload), bits)

@@ -1,0 +1,137 @@
+"""A row of the GTable (GLRP paper section 3.1): one LSP's partners at one router."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from agents.node import Row
+from agents.rsvp import cspf
+from agents.rsvp.state import Lsp
+from agents.rsvp.te import Route
+from agents.wire.objects import HelloAck, HelloRequest
+from agents.wire.private import Answer, GPath, GResv, Treatment, runs
+from agents.wire.rsvp import Message, MessageType
+
+if TYPE_CHECKING:
+    from agents.recovery.scheme import LocalRecovery
+
+NOBODY = "0.0.0.0"
+LEVELS = (1, 2, 3)
+_INSTANCE = 1  # these Hellos watch no adjacency, but RFC 3209 forbids an instance of zero
+
+
+class GEntry:
+    """Says whom to ask and whom to serve, and carries the messages between them."""
+
+    def __init__(self, scheme: LocalRecovery, current: Callable[[], Lsp | None]) -> None:
+        self.scheme = scheme
+        self.node = scheme.node
+        self.current = current
+        """The LSP that carries the traffic now. At either end, one follows another."""
+        self.treatment = Treatment()
+        self.about = ("", "")
+        self.active = False
+        """This router is a Gossip router."""
+        self.last_payload: bytes | None = None
+        """GoS reads from it which routers lie upstream."""
+
+    @property
+    def level(self) -> int:
+        return min(max(self.treatment.level, LEVELS[0]), LEVELS[-1])
+
+    @property
+    def hold_s(self) -> float:
+        return self.treatment.hold_us * 1e-6
+
+    @property
+    def previous_hop(self) -> str | None:
+        """The nearest Gossip router upstream."""
+        lsp = self.current()
+        gpath = lsp.path.find(GPath) if lsp else None
+        return gpath.previous_hop if gpath and gpath.previous_hop in self.node.te.owners else None
+
+    @property
+    def gresv(self) -> GResv | None:
+        lsp = self.current()
+        return lsp.reservation.find(GResv) if lsp and lsp.reservation else None
+
+    def upstream(self) -> tuple[str, ...]:
+        """The routers to ask, the nearest first, as far as they are known here."""
+        previous = self.previous_hop
+        if not self.active or previous is None:
+            return ()
+        stack = self.scheme.stack_of(self.last_payload) if self.last_payload else ()
+        return stack[: self.treatment.diameter] or (previous,)
+
+    def is_upstream(self, address: str) -> bool:
+        lsp = self.current()
+        return bool(lsp and address in lsp.behind) or address == self.previous_hop
+
+    def is_downstream(self, address: str) -> bool:
+        lsp, gresv = self.current(), self.gresv
+        return bool(lsp and address in lsp.beyond) or bool(gresv and address == gresv.next_hop)
+
+    def route_to(self, address: str | None = None) -> Route:
+        """From here to a router of the LSP, by default its ingress, and round any failure."""
+        node, lsp = self.node, self.current()
+        if lsp is None:
+            return (node.name,)
+        target = node.te.owners.get(address or lsp.session.extended_tunnel_id, node.name)
+        for side in (lsp.behind, lsp.beyond):
+            names = node.te.names([node.address, *side])
+            route = names[: names.index(target) + 1] if target in names else ()
+            if route and all(self._delay_s(a, b) < math.inf for a, b in pairwise(route)):
+                return route
+        return cspf.shortest(node.te, node.name, target, self._delay_s) or (node.name,)
+
+    def request(
+        self, numbers: Iterable[int], stack: tuple[str, ...], diameter: int, requester: str
+    ) -> int:
+        """Ask the first router of `stack`. Returns how many messages that took."""
+        lsp, groups = self.current(), list(runs(numbers, self.scheme.mask))
+        if lsp is None:
+            return 0
+        for group in groups:
+            item = self.scheme.request_type(
+                lsp.session, lsp.sender.lsp_id, diameter, requester, group, stack[1:]
+            )
+            self._send(Message(MessageType.HELLO, (HelloRequest(_INSTANCE, 0), item)), stack[0])
+        return len(groups)
+
+    def answer(
+        self, to: str, answer: Answer, numbers: Iterable[int], diameter: int = 0, detail: int = 0
+    ) -> None:
+        if lsp := self.current():
+            for group in runs(numbers, self.scheme.mask):
+                item = self.scheme.answer_type(
+                    lsp.session, lsp.sender.lsp_id, diameter, answer, detail, group
+                )
+                self._send(Message(MessageType.HELLO, (HelloAck(_INSTANCE, _INSTANCE), item)), to)
+
+    def row(self) -> Row:
+        lsp, previous = self.current(), self.previous_hop
+        return {
+            "lsp": self.about[0],
+            "direction": self.about[1],
+            "scheme": self.treatment.recovery,
+            "in_label": lsp.in_label if lsp else None,
+            "out_label": lsp.next_hop.label if lsp and lsp.next_hop else None,
+            "level": self.level,
+            "previous_hop": self.node.te.owners[previous] if previous else None,
+            "previous_hop_address": previous,
+        }
+
+    def _delay_s(self, a: str, b: str) -> float:
+        node = self.node
+        link = node.te.neighbours[a].get(b)
+        if link is None or (a, b) in node.te.down or (a == node.name and not node.ports[b].up):
+            return math.inf
+        return link.delay_s + cspf.HOP_COST_S
+
+    def _send(self, message: Message, address: str) -> None:
+        if address in self.node.te.owners:
+            port = self.node.ports.get(self.node.te.owners[address])
+            self.node.send_rsvp(message, address, port if port and port.up else None)

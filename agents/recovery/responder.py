@@ -1,0 +1,161 @@
+"""Answering requests: the paper's states Buffer Access and Local Retransmission."""
+
+from __future__ import annotations
+
+from collections import OrderedDict, defaultdict
+
+from agents.clock import Timer
+from agents.forwarding.outbox import Outbox
+from agents.forwarding.port import Forward
+from agents.node import Row
+from agents.recovery.gbuffer import Copy, GBuffer, Store
+from agents.recovery.gtable import GEntry
+from agents.recovery.limits import WIDEST_GAP, Budget
+from agents.recovery.requester import Requester
+from agents.wire.ip import pack_address
+from agents.wire.mpls import GAP_KNOWN, REPAIRED
+from agents.wire.private import Answer, GReq
+
+_SHARE_OF_LINK = 0.5
+_SHARE_OF_HOLD = 1 / 3
+"""A retransmission that has waited longer for the queue might reach the egress too late."""
+_GONE_BATCH_S = 0.005
+
+
+class Responder:
+    """Keeps an LSP's copies, and sends them again at a bounded rate and within a budget."""
+
+    def __init__(self, entry: GEntry, buffer: GBuffer, onward: Forward) -> None:
+        self.requester = Requester(entry, self.tell_gone)
+        self._entry = entry
+        self._node = entry.node
+        self._buffer = buffer
+        self._stores: dict[int, Store] = {}
+        self._budget = Budget(entry.scheme.mask)
+        self._rate_bps = 0.0
+        self._outbox = Outbox(entry.node, onward, 1.0, 0.0, self._left)
+        self._queued: dict[int, GReq | None] = {}
+        """What waits in the outbox, and who is to be told when it leaves."""
+        self._sent_late: OrderedDict[int, float] = OrderedDict()
+        self._gone: list[int] = []
+        self._gone_timer = Timer(entry.node.clock, self._send_gone)
+
+    def store(self, level: int) -> Store:
+        if level not in self._stores:
+            self._stores[level] = Store(self._buffer, level)
+            self._stores[level].size_for(self._rate_bps, self._entry.hold_s)
+        return self._stores[level]
+
+    def configure(self, rate_bps: float) -> None:
+        """`rate_bps` is that of the narrowest link from here on."""
+        entry = self._entry
+        self._rate_bps = rate_bps if entry.active else 0.0
+        self._budget.share = self.requester.budget.share = entry.treatment.budget_percent / 100
+        self._outbox.rate_bps = _SHARE_OF_LINK * rate_bps
+        self._outbox.patience_s = _SHARE_OF_HOLD * entry.hold_s
+        for store in self._stores.values():
+            store.size_for(self._rate_bps, entry.hold_s)
+
+    def find(self, number: int) -> Copy | None:
+        return next(filter(None, (store.find(number) for store in self._stores.values())), None)
+
+    def serve(self, request: GReq) -> None:
+        entry, counters = self._entry, self._node.counters
+        round_trip_s = 2 * self._node.te.delay_s(entry.route_to(request.requester))
+        crossed_since_s = self._node.clock.now - round_trip_s
+        stack = request.stack or entry.upstream()
+        further = stack and request.diameter < entry.treatment.diameter
+        answers: dict[Answer, list[int]] = defaultdict(list)
+        for number in request.numbers:
+            if number in self._queued:
+                self._queued[number] = self._queued[number] or request
+                answer = Answer.PENDING
+            elif number in self.requester.missing or (
+                self._sent_late.get(number, crossed_since_s) > crossed_since_s
+            ):
+                answer = Answer.PENDING
+            elif copy := self.find(number):
+                counters["gbuffer_hits"] += 1
+                answer = self.retransmit(number, copy[2], copy[3], request)
+            else:
+                counters["gbuffer_misses"] += 1
+                answer = Answer.PASSED_ON if further else Answer.GONE
+            answers[answer].append(number)
+        for answer, numbers in answers.items():
+            detail = self._last_sent if answer == Answer.FOUND else 0
+            if answer == Answer.PASSED_ON:
+                detail = int.from_bytes(pack_address(stack[0]), "big")
+                entry.request(numbers, stack, request.diameter + 1, request.requester)
+            entry.answer(request.requester, answer, numbers, request.diameter, detail)
+
+    def retransmit(self, number: int, bits: int, payload: bytes, request: GReq | None) -> Answer:
+        if not self._budget.spend(self.requester.expected):
+            self._node.counters["over_budget"] += 1
+            return Answer.GONE
+        self._node.counters["retransmitted"] += 1
+        left = self.send_late(number, bits | REPAIRED, payload, request)
+        return Answer.FOUND if left else Answer.PENDING
+
+    def send_late(self, number: int, bits: int, payload: bytes, request: GReq | None) -> bool:
+        """Returns whether it left at once. If not, it waits for room in the queue."""
+        if self._outbox.put(bits & ~GAP_KNOWN, payload):
+            self._note_sent(number)
+            return True
+        self._queued[number] = request
+        return False
+
+    def tell_gone(self, numbers: list[int]) -> None:
+        """So that nobody downstream asks or waits for these."""
+        self._gone += numbers
+        self._gone_timer.by(self._node.clock.now + _GONE_BATCH_S)
+
+    def rows(self) -> list[Row]:
+        return [
+            {
+                "lsp": self._entry.about[0],
+                "direction": self._entry.about[1],
+                "level": level,
+                "packets": len(store),
+                "bytes": store.bytes,
+                "share_bytes": self._buffer.share_bytes(store),
+                "buffer_bytes": self._buffer.capacity_bytes,
+                "lifetime_ms": round(1e3 * self._entry.hold_s, 1),
+            }
+            for level, store in sorted(self._stores.items())
+        ]
+
+    def close(self) -> None:
+        """Drop all that is kept or wanted. It can be used again after `configure`."""
+        self.requester.forget()
+        self._outbox.close()
+        self._gone_timer.cancel()
+        self._queued.clear()
+        for store in self._stores.values():
+            store.clear()
+            store.size_for(0.0, 0.0)
+
+    @property
+    def _last_sent(self) -> int:
+        return (self.requester.expected - 1) & self._entry.scheme.mask
+
+    def _left(self, payload: bytes, in_time: bool) -> None:
+        number = self._entry.scheme.number_of(payload)
+        request = self._queued.pop(number, None)
+        if not in_time:
+            self.tell_gone([number])
+            return
+        self._note_sent(number)
+        if request:
+            found = (Answer.FOUND, [number], request.diameter, self._last_sent)
+            self._entry.answer(request.requester, *found)
+
+    def _note_sent(self, number: int) -> None:
+        self._sent_late[number] = self._node.clock.now
+        self._sent_late.move_to_end(number)
+        if len(self._sent_late) > WIDEST_GAP:
+            self._sent_late.popitem(last=False)
+
+    def _send_gone(self) -> None:
+        numbers, self._gone = self._gone, []
+        if gresv := self._entry.gresv:
+            self._entry.answer(gresv.next_hop, Answer.GONE, numbers)

@@ -1,0 +1,244 @@
+"""What local recovery does with each frame: on the way, and at the egress."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from agents.clock import Timer
+from agents.forwarding.port import Forward
+from agents.forwarding.resequencer import Resequencer
+from agents.forwarding.terminus import Terminus
+from agents.node import Row
+from agents.recovery.gtable import NOBODY, GEntry
+from agents.recovery.limits import PAUSE_STEPS_S, WIDEST_GAP
+from agents.recovery.requester import UNKNOWN, Requester
+from agents.recovery.responder import Responder
+from agents.rsvp.state import Lsp
+from agents.scheme import Stage
+from agents.wire.mpls import BOTTOM, CHANNEL_BITS, GAP_KNOWN, REPAIRED
+from agents.wire.notice import Kind, Notice, read_notice
+from agents.wire.objects import RsvpObject
+from agents.wire.private import Answer, GPath, GReq, GResv, Treat
+
+
+class Gossip(Stage):
+    """One LSP at one router. A subclass finds the number in a frame, and calls `take`."""
+
+    requester: Requester
+
+    def __init__(self, entry: GEntry, onward: Forward) -> None:
+        super().__init__(onward)
+        self.entry = entry
+        self._node = entry.node
+        self._asks: str | None = None
+        self._signalled = False
+        entry.scheme.stages[self] = None
+
+    def lsp_changed(self, lsp: Lsp) -> None:
+        entry = self.entry
+        lsp = entry.current() or lsp
+        entry.treatment, entry.about = lsp.treatment or entry.treatment, lsp.about
+        entry.active = entry.scheme.active
+        if not self._signalled and entry.treatment.flags & Treat.FRESH:
+            self.requester.expected = 0
+        self._signalled = True
+        if entry.previous_hop != self._asks:
+            self._asks, entry.last_payload = entry.previous_hop, None
+            self.requester.ask_afresh()
+
+    def resv_objects(self, lsp: Lsp) -> Iterable[RsvpObject]:
+        came = lsp.reservation.find(GResv) if lsp.reservation else None
+        level, routers = (came.level, came.routers) if came else (self.entry.level, 0)
+        # The egress names itself even if it asks for nothing, to be told what will not come.
+        if not (self.entry.active or lsp.terminus):
+            return ()
+        routers = min(routers + self.entry.active, 255)
+        return [GResv(min(level, self.entry.level), routers, self._node.address)]
+
+    def serve(self, request: GReq) -> None:
+        """Answer a router downstream."""
+
+    def rows(self, table: str) -> list[Row]:
+        shown = table == "gtable" and self.entry.active and self.entry.current()
+        return [self.entry.row()] if shown else []
+
+    def close(self) -> None:
+        del self.entry.scheme.stages[self]
+
+    def _read_latest(self, bits: int, payload: bytes) -> int | None:
+        """If this is a notice of the last packet sent, the number that follows that."""
+        notice = None if bits & BOTTOM else read_notice(payload)
+        if notice is None or notice.kind != Kind.LATEST:
+            return None
+        return (notice.words[0] + 1) & self.entry.scheme.mask
+
+
+class Forwarder(Gossip):
+    """At the ingress and in transit: the paper's state Data Forwarding."""
+
+    def __init__(self, entry: GEntry, onward: Forward) -> None:
+        super().__init__(entry, onward)
+        self.responder = Responder(entry, entry.scheme.buffer, onward)
+        self.requester = self.responder.requester
+        self.routine = False
+        """A packet that comes in turn needs only to be sent on and stored."""
+        self._leads = False
+        self._pause = Timer(entry.node.clock, self._look_for_pause)
+        self._pause_at, self._pause_step = UNKNOWN, 0
+
+    def take(self, number: int, level: int, bits: int, payload: bytes) -> bool:
+        requester, responder = self.requester, self.responder
+        if requester.is_new(number):
+            requester.advance(number, bits)
+            if self._leads and (self._pause_step or not self._pause.order):
+                self._watch_for_pause()
+        elif not requester.arrived(number, bits) and responder.find(number):
+            self._node.counters["duplicates_removed"] += 1
+            return False
+        elif bits & REPAIRED:
+            responder.store(level).put(number, bits, payload)
+            return responder.send_late(number, bits, payload, None)
+        if not self.onward(bits | GAP_KNOWN if requester.gap_unmarked else bits, payload):
+            return self.lose(number, level, bits, payload)
+        responder.store(level).put(number, bits, payload)
+        requester.gap_unmarked = False
+        self.routine = not requester.missing and not self._pause_step
+        return True
+
+    def lose(self, number: int, level: int, bits: int, payload: bytes) -> bool:
+        """This router has dropped a packet. With nobody to ask, it keeps the packet itself."""
+        self.routine, self.requester.gap_unmarked = False, True
+        if not self._leads:
+            self.requester.lost_here(number)
+        elif self.responder.retransmit(number, bits, payload, None) == Answer.GONE:
+            self.responder.tell_gone([number])
+        else:
+            self.responder.store(level).put(number, bits, payload)
+        return False
+
+    def take_discarded(self, number: int, level: int, bits: int, payload: bytes) -> None:
+        if self.requester.is_new(number):
+            self.requester.advance(number, bits)
+            if self._leads:
+                self._watch_for_pause()
+        elif self.responder.find(number):
+            return
+        self.lose(number, level, bits, payload)
+
+    def pass_by(self, bits: int, payload: bytes) -> bool:
+        """For whatever is not ours to repair."""
+        following = self._read_latest(bits, payload) if self.entry.active else None
+        if following is not None:
+            self.requester.reach(following, bits)
+            if self.requester.missing or self.requester.gap_unmarked:
+                bits, self.routine = bits | GAP_KNOWN, False
+        return self.onward(bits, payload)
+
+    def serve(self, request: GReq) -> None:
+        if self.entry.active:
+            self.responder.serve(request)
+
+    def lsp_changed(self, lsp: Lsp) -> None:
+        super().lsp_changed(lsp)
+        entry, node = self.entry, self._node
+        lsp = entry.current() or lsp
+        self.routine, self._leads = False, entry.previous_hop is None
+        if not entry.active:
+            self.responder.close()
+            self.requester.expected = UNKNOWN
+        ahead = node.te.names([node.address, *lsp.beyond]) if lsp.beyond else ()
+        self.responder.configure(node.te.rate_bps(ahead))
+        self._watch_for_pause()
+
+    def link_failed(self, lsp: Lsp) -> bool:
+        self._watch_for_pause()  # the last packets, and the notice of them, may have gone with it
+        return False
+
+    def path_objects(self, lsp: Lsp) -> Iterable[RsvpObject]:
+        if self.entry.active:
+            return [GPath(self.entry.level, self._node.address)]
+        return [GPath(self.entry.level, NOBODY)] if lsp.owner else ()
+
+    def status(self) -> Row:
+        gresv = self.entry.gresv
+        routers = gresv.routers + self.entry.active if gresv else 0
+        return {"level": gresv.level if gresv and routers else 0, "gossip_routers": routers}
+
+    def rows(self, table: str) -> list[Row]:
+        shown = table == "gbuffer" and self.entry.active and self.entry.current()
+        return self.responder.rows() if shown else super().rows(table)
+
+    def close(self) -> None:
+        super().close()
+        self.responder.close()
+        self._pause.cancel()
+
+    def _watch_for_pause(self) -> None:
+        """No gap shows the loss of the last packet before a pause, so its number is announced."""
+        self._pause_at, self._pause_step = self.requester.expected, 0
+        self._pause.after(PAUSE_STEPS_S[0])
+
+    def _look_for_pause(self) -> None:
+        expected = self.requester.expected
+        if expected != self._pause_at:
+            if self._leads:
+                self._watch_for_pause()
+            return
+        self.routine = False  # so that the next packet starts the watch again
+        if expected not in (UNKNOWN, 0):
+            known = GAP_KNOWN if self.requester.missing or self.requester.gap_unmarked else 0
+            self.onward(CHANNEL_BITS | known, Notice(Kind.LATEST, (expected - 1,)).encode())
+            if self._pause_step + 1 < len(PAUSE_STEPS_S):
+                self._pause_step += 1
+                self._pause.after(PAUSE_STEPS_S[self._pause_step])
+                return
+        self._pause_step = 0
+
+
+class Egress(Gossip):
+    """Asks like any other Gossip router, drops duplicates and restores order."""
+
+    def __init__(self, entry: GEntry, terminus: Terminus, onward: Forward) -> None:
+        super().__init__(entry, onward)
+        self._resequencer = Resequencer(terminus, onward, entry.scheme.mask)
+        self.requester = Requester(entry, self._resequencer.abandon)
+
+    def take(self, number: int, bits: int, payload: bytes) -> bool:
+        requester = self.requester
+        if number == requester.expected:
+            requester.advance(number, bits)
+        elif not requester.is_new(number):
+            requester.arrived(number, bits)
+        else:
+            self._skip_the_hopeless(number)
+            requester.advance(number, bits)
+        return self._resequencer.push(number, bits, payload)
+
+    def take_discarded(self, number: int, bits: int) -> None:
+        if self.requester.is_new(number):
+            self.requester.advance(number, bits)
+        elif number not in self.requester.missing:
+            return
+        self.requester.lost_here(number)
+
+    def pass_by(self, bits: int, payload: bytes) -> bool:
+        following = self._read_latest(bits, payload)
+        if following is None:
+            return self.onward(bits, payload)
+        if self.requester.expected != UNKNOWN:
+            self.requester.reach(following, bits)
+        return True
+
+    def lsp_changed(self, lsp: Lsp) -> None:
+        super().lsp_changed(lsp)
+        self.requester.budget.share = self.entry.treatment.budget_percent / 100
+
+    def close(self) -> None:
+        super().close()
+        self.requester.forget()
+        self._resequencer.close()
+
+    def _skip_the_hopeless(self, number: int) -> None:
+        mask, expected = self.entry.scheme.mask, self.requester.expected
+        if expected != UNKNOWN and (number - expected) & mask > WIDEST_GAP:
+            self._resequencer.skip_to((number - WIDEST_GAP) & mask)
