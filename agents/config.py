@@ -26,6 +26,8 @@ class TeLink:
     jitter_s: float = 0.0
     queue_bytes: int = 0
     """The most that the outgoing queue can hold, were every packet full size."""
+    queue_packets: int | None = None
+    """None where the queue is limited in bytes."""
 
 
 @dataclass(frozen=True)

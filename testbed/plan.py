@@ -38,7 +38,7 @@ class Attachment:
 
 def default_hello_s(link_count: int) -> float:
     """A Hello interval at which an idle lab of this size leaves the machine idle too."""
-    return max(0.1, link_count * 0.005)
+    return 0.1 + 0.01 * max(0, link_count - 20)
 
 
 class Plan:
@@ -114,6 +114,7 @@ class Plan:
             link.delay_s,
             link.jitter_s,
             link.queue_bytes or (link.queue_packets or 0) * CORE_MTU,
+            None if link.queue_bytes else link.queue_packets,
         )
 
     def _connect(self, link: Link, number: int) -> None:
