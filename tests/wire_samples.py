@@ -109,7 +109,7 @@ FRAMES = {
     "gos6": labelled(marked(UDP_V6), *_GOS_STACK),
     "query": on_channel(mpls.encode_channel(mpls.CHANNEL_LOSS_AND_DELAY, QUERY.encode())),
     "response": on_channel(mpls.encode_channel(mpls.CHANNEL_LOSS_AND_DELAY, RESPONSE.encode())),
-    "notice": on_channel(Notice(Kind.LATEST, (41, 0xC6120002)).encode()),
+    "notice": on_channel(Notice(Kind.LATEST, (41,)).encode()),
     "expired4": ip_frame(icmp.time_exceeded(B, UDP_V4, LabelEntry(16, ttl=1).encode())),
     "expired6": ip_frame(icmp.time_exceeded(B, UDP_V6, LabelEntry(16, ttl=1).encode())),
 }

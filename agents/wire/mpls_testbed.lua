@@ -10,7 +10,7 @@ local OPTION_V4, OPTION_V6, STACK_DEPTH = 0x1E28, 0x3E26, 8 -- each option's typ
 
 local NOTICES = { "LATEST", "FAULT", "MARKER", "RECEIVED", "TIMESTAMP" }
 local ANSWERS = { "FOUND", "PASSED_ON", "PENDING", "GONE" }
-local LATEST, PASSED_ON = 1, 2
+local PASSED_ON = 2
 local TREATMENT_FLAGS = {
     "sequenced", "ordered", "fresh", "bidirectional", "reverse", "link_only", "divert", "probed",
 }
@@ -36,7 +36,6 @@ define("uint32", "gos.id", "Packet id")
 define("ipv4", "gos.router", "GoS router")
 define("uint8", "notice.kind", "Kind", base.DEC, NOTICES)
 define("uint32", "notice.word", "Word")
-define("ipv4", "notice.router", "GoS router")
 define("string", "object", "Object")
 define("uint8", "treatment.flags", "Flags", base.HEX)
 for place, name in ipairs(TREATMENT_FLAGS) do
@@ -241,7 +240,7 @@ function notice.dissector(data, pinfo, frame_tree)
     pinfo.cols.info = NOTICES[kind] or "Unknown notice"
     tree:add(fields["notice.kind"], data(0, 1))
     for at = 4, data:len() - 4, 4 do
-        tree:add(fields[kind == LATEST and at > 4 and "notice.router" or "notice.word"], data(at, 4))
+        tree:add(fields["notice.word"], data(at, 4))
     end
 end
 DissectorTable.get("pwach.channel_type"):add(CHANNEL_NOTICE, notice)

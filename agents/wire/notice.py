@@ -14,7 +14,7 @@ from agents.wire.mpls import CHANNEL_NOTICE, decode_channel, encode_channel
 
 class Kind(IntEnum):
     LATEST = 1
-    """GLRP and GoS, in a pause: the number of the last packet sent; then GoS's address stack."""
+    """GLRP and GoS, in a pause: the number of the last packet sent."""
     FAULT = 2
     """Haskin and RFR, on the backward LSP: the protected LSP has failed."""
     MARKER = 3
