@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from agents.commands import TABLES, Commands
-from agents.config import RouterConfig, TunnelConfig
+from agents.config import CORE_MTU, RouterConfig, TunnelConfig
 from agents.forwarding.classifier import Classifier
 from agents.forwarding.port import Port
 from agents.forwarding.terminus import Terminus
@@ -51,7 +51,7 @@ class Router:
         self.tunnels = [Tunnel(speaker, tunnel) for tunnel in config.tunnels]
         self._by_far_end = {_far_end(tunnel.config): tunnel for tunnel in self.tunnels}
         self.classifier = Classifier(node, self.tunnels)
-        self.oam = Oam(node, self.tunnels)
+        self.oam = Oam(node, self.tunnels, speaker.bindings.termini.values())
         self.commands = Commands(self)
 
     def start(self, now: float) -> None:
@@ -101,6 +101,9 @@ class Router:
         return self.commands.answer(request)
 
     def _read_rsvp(self, port: Port | None, packet: bytes) -> None:
+        if len(packet) > CORE_MTU:  # it came in fragments, and could not be passed on
+            self.node.drops["rsvp_too_big"] += 1
+            return
         try:
             datagram = ip.Datagram.decode(packet)
             message = Message.decode(datagram.payload)

@@ -6,17 +6,19 @@ Both ends work out the figures: a tunnel with no way back has them at its egress
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from weakref import WeakKeyDictionary
 
 from agents.clock import Timer
 from agents.forwarding.terminus import Terminus
 from agents.node import Node, Row
 from agents.rsvp.tunnel import Tunnel
+from agents.wire.errors import Malformed
 from agents.wire.mpls import CHANNEL_BITS, CHANNEL_LOSS_AND_DELAY, encode_channel
 from agents.wire.oam import IN_BAND_RESPONSE, NO_RESPONSE, SUCCESS, Measurement
-from agents.wire.private import Treat
+from agents.wire.private import Treat, Treatment
 
 INTERVAL_S = 1.0
 _IDLE_INTERVALS = 30
@@ -35,13 +37,14 @@ class _Tally:
     repaired: int = 0
     one_way_ms: float | None = None
     round_trip_ms: float | None = None
+    egresses: set[int] = field(default_factory=set)
+    """The epochs that the egress has echoed, each of which stands for a count from zero."""
 
     def take(self, asked_ns: int, arrived_ns: int, sent: int, received: int) -> bool:
         if asked_ns <= self.asked_ns:
             return False  # a copy from a second path, or overtaken
         self.asked_ns, self.one_way_ms = asked_ns, round((arrived_ns - asked_ns) / 1e6, 3)
-        # A count that has gone back is of a restarted egress, and says nothing of this interval.
-        if self.last and received >= self.last[1]:
+        if self.last and sent >= self.last[0] and received >= self.last[1]:
             self.sent += sent - self.last[0]
             self.received += received - self.last[1]
         self.last = (sent, received)
@@ -65,13 +68,16 @@ class _Tally:
 class Oam:
     """The querier of each tunnel that begins here, and the responder of each that ends here."""
 
-    def __init__(self, node: Node, tunnels: Sequence[Tunnel]) -> None:
+    def __init__(self, node: Node, tunnels: Sequence[Tunnel], termini: Iterable[Terminus]) -> None:
         self._node = node
+        self._termini = termini
         self._tallies = {tunnel: _Tally((0, 0)) for tunnel in tunnels}
-        self._activity = dict.fromkeys(tunnels, (0, _IDLE_INTERVALS - 1))
+        self._activity = dict.fromkeys(tunnels, (0, 0))
         """Each tunnel's count at the last interval, and for how many it has stood still."""
         self._at_egress: WeakKeyDictionary[Terminus, _Tally] = WeakKeyDictionary()
         self._timer = Timer(node.clock, self._tick)
+        for tunnel in tunnels:
+            tunnel.listeners.append(partial(self._leg_changed, tunnel))
 
     def start(self) -> None:
         if self._tallies:
@@ -85,10 +91,7 @@ class Oam:
     def receive(self, terminus: Terminus, way_back: Tunnel | None, body: bytes) -> None:
         message, now_ns = Measurement.decode(body), self._now_ns()
         if message.response:
-            left_ns, _, asked_ns, arrived_ns = message.timestamps_ns
-            tally = self._tallies.get(way_back) if way_back else None
-            if tally and tally.take(asked_ns, arrived_ns, *message.counters[2:]):
-                tally.round_trip_ms = round((now_ns - asked_ns - (left_ns - arrived_ns)) / 1e6, 3)
+            self._take_response(way_back, message)
             return
         fresh = terminus.treatment.flags & Treat.FRESH
         tally = self._at_egress.setdefault(terminus, _Tally((0, 0) if fresh else None))
@@ -105,9 +108,30 @@ class Oam:
         for tunnel, tally in self._tallies.items():
             if tally.asked_ns >= 0:
                 yield tally.row(tunnel.about, "ingress")
-        for terminus, tally in self._at_egress.items():
-            if terminus.lsps or tally.sent:
-                yield tally.row(terminus.about, "egress")
+        # Of a restarted ingress only the present life is shown, as at the ingress itself.
+        for terminus in {terminus.session: terminus for terminus in self._termini}.values():
+            if (counted := self._at_egress.get(terminus)) and (terminus.lsps or counted.sent):
+                yield counted.row(terminus.about, "egress")
+
+    def _take_response(self, tunnel: Tunnel | None, message: Measurement) -> None:
+        """Section 4.2.5."""
+        (left_ns, _, asked_ns, arrived_ns), now_ns = message.timestamps_ns, self._now_ns()
+        if tunnel is None or message.session != tunnel.config.tunnel_id or asked_ns > now_ns:
+            raise Malformed("a response to no query of ours")
+        tally, usable = self._tallies[tunnel], message.control_code == SUCCESS
+        if usable and tally.take(asked_ns, arrived_ns, *message.counters[2:]):
+            tally.round_trip_ms = round((now_ns - asked_ns - (left_ns - arrived_ns)) / 1e6, 3)
+
+    def _leg_changed(self, tunnel: Tunnel) -> None:
+        """The interval in which the egress restarts cannot be measured (section 4.2.10)."""
+        tally = self._tallies[tunnel]
+        resvs = (leg.current.reservation for leg in tunnel.legs if leg.current)
+        egresses = {echo.epoch for resv in resvs if resv and (echo := resv.find(Treatment))}
+        if tally.egresses and not egresses <= tally.egresses:
+            tally.last = None
+            self._query(tunnel)
+        tally.egresses = egresses or tally.egresses
+        self._activity[tunnel] = (tunnel.sent, 0)
 
     def _tick(self) -> None:
         self._timer.after(INTERVAL_S)

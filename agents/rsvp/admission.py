@@ -86,6 +86,12 @@ class Admission:
         self._tell()
         return preempted
 
+    def reprioritise(self, lsp: Lsp) -> None:
+        """Its Path has changed, and perhaps its hold priority with it."""
+        if place := self._places.get(lsp):
+            book, group = self._books[place[0]], place[1]
+            book.enter(group, lsp, book.groups[group][lsp])
+
     def release(self, lsp: Lsp) -> None:
         if lsp in self._places:
             self._strike(lsp)

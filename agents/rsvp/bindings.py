@@ -33,9 +33,14 @@ _STANDARD_SCHEMES = ("frr",)
 class _Echo(Stage):
     """Tells the ingress that this egress has the schemes that it asked for."""
 
+    def __init__(self, terminus: Terminus) -> None:
+        super().__init__(terminus.deliver)
+        # By this the ingress knows that the egress has begun its count of packets anew.
+        self._epoch = round(terminus.node.clock.now * 1e6) % 2**32
+
     def resv_objects(self, lsp: Lsp) -> Iterable[RsvpObject]:
-        asked = lsp.treatment
-        return [Treatment(protection=asked.protection, recovery=asked.recovery)] if asked else []
+        if asked := lsp.treatment:
+            yield Treatment(epoch=self._epoch, protection=asked.protection, recovery=asked.recovery)
 
 
 class Bindings:
@@ -126,7 +131,7 @@ class Bindings:
         )
         names = {terminus.treatment.recovery, terminus.treatment.protection}
         if names <= {"none", *self.schemes}:
-            terminus.stages.append(_Echo(terminus.deliver))
+            terminus.stages.append(_Echo(terminus))
         return terminus
 
     def _close(self, key: tuple[Session, int]) -> None:

@@ -39,8 +39,9 @@ def next_hop(node: Node, path: Message) -> tuple[Port | None, Hops]:
     if destination in node.addresses:
         return None, ()
     if not hops:
+        # Section 4.3.4.2 lets us add a new explicit route, and freeRtr drops a Path with none.
         route = _route_to(node, members(node, Prefix(destination)), path, Problem.NO_ROUTE)
-        return node.ports[route[1]], ()
+        return node.ports[route[1]], strict_hops(node, route)
     if not isinstance(hops[0], Prefix):
         raise Refusal(Problem.BAD_EXPLICIT_ROUTE)
     targets = members(node, hops[0])

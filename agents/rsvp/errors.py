@@ -39,6 +39,10 @@ class Refusal(Exception):
 
 
 def describe(code: int, value: int) -> str:
+    if code == UNKNOWN_CLASS:
+        return f"unknown object class {value >> 8}"
+    if code == UNKNOWN_C_TYPE:
+        return f"unknown C-type {value & 0xFF} of object class {value >> 8}"
     try:
         return Problem((code, value)).name.lower().replace("_", " ")
     except ValueError:

@@ -26,17 +26,20 @@ class Adjacency:
         self._node = node
         self._port = port
         self._changed = changed
-        self._interval_s = node.config.hello_s
+        self._interval_s = node.te.hello_s(node.name, port.neighbour)
+        self._delay_s = node.te.delay_s((node.name, port.neighbour))
         # Section 5.3 spares a request to a neighbour that has just sent one. Were both to do
         # that, they would take turns at silence, so one end always asks.
         self._leads = port.address < port.neighbour_address
         self._instance = node.random.randrange(1, 2**31)
         self._theirs = 0
-        self._their_last = 0
+        self._their_last, self._their_last_until_s = 0, 0.0
         self._speaks = False
         self._carrier = True
         self._heard_s = self._asked_s = self._excused_until_s = node.clock.now
+        self._first_answer_s = node.clock.now
         self._timer = Timer(node.clock, self._tick)
+        node.te.listeners.append(self._link_changed)
 
     def start(self) -> None:
         if self._carrier:
@@ -56,17 +59,20 @@ class Adjacency:
         self.start()
 
     def receive(self, hello: HelloRequest | HelloAck) -> None:
-        theirs = hello.source_instance
-        if not self._carrier or theirs == self._their_last:
+        theirs, now = hello.source_instance, self._node.clock.now
+        if not self._carrier or (theirs == self._their_last and now < self._their_last_until_s):
             return  # it was under way when the link or the neighbour went down
-        self._excuse(self._node.clock.now - self._timer.due_s)
+        self._excuse(now - self._timer.due_s)
         if self._theirs and theirs != self._theirs:
             # Our own instance stays, or the two would reset each other without end.
             self._their_last, self._theirs = self._theirs, 0
+            self._their_last_until_s = self._answer_due_s()
             self._set(False, "its Hello instance changed")
         current = theirs != 0 and hello.destination_instance in (0, self._instance)
         if current:
-            self._theirs, self._speaks, self._heard_s = theirs, True, self._node.clock.now
+            if not self._theirs:  # its next Hello may be the answer to ours, a round trip away
+                self._first_answer_s = self._answer_due_s()
+            self._theirs, self._speaks, self._heard_s = theirs, True, now
         if isinstance(hello, HelloRequest):
             self._send(HelloAck(self._instance, theirs))
         if current:
@@ -94,11 +100,20 @@ class Adjacency:
     def _excuse(self, late_s: float) -> None:
         """If we were stalled, so perhaps were the neighbour and the link: let them answer."""
         if late_s > max(self._interval_s / 4, _LEAST_STALL_S):
-            round_trip_s = 2 * self._node.te.delay_s((self._node.name, self._port.neighbour))
-            self._excused_until_s = self._node.clock.now + round_trip_s + 2 * self._interval_s
+            self._excused_until_s = self._answer_due_s()
+
+    def _link_changed(self) -> None:
+        node, neighbour, before_s = self._node, self._port.neighbour, self._delay_s
+        self._interval_s = node.te.hello_s(node.name, neighbour)
+        self._delay_s = node.te.delay_s((node.name, neighbour))
+        if self._delay_s > before_s:  # which leaves a gap in the Hellos
+            self._first_answer_s = self._answer_due_s()
+
+    def _answer_due_s(self) -> float:
+        return self._node.clock.now + 2 * self._delay_s + 2 * self._interval_s
 
     def _dead_at_s(self) -> float:
-        due_s = self._heard_s + DEAD_INTERVALS * self._interval_s
+        due_s = max(self._heard_s + DEAD_INTERVALS * self._interval_s, self._first_answer_s)
         return min(max(due_s, self._excused_until_s), due_s + _LONGEST_EXCUSE_S)
 
     def _schedule(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from agents.clock import Timer
@@ -23,6 +24,8 @@ _BROKEN_FOR_S = 1.0
 _FULL_FOR_S = 5.0
 _SOONEST_RETRY_S = 0.01
 _LONGEST_RETRY_S = 2.0
+_UNANSWERED_S = 1.0
+_SIGNALLING = "being signalled"
 _FULL = (Problem.NO_BANDWIDTH.value[0], Problem.PREEMPTED.value[0])
 
 
@@ -35,12 +38,13 @@ class Leg:
         """The LSP that is up."""
         self.route: Route = ()
         """The route that it has, or last had or tried."""
-        self.reason = "being signalled"
+        self.reason = _SIGNALLING
         self.placeable = True
         self._tunnel = tunnel
         self._node = tunnel.node
         self._speaker = tunnel.speaker
         self._pending: Lsp | None = None
+        self._signalled_s = 0.0
         self._failures = 0
         self._was_up = False
         self._timer = Timer(tunnel.node.clock, self._evaluate)
@@ -48,6 +52,14 @@ class Leg:
     @property
     def lsps(self) -> list[Lsp]:
         return [lsp for lsp in (self.current, self._pending) if lsp]
+
+    @property
+    def explanation(self) -> str:
+        """Why it is down, or nothing if it is up."""
+        pending, waited_s = self._pending, self._node.clock.now - self._signalled_s
+        if pending and not self.current and waited_s > _UNANSWERED_S:
+            return f"{_SIGNALLING}; no Resv has come from {pending.route[1]}"
+        return self.reason
 
     def send(self, bits: int, payload: bytes) -> bool:
         if self.current and self.current.next_hop:
@@ -63,13 +75,14 @@ class Leg:
     def release(self, lsp: Lsp, reason: str, wait_s: float = 0.0) -> None:
         """Tear down an LSP that is no good, and try again after `wait_s`."""
         if lsp is self.current:
-            self.current = None
+            self.current, self._failures = None, 0
             self._node.log("backup_down" if self.index else "lsp_down", reason, lsp.about)
         elif lsp is self._pending:
             self._pending = None
         else:
             return
-        self.reason = reason
+        if self.current is None:
+            self.reason = reason
         self._speaker.remove(lsp)
         backoff_s = _SOONEST_RETRY_S * (2 ** min(self._failures, 10) - 1)
         self._failures += 1
@@ -86,7 +99,7 @@ class Leg:
         if lsp is not self._pending:
             return
         if self._tunnel.needs_our_egress and not lsp.egress_is_ours:
-            self.placeable = False
+            self.placeable = self.current is not None
             reason = "the egress lacks its scheme, or a router on the way strips our objects"
             self.release(lsp, reason, _FULL_FOR_S)
             return
@@ -109,7 +122,9 @@ class Leg:
         if error.error_code == NOTIFY or lsp not in self.lsps:
             return
         node, full = self._node, error.error_code in _FULL
+        # Our routers give the address of the link at fault. Others may give any of their own.
         hop = node.te.hop_from(error.node)
+        hop = hop if hop in list(pairwise(lsp.route)) else None
         place = f"link {hop[0]}-{hop[1]}" if hop else node.te.owners.get(error.node, error.node)
         reason = f"{place}: {describe(error.error_code, error.error_value)}"
         if hop and (error.error_code, error.error_value) == Problem.NO_ROUTE.value:
@@ -120,12 +135,13 @@ class Leg:
             self._tunnel.routing.obstacles[hop] = Obstacle(
                 node.clock.now + wait_s, reason, not full
             )
+            self._failures = 0  # the next try avoids that link, so it need not wait
         elif self.current is None:
             self.placeable = False
         self.release(lsp, reason)
 
     def _is_cut(self, lsp: Lsp) -> bool:
-        return not self._node.te.down.isdisjoint(zip(lsp.route, lsp.route[1:], strict=False))
+        return not self._node.te.down.isdisjoint(pairwise(lsp.route))
 
     def _evaluate(self) -> None:
         routing, now = self._tunnel.routing, self._node.clock.now
@@ -150,7 +166,11 @@ class Leg:
     def _signal(self, route: Route) -> None:
         tunnel, speaker = self._tunnel, self._speaker
         if self.current is None:
-            self.route, self.reason = route, self.reason if self._failures else "being signalled"
+            self.route, self.reason = route, self.reason if self._failures else _SIGNALLING
+        self._signalled_s = self._node.clock.now
+        for other in tunnel.legs:
+            if other is not self and other._pending:
+                other.reconsider()  # it was routed apart from this leg's last route, not this one
         sender, port = speaker.new_sender(), self._node.ports[route[1]]
         lsp = self._pending = Lsp(
             tunnel.session,

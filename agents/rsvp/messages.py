@@ -20,6 +20,12 @@ from agents.wire.rsvp import KNOWN, Message, MessageType
 _NULL, _POLICY_DATA = 0, 14
 _PASSED_ON_FROM, _IGNORED_FROM = 0b11000000, 0b10000000
 _KNOWN_CLASSES = {kind.CLASS for kind in KNOWN if not issubclass(kind, PrivateObject)}
+LARGEST_BYTES = CORE_MTU - 24
+"""What fits a link under an IP header with the Router Alert option. Nothing is fragmented."""
+
+Extra = Sequence[RsvpObject]
+"""What a tear or an error passes on from the one that caused it (RFC 2205 section 3.10)."""
+
 _NOT_TE = (o.PlainSession, o.PlainSenderTemplate, o.PlainFilterSpec)
 
 
@@ -53,21 +59,21 @@ def path(node: Node, lsp: Lsp) -> Message:
         _time_values(node),
         ExplicitRoute(lsp.ahead) if lsp.ahead else None,
         came.require(o.LabelRequest),
-        *_merged(_passed_on(came.objects), added),
+        *_merged(passed_on(came.objects), added),
         *_sender_descriptor(node, lsp),
         RecordRoute((Prefix(node.address), *record.hops)) if record else None,
     )
     return Message(MessageType.PATH, tuple(filter(None, items)))
 
 
-def path_tear(node: Node, lsp: Lsp) -> Message:
-    items = (lsp.session, own_hop(node, lsp), *_sender_descriptor(node, lsp))
+def path_tear(node: Node, lsp: Lsp, extra: Extra = ()) -> Message:
+    items = (lsp.session, own_hop(node, lsp), *extra, *_sender_descriptor(node, lsp))
     return Message(MessageType.PATH_TEAR, items)
 
 
-def path_err(refused: Message, error: o.ErrorSpec) -> Message:
+def path_err(refused: Message, error: o.ErrorSpec, extra: Extra = ()) -> Message:
     sender = of_classes(refused, o.SenderTemplate, SenderTspec, Adspec)
-    return Message(MessageType.PATH_ERR, (*of_classes(refused, o.Session), error, *sender))
+    return Message(MessageType.PATH_ERR, (*of_classes(refused, o.Session), error, *extra, *sender))
 
 
 def resv(node: Node, senders: Sequence[tuple[Lsp, Upstream]]) -> Message:
@@ -79,16 +85,16 @@ def resv(node: Node, senders: Sequence[tuple[Lsp, Upstream]]) -> Message:
     return Message(MessageType.RESV, (*head, *descriptors))
 
 
-def resv_tear(node: Node, lsp: Lsp, upstream: Upstream) -> Message:
-    items = (lsp.session, _reply_hop(node, upstream), style(lsp), _filter(upstream))
-    return Message(MessageType.RESV_TEAR, items)
+def resv_tear(node: Node, lsp: Lsp, upstream: Upstream, extra: Extra = ()) -> Message:
+    flow = (style(lsp), _flowspec(lsp), _filter(upstream))
+    return Message(MessageType.RESV_TEAR, (lsp.session, _reply_hop(node, upstream), *extra, *flow))
 
 
 def resv_err(
-    refused: Message, hop: o.Hop, error: o.ErrorSpec, flow: Iterable[RsvpObject]
+    refused: Message, hop: o.Hop, error: o.ErrorSpec, flow: Iterable[RsvpObject], extra: Extra = ()
 ) -> Message:
     session, styles = of_classes(refused, o.Session), of_classes(refused, o.Style)
-    return Message(MessageType.RESV_ERR, (*session, hop, error, *styles, *flow))
+    return Message(MessageType.RESV_ERR, (*session, hop, error, *extra, *styles, *flow))
 
 
 def reservations(message: Message) -> Iterator[tuple[o.FilterSpec, Reservation]]:
@@ -107,7 +113,7 @@ def reservations(message: Message) -> Iterator[tuple[o.FilterSpec, Reservation]]
         raise Malformed("a Resv without a flow descriptor")
     for sender, flowspec, items in parts:
         part = Message(message.type, tuple(items))
-        label, others = part.require(o.Label).label, tuple(_passed_on(common + items))
+        label, others = part.require(o.Label).label, tuple(passed_on(common + items))
         style = message.require(o.Style)
         yield sender, Reservation(style, flowspec, label, part.find(RecordRoute), others)
 
@@ -135,13 +141,14 @@ def _filter(upstream: Upstream) -> o.FilterSpec:
     return o.FilterSpec(upstream.sender.sender, upstream.sender.lsp_id)
 
 
-def _passed_on(items: Iterable[RsvpObject]) -> list[RsvpObject]:
+def passed_on(items: Iterable[RsvpObject]) -> list[RsvpObject]:
+    """Those that go on to the next router, whether we can read them or not."""
     return [i for i in items if i.code[0] >= _PASSED_ON_FROM or i.code[0] == _POLICY_DATA]
 
 
-def _merged(passed_on: Iterable[RsvpObject], added: Sequence[RsvpObject]) -> list[RsvpObject]:
+def _merged(came: Iterable[RsvpObject], added: Sequence[RsvpObject]) -> list[RsvpObject]:
     replaced = {type(item) for item in added}
-    return [*(item for item in passed_on if type(item) not in replaced), *added]
+    return [*(item for item in came if type(item) not in replaced), *added]
 
 
 def _sender_descriptor(node: Node, lsp: Lsp) -> tuple[RsvpObject, ...]:

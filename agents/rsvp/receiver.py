@@ -58,14 +58,14 @@ class Receiver:
         if port and node.te.owners.get(hop.address) != port.neighbour:
             raise Malformed("a Path that some router has passed on without reading it")
         lsp = self._sent_by(message, port)
-        record = message.find(RecordRoute)
-        looped = record and not node.addresses.isdisjoint(n.address for n in record.nodes)
-        if looped or (lsp and lsp.owner):
+        if self._has_been_here(message.find(RecordRoute)) or (lsp and lsp.owner):
             raise Refusal(Problem.ROUTING_LOOP)
         if lsp and port is None:
             message = _merged(message, lsp)
         upstream = lsp.upstreams.get(hop.address) if lsp else None
-        if lsp is None or upstream is None or upstream.path != message:
+        # An unanswered Path is routed afresh each time: its loose hops may have another way now.
+        settled = lsp and (lsp.reservation or lsp.terminus)
+        if lsp is None or upstream is None or upstream.path != message or not settled:
             lsp, upstream = self._accept_path(lsp, message, port, hop, sender)
         elif node.clock.now < upstream.heard_s + SOONEST_REFRESH * refresh_s:
             speaker.send_resv(lsp)
@@ -102,6 +102,7 @@ class Receiver:
         upstream = self._note_upstream(lsp, message, port, hop, sender)
         if upstream is lsp.upstream:
             lsp.path, lsp.ahead = message, ahead
+            speaker.admission.reprioritise(lsp)
         if is_new:
             lsp.route = node.te.names([node.address, *lsp.behind])
             speaker.add(lsp)
@@ -135,6 +136,9 @@ class Receiver:
         if message.require(o.Style) not in (o.FIXED_FILTER, o.SHARED_EXPLICIT):
             raise Refusal(Problem.UNKNOWN_STYLE)
         for sender, reservation in list(messages.reservations(message)):
+            if self._has_been_here(reservation.record):
+                self._node.drops["rsvp_refused"] += 1
+                continue
             try:
                 lsp = self._going_to(session, sender, port)
                 if lsp is None:
@@ -179,7 +183,7 @@ class Receiver:
         lsp = self._going_to(message.require(o.Session), sender, port)
         # While a bypass carries the LSP, its own next hop is only being tried.
         if lsp and not lsp.repaired:
-            self._speaker.pass_error(lsp, error)
+            self._speaker.pass_error(lsp, error, messages.passed_on(message.objects))
 
     def _resv_err(self, message: Message, port: Port | None) -> None:
         session, error = message.require(o.Session), message.require(o.ErrorSpec)
@@ -189,7 +193,8 @@ class Receiver:
                 continue
             if lsp.port and lsp.port.up:
                 flow = [*messages.of_classes(message, Flowspec)[:1], sender]
-                onward = messages.resv_err(message, messages.own_hop(self._node, lsp), error, flow)
+                hop, extra = messages.own_hop(self._node, lsp), messages.passed_on(message.objects)
+                onward = messages.resv_err(message, hop, error, flow, extra)
                 self._node.send_rsvp(onward, lsp.port.neighbour_address, lsp.port)
             elif lsp.terminus:
                 self._node.log(
@@ -200,14 +205,18 @@ class Receiver:
         lsp, hop = self._sent_by(message, port), message.require(o.Hop)
         upstream = lsp.upstreams.get(hop.address) if lsp else None
         if lsp and upstream and upstream.port is port:
-            self._speaker.drop_upstream(lsp, upstream)
+            self._speaker.drop_upstream(lsp, upstream, messages.passed_on(message.objects))
 
     def _resv_tear(self, message: Message, port: Port | None) -> None:
         session = message.require(o.Session)
         for sender in (item for item in message.objects if isinstance(item, o.FilterSpec)):
             lsp = self._going_to(session, sender, port)
             if lsp and not lsp.repaired:
-                self._speaker.unreserve(lsp)
+                self._speaker.unreserve(lsp, messages.passed_on(message.objects))
+
+    def _has_been_here(self, record: RecordRoute | None) -> bool:
+        """Loop detection (RFC 3209 section 4.4.4)."""
+        return bool(record and any(node.address in self._node.addresses for node in record.nodes))
 
     def _sent_by(self, message: Message, port: Port | None) -> Lsp | None:
         """The LSP of a Path or PathTear. One through a bypass merges (RFC 4090 section 7.1.1)."""

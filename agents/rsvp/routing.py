@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from agents.rsvp.tunnel import Tunnel
 
 _CANDIDATE_PATHS = 8
+_ROUNDING_S = 1e-9
 
 
 class NoPath(Exception):
@@ -73,20 +74,28 @@ class Routing:
         step = -1 if self._config.reverse else 1
         ends = (self._node.name, *self._config.via, self._config.egress)[::step]
         other = (self.given[1 - leg] or self.kept[1 - leg])[::step]
-        routes: list[Route] = []
-        for weighted in (True, False):  # a scheme's preference gives way to `max_delay`
-            cost = self._cost(weighted)
-            if len(self._tunnel.legs) == 1:
-                route = self._through(ends, cost)
-            elif other:
-                route = self._partner(other, ends if leg == 0 else (ends[0], ends[-1]), cost)
-            else:
-                route = self._pair(ends, cost)[leg]
-            route = route or (self._through(ends, cost) if leg == 0 and not other else None)
-            if route and self._te.delay_s(route) <= (self._config.max_delay_s or math.inf):
+        too_slow: list[Route] = []
+        for route in filter(None, self._candidates(leg, ends, other)):
+            if self._is_quick_enough(route):
                 return route[::step]
-            routes += [route] if route else []
-        raise NoPath(self._explain(leg, routes))
+            too_slow.append(route)
+        raise NoPath(self._explain(leg, too_slow))
+
+    def _candidates(self, leg: int, ends: Route, other: Route) -> Iterator[Route | None]:
+        """The best first: a scheme's preference gives way to `max_delay`, and so does a backup."""
+        costs = self._cost(weighted=True), self._cost(weighted=False)
+        if other and len(self._tunnel.legs) > 1:
+            stops = ends if leg == 0 else (ends[0], ends[-1])
+            yield from (self._partner(other, stops, cost) for cost in costs)
+            return
+        if len(self._tunnel.legs) > 1:
+            yield from (self._pair(ends, cost)[leg] for cost in costs)
+        if leg == 0:
+            yield from (self._through(ends, cost) for cost in costs)
+
+    def _is_quick_enough(self, *routes: Route) -> bool:
+        most_s = (self._config.max_delay_s or math.inf) + _ROUNDING_S
+        return all(self._te.delay_s(route) <= most_s for route in routes)
 
     def _cost(self, weighted: bool) -> cspf.Cost:
         excluded, tunnel = set(self._config.exclude), self._tunnel
@@ -121,7 +130,8 @@ class Routing:
                 if len(stops) > 2 or self._rank((route, partner)) is None:
                     return partner
                 others = cspf.alternatives(self._te, stops[0], stops[-1], apart)
-                return min(islice(others, _CANDIDATE_PATHS), key=lambda p: self._order((route, p)))
+                allowed = filter(self._is_quick_enough, islice(others, _CANDIDATE_PATHS))
+                return min(allowed, key=lambda p: self._order((route, p)), default=partner)
         return None
 
     def _pair(self, stops: Route, cost: cspf.Cost) -> tuple[Route | None, Route | None]:
@@ -132,14 +142,13 @@ class Routing:
         pair = cspf.disjoint_pair(te, source, target, cost)
         if pair is None:
             return cspf.disjoint_pair(te, source, target, cost, share_routers=True) or (None, None)
-        if self._rank(pair) is None:
+        if self._rank(pair) is None and self._is_quick_enough(*pair):
             return pair
         pairs = [pair]
         for route in islice(cspf.alternatives(te, source, target, cost), _CANDIDATE_PATHS):
             others = cspf.alternatives(te, source, target, cspf.apart_from(route, cost))
             pairs += [(route, other) for other in islice(others, _CANDIDATE_PATHS)]
-        most_s = self._config.max_delay_s or math.inf
-        allowed = [both for both in pairs if max(map(te.delay_s, both)) <= most_s]
+        allowed = [both for both in pairs if self._is_quick_enough(*both)]
         one, other = sorted(min(allowed or pairs, key=self._order), key=te.delay_s)
         return one, other
 
@@ -153,9 +162,11 @@ class Routing:
 
     def _explain(self, leg: int, too_slow: list[Route]) -> str:
         config, now = self._config, self._node.clock.now
+        alone = len(self._tunnel.legs) == 1 or (leg == 0 and not (self.given[1] or self.kept[1]))
+        path = "path" if alone else "disjoint path"
         if too_slow:
             least_ms = 1e3 * min(map(self._te.delay_s, too_slow))
-            return f"the quickest path takes {least_ms:g} ms, which is more than its max_delay"
+            return f"the quickest {path} takes {least_ms:g} ms, which is more than its max_delay"
         limits = [o.reason for o in self.obstacles.values() if o.until_s > now]
         limits += [f"link {a}-{b} is down" for a, b in sorted(self._te.down) if a < b][:3]
         if config.bandwidth_bps:
@@ -164,6 +175,5 @@ class Routing:
             limits.append(f"it excludes {', '.join(config.exclude)}")
         if config.via:
             limits.append(f"it must pass {', '.join(config.via)}")
-        alone = len(self._tunnel.legs) == 1 or (leg == 0 and not (self.given[1] or self.kept[1]))
-        reason = f"no {'' if alone else 'disjoint '}path from {self._node.name} to {config.egress}"
+        reason = f"no {path} from {self._node.name} to {config.egress}"
         return f"{reason} ({'; '.join(limits)})" if limits else reason

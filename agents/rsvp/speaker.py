@@ -10,9 +10,9 @@ from agents.rsvp import messages
 from agents.rsvp.admission import Admission
 from agents.rsvp.bindings import Bindings
 from agents.rsvp.errors import Problem, Refusal
+from agents.rsvp.messages import Extra
 from agents.rsvp.state import Lsp, Refresh, Upstream
 from agents.wire.objects import (
-    LOCAL_PROTECTION,
     SHARED_EXPLICIT,
     ErrorSpec,
     SenderTemplate,
@@ -109,11 +109,11 @@ class Speaker:
         address = refusal.address or self.node.address
         self.pass_error(lsp, ErrorSpec(address, 0, refusal.code, refusal.value))
 
-    def pass_error(self, lsp: Lsp, error: ErrorSpec) -> None:
+    def pass_error(self, lsp: Lsp, error: ErrorSpec, extra: Extra = ()) -> None:
         if lsp.owner:
             lsp.owner.lsp_failed(lsp, error)
         for upstream in lsp.upstreams.values():
-            self.send_upstream(upstream, messages.path_err(upstream.path, error))
+            self.send_upstream(upstream, messages.path_err(upstream.path, error, extra))
 
     def fail(self, lsp: Lsp, problem: Problem = Problem.NO_ROUTE) -> None:
         """The LSP cannot go on from here."""
@@ -121,12 +121,12 @@ class Speaker:
             self.report(lsp, Refusal(problem, lsp.port.address if lsp.port else None))
             self.unreserve(lsp)
 
-    def unreserve(self, lsp: Lsp) -> None:
+    def unreserve(self, lsp: Lsp, extra: Extra = ()) -> None:
         """Give up the reservation, here and upstream, and ask for another."""
         if lsp.removed or lsp.reservation is None:
             return
         for upstream in lsp.upstreams.values():
-            self.send_upstream(upstream, messages.resv_tear(self.node, lsp, upstream))
+            self.send_upstream(upstream, messages.resv_tear(self.node, lsp, upstream, extra))
         lsp.reservation, lsp.repaired, lsp.resv_refresh.sent = None, False, None
         lsp.resv_refresh.timer.cancel()
         lsp.resv_expiry.cancel()
@@ -138,7 +138,7 @@ class Speaker:
         else:
             self.changed(lsp)
 
-    def drop_upstream(self, lsp: Lsp, upstream: Upstream) -> None:
+    def drop_upstream(self, lsp: Lsp, upstream: Upstream, extra: Extra = ()) -> None:
         """Forget one previous hop, and with the last the whole LSP."""
         upstream.expiry.cancel()
         del lsp.upstreams[upstream.hop.address]
@@ -146,14 +146,14 @@ class Speaker:
             lsp.path = lsp.upstream.path
             self.changed(lsp)
         else:
-            self.remove(lsp)
+            self.remove(lsp, extra)
 
-    def remove(self, lsp: Lsp) -> None:
+    def remove(self, lsp: Lsp, extra: Extra = ()) -> None:
         """Tear the LSP down from here on."""
         if lsp.removed:
             return
         lsp.removed = True
-        self.tear_downstream(lsp)
+        self.tear_downstream(lsp, extra)
         senders = self.sessions[lsp.session]
         del senders[lsp.sender]
         if not senders:
@@ -165,9 +165,9 @@ class Speaker:
         self.admission.release(lsp)
         self.bindings.detach(lsp)
 
-    def tear_downstream(self, lsp: Lsp) -> None:
+    def tear_downstream(self, lsp: Lsp, extra: Extra = ()) -> None:
         if lsp.carrier or (lsp.port and lsp.port.up):
-            self._send_downstream(lsp, messages.path_tear(self.node, lsp))
+            self._send_downstream(lsp, messages.path_tear(self.node, lsp, extra))
 
     def port_changed(self, port: Port, cause: str) -> None:
         """A neighbour is lost or back (RFC 3209 section 5.4)."""
@@ -179,7 +179,7 @@ class Speaker:
                 else:
                     self._next_router_lost(lsp, f"{port.neighbour}: {cause}")
             # A protected LSP's state waits for the Path from a bypass (RFC 4090 section 7.2).
-            elif not port.up and not lsp.attribute.flags & LOCAL_PROTECTION:
+            elif not port.up and not lsp.asks_for_protection:
                 for upstream in [up for up in lsp.upstreams.values() if up.port is port]:
                     self.drop_upstream(lsp, upstream)
 
@@ -200,7 +200,6 @@ class Speaker:
         self.unreserve(lsp)
 
     def _resv(self, lsp: Lsp, upstream: Upstream) -> Message:
-        senders = [(lsp, upstream)]
         if messages.style(lsp) == SHARED_EXPLICIT:
             senders = [
                 (other, other.upstreams[upstream.hop.address])
@@ -209,7 +208,10 @@ class Speaker:
                 and _can_reserve(other)
                 and messages.style(other) == SHARED_EXPLICIT
             ]
-        return messages.resv(self.node, senders)
+            shared = messages.resv(self.node, senders)
+            if len(senders) == 1 or len(shared.encode()) <= messages.LARGEST_BYTES:
+                return shared
+        return messages.resv(self.node, [(lsp, upstream)])
 
     def _send_downstream(self, lsp: Lsp, message: Message) -> None:
         packet = rsvp_packet(message, lsp.sender.sender, lsp.session.destination, alert=True)

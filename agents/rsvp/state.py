@@ -11,9 +11,11 @@ from agents.forwarding.port import NextHop, Port
 from agents.rsvp.te import Route
 from agents.wire.intserv import Flowspec, SenderTspec
 from agents.wire.objects import (
+    LOCAL_PROTECTION,
     SE_STYLE,
     AffinityAttribute,
     ErrorSpec,
+    FastReroute,
     Hop,
     RsvpObject,
     SenderTemplate,
@@ -147,6 +149,11 @@ class Lsp:
     @property
     def shared(self) -> bool:
         return bool(self.attribute.flags & SE_STYLE)
+
+    @property
+    def asks_for_protection(self) -> bool:
+        """In either of the ways of RFC 4090 section 6."""
+        return bool(self.attribute.flags & LOCAL_PROTECTION or self.path.find(FastReroute))
 
     @property
     def bandwidth_bps(self) -> float:

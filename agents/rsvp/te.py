@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 
-from agents.config import UNLIMITED_RATE_BPS, TeLink, TeRouter
+from agents.config import CORE_MTU, UNLIMITED_RATE_BPS, TeLink, TeRouter
 
 Route = tuple[str, ...]
 """Routers by name, in order."""
@@ -67,6 +67,12 @@ class TeDatabase:
 
     def delay_s(self, route: Route) -> float:
         return sum(link.delay_s for link in self.links(route))
+
+    def hello_s(self, router: str, neighbour: str) -> float:
+        """The interval at which `router` expects Hellos. It is longer on a very slow link."""
+        # A Hello jumps the queue, but must wait for a frame that has begun to leave.
+        frame_s = 8 * CORE_MTU / self.rate_bps((router, neighbour))
+        return max(self.routers[router].hello_s, frame_s / 2)
 
     def jitter_s(self, route: Route) -> float:
         return sum(link.jitter_s for link in self.links(route))

@@ -126,9 +126,9 @@ class Tunnel:
         backup = others[0] if others else None
         carrying = backup if backup and backup.current and not working.current else working
         spare = working if carrying is backup else backup
-        reason = working.reason
-        if backup and backup.reason and not reason:
-            reason = f"unprotected: {backup.reason}"
+        reason = carrying.explanation
+        if spare and spare.explanation and not reason:
+            reason = f"unprotected: {spare.explanation}"
         row = {
             "lsp": self.about[0],
             "direction": self.about[1],
