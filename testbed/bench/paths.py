@@ -39,9 +39,9 @@ def five_routers(lab: str, seconds: int = 5) -> Iterator[Figure]:
         for label, join in (("kernel, lab links", _over_links), ("kernel, bare veths", _directly)):
             for a, b in pairwise(_ROUTERS):
                 join(kernels, a, b)
-            seen[label] = _round_trip_ms(kernels, seconds), _tcp_mbit(kernels, seconds)
+            seen[label] = round_trip_ms(kernels, seconds), _tcp_mbit(kernels, seconds)
     with Lab({**network, "lsps": {"plain": {"from": "h1", "to": "h2"}}}, name=lab) as agents:
-        seen["agents"] = _round_trip_ms(agents, seconds), _tcp_mbit(agents, seconds)
+        seen["agents"] = round_trip_ms(agents, seconds), _tcp_mbit(agents, seconds)
     for label, (_, mbit) in seen.items():
         yield Figure(f"TCP, {label}", mbit, "Mbit/s")
     for label, (ms, _) in seen.items():
@@ -89,7 +89,8 @@ def _route(lab: Lab, router: str, host: str, *way: str) -> None:
     lab.exec(router, ["ip", "route", "replace", lab.plan.hosts[host].address, *way], check=True)
 
 
-def _round_trip_ms(lab: Lab, seconds: int) -> float:
+def round_trip_ms(lab: Lab, seconds: int) -> float:
+    """The median of pings from h1 to h2."""
     words = ["ping", "-n", "-c", 50 * seconds, "-i", 0.01, "h2"]
     times_ms = re.findall(
         r"time=([\d.]+)", lab.exec("h1", words, capture_output=True, text=True).stdout

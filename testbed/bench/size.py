@@ -14,6 +14,7 @@ from statistics import mean
 from typing import Any
 
 from testbed.bench.figure import Figure
+from testbed.bench.paths import round_trip_ms
 from testbed.bench.usage import cpu_s, memory_mb
 from testbed.errors import TestbedError
 from testbed.experiment.runner import run
@@ -31,6 +32,8 @@ class _Life:
 def start_up(lab: str, sizes: tuple[int, int] = (15, 150)) -> Iterator[Figure]:
     """`up` as a user runs it, until every LSP is ready."""
     yield Figure("up line", _live("line", lab, 0.1).up_s, "s", most=5)
+    with Lab("line", name=lab) as line:
+        yield Figure("round trip of line's 40 ms", round_trip_ms(line, 6), "ms", most=46)
     lives = []
     with tempfile.TemporaryDirectory() as folder:
         for routers in sizes:
@@ -46,7 +49,7 @@ def start_up(lab: str, sizes: tuple[int, int] = (15, 150)) -> Iterator[Figure]:
 
 def att(lab: str) -> Iterator[Figure]:
     """The bundled network of 150 routers."""
-    life = _live("att", lab, 10.0)
+    life = _live("att", lab, 45.0)  # long enough to hold every LSP's refresh
     yield Figure("up att", life.up_s, "s", most=30)
     yield Figure("down att", life.down_s, "s", most=10)
     yield Figure("memory of an agent, att", life.agent_mb, "MB (PSS)", most=15)

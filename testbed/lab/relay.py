@@ -28,6 +28,9 @@ _ETH_P_ALL = 3
 _RING_SLOTS = 16384
 _BATCH = 256
 _LONGEST_NAP_S = 0.005  # the ring holds this much traffic at any rate that we can relay
+# A core that has slept long is slow to wake, so a long sleep ends early and a short one follows.
+_LONG_SLEEP_S = 0.001
+_WAKING_S = 0.00012
 
 
 @dataclass(slots=True)
@@ -67,6 +70,8 @@ class Relay:
             more = self._take()
             self._release()
             wait_s = max(in_flight[0][0] - time.monotonic(), 0.0) if in_flight else None
+            if wait_s and wait_s > _LONG_SLEEP_S:
+                wait_s -= _WAKING_S
             # A frame that cannot be due before we next wake need not wake us by arriving.
             napping = not more and wait_s is not None and wait_s < self._nap_s
             if control in select(control_only if napping else everything, (), (), wait_s)[0]:

@@ -11,7 +11,8 @@ from tests.live.traffic import wait_until
 
 
 def tshark(pcap, shown, field):
-    words = ["tshark", "-n", "-r", pcap, "-Y", shown, "-T", "fields", "-e", field]
+    # The first occurrence only: under a control word, tshark guesses at a second Ethernet header.
+    words = ["tshark", "-nr", pcap, "-Y", shown, "-Tfields", "-Eoccurrence=f", "-e", field]
     return subprocess.run(words, capture_output=True, text=True, check=True).stdout.split()
 
 
