@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from ipaddress import ip_address
 from typing import TYPE_CHECKING, Any
 
 from agents.config import TeLink
 from agents.node import Row
+from agents.probing.prediction import Demand
 from agents.rsvp.bindings import lfib_row
 from agents.wire.ip import Connection
 
@@ -31,11 +33,13 @@ class Commands:
             "topology": self._topology,
             "pin": self._pin,
             "lookup": self._lookup,
+            "place": self._place,
+            "predict": self._predict,
             "measure": lambda _: router.oam.measure(),
             "settle_time": self._settle_time,
         }
         self.tables: dict[str, Callable[[], Iterable[Row]]] = {
-            "lsps": lambda: [tunnel.row() for tunnel in router.tunnels],
+            "lsps": self._lsps,
             "lfib": self._lfib,
             "neighbors": self._neighbours,
             "counters": lambda: [self._counters()],
@@ -54,9 +58,17 @@ class Commands:
         if table not in TABLES:
             raise ValueError(f"there is no table {table!r}; choose from {', '.join(TABLES)}")
         rows = list(self.tables.get(table, list)())
+        if table == "probes":
+            rows += self._router.probing.rows(demand_of(request))
         for scheme in self._router.speaker.bindings.schemes.values():
             rows += scheme.rows(table)
         return [{"router": self._node.name, **row} for row in rows]
+
+    def _lsps(self) -> Iterator[Row]:
+        for tunnel in self._router.tunnels:
+            row = tunnel.row()
+            # Or a flow that starts with the run would be placed blind.
+            yield row | {"ready": False} if self._router.probing.is_starting(tunnel) else row
 
     def _lfib(self) -> Iterator[Row]:
         for lsp in self._router.speaker:
@@ -101,6 +113,20 @@ class Commands:
         tunnel = self._router.classifier.lookup(flow_of(request), request.get("dscp") or 0)
         return {"lsp": tunnel.config.name if tunnel else None}
 
+    def _place(self, request: Request) -> Row:
+        needs = request.get("needs") or {}
+        return self._router.probing.place(
+            flow_of(request),
+            request.get("dscp") or 0,
+            demand_of(request),
+            needs.get("throughput_bps"),
+            needs.get("delay_s"),
+        )
+
+    def _predict(self, request: Request) -> list[Row]:
+        flow, dscp = flow_of(request), request.get("dscp") or 0
+        return self._router.probing.forecast(flow, dscp, demand_of(request))
+
     def _settle_time(self, _: Request) -> Row:
         """The longest that a packet which has entered a tunnel here can take to leave it."""
         te = self._node.te
@@ -108,6 +134,18 @@ class Commands:
             t.hold_s + te.slowest_s(leg.route) for t in self._router.tunnels for leg in t.legs
         )
         return {"seconds": max(waits_s, default=0.0)}
+
+
+def demand_of(request: Request) -> Demand:
+    """The new flow that a request describes. What it leaves out is a usual TCP connection's."""
+    keys = ("size_bytes", "window", "rate_bps")
+    given = {key: request[key] for key in keys if request.get(key) is not None}
+    for key, value in given.items():
+        if not isinstance(value, int | float) or not 0 < value < math.inf:
+            raise ValueError(f"{key} must be a number above 0, not {value!r}")
+    if "window" in given and "rate_bps" in given:
+        raise ValueError("give a window for TCP or a rate for UDP, not both")
+    return Demand(**given)
 
 
 def flow_of(request: Request) -> Connection:

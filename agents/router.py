@@ -14,6 +14,7 @@ from agents.forwarding.terminus import Terminus
 from agents.node import Node
 from agents.oam.measurement import Oam
 from agents.platform import Platform
+from agents.probing.placement import Probing
 from agents.rsvp.hello import Adjacency
 from agents.rsvp.receiver import Receiver
 from agents.rsvp.speaker import Speaker
@@ -51,6 +52,7 @@ class Router:
         self.tunnels = [Tunnel(speaker, tunnel) for tunnel in config.tunnels]
         self._by_far_end = {_far_end(tunnel.config): tunnel for tunnel in self.tunnels}
         self.classifier = Classifier(node, self.tunnels)
+        self.probing = Probing(node, self.tunnels, self.classifier)
         self.oam = Oam(node, self.tunnels, speaker.bindings.termini.values())
         self.commands = Commands(self)
 
@@ -144,6 +146,7 @@ class Router:
     def _on_terminus(self, terminus: Terminus) -> None:
         """The way back carries the replies, and a reverse tunnel follows the forward route."""
         back = self._way_back(terminus)
+        self.probing.answer_on(terminus, back)
         if back and self.classifier.has_rivals(back):
             terminus.observe = partial(self.classifier.follow, back)
         if back and back.config.reverse and terminus.lsps:

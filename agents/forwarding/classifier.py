@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from ipaddress import ip_address
 from typing import TYPE_CHECKING
 
@@ -18,7 +19,17 @@ if TYPE_CHECKING:
 MOST_CONNECTIONS = 65_536
 IDLE_S = 120.0
 
-Chooser = Callable[[Connection, Sequence["Tunnel"]], "Tunnel"]
+
+@dataclass(slots=True)
+class Use:
+    """The tunnel that one connection takes, and what it has sent there."""
+
+    tunnel: Tunnel
+    seen_s: float
+    sent_bytes: int = 0
+
+
+Chooser = Callable[[Sequence["Tunnel"]], Use]
 
 
 class Classifier:
@@ -42,7 +53,7 @@ class Classifier:
         }
         self._shared = {t for group in self._by_addresses.values() if group[1:] for t in group}
         self._pins: dict[Connection, Tunnel] = {}
-        self._connections: OrderedDict[Connection, tuple[Tunnel, float]] = OrderedDict()
+        self._connections: OrderedDict[Connection, Use] = OrderedDict()
 
     def receive(self, packet: bytes) -> None:
         """Send a packet from a host on its way."""
@@ -65,7 +76,12 @@ class Classifier:
 
     def follow(self, tunnel: Tunnel, packet: bytes) -> None:
         """`packet` has left an LSP here, and its replies belong on `tunnel`, the way back."""
-        self._remember(ip.connection_of(packet).reversed(), tunnel)
+        reply = ip.connection_of(packet).reversed()
+        use = self._connections.get(reply)
+        if use and use.tunnel is tunnel:
+            self._remember(reply, use)
+        elif reply.source + reply.destination in self._by_addresses:
+            self._remember(reply, Use(tunnel, 0.0))
 
     def lookup(self, connection: Connection, dscp: int) -> Tunnel | None:
         """The tunnel that the connection has, or would have if none were probed."""
@@ -82,44 +98,47 @@ class Classifier:
     def connections(self) -> dict[Connection, Tunnel]:
         """Those that were placed by probing, or follow the packets that they answer."""
         self._forget_idle()
-        return {connection: tunnel for connection, (tunnel, _) in self._connections.items()}
+        return {connection: use.tunnel for connection, use in self._connections.items()}
 
     def _classify(self, packet: bytes) -> Tunnel | None:
         if quoted := icmp.quoted_packet(packet):  # goes where a reply to that packet would
             return self.lookup(ip.connection_of(quoted).reversed(), ip.dscp_of(quoted))
         connection = ip.connection_of(packet)
         if tunnel := self._placed(connection):
-            if connection in self._connections:
-                self._remember(connection, tunnel)
+            if use := self._connections.get(connection):
+                self._remember(connection, use, len(packet))
             return tunnel
         candidates = self.candidates(connection, ip.dscp_of(packet))
         probed = [tunnel for tunnel in candidates if tunnel.config.probe]
-        if len(probed) > 1 and self.chooser:
-            tunnel = self.chooser(connection, probed)
-            self._remember(connection, tunnel)
-            return tunnel
+        if probed and len(candidates) > 1 and self.chooser:
+            use = self.chooser(probed)
+            self._remember(connection, use, len(packet))
+            return use.tunnel
         return candidates[0] if candidates else None
 
     def _placed(self, connection: Connection) -> Tunnel | None:
         pins = self._pins
         if pins and (pin := pins.get(connection) or pins.get(connection._replace(source_port=0))):
             return pin
-        tunnel, seen_s = self._connections.get(connection) or (None, 0.0)
-        if tunnel is None or self._node.clock.now > seen_s + IDLE_S:
+        use = self._connections.get(connection)
+        if use is None or self._node.clock.now > use.seen_s + IDLE_S:
             return None
-        return None if tunnel.config.probe and not tunnel.up else tunnel
+        return None if use.tunnel.config.probe and not use.tunnel.up else use.tunnel
 
-    def _remember(self, connection: Connection, tunnel: Tunnel) -> None:
+    def _remember(self, connection: Connection, use: Use, sent_bytes: int = 0) -> None:
         if connection in self._connections:
             self._connections.move_to_end(connection)
         else:
             self._forget_idle()
-        self._connections[connection] = (tunnel, self._node.clock.now)
+        self._connections[connection] = use
+        use.seen_s = self._node.clock.now
+        use.sent_bytes += sent_bytes
 
     def _forget_idle(self) -> None:
         connections, oldest_s = self._connections, self._node.clock.now - IDLE_S
         while connections and (
-            len(connections) >= MOST_CONNECTIONS or next(iter(connections.values()))[1] < oldest_s
+            len(connections) >= MOST_CONNECTIONS
+            or next(iter(connections.values())).seen_s < oldest_s
         ):
             connections.popitem(last=False)
 

@@ -46,7 +46,7 @@ class Terminus:
         self.observe: Callable[[bytes], object] | None = None
         """Shown each packet that is delivered."""
         self._start = mpls.CONTROL_WORD_BYTES if self.treatment.flags & Treat.SEQUENCED else 0
-        self._to_host = node.platform.deliver
+        self.to_host: Callable[[bytes], object] = node.platform.deliver
         self._on_channel = on_channel
         self._on_rsvp = on_rsvp
 
@@ -74,7 +74,7 @@ class Terminus:
             self.repaired += 1
         if self.observe:
             self.observe(packet)
-        self._to_host(_aged(packet, bits))
+        self.to_host(_aged(packet, bits))
         return True
 
     def _under_more_labels(self, bits: int, payload: bytes) -> bool:

@@ -14,6 +14,7 @@ from typing import Any
 from agents.config import RouterConfig
 from agents.linux.channel import Channel
 from agents.linux.health import Health
+from agents.linux.probes import PROBE_TUN, KernelTcp
 from agents.linux.process import raise_priority
 from agents.linux.sockets import Sockets
 from agents.router import Router
@@ -46,6 +47,8 @@ class Agent:
         self.watch(self.sockets.rsvp.fileno(), self._catch_up)
         if self.sockets.tun:
             self.watch(self.sockets.tun.fd, self._read_hosts)
+        if PROBE_TUN in dict(socket.if_nameindex()).values():
+            self.router.probing.start(KernelTcp(config.address, self.router.node.clock, self))
         self.watch(supervisor.socket.fileno(), self._read_supervisor)
         self.watch(listener.fileno(), self._accept)
 

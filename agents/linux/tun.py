@@ -19,11 +19,12 @@ _OUR_DEVICES = Path("/proc/self/net/dev")
 class Tun:
     """An attachment to the device, which the lab made so that it outlives any one agent."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str = TUN_NAME) -> None:
+        self._name = name
         self.fd = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
-        request = struct.pack("16sH22x", TUN_NAME.encode(), _IFF_TUN | _IFF_NO_PI)
+        request = struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
         fcntl.ioctl(self.fd, _TUNSETIFF, request)
-        self._drops = transmit_drops(_OUR_DEVICES, TUN_NAME)
+        self._drops = transmit_drops(_OUR_DEVICES, self._name)
 
     def read(self, limit: int) -> list[bytes]:
         """Up to `limit` packets."""
@@ -37,7 +38,7 @@ class Tun:
 
     def new_drops(self) -> int:
         """How many packets found the device's queue full since the last call."""
-        before, self._drops = self._drops, transmit_drops(_OUR_DEVICES, TUN_NAME)
+        before, self._drops = self._drops, transmit_drops(_OUR_DEVICES, self._name)
         return self._drops - before
 
 

@@ -42,17 +42,40 @@ def show(
         ),
     ],
     node: Annotated[str | None, typer.Argument(metavar="[NODE]", help="One router.")] = None,
+    window: Annotated[
+        int | None, typer.Option(min=1, max=10**6, help="probes: a new TCP connection's packets.")
+    ] = None,
+    rate: Annotated[str | None, typer.Option(help="probes: a new UDP flow's rate.")] = None,
+    size: Annotated[
+        int | None, typer.Option(min=64, max=1500, help="probes: the bytes in its IP packets.")
+    ] = None,
     name: LabOption = "default",
     as_json: JsonOption = False,
 ) -> None:
     """Print one of the routers' tables."""
-    rows = Lab.attach(name).show(table.lower(), node)
+    flow = _new_flow(table.lower(), window, rate, size)
+    rows = Lab.attach(name).show(table.lower(), node, **flow)
     if table.lower() == "events":
         rows.sort(key=lambda row: row["time"])
     if as_json:
         print_json(rows)
     else:
         print_table(rows)
+
+
+def _new_flow(
+    table: str, window: int | None, rate: str | None, size: int | None
+) -> dict[str, object]:
+    if table != "probes" and (window, rate, size) != (None, None, None):
+        raise InputError(f"show {table}: --window, --rate and --size are only for `show probes`")
+    if rate is None:
+        return {"window": window, "size_bytes": size}
+    from topologies import values
+
+    try:
+        return {"window": window, "size_bytes": size, "rate_bps": values.rate(1)(rate)}
+    except ValueError as error:
+        raise InputError(f"--rate: {error}") from None
 
 
 def link(

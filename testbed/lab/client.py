@@ -129,9 +129,12 @@ class Lab:
             restart = self._folder.verb(f"router {router} restart")
             raise TestbedError(f"{router}: its agent is not running; run `{restart}`") from None
 
-    def show(self, table: str, node: str | None = None) -> list[dict[str, Any]]:
-        """A table's rows, from one router or from all that are running."""
-        request = {"do": "show", "table": table}
+    def show(self, table: str, node: str | None = None, **flow: object) -> list[dict[str, Any]]:
+        """A table's rows, from one router or from all that are running.
+
+        `probes` predicts for a flow of `size_bytes` with a `window` or a `rate_bps`.
+        """
+        request = {"do": "show", "table": table, **flow}
         if node is not None:
             return list(self.command(node, request))
         description = self.describe()

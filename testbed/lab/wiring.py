@@ -13,6 +13,7 @@ from pathlib import Path
 from pyroute2 import IPRoute
 
 from agents.config import CORE_MTU
+from agents.linux import probes
 from agents.linux.process import namespace_of
 from agents.linux.tun import TUN_NAME
 from testbed.lab.iproute import batch, set_sysctls, turn_offloads_off
@@ -139,6 +140,8 @@ def _prepare_router(plan: Plan, name: str, pid: int) -> list[str]:
             f"route add {HOST_NETWORK} dev {TUN_NAME}",
             *[f"route add {HOST_NETWORK_V6} dev {TUN_NAME}"] * _HAS_IPV6,
         ]
+    if any(t.probe and name in (r, t.egress) for r, its in plan.tunnels.items() for t in its):
+        commands += probes.ROUTING
     return commands
 
 

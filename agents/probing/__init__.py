@@ -1,0 +1,1 @@
+"""Choosing an LSP by measuring it (Mishra and Sharma). Equation numbers are their paper's."""

@@ -1,0 +1,160 @@
+"""One probed LSP at its ingress: it keeps a probe running for as long as the LSP is up."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from typing import Protocol
+
+from agents.clock import Timer
+from agents.node import Row
+from agents.probing.estimate import Estimator
+from agents.probing.newcomers import Newcomers
+from agents.probing.paper import PaperEstimator
+from agents.probing.path import Path
+from agents.probing.prediction import Demand, Prediction, predict
+from agents.probing.probe import Probe, Stream
+from agents.probing.slope import SlopeEstimator
+from agents.rsvp.tunnel import Tunnel
+
+ESTIMATORS: dict[str, Callable[[Path], Estimator]] = {
+    "slope": SlopeEstimator,
+    "paper": PaperEstimator,
+}
+
+_FIRST_PATIENCE_S = 0.1
+_MOST_PATIENCE_S, _MOST_PATIENCE_RTTS = 8.0, 8
+_WORTH_WAITING_S = 3.0
+_OVERHEAD_OVER_S = 10.0
+
+Send = Callable[[bytes], object]
+
+
+class Tcp(Protocol):
+    """A TCP whose packets the router carries. Only the live lab has one."""
+
+    def connect(self, address: str, candidate: Candidate) -> Stream:
+        """Open a probe's connection to that router, and tell `candidate` all that happens."""
+
+    def receive(self, packet: bytes, reply: Send) -> None:
+        """Take a probe's packet that left an LSP here. Answers to it are given to `reply`."""
+
+
+class Candidate:
+    """Starts afresh when the path changes, and when the connection breaks or falls silent."""
+
+    def __init__(self, tunnel: Tunnel) -> None:
+        self.tunnel = tunnel
+        self.name = tunnel.config.name
+        self.newcomers = Newcomers()
+        self._clock = tunnel.node.clock
+        self._tcp: Tcp | None = None
+        self._way: tuple[tuple[str, ...], Path] | None = None
+        self._stream: Stream | None = None
+        self._probe: Probe | None = None
+        self._watchdog = Timer(self._clock, self._restart)
+        self._patience_s = self._up_since_s = 0.0
+        self._sent: deque[tuple[float, int]] = deque()
+
+    def start(self, tcp: Tcp) -> None:
+        self._tcp = tcp
+        self.tunnel.listeners.append(self._reconsider)
+        self.tunnel.node.te.listeners.append(self._reconsider)
+        self._reconsider()
+
+    @property
+    def state(self) -> str:
+        """Only one that is `measured` may be chosen."""
+        if not self.tunnel.up:
+            return "down"
+        if self._tcp is None:
+            return "live only"
+        if self._probe is None or self._probe.estimate() is None:
+            return "starting" if self.is_new else "silent"
+        return "stale" if self._probe.is_stale else "measured"
+
+    @property
+    def is_new(self) -> bool:
+        """Whether the first estimate may still be on its way."""
+        if self._way is None:
+            return False
+        return self._clock.now < self._up_since_s + _WORTH_WAITING_S + 20 * self._way[1].delay_s
+
+    def predict(self, demand: Demand) -> Prediction | None:
+        probe = self._probe
+        if self._way and probe and self.state == "measured" and (estimate := probe.estimate()):
+            path = self._way[1]
+            estimate = self.newcomers.joined(estimate, path, probe.rtt_s, self._clock.now)
+            return predict(path, estimate, demand)
+        return None
+
+    def row(self) -> Row:
+        lsp, direction = self.tunnel.about
+        estimator, probe = self.tunnel.config.estimator, self._probe
+        row: Row = {"lsp": lsp, "direction": direction, "estimator": estimator, "state": self.state}
+        if not (self._way and probe and (estimate := probe.estimate())):
+            return row
+        path, now = self._way[1], self._clock.now
+        since_s = max(now - _OVERHEAD_OVER_S, self._up_since_s)
+        sizes = [size for sent_s, size in self._sent if sent_s >= since_s]
+        over_s = max(now - since_s, 1.0)
+        share = sum(map(path.service_s, sizes)) / over_s
+        return row | {
+            "alpha_ms": round(estimate.alpha_s * 1e3, 3),
+            "beta": round(estimate.beta, 3),
+            "age_s": round(probe.age_s, 3),
+            "rtt_ms": round(probe.rtt_s * 1e3, 3),
+            "base_ms": round(estimate.base_s * 1e3, 3),
+            "probe_kbit": round(8e-3 * sum(sizes) / over_s, 1),
+            "overhead_percent": round(100 * share, 2) if path.has_bottleneck else None,
+        }
+
+    def transmit(self, packet: bytes) -> None:
+        """Send a packet of this probe, or an answer to the one that comes the other way."""
+        now, sent = self._clock.now, self._sent
+        sent.append((now, len(packet)))
+        while sent[0][0] < now - _OVERHEAD_OVER_S:
+            sent.popleft()
+        if self.tunnel.up:
+            self.tunnel.send(packet)
+
+    def opened(self) -> None:
+        assert self._way and self._stream
+        estimator = ESTIMATORS[self.tunnel.config.estimator](self._way[1])
+        self._probe = Probe(self._clock, self._stream, estimator)
+        self._watchdog.after(_MOST_PATIENCE_S)
+
+    def answered(self, arrived_s: float) -> None:
+        assert self._probe
+        self._probe.answered(arrived_s)
+        self._watchdog.after(_MOST_PATIENCE_S + _MOST_PATIENCE_RTTS * self._probe.rtt_s)
+
+    def broken(self) -> None:
+        self._stop()
+        self._watchdog.after(self._patience_s)
+
+    def _reconsider(self) -> None:
+        tunnel = self.tunnel
+        route = next((leg.route for leg in tunnel.legs if leg.current), None)
+        way = (route, Path.along(tunnel.node.te, route, tunnel.sequenced)) if route else None
+        if way != self._way:
+            self._stop()
+            self._way, self._up_since_s = way, self._clock.now
+            if way:
+                self._patience_s = _FIRST_PATIENCE_S / 2 + 2 * way[1].delay_s
+                self._watchdog.after(0.0)  # not from inside the signalling
+
+    def _restart(self) -> None:
+        assert self._tcp
+        self._stop()
+        # The way back may not be up yet, and TCP would wait a whole second to try again.
+        self._patience_s = min(2 * self._patience_s, max(self._patience_s, _MOST_PATIENCE_S))
+        self._watchdog.after(self._patience_s)
+        self._stream = self._tcp.connect(self.tunnel.session.destination, self)
+
+    def _stop(self) -> None:
+        self._watchdog.cancel()
+        for part in (self._probe, self._stream):
+            if part:
+                part.close()
+        self._probe = self._stream = None

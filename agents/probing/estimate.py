@@ -1,0 +1,85 @@
+"""What the probe hands an estimator, and what the estimator makes of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from agents.probing import equations
+
+
+@dataclass(frozen=True)
+class Round:
+    """One window of the probe. Its first packet is the lead, and all of them are the train."""
+
+    sent_s: float
+    packets: int
+    rtt_s: float
+    """The lead's."""
+    one_way_s: float
+    """The lead's."""
+    mean_one_way_s: float
+    sent_span_s: float
+    arrived_span_s: float
+    chained: bool
+    """The lead left as the lead before it was answered."""
+    clean: bool = True
+    """TCP sent nothing again meanwhile, so these times are the network's."""
+    lost: int = 0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The state of one LSP's bottleneck."""
+
+    alpha_s: float
+    beta: float
+    base_s: float
+    """The round trip without the bottleneck's queue, the paper's Δ."""
+    probe_s: float = 0.0
+    """The probe's own work: in the queue or, with `windows_s`, in its window."""
+    most_window: float = math.inf
+    """What loss leaves of any connection's window."""
+    windows_s: float | None = None
+    """The work in the other connections' windows. Without it, alpha is taken as constant."""
+    idle_sojourn_s: float = 0.0
+    """The wait where no queue stands: behind a packet or two, and in the routers."""
+
+    def tcp_sojourn_s(self, service_s: float, window: float) -> float:
+        if self.windows_s is None:
+            alpha_s = self.alpha_s + self.probe_s
+            return equations.tcp_sojourn_s(alpha_s, self.beta, self.base_s, service_s, window)
+        return self._sojourn_s(self.windows_s + service_s * window, 0.0)
+
+    def udp_sojourn_s(self, load: float) -> float:
+        if self.windows_s is None:
+            return equations.udp_sojourn_s(self.alpha_s + self.probe_s, self.beta, load)
+        return self._sojourn_s(self.windows_s, load)
+
+    def joined_by(self, work_s: float, load: float) -> Estimate:
+        """With that much more in TCP windows, and that much more of the link taken by UDP."""
+        beta = 1 / max(1 / self.beta - load, 1e-3)
+        if self.windows_s is None:
+            return replace(self, alpha_s=self.alpha_s + work_s, beta=beta)
+        return replace(self, windows_s=self.windows_s + work_s, beta=beta)
+
+    def _sojourn_s(self, windows_s: float, load: float) -> float:
+        rtt_s = equations.busy_round_trip_s(windows_s + self.probe_s, self.beta, load)
+        return max(rtt_s - self.base_s, self.idle_sojourn_s)
+
+
+class Estimator(Protocol):
+    """Says how to probe, and reads the result."""
+
+    size_bytes: int
+    """Of the probe's IP packets."""
+
+    def next_round(self, now: float) -> tuple[float, int]:
+        """When the next round is to begin, and its window. Asked as each lead is answered."""
+
+    def take(self, finished: Round) -> None:
+        """A round's last packet has been answered."""
+
+    def estimate(self) -> Estimate | None:
+        """None until there is enough to go by."""

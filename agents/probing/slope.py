@@ -1,0 +1,133 @@
+"""The default estimator. It alternates the probe's window, which gives it beta as well as alpha."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import fmean, median
+
+from agents.probing.equations import reno_window
+from agents.probing.estimate import Estimate, Round
+from agents.probing.path import Path
+from agents.probing.udp_share import udp_share
+
+BUDGET = 0.032
+"""The share of the bottleneck for the probe's segments. Answers add up to a third as much."""
+
+_PATTERN = (False, True, True, True, False, False, False)
+"""One spell: which of its rounds have the large window. The others have one packet."""
+_TRAIN_S = 0.016  # well above the routers' own jitter
+_LEAST_WINDOW, MOST_WINDOW = 10, 40
+_LEAST_BYTES, _MOST_BYTES = 100, 1500
+_LONE_EVERY_S = 0.2
+_SHORTEST_SPELL_S = 0.5
+_MEMORY_S = 30.0
+_LEVEL_OVER_S, _LEVEL_ROUNDS = 1.5, 4
+_IDLE_OVER_S = 5.0
+_FORWARDING_S = 0.001  # a wait up to this long may be the routers', and no queue's
+
+
+class SlopeEstimator:
+    """Probes in spells as often as its budget allows, and with lone packets in between."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        train_bytes = _TRAIN_S * path.rate_bps / 8 if path.has_bottleneck else 0
+        self.size_bytes = min(max(round(train_bytes / _LEAST_WINDOW), _LEAST_BYTES), _MOST_BYTES)
+        self._window = min(max(round(train_bytes / self.size_bytes), _LEAST_WINDOW), MOST_WINDOW)
+        self._service_s = path.service_s(self.size_bytes)
+        self._rounds: deque[Round] = deque()
+        self._spell: deque[bool] = deque()
+        self._began_s = self._spell_due_s = float("-inf")
+
+    def next_round(self, now: float) -> tuple[float, int]:
+        cost_s = self._service_s / BUDGET  # the time in which the budget pays for a packet
+        due_s = now
+        if not self._spell:
+            lone_s = max(self._began_s + max(_LONE_EVERY_S, 4 * cost_s), now)
+            if self._spell_due_s <= lone_s and self._path.has_bottleneck:
+                due_s = max(self._spell_due_s, now)
+                self._spell_due_s = due_s
+                self._spell.extend(_PATTERN)
+            else:
+                due_s = lone_s
+        window = self._window if self._spell and self._spell.popleft() else 1
+        self._spell_due_s += window * cost_s
+        if window > 1:
+            self._spell_due_s = max(self._spell_due_s, due_s + _SHORTEST_SPELL_S)
+        self._began_s = due_s
+        return due_s, window
+
+    def take(self, finished: Round) -> None:
+        rounds = self._rounds
+        rounds.append(finished)
+        while rounds[0].sent_s < finished.sent_s - _MEMORY_S and len(rounds) > 3 * len(_PATTERN):
+            rounds.popleft()
+
+    def estimate(self) -> Estimate | None:
+        rounds, path = list(self._rounds), self._path
+        clean = [r for r in rounds if r.clean]
+        if len(clean) < (_LEVEL_ROUNDS if path.has_bottleneck else 1):
+            return None
+        recent = _last(clean, _LEVEL_OVER_S)
+        base_s = path.delay_s + median(r.rtt_s - r.one_way_s for r in recent)
+        # The lead that follows a large window may be waiting behind the probe's own packets.
+        calm = [r for before, r in pairwise([clean[0], *clean]) if before.packets == 1] or clean
+        waits_s = sorted(self._wait_s(r) for r in _last(calm, _LEVEL_OVER_S))
+        stands = path.has_bottleneck and self._is_queue(waits_s[len(waits_s) // 4])
+        share = udp_share(rounds, self._service_s, stands)
+        if stands:
+            idle_s, sojourn_s = 0.0, fmean(map(self._wait_s, recent))
+            windows_s = self._windows_s(rounds, share)
+        else:
+            idle_waits_s = [self._wait_s(r) for r in _last(calm, _IDLE_OVER_S)]
+            usual_s = 4 * median(idle_waits_s) + 2 * self._service_s  # not a queue that has gone
+            idle_s = sojourn_s = fmean(wait_s for wait_s in idle_waits_s if wait_s <= usual_s)
+            windows_s = min(self._hidden_windows_s(rounds, share), (1 - share) * (base_s + idle_s))
+        rtt_s = base_s + sojourn_s
+        packets = sum(r.packets for r in rounds)
+        probe_share = packets * self._service_s / (rounds[-1].sent_s - rounds[0].sent_s + rtt_s)
+        lost = sum(r.lost for r in rounds)
+        return Estimate(
+            alpha_s=windows_s * sojourn_s / rtt_s,
+            beta=1 / (1 - share),
+            base_s=base_s,
+            probe_s=min(probe_share, BUDGET) * rtt_s,
+            most_window=reno_window(lost / packets if lost > 1 else 0.0),  # one is no rate
+            windows_s=windows_s,
+            idle_sojourn_s=idle_s,
+        )
+
+    def _wait_s(self, of: Round) -> float:
+        return max(of.one_way_s - self._path.delay_s, 0.0)
+
+    def _is_queue(self, wait_s: float) -> bool:
+        return wait_s > _FORWARDING_S + self._service_s
+
+    def _others_s(self, before: Round, after: Round, share: float) -> float:
+        """What the link did in one round trip for other TCP connections, or spent idle."""
+        if after.chained and before.clean:
+            return after.rtt_s - self._service_s * before.packets - share * before.rtt_s
+        return (1 - share) * after.rtt_s
+
+    def _windows_s(self, rounds: Sequence[Round], share: float) -> float:
+        pairs = [(before, after) for before, after in pairwise(rounds) if after.clean]
+        count = len(_last([after for _, after in pairs], _LEVEL_OVER_S))
+        return max(fmean(self._others_s(*pair, share) for pair in pairs[-count:]), 0.0)
+
+    def _hidden_windows_s(self, rounds: Sequence[Round], share: float) -> float:
+        """Windows too small to keep a queue show once the probe's own has filled the link."""
+        pairs = [
+            (before, after)
+            for before, after in pairwise(rounds)
+            if before.packets > 1 and after.chained and before.clean and after.clean
+        ][-2 * sum(_PATTERN) :]
+        if not pairs or not self._is_queue(median(self._wait_s(after) for _, after in pairs)):
+            return 0.0
+        return max(median(self._others_s(*pair, share) for pair in pairs), 0.0)
+
+
+def _last(rounds: Sequence[Round], period_s: float) -> Sequence[Round]:
+    count = sum(r.sent_s > rounds[-1].sent_s - period_s for r in rounds)
+    return rounds[-max(count, _LEVEL_ROUNDS) :]

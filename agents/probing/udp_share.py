@@ -1,0 +1,138 @@
+"""How much of the bottleneck goes to traffic that does not yield: rho, where beta = 1 / (1 - rho).
+
+TCP sends only as its packets leave the queue, while UDP keeps coming. So work that the probe adds
+to the queue holds up TCP, and lets in rho times as much UDP. That shows in two ways.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby, pairwise
+from statistics import fmean, median
+from typing import NamedTuple
+
+from agents.probing.estimate import Round
+
+MOST_SHARE = 0.95
+
+_TRAIN_MEMORY_S = 12.0
+_LEAST_TRAINS = 6
+_LEAST_NOISE = 0.04  # one packet more or less among a train's, as a share
+_ALL_OF_THE_LINK = 0.8
+_SLOPE_HALF_LIFE_S = 4.0
+_PRIOR, _PRIOR_ERROR = 0.2, 0.3
+
+
+class Reading(NamedTuple):
+    """A value of rho, with its standard error."""
+
+    share: float
+    error: float
+
+
+def udp_share(rounds: Sequence[Round], service_s: float, queue_stands: bool) -> float:
+    """The trains are the sharper measure, but may take TCP for UDP. The slope tells if they do."""
+    train = by_trains(rounds, service_s)
+    slope = by_slope(rounds, service_s) if queue_stands else None
+    share = train.share if train else 0.0
+    if slope and train:
+        refuted = train.share - slope.share > 2.5 * math.hypot(train.error, slope.error)
+        # A train that finds the link full has learnt nothing: a standing queue says as much.
+        if refuted or train.share > _ALL_OF_THE_LINK:
+            trust = _PRIOR_ERROR**2 / (_PRIOR_ERROR**2 + slope.error**2)
+            share = min(share, _PRIOR + trust * (slope.share - _PRIOR))
+    return min(max(share, 0.0), MOST_SHARE)
+
+
+def by_trains(rounds: Sequence[Round], service_s: float) -> Reading | None:
+    """What slips in between the packets of a train that was whole in the round before.
+
+    While that train was being served no other connection was, so one with the probe's round trip
+    sends nothing now. One with another round trip may, which makes this an upper bound.
+    """
+    trains = [
+        later
+        for earlier, later in pairwise(rounds)
+        if earlier.clean and later.clean and later.chained
+        if 1 < later.packets <= earlier.packets and later.sent_span_s > 0
+    ]
+    if not trains:
+        return None
+    recent = sum(train.sent_s > trains[-1].sent_s - _TRAIN_MEMORY_S for train in trains)
+    shares = [
+        (train.arrived_span_s - (train.packets - 1) * service_s) / train.sent_span_s
+        for train in trains[-max(recent, _LEAST_TRAINS) :]
+    ]
+    steps = [abs(after - before) for before, after in pairwise(shares)]
+    noise = max(median(steps) if steps else 0.0, _LEAST_NOISE)
+    shares = _since_last_change(shares, noise)
+    # A machine that stalls in the middle of a train gives a wild value.
+    middle = median(shares)
+    tamed = (min(max(share, middle - 2 * noise), middle + 2 * noise) for share in shares)
+    return Reading(fmean(tamed), noise / math.sqrt(len(shares)))
+
+
+def _since_last_change(values: list[float], noise: float) -> list[float]:
+    for start in range(2, len(values) - 1):
+        level, newer = median(values[:start]), values[start:]
+        if min(newer) > level + 2.5 * noise or max(newer) < level - 2.5 * noise:
+            return newer
+    return values
+
+
+class _Step(NamedTuple):
+    """Two round trips in a row, between which the link did `work_s` for others than the probe."""
+
+    raised: bool
+    time_s: float
+    rtt_s: float
+    work_s: float
+
+
+def by_slope(rounds: Sequence[Round], service_s: float) -> Reading | None:
+    """How the round trip answers the probe's window, which needs a queue that never empties.
+
+    In one round trip the link serves each window once, and the UDP that came in the one before:
+    next rtt = windows + probe's window + rho * rtt. Only those changes of the round trip that the
+    probe itself caused are used, as connections that come and go change `windows` too.
+    """
+    weights = work_s = rise_s = variance = 0.0
+    for raised, level in _contrasts(rounds, service_s):
+        more_work_s = fmean(s.work_s for s in raised) - fmean(s.work_s for s in level)
+        longer_s = fmean(s.rtt_s for s in raised) - fmean(s.rtt_s for s in level)
+        share = min(max(more_work_s / longer_s, 0.0), MOST_SHARE) if longer_s > 0 else 0.0
+        windows_s = [s.work_s - share * s.rtt_s for s in (*raised, *level)]
+        mean_s = fmean(windows_s)
+        scatter = sum((w - mean_s) ** 2 for w in windows_s) / max(len(windows_s) - 2, 1)
+        own_variance = (scatter + (service_s / 2) ** 2) * (1 / len(raised) + 1 / len(level))
+        age_s = rounds[-1].sent_s - raised[-1].time_s
+        weight = 0.5 ** (age_s / _SLOPE_HALF_LIFE_S) / own_variance
+        weights += weight
+        work_s += weight * more_work_s
+        rise_s += weight * longer_s
+        variance += weight**2 * own_variance
+    if not weights:
+        return None
+    if rise_s <= 0:
+        return Reading(_PRIOR, math.inf)
+    return Reading(work_s / rise_s, math.sqrt(variance) / rise_s)
+
+
+def _contrasts(
+    rounds: Sequence[Round], service_s: float
+) -> Iterator[tuple[list[_Step], list[_Step]]]:
+    """The steps that each spell of the large window raised, and the two on either side of it."""
+    steps = [
+        _Step(before.packets > 1, now.sent_s, now.rtt_s, after.rtt_s - service_s * now.packets)
+        if after.chained and now.clean and after.clean
+        else None
+        for before, now, after in zip(rounds, rounds[1:], rounds[2:], strict=False)
+    ]
+    runs = [
+        (kind, [step for step in run if step])
+        for kind, run in groupby(steps, lambda step: step.raised if step else None)
+    ]
+    for (_, before), (is_raised, raised), (_, after) in zip(runs, runs[1:], runs[2:], strict=False):
+        if is_raised and before and after:
+            yield raised, before[-2:] + after[:2]
