@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 from testbed.experiment.arq import LONGEST_BACKOFF_S
 from testbed.experiment.environment import describe_environment
@@ -25,8 +26,8 @@ _STEP_S = 0.05  # how often the progress bar moves and Ctrl-C is looked for
 _QUIET_S = 0.2  # the least wait for packets in flight
 _INTERRUPTED_WAIT_S = 2.0
 _OAM_QUERIES = 3
-_FORECAST_EVERY_S = 0.5
-_MOST_FORECASTS = 200
+_SAMPLE_EVERY_S = 0.5
+_MOST_SAMPLES = 200
 
 
 class Play:
@@ -47,6 +48,7 @@ class Play:
         self._routers = Ledger(stage.engine)
         self._placements: dict[str, Placement] = {}
         self._forecasts: dict[str, list[Forecast]] = {flow.name: [] for flow in flows}
+        self._probes: list[dict[str, Any]] = []
         self._played: list[ScenarioEvent] = []
         self._origin_s = 0.0
 
@@ -63,6 +65,8 @@ class Play:
             else:
                 self._place(flow)
         cues += [(event.at_s, partial(self._play, event)) for event in self._scenario.events]
+        if any(lsp.probe for lsp in self._scenario.lsps.values()):
+            cues += [(at_s, self._note_probes) for at_s in _samples_s(self._scenario.duration_s)]
         self._origin_s = stage.begin()
         played_s = self._follow(cues)
         stage.flows_ended()
@@ -74,9 +78,8 @@ class Play:
         """Note what probing expects for a flow that starts later, and place it just in time."""
         placed_s = flow.flow.start_s - self._stage.placement_lead_s
         if is_probed(self._routers.plan, flow):
-            step_s = max(_FORECAST_EVERY_S, placed_s / _MOST_FORECASTS)
-            for number in range(1, math.ceil(placed_s / step_s)):
-                yield number * step_s, partial(self._forecast, flow)
+            for at_s in _samples_s(placed_s):
+                yield at_s, partial(self._forecast, flow)
         yield placed_s, partial(self._place, flow)
 
     def _follow(self, cues: Sequence[Cue]) -> float:
@@ -101,6 +104,11 @@ class Play:
     def _forecast(self, flow: FlowPlan) -> None:
         time_s = self._stage.now - self._origin_s
         self._forecasts[flow.name] += forecast(self._routers, flow, time_s)
+
+    def _note_probes(self) -> None:
+        time_s = round(self._stage.now - self._origin_s, 9)
+        rows = self._routers.show("probes", self._routers.edges)
+        self._probes += [row | {"time_s": time_s} for row in rows]
 
     def _place(self, flow: FlowPlan) -> None:
         placement = self._placements[flow.name] = place(self._routers, flow)
@@ -206,6 +214,7 @@ class Play:
             routers=routers.routers(stage.drops_outside_agents()),
             links={name: LinkResult(drops=links[name]["drops"]) for name in links},
             oam=oam_rows,
+            probes=self._probes,
             events=events,
             scenario_events=self._played,
             fidelity=fidelity,
@@ -224,3 +233,9 @@ class Play:
         figures.predicted, figures.refused = placement.predicted, placement.refused
         figures.forecasts = self._forecasts[flow.name]
         return figures
+
+
+def _samples_s(until_s: float) -> list[float]:
+    """The times at which to note what probing says."""
+    step_s = max(_SAMPLE_EVERY_S, until_s / _MOST_SAMPLES)
+    return [number * step_s for number in range(1, math.ceil(until_s / step_s))]

@@ -170,6 +170,8 @@ class Result(BaseModel):
     routers: dict[str, RouterResult]
     links: dict[str, LinkResult] = {}
     oam: list[dict[str, Any]] = []
+    probes: list[dict[str, Any]] = []
+    """The rows of `show probes` through the run, each with its `time_s`."""
     events: list[ProtocolEvent] = []
     scenario_events: list[ScenarioEvent] = []
     fidelity: Fidelity
