@@ -8,7 +8,7 @@ import pytest
 
 import testbed
 from testbed.errors import InputError
-from testbed.sweep import grid, job, journal, summary
+from testbed.sweep import cluster, grid, job, journal, summary
 from testbed.sweep.report import positions
 
 
@@ -34,6 +34,15 @@ def test_seeds_are_counted_from_the_scenarios_or_named(text, seeds):
 def test_bad_seeds_are_refused(text):
     with pytest.raises(InputError, match="--seeds"):
         grid.parse_seeds(text, first=1)
+
+
+@pytest.mark.parametrize(
+    "address",
+    ["foo://127.0.0.1:1", "127.0.0.1", "127.0.0.1:x", "127.0.0.1:99999", "tls://127.0.0.1:1"],
+)
+def test_a_malformed_scheduler_address_is_refused(address):
+    with pytest.raises(InputError, match="tcp://HOST:PORT"):
+        cluster.require_machine("sim", address)
 
 
 def test_the_interval_is_students():
