@@ -10,7 +10,7 @@ from agents.node import Node
 from agents.rsvp.state import Lsp
 
 # Bandwidth travels as a 32-bit float, so that a link booked exactly full may seem a little over.
-_ROUNDING = 1 + 1e-6
+ROUNDING = 1 + 1e-6
 
 
 class _Book:
@@ -58,14 +58,14 @@ class Admission:
     def fullest_share(self) -> float:
         """The largest part of any link's rate that is reserved."""
         shares = (self.reserved_bps(port) / self._capacity_bps(port) for port in self._books)
-        return max(shares, default=0.0) * _ROUNDING
+        return max(shares, default=0.0) * ROUNDING
 
     def fits(self, lsp: Lsp, port: Port, rate_bps: float, shared: bool) -> bool:
         """Whether there is room, if need be at the cost of LSPs that `lsp` may preempt."""
         book, setup = self._books[port], lsp.attribute.setup_priority
         priority, own_bps = book.booked(_group(lsp, shared))
         others_bps = sum(book.by_priority[: setup + 1]) - (own_bps if priority <= setup else 0.0)
-        return rate_bps <= own_bps or others_bps + rate_bps <= self._capacity_bps(port) * _ROUNDING
+        return rate_bps <= own_bps or others_bps + rate_bps <= self._capacity_bps(port) * ROUNDING
 
     def reserve(self, lsp: Lsp, port: Port, rate_bps: float, shared: bool) -> list[Lsp]:
         """Book what `fits`, and return the LSPs that lose their place to it, the weakest first."""
@@ -75,7 +75,7 @@ class Admission:
         if rate_bps:
             book.enter(group, lsp, rate_bps)
             self._places[lsp] = (port, group)
-        while rate_bps and self.reserved_bps(port) > self._capacity_bps(port) * _ROUNDING:
+        while rate_bps and self.reserved_bps(port) > self._capacity_bps(port) * ROUNDING:
             setup = lsp.attribute.setup_priority
             weaker = [g for g in reversed(book.groups) if g != group and book.booked(g)[0] > setup]
             if not weaker:

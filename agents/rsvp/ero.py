@@ -8,9 +8,11 @@ from ipaddress import ip_address, ip_network
 from agents.forwarding.port import Port
 from agents.node import Node
 from agents.rsvp import cspf
+from agents.rsvp.admission import ROUNDING
 from agents.rsvp.errors import Problem, Refusal
 from agents.rsvp.te import Route
-from agents.wire.objects import Session
+from agents.wire.intserv import SenderTspec
+from agents.wire.objects import AffinityAttribute, Session
 from agents.wire.routes import ExplicitRoute, Prefix, RecordRoute, Subobject
 from agents.wire.rsvp import Message
 
@@ -26,34 +28,32 @@ def next_hop(node: Node, path: Message) -> tuple[Port | None, Hops]:
     """The port for a Path, or None at its egress, and the explicit route that goes with it."""
     explicit = path.find(ExplicitRoute)
     hops = explicit.hops if explicit else ()
-    if explicit:
-        # Step 1. A loose first hop may still lie ahead.
-        if not hops or not isinstance(hops[0], Prefix):
-            raise Refusal(Problem.BAD_EXPLICIT_ROUTE)
-        if not hops[0].loose and node.name not in members(node, hops[0]):
-            raise Refusal(Problem.BAD_INITIAL_SUBOBJECT)
+    # Step 1. A loose first hop may still lie ahead.
+    if explicit and not _readable(hops).loose and node.name not in members(node, hops[0]):
+        raise Refusal(Problem.BAD_INITIAL_SUBOBJECT)
     # Steps 2 and 3: pass over the subobjects that describe this router.
-    while hops and node.name in members(node, hops[0]):
-        hops = hops[1:]
+    around: set[str] = set()
+    while hops and node.name in (group := members(node, hops[0])):
+        around, hops = group, hops[1:]
     destination = path.require(Session).destination
     if destination in node.addresses:
         return None, ()
-    if not hops:
-        # Section 4.3.4.2 lets us add a new explicit route, and freeRtr drops a Path with none.
-        route = _route_to(node, members(node, Prefix(destination)), path, Problem.NO_ROUTE)
-        return node.ports[route[1]], strict_hops(node, route)
-    if not isinstance(hops[0], Prefix):
-        raise Refusal(Problem.BAD_EXPLICIT_ROUTE)
-    targets = members(node, hops[0])
-    if hops[0].loose:
-        # Steps 5 and 6: we know the network, so we spell out the way there.
-        route = _route_to(node, targets, path, Problem.BAD_LOOSE_NODE)
-        return node.ports[route[1]], (*strict_hops(node, route), *hops[1:])
+    # Section 4.3.4.2 lets us add a new explicit route, and freeRtr drops a Path with none.
+    problem = Problem.BAD_LOOSE_NODE if hops else Problem.NO_ROUTE
+    hops = hops or (Prefix(destination, loose=True),)
+    loose, targets = _readable(hops).loose, members(node, hops[0])
     # Step 4
-    ports = [port for name, port in node.ports.items() if name in targets]
-    if not ports:
-        raise Refusal(Problem.BAD_STRICT_NODE)
-    return max(ports, key=lambda port: port.up), hops
+    if not loose and (ports := [port for name, port in node.ports.items() if name in targets]):
+        return max(ports, key=lambda port: port.up), hops
+    # Steps 5 and 6: we know the network, so we spell out the way there.
+    later = (members(node, hop) for hop in (*hops[1:], Prefix(destination)))
+    avoided = {name for group in later if len(group) == 1 for name in group}
+    if not loose:  # the way must lie within the abstract node that this router is in
+        avoided, problem = avoided | node.te.routers.keys() - around, Problem.BAD_STRICT_NODE
+    route = _route_to(node, targets, avoided - targets, path)
+    if route is None:
+        raise Refusal(problem)
+    return node.ports[route[1]], (*strict_hops(node, route), *hops[1:])
 
 
 def members(node: Node, hop: Subobject) -> set[str]:
@@ -67,15 +67,27 @@ def members(node: Node, hop: Subobject) -> set[str]:
     return {name for address, name in owners.items() if ip_address(address) in network}
 
 
-def _route_to(node: Node, targets: set[str], path: Message, problem: Problem) -> Route:
-    te, record = node.te, path.find(RecordRoute)
-    visited = set(te.names(hop.address for hop in record.nodes)) if record else set()
+def _readable(hops: Hops) -> Prefix:
+    """The first subobject. The error shows the route from an unknown one on (section 4.3.6)."""
+    if not hops or not isinstance(hops[0], Prefix):
+        raise Refusal(Problem.BAD_EXPLICIT_ROUTE, evidence=[ExplicitRoute(hops)] if hops else [])
+    return hops[0]
+
+
+def _route_to(node: Node, targets: set[str], avoided: set[str], path: Message) -> Route | None:
+    te, record, affinities = node.te, path.find(RecordRoute), path.find(AffinityAttribute)
+    # Section 4.7.4. No link here belongs to a resource class.
+    if affinities and (affinities.include_any or affinities.include_all):
+        raise Refusal(Problem.NO_ROUTE)
+    avoided = avoided.union(te.names(hop.address for hop in record.nodes) if record else ())
+    rate_bps = 8 * path.require(SenderTspec).rate / ROUNDING
 
     def cost(a: str, b: str) -> float:
-        unusable = b in visited or (a, b) in te.down or (a == node.name and not node.ports[b].up)
-        return math.inf if unusable else te.neighbours[a][b].delay_s + cspf.HOP_COST_S
+        link = te.neighbours[a][b]
+        down = (a, b) in te.down or (a == node.name and not node.ports[b].up)
+        if down or b in avoided or rate_bps > (link.rate_bps or math.inf):
+            return math.inf
+        return link.delay_s + cspf.HOP_COST_S
 
-    routes = [route for t in sorted(targets) if (route := cspf.shortest(te, node.name, t, cost))]
-    if not routes:
-        raise Refusal(problem)
-    return min(routes, key=lambda route: cspf.total(route, cost))
+    routes = (cspf.shortest(te, node.name, target, cost) for target in sorted(targets))
+    return min(filter(None, routes), key=lambda route: cspf.total(route, cost), default=None)

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from enum import Enum
 
+from agents.wire.objects import RsvpObject
+
 UNKNOWN_CLASS, UNKNOWN_C_TYPE = 13, 14
+IN_PLACE = 0x01
+"""A flag of a ResvErr: the reservation that was there before still is."""
 
 
 class Problem(Enum):
@@ -13,6 +18,7 @@ class Problem(Enum):
     NO_PATH_STATE = (3, 0)
     NO_SENDER = (4, 0)
     UNKNOWN_STYLE = (6, 0)
+    MESSAGE_TOO_BIG = (23, 32473)  # a system error, whose value each implementation chooses
     BAD_EXPLICIT_ROUTE = (24, 1)
     BAD_STRICT_NODE = (24, 2)
     BAD_LOOSE_NODE = (24, 3)
@@ -22,6 +28,8 @@ class Problem(Enum):
     ROUTING_LOOP = (24, 7)
     NO_LABEL_LEFT = (24, 9)
     UNSUPPORTED_L3PID = (24, 10)
+    RRO_TOO_LARGE = (25, 1)
+    RRO_NOTIFICATION = (25, 2)
     LOCALLY_REPAIRED = (25, 3)  # RFC 4090 section 6.5.1
 
 
@@ -31,7 +39,16 @@ NOTIFY = Problem.LOCALLY_REPAIRED.value[0]
 class Refusal(Exception):
     """A well-formed message that we answer with an error."""
 
-    def __init__(self, error: Problem | tuple[int, int], address: str | None = None) -> None:
+    def __init__(
+        self,
+        error: Problem | tuple[int, int],
+        address: str | None = None,
+        flags: int = 0,
+        evidence: Sequence[RsvpObject] = (),
+    ) -> None:
+        self.flags = flags
+        self.evidence = evidence
+        """Goes with the error, to show what was refused."""
         self.code, self.value = error.value if isinstance(error, Problem) else error
         self.address = address
         """Of the interface to the link at fault, by which the ingress knows what to avoid."""

@@ -17,7 +17,7 @@ from agents.wire.private import PrivateObject, Treatment
 from agents.wire.routes import ExplicitRoute, Prefix, RecordedLabel, RecordRoute, Subobject
 from agents.wire.rsvp import KNOWN, Message, MessageType
 
-_NULL, _POLICY_DATA = 0, 14
+_NULL, _SCOPE, _POLICY_DATA = 0, 7, 14
 _PASSED_ON_FROM, _IGNORED_FROM = 0b11000000, 0b10000000
 _KNOWN_CLASSES = {kind.CLASS for kind in KNOWN if not issubclass(kind, PrivateObject)}
 LARGEST_BYTES = CORE_MTU - 24
@@ -33,7 +33,7 @@ def check_objects(message: Message) -> None:
     """Refuse a message with an object that must be understood (RFC 2205 section 3.10)."""
     for item in message.objects:
         number, c_type = item.code
-        unread = isinstance(item, Unknown) and number not in (_NULL, _POLICY_DATA)
+        unread = isinstance(item, Unknown) and number not in (_NULL, _SCOPE, _POLICY_DATA)
         if isinstance(item, _NOT_TE) or (unread and number in _KNOWN_CLASSES):
             raise Refusal((UNKNOWN_C_TYPE, number << 8 | c_type))
         # Of GMPLS we have only what our own backward LSPs need.
@@ -46,6 +46,16 @@ def of_classes(message: Message, *kinds: type[RsvpObject]) -> list[RsvpObject]:
     """The objects of those kinds' classes, whatever their C-types."""
     numbers = [kind.CLASS for kind in kinds]
     return [item for item in message.objects if item.code[0] in numbers]
+
+
+def fits(message: Message) -> bool:
+    return len(message.encode()) <= LARGEST_BYTES
+
+
+def without_record(message: Message) -> Message:
+    """What is sent of a message that has outgrown the link (RFC 3209 section 4.4.3)."""
+    kept = (item for item in message.objects if not isinstance(item, RecordRoute))
+    return replace(message, objects=tuple(kept))
 
 
 def path(node: Node, lsp: Lsp) -> Message:
@@ -177,7 +187,7 @@ def _descriptor(node: Node, lsp: Lsp, upstream: Upstream) -> Iterator[RsvpObject
     yield _filter(upstream)
     yield o.Label(lsp.in_label)
     came = lsp.reservation
-    if came.record if came else upstream.path.find(RecordRoute):
+    if upstream.path.find(RecordRoute) and (came is None or came.record):
         own: list[Subobject] = [Prefix(node.address, flags=lsp.record_flags)]
         if lsp.attribute.flags & o.LABEL_RECORDING:
             own.append(RecordedLabel(lsp.in_label))

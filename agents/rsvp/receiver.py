@@ -7,7 +7,7 @@ from dataclasses import replace
 from agents.clock import Timer
 from agents.forwarding.port import Port
 from agents.rsvp import ero, messages
-from agents.rsvp.errors import Problem, Refusal, describe
+from agents.rsvp.errors import IN_PLACE, Problem, Refusal, describe
 from agents.rsvp.speaker import SOONEST_REFRESH, Speaker
 from agents.rsvp.state import Lsp, Reservation, Upstream, lifetime_s
 from agents.wire import mpls
@@ -56,7 +56,10 @@ class Receiver:
         refresh_s = _refresh_s(message)
         message.require(SenderTspec)
         if port and node.te.owners.get(hop.address) != port.neighbour:
-            raise Malformed("a Path that some router has passed on without reading it")
+            # No PathErr (RFC 3209 section 4.2.5). A killed agent's kernel passes Paths on unread,
+            # and the error would tear down the LSP that a bypass is about to save.
+            node.drops["rsvp_not_from_neighbour"] += 1
+            return
         lsp = self._sent_by(message, port)
         if self._has_been_here(message.find(RecordRoute)) or (lsp and lsp.owner):
             raise Refusal(Problem.ROUTING_LOOP)
@@ -90,7 +93,9 @@ class Receiver:
         new = Lsp(session, lsp.sender if lsp else true_sender, message, port=out, ahead=ahead)
         if out and not out.up and not (lsp and lsp.repaired):
             raise Refusal(Problem.NO_ROUTE, out.address)
-        if out and not speaker.admission.fits(new, out, new.bandwidth_bps, new.shared):
+        # The egress chooses the style, and may have chosen another than the Path asks for.
+        shared = messages.style(lsp or new) == o.SHARED_EXPLICIT
+        if out and not speaker.admission.fits(new, out, new.bandwidth_bps, shared):
             raise Refusal(Problem.NO_BANDWIDTH, out.address)
         if lsp and (lsp.port is not out or _schemes(lsp) != _schemes(new)):
             for old in list(lsp.upstreams.values()):
@@ -139,8 +144,8 @@ class Receiver:
             if self._has_been_here(reservation.record):
                 self._node.drops["rsvp_refused"] += 1
                 continue
+            lsp = self._going_to(session, sender, port)
             try:
-                lsp = self._going_to(session, sender, port)
                 if lsp is None:
                     known = session in self._speaker.sessions
                     raise Refusal(Problem.NO_SENDER if known else Problem.NO_PATH_STATE)
@@ -149,6 +154,8 @@ class Receiver:
                 if lsp.reservation and not lsp.removed:
                     lsp.resv_expiry.after(lifetime_s(refresh_s))
             except Refusal as refusal:
+                if lsp and refusal.flags & IN_PLACE:
+                    lsp.resv_expiry.after(lifetime_s(refresh_s))
                 self._refuse(message, port, refusal, [reservation.flowspec, sender])
 
     def _reserve(self, lsp: Lsp, reservation: Reservation) -> None:
@@ -163,6 +170,9 @@ class Receiver:
             rate_bps = min(8 * reservation.flowspec.rate, lsp.bandwidth_bps)
             shared = reservation.style == o.SHARED_EXPLICIT
             if not speaker.admission.fits(lsp, lsp.port, rate_bps, shared):
+                if lsp.reservation and lsp.reservation.label == label:  # RFC 2205 section 3.1.8
+                    speaker.report(lsp, Refusal(Problem.NO_BANDWIDTH, lsp.port.address))
+                    raise Refusal(Problem.NO_BANDWIDTH, flags=IN_PLACE)
                 speaker.fail(lsp, Problem.NO_BANDWIDTH)
                 raise Refusal(Problem.NO_BANDWIDTH)
             preempted = speaker.admission.reserve(lsp, lsp.port, rate_bps, shared)
@@ -241,9 +251,10 @@ class Receiver:
             return
         owner = node.te.owners.get(hop.address)
         way = port if port and owner == port.neighbour else None
-        error = o.ErrorSpec(refusal.address or node.address, 0, refusal.code, refusal.value)
+        place = refusal.address or node.address
+        error = o.ErrorSpec(place, refusal.flags, refusal.code, refusal.value)
         if owner and message.type == MessageType.PATH:
-            node.send_rsvp(messages.path_err(message, error), hop.address, way)
+            node.send_rsvp(messages.path_err(message, error, refusal.evidence), hop.address, way)
         elif owner and message.type == MessageType.RESV:
             own = o.Hop(way.address if way else node.address)
             node.send_rsvp(messages.resv_err(message, own, error, flow), hop.address, way)

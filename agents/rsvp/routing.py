@@ -43,19 +43,19 @@ class Routing:
         self._config = tunnel.config
         self._node = tunnel.node
         self._te = tunnel.node.te
-        self._reroutes = any(scheme.reroutes for scheme in tunnel.schemes)
+        self.reroutes = any(scheme.reroutes for scheme in tunnel.schemes)
 
     def choose(self, leg: int) -> Route:
         """The route for the working LSP (0) or its backup (1). Raises NoPath."""
         given = self.given[leg]
-        for route in (given, self.opposite(leg), () if self._reroutes else self.kept[leg]):
+        for route in (given, self.opposite(leg), () if self.reroutes else self.kept[leg]):
             if not route:
                 continue
             obstacle = next(filter(None, map(self._obstacle, pairwise(route))), None)
             if obstacle is None:
                 return route
             # Only a failure moves an LSP off a given path, and only a full link off any other.
-            if not (self._reroutes if obstacle.failure else route is not given):
+            if not (self.reroutes if obstacle.failure else route is not given):
                 raise NoPath(obstacle.reason)
         return self._compute(leg)
 

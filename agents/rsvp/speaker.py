@@ -82,9 +82,15 @@ class Speaker:
             return
         message = messages.path(self.node, lsp)
         if _is_due(refresh, message, only_news):
-            self._send_downstream(lsp, message)
             answered = lsp.reservation and not lsp.repaired
             refresh.timer.after(self._refresh_s(refresh) if answered else self._retry_s(lsp))
+            if messages.fits(message):
+                self._send_downstream(lsp, message)
+            elif messages.fits(shorter := messages.without_record(message)):
+                self._send_downstream(lsp, shorter)
+                self.report(lsp, Refusal(Problem.RRO_TOO_LARGE))
+            else:
+                self.report(lsp, Refusal(Problem.MESSAGE_TOO_BIG))
 
     def send_resv(self, lsp: Lsp, only_news: bool = False) -> None:
         if not _can_reserve(lsp):
@@ -92,6 +98,9 @@ class Speaker:
         resvs = [(up, self._resv(lsp, up)) for up in lsp.upstreams.values()]
         if _is_due(lsp.resv_refresh, [message for _, message in resvs], only_news):
             for upstream, message in resvs:
+                if not messages.fits(message):
+                    message = messages.without_record(message)
+                    self.report(lsp, Refusal(Problem.RRO_NOTIFICATION))
                 self.send_upstream(upstream, message)
             lsp.resv_refresh.timer.after(self._refresh_s(lsp.resv_refresh))
 
@@ -209,7 +218,7 @@ class Speaker:
                 and messages.style(other) == SHARED_EXPLICIT
             ]
             shared = messages.resv(self.node, senders)
-            if len(senders) == 1 or len(shared.encode()) <= messages.LARGEST_BYTES:
+            if len(senders) == 1 or messages.fits(shared):
                 return shared
         return messages.resv(self.node, [(lsp, upstream)])
 
