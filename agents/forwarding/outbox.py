@@ -48,6 +48,12 @@ class Outbox:
         self.bytes += len(payload)
         return False
 
+    def flush(self) -> None:
+        """Offer all that waits one last time."""
+        for _, bits, payload in self._waiting:
+            self._send(bits, payload)
+        self.close()
+
     def close(self) -> None:
         self._timer.cancel()
         self._waiting.clear()

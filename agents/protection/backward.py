@@ -1,0 +1,146 @@
+"""What Haskin's scheme and RFR share: a backward LSP, and an alternative LSP to lead on to.
+
+The backward LSP is signalled with the protected one, as GMPLS's upstream label (RFC 3473).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from agents.clock import Timer
+from agents.forwarding.lfib import Entry
+from agents.forwarding.port import Forward, NextHop
+from agents.node import Node, Row
+from agents.rsvp.bindings import lfib_row
+from agents.rsvp.speaker import Speaker
+from agents.rsvp.state import Lsp
+from agents.rsvp.te import Route
+from agents.scheme import Stage
+from agents.wire.mpls import CHANNEL_BITS, FIRST_LABEL, LAST_LABEL, TAG, TTL
+from agents.wire.notice import Kind, Notice
+from agents.wire.objects import RsvpObject, UpstreamLabel
+
+CONGESTION = (1,)
+"""The words of a FAULT notice that no failure has caused."""
+
+_MARKER = Notice(Kind.MARKER).encode()
+_MARKER_MARGIN_S = 0.05
+
+
+class BackwardHop:
+    """The way to the previous router."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self.hop: NextHop | None = None
+
+    def follow(self, lsp: Lsp) -> None:
+        """Take the label from the LSP's latest Path."""
+        given, upstream = lsp.path.find(UpstreamLabel), lsp.upstream
+        if given and upstream and upstream.port and FIRST_LABEL <= given.label <= LAST_LABEL:
+            self.hop = self._node.next_hop(upstream.port, given.label)
+
+    def send(self, bits: int, payload: bytes) -> bool:
+        """The way back costs a packet none of its TTL: the ingress starts that afresh."""
+        return self.hop.send(bits | TTL, payload) if self.hop else False
+
+    def route(self) -> Route:
+        return (self._node.name, self.hop.port.neighbour) if self.hop else ()
+
+
+@dataclass
+class Alternative:
+    """What the ingress has in place of a backward hop."""
+
+    send: Forward
+    route: Callable[[], Route]
+    restored: Callable[[], object]
+    """To be called once nothing more will come back."""
+
+
+class Turntable(Stage):
+    """One protected LSP at one router, the ingress included: frames go on, or go back."""
+
+    def __init__(
+        self, speaker: Speaker, lsp: Lsp, onward: Forward, back: BackwardHop | Alternative
+    ) -> None:
+        super().__init__(onward)
+        node = self.node = speaker.node
+        self.lsp = lsp
+        self.back = back
+        self.turned = False
+        """This router knows of a fault."""
+        self._label = node.lfib.add(Entry(self.backward, self._describe))
+        self._marker = Timer(node.clock, self.send_marker)
+        self._marker_deadline = Timer(node.clock, self.tag_lost)
+        self._release = Timer(node.clock, lambda: speaker.fail(lsp))
+
+    def backward(self, bits: int, payload: bytes) -> bool:
+        """Take a frame from the backward LSP."""
+        raise NotImplementedError
+
+    def turn_round(self) -> None:
+        """Nothing more can go on from here."""
+        raise NotImplementedError
+
+    def tag_lost(self) -> None:
+        """Neither the tag nor any marker has come back."""
+        raise NotImplementedError
+
+    @property
+    def ahead(self) -> Route:
+        """From here to the egress."""
+        lsp, node = self.lsp, self.node
+        return node.te.names([node.address, *lsp.beyond]) if lsp.beyond else lsp.route[:1]
+
+    def detect_fault(self, words: tuple[int, ...] = ()) -> None:
+        # The paper lets the first packet give the news, but there may be none to send back.
+        self.back.send(CHANNEL_BITS, Notice(Kind.FAULT, words).encode())
+        self._release.after(self.lsp.hold_s)  # in case the ingress never hears
+        self.turn_round()
+
+    def await_tag(self) -> None:
+        """Markers follow the tag until one of them is back, as any may be lost."""
+        self._marker.after(2 * self.node.te.delay_s(self.ahead) + _MARKER_MARGIN_S)
+        self._marker_deadline.by(self.node.clock.now + self.lsp.hold_s / 2)
+
+    def send_marker(self) -> None:
+        self.onward(CHANNEL_BITS | TAG, _MARKER)
+        self.await_tag()
+
+    def drained(self) -> None:
+        """All that went downstream has come back, or never will."""
+        self._marker.cancel()
+        self._marker_deadline.cancel()
+        if isinstance(self.back, Alternative):
+            self.back.restored()
+
+    def path_objects(self, lsp: Lsp) -> Iterable[RsvpObject]:
+        return [UpstreamLabel(self._label)]
+
+    def lsp_changed(self, lsp: Lsp) -> None:
+        if isinstance(self.back, BackwardHop):
+            self.back.follow(lsp)
+
+    def link_failed(self, lsp: Lsp) -> bool:
+        if not self.back.route():
+            return False
+        self.detect_fault()
+        return True
+
+    def close(self) -> None:
+        self.node.lfib.remove(self._label)
+        for timer in (self._marker, self._marker_deadline, self._release):
+            timer.cancel()
+
+    def _describe(self) -> Row:
+        if self.lsp.removed:
+            return {}
+        hop = self.back.hop if isinstance(self.back, BackwardHop) else None
+        return {
+            **lfib_row(self.lsp, "swap" if hop else "to backup"),
+            "role": "backward",
+            "out_label": hop.label if hop else None,
+            "next_hop": hop.port.neighbour if hop else None,
+        }
