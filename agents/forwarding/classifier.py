@@ -6,6 +6,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from ipaddress import ip_address
+from itertools import product
 from typing import TYPE_CHECKING
 
 from agents.config import Fec
@@ -30,6 +31,8 @@ class Use:
 
 
 Chooser = Callable[[Sequence["Tunnel"]], Use]
+_ByPort = dict[int | None, list[tuple[int, "Tunnel"]]]
+"""The tunnels that name a port, or none, each with its rank: a packet looks only at these."""
 
 
 class Classifier:
@@ -40,12 +43,18 @@ class Classifier:
         """Places each new connection for which the closest matches are probed LSPs."""
         self._node = node
         self._by_addresses: dict[bytes, list[Tunnel]] = {}
-        for tunnel in sorted(tunnels, key=lambda tunnel: -_closeness(tunnel.config.fec)):
+        self._indexes: dict[bytes, list[_ByPort]] = {}
+        between: dict[tuple[tuple[str, ...], tuple[str, ...]], list[tuple[int, Tunnel]]] = {}
+        for rank, tunnel in enumerate(sorted(tunnels, key=lambda t: -_closeness(t.config.fec))):
             fec = tunnel.config.fec
-            for source in map(_packed, fec.sources):
-                for destination in map(_packed, fec.destinations):
-                    if len(source) == len(destination):
-                        self._by_addresses.setdefault(source + destination, []).append(tunnel)
+            between.setdefault((fec.sources, fec.destinations), []).append((rank, tunnel))
+        for (sources, destinations), ranked in between.items():
+            index = _index_by_port(ranked)
+            for source, destination in product(map(_packed, sources), map(_packed, destinations)):
+                if len(source) == len(destination):
+                    addresses = source + destination
+                    self._by_addresses.setdefault(addresses, []).extend(t for _, t in ranked)
+                    self._indexes.setdefault(addresses, []).append(index)
         self._only = {
             addresses: tunnel
             for addresses, (tunnel, *others) in self._by_addresses.items()
@@ -89,8 +98,11 @@ class Classifier:
 
     def candidates(self, connection: Connection, dscp: int) -> list[Tunnel]:
         """The tunnels that match most closely, in the scenario's order."""
-        joining = self._by_addresses.get(connection.source + connection.destination, ())
-        matching = [tunnel for tunnel in joining if _matches(tunnel.config.fec, connection, dscp)]
+        ranked: list[tuple[int, Tunnel]] = []
+        for index in self._indexes.get(connection.source + connection.destination, ()):
+            for port in (connection.source_port, connection.destination_port, None):
+                ranked += index.get(port, ())
+        matching = [t for _, t in sorted(set(ranked)) if _matches(t.config.fec, connection, dscp)]
         return [
             t for t in matching if _closeness(t.config.fec) == _closeness(matching[0].config.fec)
         ]
@@ -143,6 +155,14 @@ class Classifier:
             connections.popitem(last=False)
 
 
+def _index_by_port(ranked: list[tuple[int, Tunnel]]) -> _ByPort:
+    index: _ByPort = {}
+    for entry in ranked:
+        for port in entry[1].config.fec.ports or (None,):
+            index.setdefault(port, []).append(entry)
+    return index
+
+
 def _packed(address: str) -> bytes:
     return ip_address(address).packed
 
@@ -152,9 +172,5 @@ def _closeness(fec: Fec) -> int:
 
 
 def _matches(fec: Fec, connection: Connection, dscp: int) -> bool:
-    ports = (connection.source_port, connection.destination_port)
-    return (
-        fec.protocol in (None, connection.protocol)
-        and fec.dscp in (None, dscp)
-        and not (fec.ports and fec.ports.isdisjoint(ports))
-    )
+    """Apart from addresses and ports, which the indexes have seen to."""
+    return fec.protocol in (None, connection.protocol) and fec.dscp in (None, dscp)
