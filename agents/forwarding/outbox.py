@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable
 
@@ -27,7 +28,6 @@ class Outbox:
         done: Callable[[bytes, bool], object] | None = None,
     ) -> None:
         self.rate_bps = rate_bps
-        self.bytes = 0
         self._node = node
         self._send = send
         self.patience_s = patience_s
@@ -40,12 +40,12 @@ class Outbox:
     def __len__(self) -> int:
         return len(self._waiting)
 
-    def put(self, bits: int, payload: bytes) -> bool:
+    def put(self, bits: int, payload: bytes, deadline_s: float = math.inf) -> bool:
         """Take a frame. Returns whether it left at once."""
         if not self._waiting and self._offer(bits, payload):
             return True
-        self._waiting.append((self._node.clock.now + self.patience_s, bits, payload))
-        self.bytes += len(payload)
+        expiry_s = min(self._node.clock.now + self.patience_s, deadline_s)
+        self._waiting.append((expiry_s, bits, payload))
         return False
 
     def flush(self) -> None:
@@ -57,7 +57,6 @@ class Outbox:
     def close(self) -> None:
         self._timer.cancel()
         self._waiting.clear()
-        self.bytes = 0
 
     def _offer(self, bits: int, payload: bytes) -> bool:
         now = self._node.clock.now
@@ -78,7 +77,6 @@ class Outbox:
             if in_time and not self._offer(bits, payload):
                 return
             self._waiting.popleft()
-            self.bytes -= len(payload)
             if not in_time and bits & BOTTOM:
                 self._node.drops["held_too_long"] += 1
             if self._done:

@@ -74,6 +74,14 @@ class GEntry:
         lsp, gresv = self.current(), self.gresv
         return bool(lsp and address in lsp.beyond) or bool(gresv and address == gresv.next_hop)
 
+    @property
+    def route(self) -> Route:
+        """From the ingress to the egress."""
+        lsp = self.current()
+        return (
+            self.node.te.names([*lsp.behind[::-1], self.node.address, *lsp.beyond]) if lsp else ()
+        )
+
     def route_to(self, address: str | None = None) -> Route:
         """From here to a router of the LSP, by default its ingress, and round any failure."""
         node, lsp = self.node, self.current()

@@ -13,11 +13,20 @@ WIDEST_GAP = 4096
 
 _FIRST_MARGIN_S = 0.002
 _LONGEST_MARGIN_S = 0.1
+_MESSAGE_BITS = 800
+_MESSAGES_SHARE = 0.005
+_BATCH_LIMITS_S = (0.005, 0.1)
 
 
 def margin_s(asked: int) -> float:
     """What is added to a round trip before asking again. It grows, to outlast a stalled machine."""
     return float(min(_FIRST_MARGIN_S * 2 ** min(asked, TRIES), _LONGEST_MARGIN_S))
+
+
+def batch_s(rate_bps: float) -> float:
+    """How seldom to send messages that can wait. RSVP jumps the queue, and so takes from data."""
+    shortest_s, longest_s = _BATCH_LIMITS_S
+    return min(max(_MESSAGE_BITS / (_MESSAGES_SHARE * rate_bps), shortest_s), longest_s)
 
 
 def longest_repair_s(te: TeDatabase, route: Route) -> float:

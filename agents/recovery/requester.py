@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from heapq import heappop, heappush
 
 from agents.clock import Timer
 from agents.recovery.gtable import GEntry
-from agents.recovery.limits import NOTICE_S, TRIES, WIDEST_GAP, Budget, margin_s
+from agents.recovery.limits import NOTICE_S, TRIES, WIDEST_GAP, Budget, batch_s, margin_s
 from agents.wire.ip import unpack_address
 from agents.wire.mpls import GAP_KNOWN, REPAIRED
 from agents.wire.private import Answer, GAck
@@ -18,6 +19,8 @@ UNKNOWN = -1
 """What is expected until the first packet of an LSP that was running already."""
 _BEHIND = 2**20
 _MOST_MISSING = 4 * WIDEST_GAP
+_CROWD = 32
+"""With more than this missing, requests go in batches."""
 
 
 @dataclass(slots=True)
@@ -52,6 +55,7 @@ class Requester:
         """For each retransmission: the last number sent before it, its own, and which request."""
         self._gone_ahead: set[int] = set()
         self._counted: dict[int, int] = {}
+        self._batch_s, self._asked_s = 0.0, -math.inf
         self._timer = Timer(entry.node.clock, self._ask)
 
     def is_new(self, number: int) -> bool:
@@ -91,6 +95,11 @@ class Requester:
         else:
             self._want([number], 0.0, False)
 
+    def deadline_s(self, number: int) -> float:
+        """After this, the egress may have stopped waiting for the packet."""
+        wanted = self.missing.get(number)
+        return wanted.deadline_s if wanted else math.inf
+
     def arrived(self, number: int, bits: int) -> bool:
         """A late packet has come. Returns whether it was missing."""
         wanted = self.missing.pop(number, None)
@@ -100,7 +109,7 @@ class Requester:
             self.forget()
         return wanted is not None
 
-    def answered(self, ack: GAck) -> None:
+    def answered(self, ack: GAck, source: str) -> None:
         if ack.answer == Answer.GONE:
             self._gone(ack.numbers)
             return
@@ -109,7 +118,7 @@ class Requester:
             further = self._entry.route_to(unpack_address(ack.detail.to_bytes(4, "big")))
             wait_s = 2 * te.delay_s(further)
         else:
-            route = self._entry.route_to()
+            route = self._entry.route_to(source)
             wait_s = te.queueing_s(route) + 2 * te.jitter_s(route)
         for number in ack.numbers:
             wanted = self.missing.get(number)
@@ -133,6 +142,7 @@ class Requester:
 
     def ask_afresh(self) -> None:
         """There is another router to ask."""
+        self._batch_s = 0.0
         for number, wanted in self.missing.items():
             wanted.asked, wanted.tries = min(wanted.asked, 1), 0
             self._schedule(number, wanted, self._node.clock.now)
@@ -160,7 +170,13 @@ class Requester:
     def _schedule(self, number: int, wanted: _Wanted, due_s: float) -> None:
         wanted.due_s = min(due_s, wanted.deadline_s)
         heappush(self._due, (wanted.due_s, number))
-        self._timer.by(wanted.due_s)
+        self._wake_by(wanted.due_s)
+
+    def _wake_by(self, due_s: float) -> None:
+        if len(self.missing) > _CROWD:
+            self._batch_s = self._batch_s or batch_s(self._node.te.rate_bps(self._entry.route))
+            due_s = max(due_s, self._asked_s + self._batch_s)
+        self._timer.by(due_s)
 
     def _ask(self) -> None:
         now, stack = self._node.clock.now, self._entry.upstream()
@@ -169,8 +185,9 @@ class Requester:
             due_s, number = heappop(self._due)
             if (wanted := self.missing.get(number)) and wanted.due_s == due_s:
                 due[number] = wanted
+        self._asked_s = now
         if self._due:
-            self._timer.at(self._due[0][0])
+            self._wake_by(self._due[0][0])
         round_trip_s = 2 * self._node.te.delay_s(self._entry.route_to(stack[0])) if stack else 0.0
         asking, hopeless = [], []
         for number, wanted in due.items():

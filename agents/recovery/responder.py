@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import OrderedDict, defaultdict
 
 from agents.clock import Timer
@@ -10,7 +11,7 @@ from agents.forwarding.port import Forward
 from agents.node import Row
 from agents.recovery.gbuffer import Copy, GBuffer, Store
 from agents.recovery.gtable import GEntry
-from agents.recovery.limits import WIDEST_GAP, Budget
+from agents.recovery.limits import WIDEST_GAP, Budget, batch_s
 from agents.recovery.requester import Requester
 from agents.wire.ip import pack_address
 from agents.wire.mpls import GAP_KNOWN, REPAIRED
@@ -19,7 +20,8 @@ from agents.wire.private import Answer, GReq
 _SHARE_OF_LINK = 0.5
 _SHARE_OF_HOLD = 1 / 3
 """A retransmission that has waited longer for the queue might reach the egress too late."""
-_GONE_BATCH_S = 0.005
+_GIVEN_UP = math.inf
+"""In place of the time at which a packet was sent late."""
 
 
 class Responder:
@@ -38,7 +40,10 @@ class Responder:
         """What waits in the outbox, and who is to be told when it leaves."""
         self._sent_late: OrderedDict[int, float] = OrderedDict()
         self._gone: list[int] = []
-        self._gone_timer = Timer(entry.node.clock, self._send_gone)
+        self._found: dict[tuple[str, int], list[int]] = defaultdict(list)
+        """What has left the outbox, for each requester and diameter."""
+        self._batch_s, self._told_s = 0.0, -math.inf
+        self._batch = Timer(entry.node.clock, self._tell)
 
     def store(self, level: int) -> Store:
         if level not in self._stores:
@@ -51,6 +56,7 @@ class Responder:
         entry = self._entry
         self._rate_bps = rate_bps if entry.active else 0.0
         self._budget.share = self.requester.budget.share = entry.treatment.budget_percent / 100
+        self._batch_s = batch_s(rate_bps)
         self._outbox.rate_bps = _SHARE_OF_LINK * rate_bps
         self._outbox.patience_s = _SHARE_OF_HOLD * entry.hold_s
         for store in self._stores.values():
@@ -70,6 +76,8 @@ class Responder:
             if number in self._queued:
                 self._queued[number] = self._queued[number] or request
                 answer = Answer.PENDING
+            elif self.has_given_up(number):
+                answer = Answer.GONE
             elif number in self.requester.missing or (
                 self._sent_late.get(number, crossed_since_s) > crossed_since_s
             ):
@@ -96,10 +104,17 @@ class Responder:
         left = self.send_late(number, bits | REPAIRED, payload, request)
         return Answer.FOUND if left else Answer.PENDING
 
-    def send_late(self, number: int, bits: int, payload: bytes, request: GReq | None) -> bool:
+    def send_late(
+        self,
+        number: int,
+        bits: int,
+        payload: bytes,
+        request: GReq | None = None,
+        deadline_s: float = math.inf,
+    ) -> bool:
         """Returns whether it left at once. If not, it waits for room in the queue."""
-        if self._outbox.put(bits & ~GAP_KNOWN, payload):
-            self._note_sent(number)
+        if self._outbox.put(bits & ~GAP_KNOWN, payload, deadline_s):
+            self._note_sent(number, self._node.clock.now)
             return True
         self._queued[number] = request
         return False
@@ -107,7 +122,12 @@ class Responder:
     def tell_gone(self, numbers: list[int]) -> None:
         """So that nobody downstream asks or waits for these."""
         self._gone += numbers
-        self._gone_timer.by(self._node.clock.now + _GONE_BATCH_S)
+        for number in numbers:
+            self._note_sent(number, _GIVEN_UP)
+        self._tell_soon()
+
+    def has_given_up(self, number: int) -> bool:
+        return self._sent_late.get(number) == _GIVEN_UP
 
     def rows(self) -> list[Row]:
         return [
@@ -128,7 +148,8 @@ class Responder:
         """Drop all that is kept or wanted. It can be used again after `configure`."""
         self.requester.forget()
         self._outbox.close()
-        self._gone_timer.cancel()
+        self._batch.cancel()
+        self._sent_late.clear()
         self._queued.clear()
         for store in self._stores.values():
             store.clear()
@@ -144,18 +165,25 @@ class Responder:
         if not in_time:
             self.tell_gone([number])
             return
-        self._note_sent(number)
+        self._note_sent(number, self._node.clock.now)
         if request:
-            found = (Answer.FOUND, [number], request.diameter, self._last_sent)
-            self._entry.answer(request.requester, *found)
+            self._found[request.requester, request.diameter].append(number)
+            self._tell_soon()
 
-    def _note_sent(self, number: int) -> None:
-        self._sent_late[number] = self._node.clock.now
+    def _note_sent(self, number: int, sent_s: float) -> None:
+        self._sent_late[number] = sent_s
         self._sent_late.move_to_end(number)
         if len(self._sent_late) > WIDEST_GAP:
             self._sent_late.popitem(last=False)
 
-    def _send_gone(self) -> None:
-        numbers, self._gone = self._gone, []
-        if gresv := self._entry.gresv:
-            self._entry.answer(gresv.next_hop, Answer.GONE, numbers)
+    def _tell_soon(self) -> None:
+        self._batch.by(max(self._node.clock.now, self._told_s + self._batch_s))
+
+    def _tell(self) -> None:
+        entry, self._told_s = self._entry, self._node.clock.now
+        for (requester, diameter), numbers in self._found.items():
+            entry.answer(requester, Answer.FOUND, numbers, diameter, self._last_sent)
+        if gresv := entry.gresv:
+            entry.answer(gresv.next_hop, Answer.GONE, self._gone)
+        self._found.clear()
+        self._gone.clear()

@@ -58,7 +58,7 @@ class LocalRecovery(Scheme):
         if stage is None or max(item.numbers) > self.mask:
             self.node.drops["repair_unknown_lsp"] += 1
         elif isinstance(item, GAck) and stage.entry.is_upstream(source):
-            stage.requester.answered(item)
+            stage.requester.answered(item, source)
         elif isinstance(item, GReq) and all(
             map(stage.entry.is_downstream, (source, item.requester))
         ):

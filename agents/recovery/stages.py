@@ -92,12 +92,17 @@ class Forwarder(Gossip):
             requester.advance(number, bits)
             if self._leads and (self._pause_step or not self._pause.order):
                 self._watch_for_pause()
-        elif not requester.arrived(number, bits) and responder.find(number):
-            self._node.counters["duplicates_removed"] += 1
-            return False
-        elif bits & REPAIRED:
-            responder.store(level).put(number, bits, payload)
-            return responder.send_late(number, bits, payload, None)
+        else:
+            deadline_s = requester.deadline_s(number)
+            if not requester.arrived(number, bits) and responder.find(number):
+                self._node.counters["duplicates_removed"] += 1
+                return False
+            if responder.has_given_up(number):
+                self._node.drops["too_late"] += 1
+                return False
+            if bits & REPAIRED:
+                responder.store(level).put(number, bits, payload)
+                return responder.send_late(number, bits, payload, deadline_s=deadline_s)
         if not self.onward(bits | GAP_KNOWN if requester.gap_unmarked else bits, payload):
             return self.lose(number, level, bits, payload)
         responder.store(level).put(number, bits, payload)
