@@ -9,6 +9,7 @@ local ETHERTYPE_MPLS, CHANNEL_NOTICE = 0x8847, 0x7FF8
 local OPTION_V4, OPTION_V6, STACK_DEPTH = 0x1E28, 0x3E26, 8 -- each option's type and length
 
 local NOTICES = { "LATEST", "FAULT", "MARKER", "RECEIVED", "TIMESTAMP" }
+local NOTICE_WORDS = { { "latest" }, { "cause" }, {}, { "here", "further_on" }, { "clock_us" } }
 local ANSWERS = { "FOUND", "PASSED_ON", "PENDING", "GONE" }
 local PASSED_ON = 2
 local TREATMENT_FLAGS = {
@@ -35,7 +36,12 @@ define("uint8", "gos.depth", "Stack depth")
 define("uint32", "gos.id", "Packet id")
 define("ipv4", "gos.router", "GoS router")
 define("uint8", "notice.kind", "Kind", base.DEC, NOTICES)
-define("uint32", "notice.word", "Word")
+define("uint32", "notice.latest", "Last packet sent")
+define("uint32", "notice.cause", "Cause", base.DEC, { "Sustained congestion" })
+define("uint32", "notice.here", "Last packet received by the sender")
+define("uint32", "notice.further_on", "Last packet received by the router after it")
+define("uint32", "notice.clock_us", "Clock at the ingress (us)")
+define("uint32", "notice.word", "Unknown word")
 define("string", "object", "Object")
 define("uint8", "treatment.flags", "Flags", base.HEX)
 for place, name in ipairs(TREATMENT_FLAGS) do
@@ -239,8 +245,9 @@ function notice.dissector(data, pinfo, frame_tree)
     pinfo.cols.protocol = "Notice"
     pinfo.cols.info = NOTICES[kind] or "Unknown notice"
     tree:add(fields["notice.kind"], data(0, 1))
-    for at = 4, data:len() - 4, 4 do
-        tree:add(fields["notice.word"], data(at, 4))
+    for place = 1, math.floor(data:len() / 4) - 1 do
+        local name = (NOTICE_WORDS[kind] or {})[place] or "word"
+        tree:add(fields["notice." .. name], data(4 * place, 4))
     end
 end
 DissectorTable.get("pwach.channel_type"):add(CHANNEL_NOTICE, notice)

@@ -16,9 +16,9 @@ class Kind(IntEnum):
     LATEST = 1
     """GLRP and GoS, in a pause: the number of the last packet sent."""
     FAULT = 2
-    """Haskin and RFR, on the backward LSP: the protected LSP has failed."""
+    """Haskin and RFR, on the backward LSP: the protected LSP has failed, or is congested."""
     MARKER = 3
-    """RFR: carries the tag when no packet can."""
+    """Haskin and RFR: carries the tag when no packet can."""
     RECEIVED = 4
     """RFR, on the backward LSP: the last number received here, and by the next router on."""
     TIMESTAMP = 5

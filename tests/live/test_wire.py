@@ -46,6 +46,23 @@ def test_tshark_finds_the_rsvp_sound_and_the_labels_those_of_the_lfib(mpls_lab, 
     assert (objects >= {"Treatment", "GReq", "GAck"}, faults) == (True, {""})
 
 
+def test_our_dissector_shows_gos_marks_on_ipv4_and_ipv6(mpls_lab, stream, tmp_path):
+    changes = {"lsps.gold.recovery": "gos", "lsps.gold.level": 2, "routers.r2.gossip": False}
+    lab, pcap = mpls_lab("line", {"links.r3-r4.loss": 0, **changes}), tmp_path / "r4-r5.pcap"
+    with lab.capture("r4-r5", pcap):
+        for flow in (stream(lab, "h1", "h2"), stream(lab, "h1", "h2", ipv6=True)):
+            flow.send(3)
+            wait_until(lambda flow=flow: len(flow.collect(0.1)) == 3)
+    routers = lab.describe()["routers"]
+    stack = [routers[name]["address"] for name in ("r4", "r3", "r1")]
+    frames = packets(pcap, *DISSECTOR, "-Y", "udp && testbed.exp.repaired == 0")
+    assert [values(frame, "ip.version") for frame in frames] == 3 * [["4"]] + 3 * [["6"]]
+    for number, frame in enumerate(frames):
+        assert values(frame, "testbed.gos.level") == values(frame, "testbed.exp.level") == ["2"]
+        assert values(frame, "testbed.gos.id") == [str(number)]
+        assert (values(frame, "testbed.gos.router"), complaints(frame)) == (stack, [])
+
+
 @pytest.mark.parametrize("recovery", ["none", "glrp"])
 def test_traceroute_lists_every_router_and_its_label(mpls_lab, recovery):
     lab = mpls_lab("line", {"links.r3-r4.loss": 0, "lsps.gold.recovery": recovery})

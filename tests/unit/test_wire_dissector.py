@@ -31,7 +31,7 @@ EXPECTED = {
     "bypassed": {"sequence": [5], "exp.tag": [0, 1]},
     "gos4": MARKS | {"exp.level": [3]},
     "gos6": MARKS | {"exp.level": [3]},
-    "notice": {"notice.kind": [1], "notice.word": [41]},
+    "notice": {"notice.kind": [1], "notice.latest": [41]},
     "path": {
         "object": ["Treatment", "GPath"],
         "treatment.flags": ["0x43"],
