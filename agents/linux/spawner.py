@@ -1,7 +1,8 @@
 """The process from which agents are forked, so that they share the cost of the imports.
 
-Run as `python -m agents.linux.spawner FD`. Each message on that socket carries four descriptors:
-a pickled RouterConfig, a network namespace, a channel to the supervisor, and a listening socket.
+Run as `python -m agents.linux.spawner FD [MODULE]...`, naming what the agents would otherwise each
+import later. Each message on that socket carries four descriptors: a pickled RouterConfig, a
+network namespace, a channel to the supervisor, and a listening socket.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import signal
 import socket
 import sys
 from contextlib import suppress
+from importlib import import_module
 
 from agents.linux.agent import Agent
 from agents.linux.channel import Channel
@@ -65,4 +67,6 @@ if __name__ == "__main__":
     die_with_parent()
     set_name("agent-spawner")
     logging.basicConfig(format="%(asctime)s %(message)s")
+    for module in sys.argv[2:]:
+        import_module(module)
     serve(socket.socket(fileno=int(sys.argv[1])))

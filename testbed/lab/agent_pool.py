@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.linux.channel import Channel
+from agents.scheme import BUILT_IN
 from testbed.errors import TestbedError
 from testbed.lab.processes import PATIENCE_S, start_module, wait_for_exit
 from testbed.lab.state import Folder, listen
@@ -86,7 +87,18 @@ class AgentPool:
     def _start_spawner(self) -> None:
         self._requests, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs:
-            self._spawner = start_module("agents.linux.spawner", self._token, [theirs.fileno()])
+            self._spawner = start_module(
+                "agents.linux.spawner", self._token, [theirs.fileno()], *self._shared_modules()
+            )
+
+    def _shared_modules(self) -> list[str]:
+        """Ours only: a user's module may open something, which belongs in the agent's namespace."""
+        scenario = self._plan.scenario
+        used = {name for lsp in scenario.lsps.values() for name in (lsp.protection, lsp.recovery)}
+        modules = [target.partition(":")[0] for name, target in BUILT_IN.items() if name in used]
+        if any(router.forwarding == "scapy" for router in scenario.routers.values()):
+            modules.append("agents.forwarding.dissecting")
+        return modules
 
     def _fork(self, name: str, namespace_pid: int) -> Channel:
         if name in self._killed:

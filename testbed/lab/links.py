@@ -16,6 +16,7 @@ from testbed.lab.iproute import batch
 from testbed.lab.machine import has_netem
 from testbed.lab.netem import Netem
 from testbed.lab.nodes import MIDDLE
+from testbed.lab.parallel import for_each
 from testbed.lab.ports import queued_frames, refused_frames
 from testbed.lab.relay_client import RelayClient
 from testbed.lab.shaping import reshape_commands, shape_commands
@@ -109,8 +110,7 @@ class Links:
                     if link.name in self._shaped
                     else shape_commands(interface, link)
                 )
-        for router, lines in commands.items():
-            batch(self._pids[router], "tc", lines)
+        for_each(lambda router: batch(self._pids[router], "tc", commands[router]), commands)
         self._shaped.update(link.name for link in limited)
 
     def _empty_queues(self, link: Link) -> None:

@@ -15,6 +15,7 @@ from testbed.igp import CONVERGENCE_S, Igp
 from testbed.lab.agent_pool import AgentPool
 from testbed.lab.links import Links
 from testbed.lab.nodes import MIDDLE, start_nodes
+from testbed.lab.parallel import for_each
 from testbed.lab.processes import namespace_id
 from testbed.lab.routes import Routes
 from testbed.lab.state import Folder
@@ -40,8 +41,7 @@ class LiveNetwork:
         self._news: deque[tuple[float, Callable[[Igp], bool | None]]] = deque()
         self._routes = {name: Routes(plan, name, self._pids[name]) for name in plan.ports}
         self._stale_routes: list[str] = []
-        for routes in self._routes.values():
-            routes.renew(self._igp)
+        for_each(lambda routes: routes.renew(self._igp), self._routes.values())
         agents.start({name: self._pids[name] for name in plan.agents}, self._igp.advertisement())
 
     def hear_agent(self, name: str) -> None:

@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from testbed.errors import TestbedError
+from testbed.lab.parallel import for_each
 from testbed.lab.state import Folder
 from testbed.plan import Plan
 
@@ -39,8 +40,7 @@ def start_nodes(plan: Plan, folder: Folder) -> Any:
         shlex.join(["mount", "--no-mtab", "--bind", str(ours), str(theirs)])
         for ours, theirs in _write_resolver_files(plan, folder).items()
     )
-    for name in names:
-        net.addHost(name).sendCmd(f"{mounts}; echo $?")
+    for_each(lambda name: net.addHost(name).sendCmd(f"{mounts}; echo $?"), names)
     for name in names:
         *complaint, status = net[name].waitOutput().split()
         if status != "0":

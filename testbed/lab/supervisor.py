@@ -15,6 +15,7 @@ import socket
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from agents.linux.channel import Channel
@@ -27,6 +28,8 @@ from testbed.lab.state import Folder
 from testbed.plan import Plan
 from topologies.errors import ScenarioError
 from topologies.loader import load
+
+_NICE = -10
 
 _log = logging.getLogger(__name__)
 
@@ -99,7 +102,9 @@ def _supervise(folder: Folder, token: str, listener: socket.socket, owner: Chann
         owner.send(_complaint(error))
         return
     with suppress(OSError):  # a cut should come on time on a busy machine too
-        os.setpriority(os.PRIO_PROCESS, 0, -10)
+        os.setpriority(os.PRIO_PROCESS, 0, _NICE)
+        # Where each session is scheduled as a group, nice counts only within the lab's own.
+        Path("/proc/self/autogroup").write_text(str(_NICE))
     owner.send({"result": None})
     _Server(network, agents, listener, owner).run()
 

@@ -18,6 +18,7 @@ from agents.linux.process import namespace_of
 from agents.linux.tun import TUN_NAME
 from testbed.lab.iproute import batch, set_sysctls, turn_offloads_off
 from testbed.lab.nodes import MIDDLE
+from testbed.lab.parallel import for_each
 from testbed.lab.routes import VOID
 from testbed.plan import (
     CORE_NETWORK,
@@ -65,10 +66,12 @@ def wire(plan: Plan, pids: Mapping[str, int], token: str) -> Middles:
         turn_offloads_off(end.name for ends in middles.values() for end in ends)
     label = f"link set lo up alias {token}"  # by which `down` knows the namespace for ours
     batch(pids[MIDDLE], "ip", [label])
-    for name in plan.scenario.routers:
-        batch(pids[name], "ip", [label, *_prepare_router(plan, name, pids[name])])
-    for name in plan.hosts:
-        batch(pids[name], "ip", [label, *_prepare_host(plan, name, pids[name])])
+
+    def prepare(name: str) -> None:
+        commands = _prepare_host if name in plan.hosts else _prepare_router
+        batch(pids[name], "ip", [label, *commands(plan, name, pids[name])])
+
+    for_each(prepare, [*plan.scenario.routers, *plan.hosts])
     return middles
 
 
