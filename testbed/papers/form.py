@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -25,9 +26,9 @@ class Series(BaseModel):
 
     label: str
     source: Source
-    x: list[float]
-    y: list[float | None]
-    error: list[float] | None = None
+    x: Sequence[float]
+    y: Sequence[float | None]
+    error: Sequence[float] | None = None
     """Half the height of each point's error bar."""
     style: Literal["points", "joined", "curve"] | None = None
     """By default a formula is a curve, and anything else points."""
@@ -48,6 +49,8 @@ class Panel(BaseModel):
     series: list[Series]
     log_x: bool = False
     log_y: bool = False
+    from_zero: bool = False
+    """Begin the y axis at 0, so that a small difference looks small."""
 
 
 class Figure(BaseModel):

@@ -68,6 +68,8 @@ def _draw_panel(axes: Axes, panel: Panel, labels: list[str]) -> None:
         y = [math.nan if v is None or (panel.log_y and v <= 0) else v for v in series.y]
         ink = colour(labels.index(series.label))
         axes.errorbar(series.x, y, series.error, color=ink, elinewidth=0.8, **_look(series))
+    if panel.from_zero:
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     if not shown:
         axes.text(0.5, 0.5, "not measured", ha="center", transform=axes.transAxes)
     elif not panel.log_x and all(x.is_integer() for series in shown for x in series.x):
