@@ -1,0 +1,40 @@
+"""The examples in docs/python.md that need a live lab."""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.python_page import FIXTURE, LAB, run_with_own_scheme
+
+
+def users_pytest(folder, environment):
+    (folder / "test_mine.py").write_text(FIXTURE)
+    argv = [sys.executable, "-m", "pytest", "-rs"]
+    return subprocess.run(argv, cwd=folder, env=environment, capture_output=True, text=True).stdout
+
+
+def test_the_lab_as_a_context_manager(capfd):
+    exec(LAB, {})
+    printed = capfd.readouterr().out
+    assert "gold is up" in printed
+    assert float(re.search(r"mdev = ([\d.]+)/", printed)[1]) >= 2 * (25 + 3 * 5)
+
+
+def test_the_fixture_serves_a_test_outside_the_project(tmp_path):
+    assert "1 passed" in users_pytest(tmp_path, os.environ)
+
+
+def test_without_root_the_fixture_skips_or_if_asked_fails(tmp_path):
+    (tmp_path / "conftest.py").write_text("import os\nos.geteuid = lambda: 1000\n")
+    lenient = users_pytest(tmp_path, os.environ | {"MPLS_TESTBED_REQUIRE_LIVE": ""})
+    assert "1 skipped" in lenient and "needs root" in lenient
+    assert "1 error" in users_pytest(tmp_path, os.environ | {"MPLS_TESTBED_REQUIRE_LIVE": "1"})
+
+
+def test_a_scheme_from_another_package_runs_in_the_agents(tmp_path):
+    flow = run_with_own_scheme(tmp_path, f"--lab=own{os.getpid()}")
+    assert flow["lost"] == pytest.approx(2000 * 0.2**2, abs=45)  # 8.8 is the standard deviation
+    assert (flow["sent"], flow["duplicates"], flow["reordered"]) == (2000, 0, 0)

@@ -1,0 +1,33 @@
+"""The examples in docs/python.md that run in virtual time."""
+
+import re
+
+import pytest
+
+import testbed
+from tests.python_page import COMPARING, LOADING, PAGE, run_with_own_scheme
+
+
+def test_the_page_names_the_whole_public_api():
+    assert all(getattr(testbed, name) and f"`{name}`" in PAGE for name in testbed.__all__)
+
+
+def test_the_loop_over_schemes(capsys):
+    exec(COMPARING, {})
+    plain, repaired = re.findall(r"lost (\d+) of 2000", capsys.readouterr().out)
+    assert 15 <= int(plain) <= 65 and int(repaired) == 0
+
+
+def test_reading_saved_packets(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    exec(LOADING, {})
+    first_s = float(re.search(r"left at ([\d.]+) s", capsys.readouterr().out)[1])
+    assert 1.51 - 0.025 < first_s < 1.51  # it was on its way at the cut
+
+
+@pytest.mark.parametrize(("copies", "spread"), [(1, 60), (3, 13)])
+def test_a_scheme_from_another_package_takes_its_options(tmp_path, copies, spread):
+    options = f"--set=lsps.gold.options={{copies: {copies}}}"
+    flow = run_with_own_scheme(tmp_path, "--engine=sim", options)
+    assert flow["lost"] == pytest.approx(2000 * 0.2**copies, abs=spread)
+    assert (flow["duplicates"], flow["reordered"]) == (0, 0)
