@@ -32,6 +32,11 @@ def udp_sojourn_s(alpha_s: float, beta: float, load: float) -> float:
     return alpha_s * beta / (1 - beta * load) if beta * load < 1 else math.inf
 
 
+def chance_wait_s(service_s: float, load: float) -> float:
+    """The wait where no queue stands, for packets that come at random: M/D/1."""
+    return service_s * load / (2 * (1 - load)) if load < 1 else math.inf
+
+
 def lossy_window(rtt_s: float, packets_per_s: float, probe_window: float) -> float:
     """The most that a connection's mean window can be, going by the probe's (section 3)."""
     mean_window = rtt_s * packets_per_s

@@ -22,6 +22,8 @@ class Round:
     mean_one_way_s: float
     sent_span_s: float
     arrived_span_s: float
+    widening_s: float
+    """The most by which two neighbours arrived further apart than they left."""
     chained: bool
     """The lead left as the lead before it was answered."""
     clean: bool = True
@@ -52,10 +54,13 @@ class Estimate:
             return equations.tcp_sojourn_s(alpha_s, self.beta, self.base_s, service_s, window)
         return self._sojourn_s(self.windows_s + service_s * window, 0.0)
 
-    def udp_sojourn_s(self, load: float) -> float:
+    def udp_sojourn_s(self, service_s: float, load: float) -> float:
         if self.windows_s is None:
             return equations.udp_sojourn_s(self.alpha_s + self.probe_s, self.beta, load)
-        return self._sojourn_s(self.windows_s, load)
+        before_s, after_s = (
+            equations.chance_wait_s(service_s, 1 - 1 / self.beta + more) for more in (0.0, load)
+        )
+        return max(self._sojourn_s(self.windows_s, load), self.idle_sojourn_s + after_s - before_s)
 
     def joined_by(self, work_s: float, load: float) -> Estimate:
         """With that much more in TCP windows, and that much more of the link taken by UDP."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from agents.probing.equations import tcp_packets_per_s
@@ -37,8 +36,11 @@ class Prediction:
     """Whole IP packets."""
     delay_s: float
     """The mean, one way."""
-    cost: tuple[float, float]
-    """The best LSP has the least."""
+
+    @property
+    def cost(self) -> tuple[float, float]:
+        """The best LSP has the least: the most goodput and, for UDP that fits, the least delay."""
+        return -self.goodput_bps, self.delay_s
 
     def meets(self, throughput_bps: float | None, delay_s: float | None) -> bool:
         too_late = delay_s is not None and self.delay_s > delay_s
@@ -55,20 +57,17 @@ class Prediction:
 
 
 def predict(path: Path, estimate: Estimate, demand: Demand) -> Prediction:
-    service_s, margin_s = path.service_s(demand.size_bytes), 0.0
+    service_s = path.service_s(demand.size_bytes)
     if demand.rate_bps:
         load = demand.load(path)
-        sojourn_s = estimate.udp_sojourn_s(load)
-        total = 1 - 1 / estimate.beta + load
-        goodput_bps = demand.rate_bps / max(total, 1.0)
-        # Constant rates meet no queue until the link is full, but the last of it is best left.
-        margin_s = service_s * total / (2 * (1 - total)) if total < 1 else math.inf  # M/D/1
+        sojourn_s = estimate.udp_sojourn_s(service_s, load)
+        goodput_bps = demand.rate_bps / max(1 - 1 / estimate.beta + load, 1.0)
     else:
         window = min(demand.window, estimate.most_window)
         sojourn_s = estimate.tcp_sojourn_s(service_s, window)
         packets_per_s = tcp_packets_per_s(window, estimate.base_s, sojourn_s)
         goodput_bps = 8 * demand.size_bytes * packets_per_s
     # A queue that overflows cuts every window alike, which shortens the wait and keeps the shares.
-    longest_s = path.longest_wait_s(estimate.udp_sojourn_s(0.0), demand.size_bytes)
+    longest_s = path.longest_wait_s(estimate.udp_sojourn_s(service_s, 0.0), demand.size_bytes)
     delay_s = path.delay_s + min(sojourn_s, longest_s)
-    return Prediction(goodput_bps, delay_s, (-goodput_bps, delay_s + margin_s))
+    return Prediction(goodput_bps, delay_s)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple, Protocol
 
@@ -119,14 +120,16 @@ class Probe:
 
     def _finish(self, flight: _Flight) -> None:
         state, sent_s, arrived_s = self._stream.state(), flight.sent_s, flight.arrived_s
+        one_ways_s = [arrived - sent for sent, arrived in zip(sent_s, arrived_s, strict=True)]
         finished = Round(
             sent_s=sent_s[0],
             packets=flight.window,
             rtt_s=flight.rtt_s,
-            one_way_s=arrived_s[0] - sent_s[0],
-            mean_one_way_s=fmean(arrived_s) - fmean(sent_s),
+            one_way_s=one_ways_s[0],
+            mean_one_way_s=fmean(one_ways_s),
             sent_span_s=sent_s[-1] - sent_s[0],
             arrived_span_s=arrived_s[-1] - arrived_s[0],
+            widening_s=max((b - a for a, b in pairwise(one_ways_s)), default=0.0),
             chained=flight.chained,
             clean=state.retransmitted == flight.retransmitted,
             lost=state.lost - self._lost,

@@ -15,14 +15,15 @@ from agents.probing.udp_share import udp_share
 BUDGET = 0.032
 """The share of the bottleneck for the probe's segments. Answers add up to a third as much."""
 
-_PATTERN = (False, True, True, True, False, False, False)
-"""One spell: which of its rounds have the large window. The others have one packet."""
+_LEAST_LARGE, _MOST_LARGE, _SMALL = 3, 7, 3
+"""The rounds of one spell that have the large window, and those that have one packet."""
 _TRAIN_S = 0.016  # well above the routers' own jitter
 _LEAST_WINDOW, MOST_WINDOW = 10, 40
 _LEAST_BYTES, _MOST_BYTES = 100, 1500
 _LONE_EVERY_S = 0.2
+_GOLDEN = 0.618034
 _SHORTEST_SPELL_S = 0.5
-_MEMORY_S = 30.0
+_MEMORY_S, _LEAST_KEPT = 30.0, 30
 _LEVEL_OVER_S, _LEVEL_ROUNDS = 1.5, 4
 _IDLE_OVER_S = 5.0
 _FORWARDING_S = 0.001  # a wait up to this long may be the routers', and no queue's
@@ -40,16 +41,22 @@ class SlopeEstimator:
         self._rounds: deque[Round] = deque()
         self._spell: deque[bool] = deque()
         self._began_s = self._spell_due_s = float("-inf")
+        self._dither = 0.0
 
     def next_round(self, now: float) -> tuple[float, int]:
         cost_s = self._service_s / BUDGET  # the time in which the budget pays for a packet
         due_s = now
         if not self._spell:
-            lone_s = max(self._began_s + max(_LONE_EVERY_S, 4 * cost_s), now)
+            # Or the probe could keep in step with a constant rate, and always miss the same packet.
+            self._dither = (self._dither + _GOLDEN) % 1
+            early_s = self._dither * _TRAIN_S
+            lone_s = max(self._began_s + max(_LONE_EVERY_S, 4 * cost_s) - early_s, now)
             if self._spell_due_s <= lone_s and self._path.has_bottleneck:
-                due_s = max(self._spell_due_s, now)
+                due_s = max(self._spell_due_s - early_s, now)
                 self._spell_due_s = due_s
-                self._spell.extend(_PATTERN)
+                if due_s > now:  # a contrast needs an unbroken chain of rounds before it
+                    self._spell.append(False)
+                self._spell.extend(self._pattern(cost_s))
             else:
                 due_s = lone_s
         window = self._window if self._spell and self._spell.popleft() else 1
@@ -62,7 +69,7 @@ class SlopeEstimator:
     def take(self, finished: Round) -> None:
         rounds = self._rounds
         rounds.append(finished)
-        while rounds[0].sent_s < finished.sent_s - _MEMORY_S and len(rounds) > 3 * len(_PATTERN):
+        while rounds[0].sent_s < finished.sent_s - _MEMORY_S and len(rounds) > _LEAST_KEPT:
             rounds.popleft()
 
     def estimate(self) -> Estimate | None:
@@ -99,6 +106,14 @@ class SlopeEstimator:
             idle_sojourn_s=idle_s,
         )
 
+    def _pattern(self, cost_s: float) -> list[bool]:
+        """Long round trips make rounds scarce, and leave the budget room for more large ones."""
+        allowed = self._rounds[-1].rtt_s / cost_s if self._rounds else 0.0  # packets a round
+        large = _MOST_LARGE
+        while large > _LEAST_LARGE and large * self._window + _SMALL > (large + _SMALL) * allowed:
+            large -= 1
+        return [True] * large + [False] * _SMALL
+
     def _wait_s(self, of: Round) -> float:
         return max(of.one_way_s - self._path.delay_s, 0.0)
 
@@ -122,7 +137,7 @@ class SlopeEstimator:
             (before, after)
             for before, after in pairwise(rounds)
             if before.packets > 1 and after.chained and before.clean and after.clean
-        ][-2 * sum(_PATTERN) :]
+        ][-2 * _LEAST_LARGE :]
         if not pairs or not self._is_queue(median(self._wait_s(after) for _, after in pairs)):
             return 0.0
         return max(median(self._others_s(*pair, share) for pair in pairs), 0.0)

@@ -7,8 +7,9 @@ to the queue holds up TCP, and lets in rho times as much UDP. That shows in two 
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -18,59 +19,78 @@ MOST_SHARE = 0.95
 
 _TRAIN_MEMORY_S = 12.0
 _LEAST_TRAINS = 6
+_STEADY_WIDENING, _JITTER_S = 3, 0.001
 _LEAST_NOISE = 0.04  # one packet more or less among a train's, as a share
-_ALL_OF_THE_LINK = 0.8
+_LEAST_EXCESS, _ALL_OF_THE_LINK = 0.08, 0.8
+_SAME_LOAD, _LEAST_RELEVANCE = 0.15, 0.02
 _SLOPE_HALF_LIFE_S = 4.0
 _PRIOR, _PRIOR_ERROR = 0.2, 0.3
 
 
-class Reading(NamedTuple):
-    """A value of rho, with its standard error."""
+class Slope(NamedTuple):
+    """A value of rho with its standard error, and what the trains said at the same times."""
 
     share: float
     error: float
+    by_trains: float
 
 
 def udp_share(rounds: Sequence[Round], service_s: float, queue_stands: bool) -> float:
     """The trains are the sharper measure, but may take TCP for UDP. The slope tells if they do."""
-    train = by_trains(rounds, service_s)
-    slope = by_slope(rounds, service_s) if queue_stands else None
-    share = train.share if train else 0.0
-    if slope and train:
-        refuted = train.share - slope.share > 2.5 * math.hypot(train.error, slope.error)
+    share = by_trains(rounds, service_s)
+    if queue_stands:
+        slope = by_slope(rounds, service_s) or Slope(_PRIOR, math.inf, share)
+        refuted = slope.by_trains - slope.share > _LEAST_EXCESS + 2 * slope.error
         # A train that finds the link full has learnt nothing: a standing queue says as much.
-        if refuted or train.share > _ALL_OF_THE_LINK:
+        if refuted or share > _ALL_OF_THE_LINK:
             trust = _PRIOR_ERROR**2 / (_PRIOR_ERROR**2 + slope.error**2)
             share = min(share, _PRIOR + trust * (slope.share - _PRIOR))
     return min(max(share, 0.0), MOST_SHARE)
 
 
-def by_trains(rounds: Sequence[Round], service_s: float) -> Reading | None:
+def by_trains(rounds: Sequence[Round], service_s: float) -> float:
     """What slips in between the packets of a train that was whole in the round before.
 
     While that train was being served no other connection was, so one with the probe's round trip
     sends nothing now. One with another round trip may, which makes this an upper bound.
     """
-    trains = [
-        later
-        for earlier, later in pairwise(rounds)
-        if earlier.clean and later.clean and later.chained
-        if 1 < later.packets <= earlier.packets and later.sent_span_s > 0
-    ]
+    trains = [later for earlier, later in pairwise(rounds) if _is_train(earlier, later)]
+    # No steady flow opens a gap by more than a packet or two. A machine that stalls does.
+    steady = [t for t in trains if t.widening_s < _STEADY_WIDENING * service_s + _JITTER_S]
+    trains = steady if len(steady) > len(trains) / 4 else trains
     if not trains:
-        return None
+        return 0.0
     recent = sum(train.sent_s > trains[-1].sent_s - _TRAIN_MEMORY_S for train in trains)
-    shares = [
-        (train.arrived_span_s - (train.packets - 1) * service_s) / train.sent_span_s
-        for train in trains[-max(recent, _LEAST_TRAINS) :]
-    ]
+    trains = trains[-max(recent, _LEAST_TRAINS) :]
+    shares = [_slipped_in(train, service_s) for train in trains]
     steps = [abs(after - before) for before, after in pairwise(shares)]
     noise = max(median(steps) if steps else 0.0, _LEAST_NOISE)
     shares = _since_last_change(shares, noise)
-    # A machine that stalls in the middle of a train gives a wild value.
-    middle = median(shares)
+    weights = [_relevance(train, trains[-1]) for train in trains[-len(shares) :]]
+    middle = _weighted_median(shares, weights)
     tamed = (min(max(share, middle - 2 * noise), middle + 2 * noise) for share in shares)
-    return Reading(fmean(tamed), noise / math.sqrt(len(shares)))
+    return sum(weight * share for weight, share in zip(weights, tamed, strict=True)) / sum(weights)
+
+
+def _is_train(earlier: Round, later: Round) -> bool:
+    timed = earlier.clean and later.clean and later.chained and later.sent_span_s > 0
+    return timed and 1 < later.packets <= earlier.packets
+
+
+def _slipped_in(train: Round, service_s: float) -> float:
+    return (train.arrived_span_s - (train.packets - 1) * service_s) / train.sent_span_s
+
+
+def _relevance(train: Round, latest: Round) -> float:
+    """Another round trip means another load, which may be another rho."""
+    moved = math.log(train.rtt_s / latest.rtt_s) / _SAME_LOAD
+    return max(math.exp(-(moved**2)), _LEAST_RELEVANCE)
+
+
+def _weighted_median(values: Sequence[float], weights: Sequence[float]) -> float:
+    ranked = sorted(zip(values, weights, strict=True))
+    below = list(accumulate(weight for _, weight in ranked))
+    return ranked[bisect_left(below, below[-1] / 2)][0]
 
 
 def _since_last_change(values: list[float], noise: float) -> list[float]:
@@ -88,17 +108,21 @@ class _Step(NamedTuple):
     time_s: float
     rtt_s: float
     work_s: float
+    slipped_in: float | None
 
 
-def by_slope(rounds: Sequence[Round], service_s: float) -> Reading | None:
+def by_slope(rounds: Sequence[Round], service_s: float) -> Slope | None:
     """How the round trip answers the probe's window, which needs a queue that never empties.
 
     In one round trip the link serves each window once, and the UDP that came in the one before:
     next rtt = windows + probe's window + rho * rtt. Only those changes of the round trip that the
     probe itself caused are used, as connections that come and go change `windows` too.
     """
-    weights = work_s = rise_s = variance = 0.0
+    weights = work_s = rise_s = variance = slipped_in = 0.0
     for raised, level in _contrasts(rounds, service_s):
+        trains = [s.slipped_in for s in raised if s.slipped_in is not None]
+        if not trains:
+            continue
         more_work_s = fmean(s.work_s for s in raised) - fmean(s.work_s for s in level)
         longer_s = fmean(s.rtt_s for s in raised) - fmean(s.rtt_s for s in level)
         share = min(max(more_work_s / longer_s, 0.0), MOST_SHARE) if longer_s > 0 else 0.0
@@ -111,12 +135,13 @@ def by_slope(rounds: Sequence[Round], service_s: float) -> Reading | None:
         weights += weight
         work_s += weight * more_work_s
         rise_s += weight * longer_s
+        slipped_in += weight * fmean(trains)
         variance += weight**2 * own_variance
     if not weights:
         return None
     if rise_s <= 0:
-        return Reading(_PRIOR, math.inf)
-    return Reading(work_s / rise_s, math.sqrt(variance) / rise_s)
+        return Slope(_PRIOR, math.inf, slipped_in / weights)
+    return Slope(work_s / rise_s, math.sqrt(variance) / rise_s, slipped_in / weights)
 
 
 def _contrasts(
@@ -124,7 +149,13 @@ def _contrasts(
 ) -> Iterator[tuple[list[_Step], list[_Step]]]:
     """The steps that each spell of the large window raised, and the two on either side of it."""
     steps = [
-        _Step(before.packets > 1, now.sent_s, now.rtt_s, after.rtt_s - service_s * now.packets)
+        _Step(
+            before.packets > 1,
+            now.sent_s,
+            now.rtt_s,
+            after.rtt_s - service_s * now.packets,
+            _slipped_in(now, service_s) if _is_train(before, now) else None,
+        )
         if after.chained and now.clean and after.clean
         else None
         for before, now, after in zip(rounds, rounds[1:], rounds[2:], strict=False)
