@@ -8,7 +8,6 @@ from typing import Protocol
 
 from agents.clock import Timer
 from agents.node import Row
-from agents.probing.estimate import Estimator
 from agents.probing.newcomers import Newcomers
 from agents.probing.paper import PaperEstimator
 from agents.probing.path import Path
@@ -16,11 +15,6 @@ from agents.probing.prediction import Demand, Prediction, predict
 from agents.probing.probe import Probe, Stream
 from agents.probing.slope import SlopeEstimator
 from agents.rsvp.tunnel import Tunnel
-
-ESTIMATORS: dict[str, Callable[[Path], Estimator]] = {
-    "slope": SlopeEstimator,
-    "paper": PaperEstimator,
-}
 
 _FIRST_PATIENCE_S = 0.1
 _MOST_PATIENCE_S, _MOST_PATIENCE_RTTS = 8.0, 8
@@ -120,7 +114,9 @@ class Candidate:
 
     def opened(self) -> None:
         assert self._way and self._stream
-        estimator = ESTIMATORS[self.tunnel.config.estimator](self._way[1])
+        path, random = self._way[1], self.tunnel.node.random
+        is_papers = self.tunnel.config.estimator == "paper"
+        estimator = PaperEstimator(path) if is_papers else SlopeEstimator(path, random)
         self._probe = Probe(self._clock, self._stream, estimator)
         self._watchdog.after(_MOST_PATIENCE_S)
 

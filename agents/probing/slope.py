@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
+from random import Random
 from statistics import fmean, median
 
 from agents.probing.equations import reno_window
@@ -21,7 +22,6 @@ _TRAIN_S = 0.016  # well above the routers' own jitter
 _LEAST_WINDOW, MOST_WINDOW = 10, 40
 _LEAST_BYTES, _MOST_BYTES = 100, 1500
 _LONE_EVERY_S = 0.2
-_GOLDEN = 0.618034
 _SHORTEST_SPELL_S = 0.5
 _MEMORY_S, _LEAST_KEPT = 30.0, 30
 _LEVEL_OVER_S, _LEVEL_ROUNDS = 1.5, 4
@@ -32,8 +32,9 @@ _FORWARDING_S = 0.001  # a wait up to this long may be the routers', and no queu
 class SlopeEstimator:
     """Probes in spells as often as its budget allows, and with lone packets in between."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, random: Random) -> None:
         self._path = path
+        self._random = random
         train_bytes = _TRAIN_S * path.rate_bps / 8 if path.has_bottleneck else 0
         self.size_bytes = min(max(round(train_bytes / _LEAST_WINDOW), _LEAST_BYTES), _MOST_BYTES)
         self._window = min(max(round(train_bytes / self.size_bytes), _LEAST_WINDOW), MOST_WINDOW)
@@ -41,19 +42,17 @@ class SlopeEstimator:
         self._rounds: deque[Round] = deque()
         self._spell: deque[bool] = deque()
         self._began_s = self._spell_due_s = float("-inf")
-        self._dither = 0.0
 
     def next_round(self, now: float) -> tuple[float, int]:
         cost_s = self._service_s / BUDGET  # the time in which the budget pays for a packet
         due_s = now
         if not self._spell:
-            # Or the probe could keep in step with a constant rate, and always miss the same packet.
-            self._dither = (self._dither + _GOLDEN) % 1
-            early_s = self._dither * _TRAIN_S
-            lone_s = max(self._began_s + max(_LONE_EVERY_S, 4 * cost_s) - early_s, now)
+            # Or the probe would keep in step with a constant rate, or with the probe coming back.
+            dither = self._random.uniform(0.75, 1.25)
+            lone_s = max(self._began_s + dither * max(_LONE_EVERY_S, 4 * cost_s), now)
             if self._spell_due_s <= lone_s and self._path.has_bottleneck:
-                due_s = max(self._spell_due_s - early_s, now)
-                self._spell_due_s = due_s
+                due_s = max(self._spell_due_s, now)
+                self._spell_due_s = due_s + (dither - 1) * _LEAST_LARGE * self._window * cost_s / 2
                 if due_s > now:  # a contrast needs an unbroken chain of rounds before it
                     self._spell.append(False)
                 self._spell.extend(self._pattern(cost_s))
@@ -82,7 +81,9 @@ class SlopeEstimator:
         # The lead that follows a large window may be waiting behind the probe's own packets.
         calm = [r for before, r in pairwise([clean[0], *clean]) if before.packets == 1] or clean
         waits_s = sorted(self._wait_s(r) for r in _last(calm, _LEVEL_OVER_S))
-        stands = path.has_bottleneck and self._is_queue(waits_s[len(waits_s) // 4])
+        # A long queue may empty for a moment. A short one that does is only a window passing by.
+        least_s = max(waits_s[0], waits_s[len(waits_s) // 4] - base_s / 4)
+        stands = path.has_bottleneck and self._is_queue(least_s)
         share = udp_share(rounds, self._service_s, stands)
         if stands:
             idle_s, sojourn_s = 0.0, fmean(map(self._wait_s, recent))
@@ -137,8 +138,10 @@ class SlopeEstimator:
             (before, after)
             for before, after in pairwise(rounds)
             if before.packets > 1 and after.chained and before.clean and after.clean
-        ][-2 * _LEAST_LARGE :]
-        if not pairs or not self._is_queue(median(self._wait_s(after) for _, after in pairs)):
+        ][-3 * _LEAST_LARGE :]
+        # On a link with room to spare a lead waits only by chance, and so not every time.
+        waits_s = sorted(self._wait_s(after) for _, after in pairs)
+        if not pairs or not self._is_queue(waits_s[len(waits_s) // 4] - self._service_s):
             return 0.0
         return max(median(self._others_s(*pair, share) for pair in pairs), 0.0)
 

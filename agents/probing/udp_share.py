@@ -54,7 +54,7 @@ def by_trains(rounds: Sequence[Round], service_s: float) -> float:
     While that train was being served no other connection was, so one with the probe's round trip
     sends nothing now. One with another round trip may, which makes this an upper bound.
     """
-    trains = [later for earlier, later in pairwise(rounds) if _is_train(earlier, later)]
+    trains = [later for earlier, later in pairwise(rounds) if _is_train(earlier, later, service_s)]
     # No steady flow opens a gap by more than a packet or two. A machine that stalls does.
     steady = [t for t in trains if t.widening_s < _STEADY_WIDENING * service_s + _JITTER_S]
     trains = steady if len(steady) > len(trains) / 4 else trains
@@ -72,9 +72,11 @@ def by_trains(rounds: Sequence[Round], service_s: float) -> float:
     return sum(weight * share for weight, share in zip(weights, tamed, strict=True)) / sum(weights)
 
 
-def _is_train(earlier: Round, later: Round) -> bool:
-    timed = earlier.clean and later.clean and later.chained and later.sent_span_s > 0
-    return timed and 1 < later.packets <= earlier.packets
+def _is_train(earlier: Round, later: Round, service_s: float) -> bool:
+    # Answers that a queue on the way back has bunched release the train too fast to tell much.
+    spread = later.sent_span_s > (later.packets - 1) * service_s * 2 / 3
+    timed = earlier.clean and later.clean and later.chained
+    return timed and spread and 1 < later.packets <= earlier.packets
 
 
 def _slipped_in(train: Round, service_s: float) -> float:
@@ -154,7 +156,7 @@ def _contrasts(
             now.sent_s,
             now.rtt_s,
             after.rtt_s - service_s * now.packets,
-            _slipped_in(now, service_s) if _is_train(before, now) else None,
+            _slipped_in(now, service_s) if _is_train(before, now, service_s) else None,
         )
         if after.chained and now.clean and after.clean
         else None

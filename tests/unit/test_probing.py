@@ -18,9 +18,10 @@ SERVICE_S = 8 * 518 / 2.5e6
 FIVE_WINDOWS_S = sum(PERSISTENT) * SERVICE_S
 
 
-def probed(net, estimator=SlopeEstimator, for_s=10):
+def probed(net, estimator=None, for_s=10):
     stream = Stream(net)
-    stream.probe = Probe(net.clock, stream, estimator(net.path))
+    estimator = estimator(net.path) if estimator else SlopeEstimator(net.path, net.random)
+    stream.probe = Probe(net.clock, stream, estimator)
     net.run(for_s)
     return stream
 
