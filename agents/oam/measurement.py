@@ -6,6 +6,7 @@ Both ends work out the figures: a tunnel with no way back has them at its egress
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -24,6 +25,9 @@ INTERVAL_S = 1.0
 _IDLE_INTERVALS = 30
 _TRAILING_QUERIES = 3
 """After the last packet, as a query or its response can be lost."""
+_GROUP = 10
+"""Tunnels that are queried together. Hundreds at once would overflow a link's queue."""
+_LEAST_GAP_S = 0.02
 
 
 @dataclass
@@ -74,6 +78,7 @@ class Oam:
         self._tallies = {tunnel: _Tally((0, 0)) for tunnel in tunnels}
         self._activity = dict.fromkeys(tunnels, (0, 0))
         """Each tunnel's count at the last interval, and for how many it has stood still."""
+        self._groups = deque(tunnels[n : n + _GROUP] for n in range(0, len(tunnels), _GROUP))
         self._at_egress: WeakKeyDictionary[Terminus, _Tally] = WeakKeyDictionary()
         self._timer = Timer(node.clock, self._tick)
         for tunnel in tunnels:
@@ -134,8 +139,10 @@ class Oam:
         self._activity[tunnel] = (tunnel.sent, 0)
 
     def _tick(self) -> None:
-        self._timer.after(INTERVAL_S)
-        for tunnel, (sent, idle) in self._activity.items():
+        self._timer.after(max(INTERVAL_S / len(self._groups), _LEAST_GAP_S))
+        self._groups.rotate(-1)
+        for tunnel in self._groups[-1]:
+            sent, idle = self._activity[tunnel]
             idle = idle + 1 if sent == tunnel.sent else 0
             self._activity[tunnel] = (tunnel.sent, idle)
             if idle <= _TRAILING_QUERIES or idle % _IDLE_INTERVALS == 0:

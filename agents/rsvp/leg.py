@@ -40,10 +40,13 @@ class Leg:
         """The route that it has, or last had or tried."""
         self.reason = _SIGNALLING
         self.placeable = True
+        self.rests_until_s = 0.0
+        """Nothing is signalled before this."""
         self._tunnel = tunnel
         self._node = tunnel.node
         self._speaker = tunnel.speaker
         self._pending: Lsp | None = None
+        self._turn_s: float | None = None
         self._signalled_s = 0.0
         self._failures = 0
         self._was_up = False
@@ -70,7 +73,7 @@ class Leg:
 
     def reconsider(self) -> None:
         """Something has changed that bears on the route."""
-        self._timer.at(self._node.clock.now)
+        self._timer.at(max(self._node.clock.now, self.rests_until_s))
 
     def release(self, lsp: Lsp, reason: str, wait_s: float = 0.0) -> None:
         """Tear down an LSP that is no good, and try again after `wait_s`."""
@@ -86,6 +89,7 @@ class Leg:
         self._speaker.remove(lsp)
         backoff_s = _SOONEST_RETRY_S * (2 ** min(self._failures, 10) - 1)
         self._failures += 1
+        self.rests_until_s = self._node.clock.now + wait_s
         self._timer.after(max(wait_s, min(backoff_s, _LONGEST_RETRY_S)))
         self._tunnel.leg_changed()
 
@@ -161,7 +165,13 @@ class Leg:
             abandoned, self._pending = self._pending, None
             self._speaker.remove(abandoned)
         if route and not self._pending and not (self.current and self.current.route == route):
-            self._signal(route)
+            if self._turn_s is None:
+                self._turn_s = self._speaker.take_turn_s()
+            if self._turn_s > now:
+                self._timer.by(self._turn_s)
+            else:
+                self._turn_s = None
+                self._signal(route)
 
     def _signal(self, route: Route) -> None:
         tunnel, speaker = self._tunnel, self._speaker
