@@ -15,7 +15,6 @@ from agents.scheme import Stage
 from agents.wire.mpls import BOTTOM, SEQUENCE_MASK, sequence_of
 from agents.wire.notice import Kind, read_notice
 from agents.wire.objects import RsvpObject
-from agents.wire.private import Treat
 
 if TYPE_CHECKING:
     from agents.rsvp.tunnel import Tunnel
@@ -50,9 +49,9 @@ class OnePlusOne(Twins):
 class _Selector(Stage):
     def __init__(self, scheme: OnePlusOne, terminus: Terminus, onward: Forward) -> None:
         super().__init__(onward)
-        treatment = terminus.treatment
         self._node = scheme.node
-        self._window = Window(treatment.window, 0 if treatment.flags & Treat.FRESH else None)
+        # Not from zero: packets take numbers while the LSPs are still being signalled.
+        self._window = Window(terminus.treatment.window, first=None)
         self._meter = DelayMeter(scheme.speaker, terminus)
 
     def forward(self, bits: int, payload: bytes) -> bool:

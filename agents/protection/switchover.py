@@ -124,7 +124,7 @@ class Switchover(Stage):
         if current and self._turntables[current] is not self._active:
             self._active, self._congested = self._turntables[current], False
         elif self._congested and not current and not self._backup.current:
-            self._congested = False
+            self._congested, self._working.rests_until_s = False, 0.0
             self._working.reconsider()
 
     def _close(self, turntable: Turntable) -> None:

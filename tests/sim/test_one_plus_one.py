@@ -58,6 +58,11 @@ def test_a_small_window_locks_the_leading_path_out():
     assert damage(simulate("mismatch", events))[0] == 20
 
 
+def test_a_slow_set_up_after_the_ingress_restarts_locks_nothing_out():
+    settings = gold(window=30) | {"links.west-fast.delay": "20ms", "duration": "1s"}
+    assert damage(simulate("mismatch", settings, events=[event(0.2, "west", "restart")]))[0] < 200
+
+
 def test_equalizing_cures_the_loss_at_the_price_of_the_slower_paths_delay():
     result = simulate("mismatch", OUTAGE, gold(equalize=True))
     assert damage(result) == NOTHING_AMISS

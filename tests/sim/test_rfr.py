@@ -166,6 +166,21 @@ def test_traffic_returns_to_the_repaired_path_and_is_protected_again():
     assert (damage(returned), damage(again)) == (NOTHING_AMISS, NOTHING_AMISS)
 
 
+def test_a_router_that_is_back_before_the_copies_have_arrived_loses_nothing():
+    scenario = two_paths(delay="1ms") | {"router_defaults": {"hello": "100ms"}}
+    scenario["links"] |= {"w0-b1": {"delay": "150ms"}, "b4-w4": {"delay": "150ms"}}
+    events = [event(0.2, "w1", "kill"), event(0.35, "w1", "restart")]
+    assert damage(simulate(scenario, gold(protection="rfr"), events=events)) == NOTHING_AMISS
+
+
+@pytest.mark.parametrize("outage_ms", range(50, 90, 5))
+def test_a_blackhole_that_ends_as_it_is_detected_loses_nothing_once_detected(outage_ms):
+    events = [event(0.3, "w1-w2", "blackhole"), event(0.3 + outage_ms / 1000, "w1-w2", "up")]
+    result = simulate(two_paths(delay="20ms"), gold(protection="rfr"), events=events)
+    detected = result.lsps["gold"].detection_ms is not None
+    assert (damage(result) == NOTHING_AMISS) == detected
+
+
 def test_an_ordinary_loss_holds_no_packet_back():
     result = simulate("ladder", SHORT, {"links.r1-r2.loss": "2%", "events": []})
     assert result.flows["voice"].lost > 5
