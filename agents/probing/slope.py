@@ -80,10 +80,7 @@ class SlopeEstimator:
         base_s = path.delay_s + median(r.rtt_s - r.one_way_s for r in recent)
         # The lead that follows a large window may be waiting behind the probe's own packets.
         calm = [r for before, r in pairwise([clean[0], *clean]) if before.packets == 1] or clean
-        waits_s = sorted(self._wait_s(r) for r in _last(calm, _LEVEL_OVER_S))
-        # A long queue may empty for a moment. A short one that does is only a window passing by.
-        least_s = max(waits_s[0], waits_s[len(waits_s) // 4] - base_s / 4)
-        stands = path.has_bottleneck and self._is_queue(least_s)
+        stands = path.has_bottleneck and self._queue_stands(clean, calm, base_s)
         share = udp_share(rounds, self._service_s, stands)
         if stands:
             idle_s, sojourn_s = 0.0, fmean(map(self._wait_s, recent))
@@ -120,6 +117,15 @@ class SlopeEstimator:
 
     def _is_queue(self, wait_s: float) -> bool:
         return wait_s > _FORWARDING_S + self._service_s
+
+    def _queue_stands(self, clean: Sequence[Round], calm: Sequence[Round], base_s: float) -> bool:
+        waits_s = sorted(self._wait_s(r) for r in _last(calm, _LEVEL_OVER_S))
+        # A long queue may empty for a moment. A short one that does is only a window passing by.
+        least_s = max(waits_s[0], waits_s[len(waits_s) // 4] - base_s / 4)
+        # Calm rounds come slowly under a sudden load, but no wait of the probe's making is so long.
+        own_s = _LEAST_LARGE * self._window * self._service_s
+        least_s = max(least_s, min(map(self._wait_s, clean[-2:])) - own_s)
+        return self._is_queue(least_s)
 
     def _others_s(self, before: Round, after: Round, share: float) -> float:
         """What the link did in one round trip for other TCP connections, or spent idle."""

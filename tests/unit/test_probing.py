@@ -90,6 +90,15 @@ def test_a_doubled_load_shows_within_5_s(more_windows, more_udp, at_s):
     assert probe.estimate().alpha_s == approx(FIVE_WINDOWS_S + sum(more_windows) * SERVICE_S, 0.2)
 
 
+@pytest.mark.parametrize("at_s", [3, 3.5, 4, 4.5])
+def test_a_sudden_heavy_load_on_an_idle_link_shows_within_4_s(at_s):
+    net = Bottleneck()
+    probe = probed(net, for_s=at_s).probe
+    net.loaded(2 * PERSISTENT).run(4)
+    expected = predict(net.path, probe.estimate(), Demand(500, 1))
+    assert expected.delay_s == approx(2 * FIVE_WINDOWS_S, rel=0.3)
+
+
 LOADS = [
     (PERSISTENT, 0.4, 0.005),
     ((25,), 0, 0.01),

@@ -7,7 +7,7 @@ from random import Random
 from statistics import median
 from typing import Any, NamedTuple
 
-from testbed.experiment.result import FlowResult, Forecast, Result
+from testbed.experiment.result import FlowResult, Prediction, Result
 from testbed.papers.form import Figure, Panel, Row, Series
 from testbed.papers.probing.network import ESTIMATORS, PERSISTENT, Bottleneck, Network, tcp, udp
 from testbed.papers.probing.truth import Truth, error_percent, estimates
@@ -109,22 +109,21 @@ def _report(
     on, truth = experiment.bottleneck, Truth(result, experiment.bottleneck)
     units = ("α (ms)", "β", "new connection's goodput (Mbit/s)", "new connection's delay (ms)")
     panels = [Panel(x_label="Time (s)", y_label=unit, series=[]) for unit in units]
+    times_s = [n * _NEWCOMER_EVERY_S - _NEWCOMER_LASTS_S for n in range(1, len(newcomers) + 1)]
     for estimator, label in ESTIMATORS.items():
         found = estimates(result, on.lsp(estimator), _SETTLED_S)
         spans = [(time_s - _TRUTH_OVER_S, time_s) for time_s in found.time_s]
-        placed = [(_last_forecast(flow, on.lsp(estimator)), flow) for flow in newcomers]
-        judged = [(forecast, flow) for forecast, flow in placed if forecast]
-        times_s = [forecast.time_s for forecast, _ in judged]
+        said = [_last_forecast(flow, on.lsp(estimator)) for flow in newcomers]
         comparisons: tuple[tuple[Any, Any, Any], ...] = (
             (found.time_s, found.alpha_ms, [truth.alpha_ms(*span) for span in spans]),
             (found.time_s, found.beta, [truth.beta(*span) for span in spans]),
-            (times_s, [f.goodput_mbit for f, _ in judged], [f.goodput_mbit for _, f in judged]),
-            (times_s, [f.delay_ms for f, _ in judged], [f.delay_ms.mean for _, f in judged]),
+            (times_s, [p.goodput_mbit for p in said], [f.goodput_mbit for f in newcomers]),
+            (times_s, [p.delay_ms for p in said], [f.delay_ms.mean for f in newcomers]),
         )
         for panel, (x, ours, real) in zip(panels, comparisons, strict=True):
             style = "joined" if x is times_s else "curve"
             for name, y in ([] if panel.series else [("true", real)]) + [(label, ours)]:
-                series = {"label": name, "source": "live", "x": x, "y": y, "style": style}
+                series = {"label": name, "source": "live", "x": [*x], "y": [*y], "style": style}
                 panel.series.append(Series.model_validate(series))
             errors = list(map(error_percent, ours, real))
             yield Row(
@@ -148,10 +147,10 @@ def _report(
     yield Figure(name=experiment.name, title=experiment.title, caption=caption, panels=panels)
 
 
-def _last_forecast(flow: FlowResult, lsp: str) -> Forecast | None:
-    """None if that LSP had no fresh estimate just before the flow began."""
+def _last_forecast(flow: FlowResult, lsp: str) -> Prediction:
+    """Empty if that LSP had no fresh estimate just before the flow began."""
     latest_s = max((forecast.time_s for forecast in flow.forecasts), default=0.0)
-    return next((f for f in flow.forecasts if (f.lsp, f.time_s) == (lsp, latest_s)), None)
+    return next((f for f in flow.forecasts if (f.lsp, f.time_s) == (lsp, latest_s)), Prediction())
 
 
 def _name(panel: Panel) -> str:
