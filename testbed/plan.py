@@ -36,11 +36,6 @@ class Attachment:
     gateway_interface: str
 
 
-def default_hello_s(link_count: int) -> float:
-    """A Hello interval at which an idle lab of this size leaves the machine idle too."""
-    return 0.1 + 0.01 * max(0, link_count - 20)
-
-
 class Plan:
     """Every address and name that the scenario leaves to the lab."""
 
@@ -56,12 +51,11 @@ class Plan:
             name: _attach(router, number)
             for number, (name, router) in enumerate(scenario.hosts.items())
         }
-        hello_s = default_hello_s(len(scenario.links))
         self._te_routers = {
             name: TeRouter(
                 self.addresses[name],
                 gossip=router.agent and router.gossip is not False,
-                hello_s=router.hello_s or hello_s,
+                hello_s=scenario.hello_s(name),
             )
             for name, router in scenario.routers.items()
         }

@@ -15,6 +15,8 @@ from topologies.units import format_rate, format_seconds
 
 Remark = tuple[str, str]
 
+_HELLO_BITS = 8 * 54  # with its IP and Ethernet headers
+
 
 def remarks(scenario: Scenario) -> list[str]:
     """One line for each, with its place and key."""
@@ -51,6 +53,10 @@ def _odd_parts(scenario: Scenario) -> Iterator[Remark]:
         if link.jitter_s > link.delay_s:
             effect = "no frame can arrive early, so the mean delay will be higher than set"
             yield f"links.{name}.jitter", f"is larger than the delay; {effect}"
+        hello_bps = _HELLO_BITS / min(map(scenario.hello_s, (link.a, link.b)))
+        if link.rate_bps and hello_bps > link.rate_bps / 2:
+            need = f"RSVP's Hellos alone take {format_rate(round(hello_bps))}"
+            yield f"links.{name}.rate", f"{need}; raise it, or give its routers a longer hello"
     for name, router in scenario.routers.items():
         if router.hook and router.forwarding != "scapy":
             yield f"routers.{name}.hook", "is not called; add forwarding: scapy"

@@ -260,6 +260,10 @@ class Scenario(Part):
         """The same network and experiment, however and wherever they were written."""
         return isinstance(other, Scenario) and self.__dict__ == other.__dict__
 
+    def hello_s(self, router: str) -> float:
+        """By default, an interval at which an idle lab of this size leaves the machine idle too."""
+        return self.routers[router].hello_s or 0.1 + 0.01 * max(0, len(self.links) - 20)
+
     def link_between(self, a: str, b: str) -> Link | None:
         return self.links.get(f"{a}-{b}") or self.links.get(f"{b}-{a}")
 

@@ -6,7 +6,7 @@ import codecs
 import re
 from pathlib import Path
 
-from topologies.errors import ScenarioError
+from topologies.errors import ScenarioError, quote
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -37,7 +37,12 @@ def read_text(path: Path, most_bytes: int, encoding: str | None = None) -> tuple
         )
     try:
         text, assumed = (data.decode(encoding), None) if encoding else _decode(data)
-    except (LookupError, ValueError) as error:
+    except LookupError:
+        unknown = (
+            f"there is no encoding {quote(encoding)}" if encoding else "names an unknown encoding"
+        )
+        raise ScenarioError(f"{unknown}; use one such as utf-8 or cp1251", str(path)) from None
+    except ValueError as error:
         raise ScenarioError(f"cannot be decoded ({error}); save it as UTF-8", str(path)) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:

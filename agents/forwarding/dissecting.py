@@ -26,7 +26,7 @@ class Dissector:
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._hook = _load_hook(node.config.hook) if node.config.hook else None
+        self._hook = load_hook(node.config.hook) if node.config.hook else None
         node.next_hop = ScapyNextHop
         if self._hook:
             layers.bind()
@@ -105,7 +105,7 @@ def _dissect_all(frame: bytes) -> Packet:
     return _dissect_labels(frame)
 
 
-def _load_hook(name: str) -> Hook:
+def load_hook(name: str) -> Hook:
     module, _, function = name.partition(":")
     try:
         hook: Hook = getattr(import_module(module), function)

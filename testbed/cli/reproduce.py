@@ -73,7 +73,7 @@ def _known(paper: str) -> str:
 
     name = paper.lower().replace("1+1", "one-plus-one")
     if name not in PAPERS:
-        raise InputError(f"PAPER: there is no {quote(paper)}; {suggest(name, PAPERS)}")
+        raise InputError(f"PAPER: {quote(paper)} is not a paper; {suggest(name, PAPERS)}")
     return name
 
 

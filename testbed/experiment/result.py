@@ -214,7 +214,7 @@ class Result(BaseModel):
             document = json.loads(path.read_bytes())
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}; {cure}") from None
-        except ValueError as error:
+        except (ValueError, RecursionError) as error:
             raise InputError(f"{path}: not JSON ({error}); {cure}") from None
         if isinstance(document, dict) and document.get("version", 1) != 1:
             raise InputError(

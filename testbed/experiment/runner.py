@@ -83,6 +83,8 @@ def check(scenario: Scenario, engine: str) -> None:
         raise InputError(f"engine: there is no {engine!r}; choose from {', '.join(ENGINES)}")
     if engine == "mininet" and platform.system() != "Linux":
         raise InputError("engine: the live lab needs Linux; use --engine sim")
+    if engine == "sim":  # live, each agent loads its own, and the lab reports a failure
+        _check_hooks(scenario)
     first_with: dict[tuple[object, ...], str] = {}
     for name, flow in scenario.flows.items():
         if flow.kind == "tcp" and engine == "sim":
@@ -101,6 +103,17 @@ def check(scenario: Scenario, engine: str) -> None:
             )
         if flow.kind == "tcp":
             _check_tcp(scenario, name)
+
+
+def _check_hooks(scenario: Scenario) -> None:
+    for name, router in scenario.routers.items():
+        if router.hook and router.forwarding == "scapy":
+            from agents.forwarding.dissecting import load_hook  # scapy is slow to import
+
+            try:
+                load_hook(router.hook)
+            except ValueError as error:
+                raise scenario.error(f"routers.{name}.hook", str(error)) from error
 
 
 def _check_tcp(scenario: Scenario, name: str) -> None:

@@ -165,6 +165,11 @@ def test_ctrl_c_keeps_what_was_measured(tmp_path):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+def test_a_hook_that_does_not_load_is_bad_input():
+    with pytest.raises(testbed.ScenarioError, match="routers.r2.hook: the hook math:no does not"):
+        line({"routers.r2": {"forwarding": "scapy", "hook": "math:no"}})
+
+
 @pytest.mark.parametrize(
     ("settings", "engine", "words"),
     [

@@ -242,6 +242,7 @@ def test_match_and_options_are_typed(read):
         (["lsps={}"], "flows.voice: no LSP leads from h1 to h2"),
         (["lsps.gold.bandwidth=21Mbit"], "is more than the 20Mbit of r1-r2"),
         (["links.r1-r2.jitter=6ms"], "links.r1-r2.jitter: is larger than the delay"),
+        (["links.r3-NO.rate=8kbit", "lsps.gold.bandwidth=0", "routers.*.hello=100ms"], "4.32kbit"),
         (["routers.r1.hook=mine:hook"], "add forwarding: scapy"),
         (["links.*.loss=0", "link_defaults.loss=1%"], "link_defaults.loss: changes nothing"),
         (["links=[r2-r3]", "lsps.gold.path=[]"], "no links join r1 to r3"),

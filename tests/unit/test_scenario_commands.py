@@ -48,6 +48,10 @@ def test_check_refuses_a_scheme_that_does_not_exist():
     assert "glrp" in line
 
 
+def test_import_refuses_an_unknown_encoding():
+    assert 'no encoding "cp99"' in refusal("import", "topozoo/Abilene", "--encoding", "cp99")
+
+
 def test_import_replaces_a_file_only_when_forced_and_never_its_source(tmp_path):
     source, mine = tmp_path / "one.gml", tmp_path / "mine.yaml"
     source.write_text("graph [ node [ id 1 ] ]")

@@ -119,6 +119,12 @@ def test_a_result_that_cannot_be_read_says_why(tmp_path, change, words):
         Result.load(tmp_path)
 
 
+def test_a_result_that_is_nested_without_end_is_refused(tmp_path):
+    (tmp_path / "result.json").write_text("[" * 100_000)
+    with pytest.raises(InputError, match="not JSON"):
+        Result.load(tmp_path)
+
+
 def test_packets_that_are_not_the_results_own_are_refused(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "cut")
     rows = (folder / "packets.csv").read_text().splitlines(keepends=True)
