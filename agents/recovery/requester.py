@@ -125,8 +125,11 @@ class Requester:
             if wanted is None:
                 if ack.answer == Answer.FOUND and number in self._counted:
                     self._count(number, ack.diameter)  # the packet has overtaken this answer
-            elif ack.answer == Answer.FOUND:
-                wanted.found, wanted.diameter = True, ack.diameter
+            elif ack.answer in (Answer.FOUND, Answer.FORWARDED):
+                if ack.answer == Answer.FOUND:
+                    wanted.found, wanted.diameter = True, ack.diameter
+                else:
+                    wanted.others_ask, wanted.tries = True, max(wanted.tries - 1, 0)
                 self._schedule(number, wanted, now + wait_s + margin_s(wanted.asked))
                 if not te.jitter_s(route):
                     self._overtakers.append((ack.detail, number, wanted.asked))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict, defaultdict
+from dataclasses import dataclass
 
 from agents.clock import Timer
 from agents.forwarding.outbox import Outbox
@@ -20,8 +21,18 @@ from agents.wire.private import Answer, GReq
 _SHARE_OF_LINK = 0.5
 _SHARE_OF_HOLD = 1 / 3
 """A retransmission that has waited longer for the queue might reach the egress too late."""
-_GIVEN_UP = math.inf
-"""In place of the time at which a packet was sent late."""
+
+
+@dataclass(slots=True)
+class _Late:
+    """A packet that has left out of turn."""
+
+    sent_s: float
+    told_s: float | None
+    """When a requester was told so: infinite while the answer waits for its batch."""
+
+
+_GIVEN_UP = _Late(math.inf, None)
 
 
 class Responder:
@@ -38,7 +49,7 @@ class Responder:
         self._outbox = Outbox(entry.node, onward, 1.0, 0.0, self._left)
         self._queued: dict[int, GReq | None] = {}
         """What waits in the outbox, and who is to be told when it leaves."""
-        self._sent_late: OrderedDict[int, float] = OrderedDict()
+        self._late: OrderedDict[int, _Late] = OrderedDict()
         self._gone: list[int] = []
         self._found: dict[tuple[str, int], list[int]] = defaultdict(list)
         """What has left the outbox, for each requester and diameter."""
@@ -66,35 +77,43 @@ class Responder:
         return next(filter(None, (store.find(number) for store in self._stores.values())), None)
 
     def serve(self, request: GReq) -> None:
-        entry, counters = self._entry, self._node.counters
-        round_trip_s = 2 * self._node.te.delay_s(entry.route_to(request.requester))
-        crossed_since_s = self._node.clock.now - round_trip_s
+        entry, te, counters = self._entry, self._node.te, self._node.counters
+        route = entry.route_to(request.requester)
+        round_trip_s, queueing_s = 2 * te.delay_s(route), te.queueing_s(route)
         stack = request.stack or entry.upstream()
         further = stack and request.diameter < entry.treatment.diameter
         answers: dict[Answer, list[int]] = defaultdict(list)
         for number in request.numbers:
-            if number in self._queued:
-                self._queued[number] = self._queued[number] or request
-                answer = Answer.PENDING
-            elif self.has_given_up(number):
-                answer = Answer.GONE
-            elif number in self.requester.missing or (
-                self._sent_late.get(number, crossed_since_s) > crossed_since_s
-            ):
-                answer = Answer.PENDING
-            elif copy := self.find(number):
+            answer = self._dealt_with(number, round_trip_s, queueing_s)
+            if answer is None and (copy := self.find(number)):
                 counters["gbuffer_hits"] += 1
                 answer = self.retransmit(number, copy[2], copy[3], request)
-            else:
+            elif answer is None:
                 counters["gbuffer_misses"] += 1
                 answer = Answer.PASSED_ON if further else Answer.GONE
             answers[answer].append(number)
         for answer, numbers in answers.items():
-            detail = self._last_sent if answer == Answer.FOUND else 0
+            detail = self._last_sent if answer in (Answer.FOUND, Answer.FORWARDED) else 0
             if answer == Answer.PASSED_ON:
                 detail = int.from_bytes(pack_address(stack[0]), "big")
                 entry.request(numbers, stack, request.diameter + 1, request.requester)
             entry.answer(request.requester, answer, numbers, request.diameter, detail)
+
+    def _dealt_with(self, number: int, round_trip_s: float, queueing_s: float) -> Answer | None:
+        """A second copy is sent only if the requester knew of the first when it asked."""
+        now, late = self._node.clock.now, self._late.get(number)
+        if number in self._queued or number in self.requester.missing:
+            return Answer.PENDING
+        if late is None:
+            return None
+        if late is _GIVEN_UP:
+            return Answer.GONE
+        if late.told_s is not None:
+            return Answer.PENDING if now < late.told_s + round_trip_s else None
+        if now < late.sent_s + round_trip_s + queueing_s:
+            late.told_s = now
+            return Answer.FORWARDED
+        return None
 
     def retransmit(self, number: int, bits: int, payload: bytes, request: GReq | None) -> Answer:
         if not self._budget.spend(self.requester.expected):
@@ -114,7 +133,8 @@ class Responder:
     ) -> bool:
         """Returns whether it left at once. If not, it waits for room in the queue."""
         if self._outbox.put(bits & ~GAP_KNOWN, payload, deadline_s):
-            self._note_sent(number, self._node.clock.now)
+            now = self._node.clock.now
+            self._note(number, _Late(now, now if request else None))
             return True
         self._queued[number] = request
         return False
@@ -123,11 +143,11 @@ class Responder:
         """So that nobody downstream asks or waits for these."""
         self._gone += numbers
         for number in numbers:
-            self._note_sent(number, _GIVEN_UP)
+            self._note(number, _GIVEN_UP)
         self._tell_soon()
 
     def has_given_up(self, number: int) -> bool:
-        return self._sent_late.get(number) == _GIVEN_UP
+        return self._late.get(number) is _GIVEN_UP
 
     def rows(self) -> list[Row]:
         return [
@@ -149,7 +169,7 @@ class Responder:
         self.requester.forget()
         self._outbox.close()
         self._batch.cancel()
-        self._sent_late.clear()
+        self._late.clear()
         self._queued.clear()
         for store in self._stores.values():
             store.clear()
@@ -165,16 +185,16 @@ class Responder:
         if not in_time:
             self.tell_gone([number])
             return
-        self._note_sent(number, self._node.clock.now)
+        self._note(number, _Late(self._node.clock.now, math.inf if request else None))
         if request:
             self._found[request.requester, request.diameter].append(number)
             self._tell_soon()
 
-    def _note_sent(self, number: int, sent_s: float) -> None:
-        self._sent_late[number] = sent_s
-        self._sent_late.move_to_end(number)
-        if len(self._sent_late) > WIDEST_GAP:
-            self._sent_late.popitem(last=False)
+    def _note(self, number: int, late: _Late) -> None:
+        self._late[number] = late
+        self._late.move_to_end(number)
+        if len(self._late) > WIDEST_GAP:
+            self._late.popitem(last=False)
 
     def _tell_soon(self) -> None:
         self._batch.by(max(self._node.clock.now, self._told_s + self._batch_s))
@@ -183,6 +203,8 @@ class Responder:
         entry, self._told_s = self._entry, self._node.clock.now
         for (requester, diameter), numbers in self._found.items():
             entry.answer(requester, Answer.FOUND, numbers, diameter, self._last_sent)
+            for late in filter(None, map(self._late.get, numbers)):
+                late.told_s = None if late is _GIVEN_UP else self._told_s
         if gresv := entry.gresv:
             entry.answer(gresv.next_hop, Answer.GONE, self._gone)
         self._found.clear()

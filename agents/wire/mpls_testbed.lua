@@ -10,7 +10,7 @@ local OPTION_V4, OPTION_V6, STACK_DEPTH = 0x1E28, 0x3E26, 8 -- each option's typ
 
 local NOTICES = { "LATEST", "FAULT", "MARKER", "RECEIVED", "TIMESTAMP" }
 local NOTICE_WORDS = { { "latest" }, { "cause" }, {}, { "here", "further_on" }, { "clock_us" } }
-local ANSWERS = { "FOUND", "PASSED_ON", "PENDING", "GONE" }
+local ANSWERS = { "FOUND", "PASSED_ON", "PENDING", "GONE", "FORWARDED" }
 local PASSED_ON = 2
 local TREATMENT_FLAGS = {
     "sequenced", "ordered", "fresh", "bidirectional", "reverse", "link_only", "divert", "probed",

@@ -176,6 +176,8 @@ class Answer(IntEnum):
     """Being fetched already, or waiting its turn to be retransmitted."""
     GONE = 4
     """Will not come. Also sent unasked, so that nobody downstream waits."""
+    FORWARDED = 5
+    """Repaired without this request, and sent on. `detail` is as for FOUND."""
 
 
 @dataclass(frozen=True)

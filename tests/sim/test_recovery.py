@@ -212,6 +212,14 @@ def test_a_steady_overload_keeps_its_useful_throughput(recovery):
     assert damage(repaired)[1:] == (0, 0)
 
 
+def test_a_repair_that_waits_in_a_long_queue_is_sent_and_counted_once():
+    bursts = voice(kind="onoff", rate="30Mbit", size=1500, on="100ms", off="200ms")
+    result = simulate("line", bursts, {"links.r3-r4.loss": 0, "duration": "3s"})
+    assert damage(result) == NOTHING_AMISS
+    assert counter(result, "r1", "retransmitted") == result.routers["r1"].drops["queue_overflow"]
+    assert not any(router.recovered_by_diameter for router in result.routers.values())
+
+
 def test_oam_reports_loss_before_and_after_repair():
     network = watched()
     lose(network, "r3-r4", [3, 4, 9])
