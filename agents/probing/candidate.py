@@ -126,6 +126,8 @@ class Candidate:
         self._watchdog.after(_MOST_PATIENCE_S + _MOST_PATIENCE_RTTS * self._probe.rtt_s)
 
     def broken(self) -> None:
+        if self._probe:  # it did connect, so earlier failures say nothing of the next try
+            self._patience_s = _FIRST_PATIENCE_S + self._probe.rtt_s
         self._stop()
         self._watchdog.after(self._patience_s)
 

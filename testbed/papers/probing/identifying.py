@@ -42,7 +42,7 @@ def beta_and_overhead(trials: Trials) -> Iterator[Figure | Row]:
             yield _row(f"{case}: mean β", "eq. 6", means[-1], beta)
             worst = abs(found.beta / beta - 1).max()
             yield _row(f"{case}: worst error of β (%)", "eq. 6", 100 * worst)
-            yield _row(f"{case}: overhead (%)", "section 3", found.overhead_percent.mean())
+            yield _row(f"{case}: overhead (%)", "section 3", found.overhead_percent[-1])
             # Counted at the hosts, so it has RSVP too, and the time for which the machine stalled.
             rest = 1 - truth.carried(*span)
             yield _row(f"{case}: link not used by flows (%)", "section 3", 100 * rest)
