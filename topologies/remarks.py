@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from topologies.overrides import PLACE
 from topologies.references import router_of
-from topologies.schema import Flow, Lsp, Scenario
+from topologies.schema import Lsp, Scenario
 from topologies.units import format_rate, format_seconds
 
 Remark = tuple[str, str]
@@ -90,9 +90,14 @@ def _parts(scenario: Scenario) -> dict[str, set[str]]:
 def _stranded_flows(scenario: Scenario) -> Iterator[Remark]:
     served = {ends for lsp in scenario.lsps.values() for ends in _directions(lsp)}
     for name, flow in scenario.flows.items():
-        if not _is_served(scenario, flow, served):
+        if not _is_served(scenario, flow.source, flow.destination, served):
             cause = f"no LSP leads from {flow.source} to {flow.destination}"
             yield f"flows.{name}", f"{cause}, so every packet will be lost"
+        elif flow.kind in ("arq", "tcp") and not _is_served(
+            scenario, flow.destination, flow.source, served
+        ):
+            cause = f"no LSP leads back from {flow.destination} to {flow.source}"
+            yield f"flows.{name}", f"{cause}, so nothing will be acknowledged"
 
 
 def _directions(lsp: Lsp) -> list[tuple[str, str]]:
@@ -100,7 +105,9 @@ def _directions(lsp: Lsp) -> list[tuple[str, str]]:
     return [forward, (lsp.destination, lsp.source)] if lsp.bidirectional else [forward]
 
 
-def _is_served(scenario: Scenario, flow: Flow, served: set[tuple[str, str]]) -> bool:
-    near, far = scenario.hosts[flow.source], scenario.hosts[flow.destination]
-    pairs = {(a, b) for a in (flow.source, near) for b in (flow.destination, far)}
+def _is_served(
+    scenario: Scenario, source: str, destination: str, served: set[tuple[str, str]]
+) -> bool:
+    near, far = scenario.hosts[source], scenario.hosts[destination]
+    pairs = {(a, b) for a in (source, near) for b in (destination, far)}
     return near == far or not served.isdisjoint(pairs)

@@ -169,7 +169,9 @@ class Play:
                 return
             stage.wait_until(stage.now + _STEP_S)
             before, tally = tally, stage.tally()
-            if (tally.arrivals, tally.missing) != (before.arrivals, before.missing):
+            # A sender that hears no answer repeats itself for ever, which is no news.
+            more_came = tally.arrivals != before.arrivals and not tally.unacknowledged
+            if more_came or tally.missing != before.missing:
                 quiet_since_s = stage.now
 
     def _longest_delay_s(self) -> float:

@@ -61,6 +61,15 @@ def test_arq_repairs_the_loss_at_the_price_of_a_round_trip():
     assert flow.delay_ms.p99 > 3 * LINE_DELAY_MS
 
 
+@pytest.mark.timeout(60)
+def test_a_run_ends_though_arq_is_never_answered():
+    one_way = {"lsps.gold.bidirectional": False, "flows.voice.kind": "arq"}
+    flows = {"flows.other": {"from": "h2", "to": "h1", "rate": "16kbit"}}  # all of it stays missing
+    flow = line(CLEAN | one_way | flows | {"flows.voice.rate": "80kbit"}).flows["voice"]
+    assert flow.received == flow.sent == 50
+    assert 50 <= flow.duplicates <= 300
+
+
 def test_a_poisson_flow_waits_as_in_an_md1_queue():
     # A frame of 1,000 bytes takes 1 ms, and the load is 0.6: Pollaczek and Khinchine give 0.75 ms.
     scenario = {

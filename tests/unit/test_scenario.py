@@ -240,6 +240,7 @@ def test_match_and_options_are_typed(read):
         (["duration=3s"], "events.1.at: the run ends at 3s"),
         (["flows.voice.start=7s"], "flows.voice.start: the run ends at 6s"),
         (["lsps={}"], "flows.voice: no LSP leads from h1 to h2"),
+        (["lsps.gold.bidirectional=no", "flows.voice.kind=arq"], "no LSP leads back from h2"),
         (["lsps.gold.bandwidth=21Mbit"], "is more than the 20Mbit of r1-r2"),
         (["links.r1-r2.jitter=6ms"], "links.r1-r2.jitter: is larger than the delay"),
         (["links.r3-NO.rate=8kbit", "lsps.gold.bandwidth=0", "routers.*.hello=100ms"], "4.32kbit"),
