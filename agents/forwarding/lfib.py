@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
-from agents.forwarding.port import Forward
+from agents.forwarding.port import Forward, NextHop
 from agents.wire import mpls
 from agents.wire.mpls import ALERT, ALERT_SHIFT, BOTTOM, ENTRY_BITS, TTL
 
@@ -37,6 +38,8 @@ class Lfib:
         self._drops = drops
         self._known: dict[bytes, tuple[int, Forward]] = {}
         """A label stack entry as it is on the wire, and all that follows from it."""
+        self._swaps: dict[bytes, tuple[bytes, Callable[[bytes], object]]] = {}
+        """For those of them that no scheme sees: the frame's new head, and the link's `send`."""
         self._unused = mpls.FIRST_LABEL
         self._freed: deque[int] = deque()
 
@@ -54,8 +57,7 @@ class Lfib:
         return label
 
     def remove(self, label: int) -> None:
-        for word in self.entries.pop(label).known_as:
-            self._known.pop(word, None)
+        self._forget(self.entries.pop(label))
         self._freed.append(label)
 
     @property
@@ -63,15 +65,19 @@ class Lfib:
         return self._unused > mpls.LAST_LABEL and not self._freed
 
     def receive(self, frames: Iterable[bytes]) -> None:
-        """Forward Ethernet frames: one lookup and one call each."""
-        known = self._known
+        """Forward Ethernet frames: a lookup or two, and one call each."""
+        swaps, known = self._swaps, self._known
         for frame in frames:
-            try:
-                bits, forward = known[frame[14:18]]
-            except KeyError:
-                self.switch(0, frame[14:])
+            word = frame[14:18]
+            if swap := swaps.get(word):
+                try:
+                    swap[1](swap[0] + frame[18:])
+                except OSError as error:
+                    self._refused(word, error)
+            elif found := known.get(word):
+                found[1](found[0], frame[18:])
             else:
-                forward(bits, frame[18:])
+                self.switch(0, frame[14:])
 
     def switch(self, more_bits: int, stack: bytes) -> bool:
         """Forward a frame by the label with which `stack` begins."""
@@ -85,7 +91,7 @@ class Lfib:
         if len(self._known) >= _MOST_KNOWN:
             self._known.clear()
             for other in self.entries.values():
-                other.known_as.clear()
+                self._forget(other)
         if len(word) < 4:
             self._drops["malformed"] += 1
         elif label == mpls.ROUTER_ALERT and not bits & BOTTOM:
@@ -98,11 +104,33 @@ class Lfib:
                 entry.expired(label, bits, payload)
         else:
             entry.known_as.append(word)
-            self._known[word] = (bits - entry.swaps | entry.bits, entry.forward)
+            bits = bits - entry.swaps | entry.bits
+            self._known[word] = (bits, entry.forward)
+            if (hop := _bare_hop(entry.forward)) and (head := hop.head(bits)):
+                self._swaps[word] = (head, hop.port.send)
+                hop.borrowers.append(partial(self._forget, entry))
         return self._known.get(word)
+
+    def _forget(self, entry: Entry) -> None:
+        while entry.known_as:
+            word = entry.known_as.pop()
+            self._known.pop(word, None)
+            self._swaps.pop(word, None)
+
+    def _refused(self, word: bytes, error: OSError) -> None:
+        bits, forward = self._known[word]
+        if hop := _bare_hop(forward):
+            hop.port.refused(bits, error)
 
     def _alerted(self, bits: int, stack: bytes) -> bool:
         if int.from_bytes(stack[:3], "big") >> 4 == mpls.ROUTER_ALERT:
             self._drops["malformed"] += 1
             return False
         return self.switch(bits, stack)
+
+
+def _bare_hop(forward: Forward) -> NextHop | None:
+    """The next hop, if `forward` is no more than sending to one."""
+    is_bare = getattr(forward, "__func__", None) is NextHop.send
+    hop: NextHop | None = getattr(forward, "__self__", None) if is_bare else None
+    return hop

@@ -47,6 +47,8 @@ class NextHop:
 
     def __init__(self, port: Port, label: int) -> None:
         self._heads: dict[int, bytes] = {}
+        self.borrowers: list[Callable[[], object]] = []
+        """Whoever keeps a `head` of ours. Each is called once, when the way out changes."""
         self.point(port, label)
 
     def point(self, port: Port, label: int, tunnel_label: int = mpls.IMPLICIT_NULL) -> None:
@@ -54,6 +56,8 @@ class NextHop:
         self.port, self.label, self.tunnel_label = port, label, tunnel_label
         self._send = port.send
         self._heads.clear()
+        while self.borrowers:
+            self.borrowers.pop()()
 
     def send(self, bits: int, payload: bytes) -> bool:
         try:
@@ -62,6 +66,10 @@ class NextHop:
         except OSError as error:
             return self.port.refused(bits, error)
         return True
+
+    def head(self, bits: int) -> bytes | None:
+        """All that goes before a payload, unless a null label makes that depend on the payload."""
+        return self._build(bits, b"") if self.label >= mpls.FIRST_LABEL else None
 
     def stack(self, bits: int, payload: bytes) -> list[LabelEntry]:
         """The labels that go over `payload`, the top one first."""
