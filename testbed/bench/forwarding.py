@@ -1,9 +1,9 @@
-"""Frames per CPU-second at a transit router: beside two loops, and as its tables grow."""
+"""Frames per CPU-second at a router: beside two loops, and as its tables grow."""
 
 from __future__ import annotations
 
 import socket
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from statistics import median
@@ -13,7 +13,7 @@ from scapy.layers.l2 import Ether
 from scapy.packet import bind_bottom_up
 
 from testbed.bench.figure import Figure
-from testbed.bench.transit import LOOP_ETHERTYPE, transit
+from testbed.bench.transit import LOOP_ETHERTYPE, ROLES, transit
 
 _SCAPY_BURST = 50
 _FLAT = 1.25
@@ -22,6 +22,8 @@ _SCHEMES = {"plain": {}, "GLRP": {"recovery": "glrp"}, "RFR": {"protection": "rf
 _OF_BARE_LOOP = {"plain": 0.8, "GLRP": 0.6}
 
 Rates = dict[str, list[float]]
+_Case = tuple[Sequence[Mapping[str, str]], Mapping[str, str]]
+"""The settings of each LSP, and those of the transit router."""
 
 
 def bare_loop(inward: socket.socket, onward: socket.socket, frames: int) -> None:
@@ -62,28 +64,49 @@ def forwarding(lab: str, rounds: int = 40) -> Iterator[Figure]:
         yield Figure(f"agent, {name} / scapy loop", _ratio(rates[name], rates["scapy loop"]), "x")
 
 
-def scaling(lab: str, rounds: int = 80, many: int = 10_000) -> Iterator[Figure]:
-    """Cost per frame with few and many LSPs, all in use, and with a small and a large GBuffer."""
-    glrp = [_SCHEMES["GLRP"]]
-    pairs: list[dict[str, tuple[list[dict[str, str]], dict[str, str]]]] = [
-        {f"{count:,} LSPs": ([_SCHEMES["plain"]] * count, {}) for count in (10, many)},
-        {f"{size} GBuffer": (glrp, {"buffer": size}) for size in ("24KB", "24MB")},
-    ]
-    for cases in pairs:
-        with ExitStack() as labs:
-            places, contenders = [], {}
-            for n, (name, (lsps, r2)) in enumerate(cases.items()):
-                places.append(labs.enter_context(transit(lsps, r2, f"{lab}.{n}")))
-                contenders[name] = partial(places[-1].time_agent, range(len(lsps)))
+def edges(lab: str, rounds: int = 20) -> Iterator[Figure]:
+    """The ingress and the egress, each for a pair of hosts with one LSP."""
+    for name, scheme in _SCHEMES.items():
+        with transit([{**scheme, "match": {}}], {}, lab) as place:
+            contenders = {
+                role: partial(place.time_agent, range(1), role) for role in ("ingress", "egress")
+            }
             rates = _take_turns(contenders, rounds)
-            for place in places:
-                place.check()
-        for name, samples in rates.items():
-            yield Figure(f"cost per frame, {name}", 1e6 / median(samples), "us")
-        small, large = rates
-        yield Figure(
-            f"cost, {large} / {small}", _ratio(rates[small], rates[large]), "x", most=_FLAT
-        )
+            place.check()
+        for role, samples in rates.items():
+            yield Figure(f"{role}, {name}", median(samples), "frames/CPU-s")
+
+
+def scaling(lab: str, rounds: int = 30, many: int = 10_000) -> Iterator[Figure]:
+    """Cost per frame with few and many LSPs, all in use, and with a small and a large GBuffer."""
+    plain, glrp = [_SCHEMES["plain"]], [_SCHEMES["GLRP"]]
+    lsps: dict[str, _Case] = {f"{count:,} LSPs": (plain * count, {}) for count in (10, many)}
+    yield from _compare(lab, lsps, list(ROLES), rounds)
+    buffers = {f"{size} GBuffer": (glrp, {"buffer": size}) for size in ("24KB", "24MB")}
+    # Enough bursts to fill the large buffer, were nothing to expire.
+    yield from _compare(lab, buffers, ["transit"], 3 * rounds)
+
+
+def _compare(
+    lab: str, cases: Mapping[str, _Case], roles: list[str], rounds: int
+) -> Iterator[Figure]:
+    with ExitStack() as labs:
+        places, contenders = [], {}
+        for n, (name, (lsps, r2)) in enumerate(cases.items()):
+            places.append(labs.enter_context(transit(lsps, r2, f"{lab}.{n}")))
+            for role in roles:
+                contenders[f"{role}, {name}"] = partial(
+                    places[-1].time_agent, range(len(lsps)), role
+                )
+        rates = _take_turns(contenders, rounds)
+        for place in places:
+            place.check()
+    small, large = cases
+    for role in roles:
+        for name in cases:
+            yield Figure(f"{role}, {name}", 1e6 / median(rates[f"{role}, {name}"]), "us/frame")
+        ratio = _ratio(rates[f"{role}, {small}"], rates[f"{role}, {large}"])
+        yield Figure(f"{role}, {large} / {small}", ratio, "x", most=_FLAT)
 
 
 def _take_turns(contenders: Mapping[str, Callable[[], float]], rounds: int) -> Rates:

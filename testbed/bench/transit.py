@@ -1,4 +1,4 @@
-"""A place in which to time forwarding: router r2 of a live lab, with a backlog before it.
+"""A place in which to time forwarding: a router of a live lab, with a backlog before it.
 
 A forwarder that keeps up spends its time falling asleep and waking, which says nothing of its
 limit. So the forwarder is held while a burst arrives, and timed while it works the burst off. The
@@ -21,17 +21,23 @@ from agents.linux.channel import enlarge_buffers
 from testbed.bench.usage import cpu_s, state
 from testbed.errors import TestbedError
 from testbed.lab import Lab
+from testbed.lab.wiring import HOST_INTERFACE
 
 PACKET_BYTES = 200
 BURST = 2000
 FIRST_PORT = 10_000
+ROLES = {"ingress": "r1", "transit": "r2", "egress": "r3"}
 # The loops' frames have MPLS's other Ethernet type, so that the agent beside them sees none.
 LOOP_ETHERTYPE = 0x8848
 
 Loop = Callable[[socket.socket, socket.socket, int], None]
 """Forwards so many frames from the first socket to the second."""
 
-_UDP_IP_BYTES = 28
+_HOPS = (("r1", "h1"), ("r2", "r1"), ("r3", "r2"), ("h2", "r3"))
+"""Each node that a burst reaches, and the one before it."""
+_PAYLOAD = bytes(PACKET_BYTES - 28)
+_WARM_UP_GAP_S = 0.002
+_RESIGNALLED_S = 1.5
 _PATIENCE_S = 20.0
 _LINK_DELAY_S = 0.005
 _SPOILERS = ("socket_overflow", "agent_error")
@@ -39,7 +45,7 @@ _LOOP_FRAME = b"".join(
     (
         bytes.fromhex("020000000002 020000000001 8848 00010140"),
         bytes.fromhex("450000c8 00000000 40110000 c6130002 c6130006 27102710 00b40000"),
-        bytes(PACKET_BYTES - _UDP_IP_BYTES),
+        _PAYLOAD,
     )
 )
 
@@ -53,7 +59,7 @@ def transit(
     scenario = {
         "link_backend": "relay",
         "link_defaults": {"delay": f"{_LINK_DELAY_S}s"},
-        "router_defaults": {"hello": "1s", "refresh": "3600s"},
+        "router_defaults": {"hello": "10s", "refresh": "3600s"},
         "routers": {"r1": {}, "r2": r2, "r3": {}, "r4": {}},
         "hosts": {"h1": "r1", "h2": "r3"},
         "links": dict.fromkeys(("r1-r2", "r2-r3", "r1-r4", "r4-r3")),
@@ -70,16 +76,19 @@ def transit(
     with Lab(scenario, name=name) as lab, ExitStack() as sockets:
         if not lab.wait_ready(120):
             raise TestbedError(f"bench: {len(lsps)} LSPs did not come up")
-        yield Transit(lab, sockets)
+        place = Transit(lab, sockets)
+        place.warm_up(len(lsps))
+        yield place
 
 
 class Transit:
-    """Each `time_` method sends one burst through r2, and returns frames per CPU-second."""
+    """Each `time_` method sends one burst, and returns frames per CPU-second."""
 
     def __init__(self, lab: Lab, sockets: ExitStack) -> None:
         self._lab = lab
         self._nodes = nodes = lab.describe()
-        self._agent, self._relay = nodes["routers"]["r2"]["pid"], nodes["relay"]["pid"]
+        self._relay = nodes["relay"]["pid"]
+        self._h2 = nodes["hosts"]["h2"]["address"]
         self._turns: dict[range, Iterator[int]] = {}
 
         def packet_socket(link: str, ethertype: int = 0) -> socket.socket:
@@ -95,21 +104,33 @@ class Transit:
         with lab.namespace("h1"):
             self._host = sockets.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         self._host.bind(("", FIRST_PORT - 1))
+        # Or h2 would answer each packet with "port unreachable", at the egress's expense.
+        h1 = nodes["hosts"]["h1"]["address"]
+        lab.exec("h2", ["ip", "route", "add", "blackhole", h1], check=True)
 
-    def time_agent(self, lsps: range) -> float:
-        """The packets come from h1, through the real ingress, and take these LSPs in turn."""
+    def warm_up(self, lsps: int) -> None:
+        """An LSP's first packet changes its Path a second later, which is no cost of forwarding."""
+        with self._arriving(*_HOPS[-1], lsps):
+            for number in range(lsps):
+                self._host.sendto(_PAYLOAD, (self._h2, FIRST_PORT + number))
+                time.sleep(_WARM_UP_GAP_S)
+            time.sleep(_RESIGNALLED_S)
+
+    def time_agent(self, lsps: range, role: str = "transit") -> float:
+        """The packets come from h1, through the real routers, and take these LSPs in turn."""
+        place = list(ROLES).index(role)
+        agent = self._nodes["routers"][ROLES[role]]["pid"]
         turns = self._turns.setdefault(lsps, cycle(lsps))
-        payload, h2 = bytes(PACKET_BYTES - _UDP_IP_BYTES), self._nodes["hosts"]["h2"]["address"]
         with ExitStack() as agent_held:
-            agent_held.enter_context(_held(self._agent))
-            with self._arriving("r2", "r1", BURST):
+            agent_held.enter_context(_held(agent))
+            with self._arriving(*_HOPS[place], BURST):
                 for number in islice(turns, BURST):
-                    self._host.sendto(payload, (h2, FIRST_PORT + number))
-            with self._arriving("r3", "r2", BURST), _held(self._relay):
-                before_s = cpu_s(self._agent)
+                    self._host.sendto(_PAYLOAD, (self._h2, FIRST_PORT + number))
+            with self._arriving(*_HOPS[-1], BURST), _held(self._relay):
+                before_s = cpu_s(agent)
                 agent_held.close()
-                _wait_until(lambda: state(self._agent) == "S")
-                spent_s = cpu_s(self._agent) - before_s
+                _wait_until(lambda: state(agent) == "S")
+                spent_s = cpu_s(agent) - before_s
         return BURST / spent_s
 
     def time_loop(self, loop: Loop, frames: int = BURST) -> float:
@@ -134,11 +155,16 @@ class Transit:
                 )
 
     @contextmanager
-    def _arriving(self, router: str, sender: str, frames: int) -> Iterator[None]:
+    def _arriving(self, node: str, sender: str, frames: int) -> Iterator[None]:
         """After the block, wait until so many frames have come and the lab is at rest."""
-        routers = self._nodes["routers"]
-        devices = Path(f"/proc/{routers[router]['pid']}/net/dev")
-        interface = routers[router]["interfaces"][sender]["name"]
+        routers, hosts = self._nodes["routers"], self._lab.plan.hosts
+        devices = Path(f"/proc/{self._nodes['shells'][node]}/net/dev")
+        if node in hosts:
+            interface = HOST_INTERFACE
+        elif sender in hosts:
+            interface = hosts[sender].gateway_interface
+        else:
+            interface = routers[node]["interfaces"][sender]["name"]
 
         def received() -> int:
             return int(devices.read_text().split(f" {interface}:")[1].split()[1])

@@ -11,6 +11,7 @@ from testbed.errors import InputError
 
 _PARTS = {
     "forwarding": "forwarding:forwarding",
+    "edges": "forwarding:edges",
     "scaling": "forwarding:scaling",
     "tcp": "paths:five_routers",
     "relay": "paths:relay",
