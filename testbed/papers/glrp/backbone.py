@@ -58,6 +58,8 @@ class Outcome(NamedTuple):
 
 def settings(case: Case) -> dict[str, Any]:
     ends = {"from": "source", "to": "sink"}
+    # As in the paper. Acknowledgements on a GLRP LSP would take half of each GBuffer.
+    one_way = {"bidirectional": False}
     links = _att().links.items()
     recovery = "glrp" if case.buffer_kb else "none"
     flow = {"kind": case.kind, "size": _PACKET_BYTES, "rate": f"{case.rate_mbit}Mbit"}
@@ -69,7 +71,10 @@ def settings(case: Case) -> dict[str, Any]:
         **{f"routers.{name}.discard": f"{100 * case.discard:.9f}%" for name in PATH[1:]},
         f"routers.{PATH[0]}.discard": 0,
         "hosts": {"source": PATH[0], "sink": PATH[-1]},
-        "lsps": {"gold": ends | {"path": list(PATH), "recovery": recovery, "ordered": False}},
+        "lsps": {
+            "gold": ends | one_way | {"path": list(PATH), "recovery": recovery, "ordered": False},
+            "back": {"from": "sink", "to": "source", "path": list(PATH[::-1])} | one_way,
+        },
         "flows": {"aggregate": ends | flow},
     }
 

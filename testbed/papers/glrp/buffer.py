@@ -77,7 +77,7 @@ def knee_and_levels(trials: Trials) -> Iterator[Figure | Row]:
     wanted = (("udp", 3.0), ("udp", 0.5), (_SHARED, 1.0))
     live = {}
     for traffic, size in wanted[:1] if trials.quick else wanted:
-        case = Case(traffic, size, min(seconds, 5), trials.seed)
+        case = Case(traffic, size, min(seconds, 4), trials.seed)
         what = f"{_KINDS.get(traffic, traffic)}, a GBuffer of {size} × rate × RTT_d"
         if result := trials.live(what, "line", settings(case)):
             live[case] = outcome(case, result)

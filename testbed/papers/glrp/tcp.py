@@ -18,7 +18,7 @@ def privileged_and_plain(trials: Trials) -> Iterator[Figure | Row]:
         for recovery, label in _LABELS.items():
             settings = {
                 "seed": trials.seed,
-                "duration": "2s" if trials.quick else "6s",
+                "duration": "2s" if trials.quick else "5s",
                 "links.r3-r4.loss": 0,
                 "routers.r4.discard": f"{percent}%",
                 "lsps.gold.recovery": recovery,

@@ -29,7 +29,8 @@ def repair_times(trials: Trials) -> Iterator[Figure | Row]:
     live = {}
     for line in wanted[:1] if trials.quick else [*wanted, local[-1], base]:
         what = f"repairs at diameter {line.diameter}" if line.diameter else "end-to-end repairs"
-        if result := trials.live(what, line.scenario()):
+        what += ", across plain routers" * line.plain_between
+        if result := trials.live(what, line._replace(packets=min(packets, 500)).scenario()):
             live[line] = repairs.delays(result)
     measured: Measured = {"sim": virtual, "live": live}
     every = list(range(1, _DISCARDING + 1))

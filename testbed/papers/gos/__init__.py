@@ -43,7 +43,7 @@ def reproduce(trials: Trials) -> Iterator[Figure | Row]:
     virtual = dict(zip(PAPER_RECEIVED, trials.each(repairs.measure, lines), strict=True))
     live = {}
     for line in lines[:1] if trials.quick else lines:
-        scenario = line._replace(packets=min(packets, 2000)).scenario()
+        scenario = line._replace(packets=min(packets, 1000)).scenario()
         if result := trials.live(f"repairs, {_label(line.diameter)}", scenario):
             live[line.diameter] = repairs.delays(result)
     waits: Waits = {
