@@ -19,6 +19,7 @@ UNKNOWN = -1
 """What is expected until the first packet of an LSP that was running already."""
 _BEHIND = 2**20
 _MOST_MISSING = 4 * WIDEST_GAP
+_HASTY_TRIES = 3
 _CROWD = 32
 """With more than this missing, requests go in batches."""
 
@@ -119,7 +120,7 @@ class Requester:
             wait_s = 2 * te.delay_s(further)
         else:
             route = self._entry.route_to(source)
-            wait_s = te.queueing_s(route) + 2 * te.jitter_s(route)
+            wait_s = 2 * te.jitter_s(route)
         for number in ack.numbers:
             wanted = self.missing.get(number)
             if wanted is None:
@@ -130,7 +131,10 @@ class Requester:
                     wanted.found, wanted.diameter = True, ack.diameter
                 else:
                     wanted.others_ask, wanted.tries = True, max(wanted.tries - 1, 0)
-                self._schedule(number, wanted, now + wait_s + margin_s(wanted.asked))
+                # If all that left before it has come, the queue is most likely empty.
+                queued = self.is_new(ack.detail) or wanted.asked > _HASTY_TRIES
+                due_s = now + wait_s + margin_s(wanted.asked)
+                self._schedule(number, wanted, due_s + queued * te.queueing_s(route))
                 if not te.jitter_s(route):
                     self._overtakers.append((ack.detail, number, wanted.asked))
             elif ack.answer == Answer.PASSED_ON:

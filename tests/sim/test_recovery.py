@@ -79,6 +79,13 @@ def test_a_loss_before_a_pause_is_repaired_without_the_next_packet(recovery, num
 
 
 @both
+def test_a_lost_repair_of_a_lone_packet_does_not_wait_out_an_empty_queue(recovery):
+    network = watched(3, recovery, {"rate": "1Mbit"})  # a full queue would take 1.3 s
+    lose(network, "r1-r2", [0], times=3)
+    assert network.flow(1).wait(0.15).numbers() == [0]
+
+
+@both
 def test_requests_are_bounded_and_so_is_the_wait_for_a_packet_that_never_comes(recovery):
     network = watched(5, recovery)
     lose(network, "r3-r4", [5], times=1000)
