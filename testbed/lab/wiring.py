@@ -168,7 +168,10 @@ def _prepare_interfaces(pid: int, interfaces: list[str]) -> None:
 def _enable_ipv6(pid: int, interfaces: list[str]) -> None:
     if _HAS_IPV6:
         with namespace_of(pid):
-            set_sysctls({f"ipv6/conf/{name}/disable_ipv6": 0 for name in interfaces})
+            # Forwarding is `all`'s affair. An interface's own flag makes it join the routers'
+            # multicast group, and the agent would count its reports as packets with no LSP.
+            for key in ("forwarding", "disable_ipv6"):
+                set_sysctls({f"ipv6/conf/{name}/{key}": 0 for name in interfaces})
 
 
 def _attach(interface: str, address: str, neighbour: str, mac: bytes) -> list[str]:

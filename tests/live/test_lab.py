@@ -61,6 +61,10 @@ def test_tcp_carries_a_file_intact(line):
     assert reader.communicate(timeout=30)[0].split()[0].decode() == hashlib.sha256(data).hexdigest()
 
 
+def test_the_kernels_own_chatter_is_not_counted_as_drops(line):
+    assert [row["drops"].get("no_lsp", 0) for row in line.show("counters")] == [0] * 5
+
+
 def test_routers_reach_each_other_but_hosts_cannot_enter_the_core(line):
     assert len(ping(line, "r1", "-c", 2, "r5")) == 2
     assert ping(line, "h1", "-c", 1, "r3") == []
