@@ -30,6 +30,10 @@ def serve(requests: socket.socket) -> None:
     # A collection writes to every object that it visits, which would unshare the page.
     gc.collect()
     gc.freeze()
+    # Torn-down LSPs are cycles, which only a full collection frees. That waits for growth by a
+    # quarter of what the last one saw, so let it see only the agent's own, and come soon.
+    gc.collect()
+    gc.set_threshold(*gc.get_threshold()[:2], 1)
     while fds := socket.recv_fds(requests, 1, 4)[1]:
         if os.fork() == 0:
             try:

@@ -24,6 +24,8 @@ PAIRS = [("h1", "h2"), ("h3", "h4")]
 LINKS = ["r1-r2", "r2-r3", "r3-r4", "r1-r5", "r2-r5", "r2-r6", "r3-r6", "r5-r6", "r4-r6"]
 # A restart would hide a leak, so one edge router and one transit router live throughout.
 RESTARTED, SPARED = ["r3", "r4", "r5", "r6"], ["r1", "r2"]
+EVENT_MB = 300e-6
+"""A row of `show events`. The log grows by design, until it has its 10,000."""
 SCENARIO = {
     "link_defaults": {"rate": "20Mbit", "delay": "5ms"},
     "routers": SPARED + RESTARTED,
@@ -58,7 +60,10 @@ def long_lived_mb(lab):
     if status["relay"]:
         pids["relay"] = status["relay"]["pid"]
     # Unlike PSS, this does not grow as a forked agent's pages cease to be shared.
-    return {name: round(memory_mb(pid, "Anonymous"), 2) for name, pid in pids.items()}
+    used = {name: memory_mb(pid, "Anonymous") for name, pid in pids.items()}
+    for name in SPARED:
+        used[name] -= EVENT_MB * len(lab.show("events", name))
+    return {name: round(mb, 2) for name, mb in used.items()}
 
 
 @pytest.mark.timeout(SOAK_S + 300)
@@ -91,8 +96,8 @@ def test_the_lab_outlasts_random_faults(mpls_lab, stream):
         flow.send(20, gap_s=0.005)
     crossed = {name: sum(n >= firsts[name] for n in flow.collect()) for name, flow in flows.items()}
     early, last = memory[len(memory) // 4], long_lived_mb(lab)
-    half = memory[len(memory) // 2]
-    print(f"{faults} faults; MB after a quarter {early}, half {half}, all {last}")
+    print(f"{faults} faults; MB at each tenth of the time, and at the end:")
+    print(*(memory[len(memory) * tenth // 10] for tenth in range(10)), last, sep="\n")
     assert crossed == dict.fromkeys(flows, 20)
     assert sum(flow.altered for flow in flows.values()) == 0
     assert {router["agent"] for router in lab.status()["routers"].values()} == {"running"}
