@@ -25,6 +25,8 @@ from agents.wire.routes import (
 )
 from agents.wire.rsvp import Message
 
+_BYPASS_PATIENCE_S = 3.0
+
 
 class LocalRepair:
     """Keeps a bypass ready. While that is in use, this owns the backup LSP inside it."""
@@ -39,6 +41,9 @@ class LocalRepair:
         self._merge_label = 0
         self._backup: Lsp | None = None
         self._unanswered = Timer(self._node.clock, self._give_up)
+        self._silent: set[Detour] = set()
+        """Those whose bypass did not come up, and which now come last."""
+        self._bypass_overdue = Timer(self._node.clock, self._try_another)
 
     def update(self) -> None:
         """Follow a change in the LSP or the network."""
@@ -51,7 +56,8 @@ class LocalRepair:
             self._drop_backup()
             if lsp.reservation:
                 self._node.log("reverted", "off the bypass", lsp.about)
-        choice = next((c for c in self._choices() if c[0].exists(self._node.te)), None)
+        choices = sorted(self._choices(), key=lambda choice: choice[0] in self._silent)
+        choice = next((c for c in choices if c[0].exists(self._node.te)), None)
         detour, self._merge_label = choice or (None, 0)
         self._use(detour)
         self._set_flags()
@@ -133,6 +139,15 @@ class LocalRepair:
                 self._bypasses.leave(self._detour, self._bypass_changed)
             self._detour = detour
             self._bypass = self._bypasses.use(detour, self._bypass_changed) if detour else None
+            self._bypass_overdue.cancel()
+            if detour and detour.avoids_router:
+                self._bypass_overdue.after(_BYPASS_PATIENCE_S)
+
+    def _try_another(self) -> None:
+        if self._detour and self._bypass and not self._bypass.up:
+            self._silent.add(self._detour)
+            self.update()
+            self._speaker.announce(self._lsp)
 
     def _bypass_changed(self) -> None:
         if self._backup and not self._point_at_bypass():

@@ -130,6 +130,13 @@ def test_a_link_with_no_way_round_is_named():
     assert network.lsp()["reason"] == "unprotected: no bypass round b-c"
 
 
+def test_the_link_is_protected_if_the_way_round_the_router_does_not_answer():
+    lsp = gold_between("a", "c", protection="frr", path=["a", "b", "c"])
+    network = Watched("a-b b-c a-x x-c a-e b-e", {"x": FOREIGN}, **lsp).wait(4)
+    network.link("a-b", "down")
+    assert network.flow(1).wait(0.01).numbers() == [0]
+
+
 def test_another_makers_ingress_gets_local_protection_by_asking():
     network = Watched("f-a a-b a-x b-x", {"f": FOREIGN}, hosts={"h1": "f", "h2": "b"})
     peer = Peer(network.wait(0.1), "f", "a")
