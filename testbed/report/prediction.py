@@ -62,7 +62,9 @@ def _draw(axes: Axes, run: Run, flow: str, key: str, lsps: Sequence[str]) -> dic
             (start_s, stop_s), (predicted, predicted), "--", color=colour, lw=2
         )
     if figures.received:
-        step_s = averaging_step_s(run.played_s, figures.sent // 4)
+        # Or a short flow would fill no step, and draw nothing.
+        lasted_s = max(stop_s - start_s, run.played_s / 1000)
+        step_s = min(averaging_step_s(run.played_s, figures.sent // 4), lasted_s / 4)
         achieved = _achieved(run, flow, key, step_s)
         middles_s = step_s * (np.arange(len(achieved)) + 0.5)
         # A step that the flow only partly fills would look like a fall.
