@@ -14,8 +14,7 @@ SCENARIO = {
     "routers": {
         # No agents: the link between these two carries only what a test sends.
         **{name: {"agent": False} for name in ("a", "b")},
-        **{name: {} for name in ("g1", "g2", "g3")},
-        **{name: {"hello": "500ms"} for name in ("p1", "p2", "p3", "p4")},
+        **{name: {"hello": "500ms"} for name in ("g1", "g2", "g3", "p1", "p2", "p3", "p4")},
     },
     "hosts": {"h1": "g1", "h2": "g3", "h3": "p1", "h4": "p3"},
     "links": dict.fromkeys(("a-b", "g1-g2", "g2-g3", "p1-p2", "p2-p3", "p1-p4", "p4-p3")),

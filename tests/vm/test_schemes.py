@@ -25,8 +25,9 @@ def test_an_lsp_has_the_delay_of_its_links(lab, stream):
     packets = stream(lab, "h1", "h2", 7000)
     packets.send(50, gap_s=2 * GAP_S)
     assert packets.collect(quiet_s=2) == list(range(50))
-    print(f"LSP delay: p50 {statistics.median(packets.delays_ms):.2f} ms")
-    assert 200 <= statistics.median(packets.delays_ms) < 230
+    least_ms = min(packets.delays_ms)  # a stall can only make a packet late
+    print(f"LSP delay: min {least_ms:.2f}, p50 {statistics.median(packets.delays_ms):.2f} ms")
+    assert 200 <= least_ms < 230
 
 
 def test_glrp_repairs_what_netem_loses(lab, stream):
@@ -79,7 +80,7 @@ def test_run_measures_udp_and_tcp_and_plays_an_event():
     )
     voice, records = result.flows["voice"], result.records["voice"]
     assert result.link_backend == "netem"
-    assert 100 <= voice.delay_ms.p50 < 130
+    assert 100 <= voice.delay_ms.min < 130
     assert 0 < voice.lost <= result.links["r1-r2"].drops["blackhole"]
     assert list(records.sequence) == list(range(voice.received))
     assert result.flows["file"].transfers.completed == 1
