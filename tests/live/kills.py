@@ -66,10 +66,18 @@ def kill_at_random(cli, trials, folder, seed=1):
         for trial in range(trials):
             verb, victim = VICTIMS[trial % len(VICTIMS)]
             words, span_s = verbs[verb]
-            if verb != "down":
-                cli("down")
-            command = cli.start(verb, *words)
-            _kill(cli, command, victim, dice, span_s)
+            while True:
+                if verb != "down":
+                    cli("down")
+                command = cli.start(verb, *words)
+                if _kill(cli, command, victim, dice, span_s):
+                    break
+                # The machine is faster than when `up` was timed, so try an earlier moment.
+                command.communicate()
+                span_s /= 2
+                assert span_s > 0.01, f"there was no {victim} to kill"
+                if verb == "down":
+                    cli("up", *relayed)
             _, complaint = command.communicate(timeout=120)
             print(f"{trial}: {victim} during {verb}: {command.returncode} {complaint.strip()}")
             assert "Traceback" not in complaint
@@ -84,18 +92,19 @@ def kill_at_random(cli, trials, folder, seed=1):
 
 
 def _kill(cli, command, victim, dice, span_s):
-    """One kill for certain: a process that does not exist yet is killed as soon as it does."""
+    """False if it was too late. A process that does not exist yet is killed as soon as it does."""
     time.sleep(dice.uniform(0, 0.8 * span_s))
     if victim == "itself":
         command.kill()
-        return
+        return command.wait() == -signal.SIGKILL
     while True:
         ended = command.poll() is not None
         if pids := [pid for pid, name in cli.processes().items() if name.startswith(victim)]:
             with suppress(ProcessLookupError):
                 os.kill(dice.choice(sorted(pids)), signal.SIGKILL)
-            return
-        assert not ended, f"there was no {victim} to kill"
+                return True
+        if ended:
+            return False
         time.sleep(0.005)
 
 
