@@ -128,7 +128,7 @@ class LiveNetwork:
         if node not in nodes:
             raise InputError(f"there is no node {quote(node)}; {suggest(node, nodes)}")
         if self._mininet[node].shell.poll() is not None:
-            raise TestbedError(f"{node}: its Mininet shell has died; run `down`, then `up`")
+            raise TestbedError(f"{node}: its Mininet shell has died; `status` gives the cure")
         return self._pids[node]
 
     def do_agent_socket(self, name: str) -> str:

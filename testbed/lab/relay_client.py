@@ -62,5 +62,6 @@ class RelayClient:
         except (EOFError, TimeoutError):
             self._process.kill()  # a late answer would be taken for the next one
             raise TestbedError(
-                "the link relay has died, so no link carries anything; run `down`, then `up`"
+                "the link relay has died, so no link carries anything; take this lab `down`, "
+                "and bring it `up` again"
             ) from None
