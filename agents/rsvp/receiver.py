@@ -206,7 +206,8 @@ class Receiver:
                 hop, extra = messages.own_hop(self._node, lsp), messages.passed_on(message.objects)
                 onward = messages.resv_err(message, hop, error, flow, extra)
                 self._node.send_rsvp(onward, lsp.port.neighbour_address, lsp.port)
-            elif lsp.terminus:
+            elif lsp.terminus and error != lsp.resv_error:
+                lsp.resv_error = error
                 self._node.log(
                     "resv_error", describe(error.error_code, error.error_value), lsp.about
                 )

@@ -115,6 +115,8 @@ class Lsp:
     terminus: Terminus | None = None
     stages: list[Stage] = field(default_factory=list)
     record_flags: int = 0
+    resv_error: ErrorSpec | None = None
+    """At the egress, the last one that was logged. Each refresh brings it again."""
     repaired: bool = False
     """The next router is lost, and a scheme keeps the LSP alive without it."""
     removed: bool = False

@@ -113,6 +113,14 @@ def test_when_the_bypass_fails_too_the_lsp_goes_down_and_comes_back():
     assert network.wait(1).carries()
 
 
+def test_state_that_outlives_its_ingress_is_complained_of_once():
+    network = mesh()
+    network.router("a", "restart")
+    events = network.wait(3).events("resv_error", "d")
+    assert len([event for event in events if event["lsp"] == "gold"]) == 1
+    assert network.carries()
+
+
 def test_lsps_share_a_bypass_which_goes_with_the_last_of_them():
     lsps = {name: {"from": "h1", "to": "h2", "protection": "frr"} for name in ("gold", "silver")}
     network = Watched("a-b a-x b-x", hosts={"h1": "a", "h2": "b"}, lsps=lsps)
