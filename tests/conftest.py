@@ -1,5 +1,6 @@
 """Fixtures that every kind of test may use."""
 
+import signal
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,11 @@ from hypothesis import settings
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 # Soaks and many-trial checks run only when asked for by name: pytest tests/long
-collect_ignore = ["long"]
+# tests/vm needs the stock kernel of `scripts/test --vm`.
+collect_ignore = ["long", "vm"]
+
+# A shell's background job ignores Ctrl-C, and so would each command that a test interrupts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

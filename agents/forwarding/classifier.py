@@ -70,7 +70,7 @@ class Classifier:
             self._node.drops["malformed"] += 1
         elif tunnel := self._only.get(ip.addresses_of(packet)) or self._classify(packet):
             tunnel.send(packet)
-        else:
+        elif not _is_multicast_v6(packet):  # the router's own kernel sends those, and no host
             self._node.drops["no_lsp"] += 1
 
     def pin(self, flow: Connection, tunnel: Tunnel) -> None:
@@ -161,6 +161,10 @@ def _index_by_port(ranked: list[tuple[int, Tunnel]]) -> _ByPort:
         for port in entry[1].config.fec.ports or (None,):
             index.setdefault(port, []).append(entry)
     return index
+
+
+def _is_multicast_v6(packet: bytes) -> bool:
+    return packet[0] >> 4 == 6 and packet[24] == 0xFF
 
 
 def _packed(address: str) -> bytes:

@@ -52,6 +52,8 @@ def _machine(alone: bool) -> Iterator[None]:
         return
     import fcntl
 
+    if alone:
+        MACHINE_LOCK.parent.mkdir(exist_ok=True)  # a container's /run may start empty
     try:
         descriptor = os.open(MACHINE_LOCK, os.O_RDONLY | os.O_NOFOLLOW | alone * os.O_CREAT, 0o644)
     except OSError:

@@ -8,6 +8,9 @@ import time
 
 import pytest
 
+import testbed
+from tests.live.test_run import PLAIN
+
 COMPARE = ("compare", "line", "--vary", "lsps.gold.recovery=none,glrp")
 # Times the run apart from the imports, which would flatter the ratio.
 PACKETS = """
@@ -53,3 +56,11 @@ def test_a_first_comparison_is_quick(engine, limit_s, tmp_path):
     subprocess.run([sys.executable, "-m", "testbed", *COMPARE, *options], check=True)
     print(f"compare, {engine}: {(seconds := time.monotonic() - began):.1f} s")
     assert seconds < limit_s
+
+
+def test_on_a_quiet_machine_the_line_is_not_flagged_and_the_engines_medians_agree():
+    real, virtual = (testbed.run("line", PLAIN, engine) for engine in ("mininet", "sim"))
+    medians_ms = [result.flows["voice"].delay_ms.p50 for result in (real, virtual)]
+    print(f"\nMedian delay, live and in virtual time: {medians_ms} ms")
+    assert real.fidelity.reasons == []
+    assert medians_ms[0] == pytest.approx(medians_ms[1], rel=0.15)

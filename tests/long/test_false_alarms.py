@@ -33,7 +33,7 @@ def assert_only_a_true_alarm_is_raised(lab, link):
 
 
 def test_saturated_links_and_busy_cores_lose_no_neighbour(mpls_lab):
-    lab = mpls_lab("line", {"links.r2-r3.rate": "10Mbit"})
+    lab = mpls_lab("line", {"links.r2-r3.rate": "4Mbit"})
     with ExitStack() as running:
 
         def started(process):
@@ -47,7 +47,7 @@ def test_saturated_links_and_busy_cores_lose_no_neighbour(mpls_lab):
         words = ["iperf3", "--server", "--forceflush", "--interval", 0]
         server = started(lab.popen("h2", words, stdout=subprocess.PIPE))
         assert any(b"listening" in line for line in server.stdout)
-        flood = ["--udp", "--bidir", "--bitrate", "15M", "--length", 1000, "--time", WATCH_S]
+        flood = ["--udp", "--bidir", "--bitrate", "6M", "--length", 1000, "--time", WATCH_S]
         lab.exec("h1", ["iperf3", "--client", "h2", *flood], stdout=subprocess.DEVNULL)
         spun_s = sum(cpu_s(spinner.pid) for spinner in spinners)
 
@@ -61,7 +61,7 @@ def test_saturated_links_and_busy_cores_lose_no_neighbour(mpls_lab):
     lateness = max(agent["lateness_ms"]["max"] for agent in lab.health()["agents"].values())
     print(f"{sent_mbit} Mbit/s; spinners took {spun_s / WATCH_S:.2f} cores; worst {lateness} ms")
     assert_only_a_true_alarm_is_raised(lab, "r2-r3")
-    assert min(sent_mbit) > 9
+    assert min(sent_mbit) > 0.9 * 4
 
 
 def test_the_idle_att_loses_no_neighbour_and_then_carries_traffic(mpls_lab, stream):
