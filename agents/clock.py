@@ -5,7 +5,9 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
-from heapq import heappop, heappush
+from heapq import heapify, heappop, heappush
+
+_SPARE_ENTRIES = 32
 
 
 class Clock:
@@ -15,12 +17,15 @@ class Clock:
         self.now = now
         self.next_s = math.inf
         """When the next timer is due."""
-        self._heap: list[tuple[float, int, Timer]] = []
+        self._timers: dict[int, Timer] = {}
+        """Those that are set, by their order."""
+        self._heap: list[tuple[float, int]] = []
+        """Times and orders. One that was cancelled stays a while, so it must keep nothing alive."""
         self._order = itertools.count(1)
 
     def __len__(self) -> int:
         """How many timers are set."""
-        return sum(timer.order == order for _, order, timer in self._heap)
+        return len(self._timers)
 
     def after(self, delay_s: float, action: Callable[[], object]) -> Timer:
         """Call `action` once, that much later."""
@@ -32,20 +37,29 @@ class Clock:
         """Fire every timer that is due."""
         self.now = now
         while self.next_s <= now:
-            timer = self._heap[0][2]
+            timer = self._timers[self._heap[0][1]]
             timer.late_s = now - timer.due_s
             timer.cancel()
             timer.action()
 
-    def push(self, timer: Timer) -> None:
-        timer.order = next(self._order)
-        heappush(self._heap, (timer.due_s, timer.order, timer))
-        self.tidy()
+    def add(self, timer: Timer) -> None:
+        self._timers.pop(timer.order, None)
+        order = timer.order = next(self._order)
+        self._timers[order] = timer
+        heappush(self._heap, (timer.due_s, order))
+        self._tidy()
 
-    def tidy(self) -> None:
+    def remove(self, timer: Timer) -> None:
+        del self._timers[timer.order]
+        self._tidy()
+
+    def _tidy(self) -> None:
         """Drop the entries of timers that were moved or cancelled, so that nobody wakes for one."""
-        heap = self._heap
-        while heap and heap[0][1] != heap[0][2].order:
+        heap, timers = self._heap, self._timers
+        if len(heap) > 2 * len(timers) + _SPARE_ENTRIES:
+            heap[:] = [entry for entry in heap if entry[1] in timers]
+            heapify(heap)
+        while heap and heap[0][1] not in timers:
             heappop(heap)
         self.next_s = heap[0][0] if heap else math.inf
 
@@ -66,7 +80,7 @@ class Timer:
 
     def at(self, due_s: float) -> None:
         self.due_s = due_s
-        self._clock.push(self)
+        self._clock.add(self)
 
     def after(self, delay_s: float) -> None:
         self.at(self._clock.now + delay_s)
@@ -78,5 +92,5 @@ class Timer:
 
     def cancel(self) -> None:
         if self.order:
+            self._clock.remove(self)
             self.due_s, self.order = math.inf, 0
-            self._clock.tidy()

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable
 from random import Random
 from typing import Any
 
 from agents.clock import Clock
 from agents.config import RouterConfig
+from agents.events import EventLog
 from agents.forwarding.lfib import Lfib
 from agents.forwarding.port import NextHop, Port
 from agents.platform import Platform
@@ -17,8 +18,6 @@ from agents.wire.ip import ROUTER_ALERT, RSVP, Datagram
 from agents.wire.rsvp import Message
 
 Row = dict[str, Any]
-
-_MOST_EVENTS = 10_000
 
 
 class Node:
@@ -35,7 +34,7 @@ class Node:
         self.counters: Counter[str] = Counter()
         """Saved in a run's result. A name with a dot, `a.b`, becomes `{"a": {"b": n}}`."""
         self.drops: Counter[str] = Counter()
-        self.events: deque[Row] = deque(maxlen=_MOST_EVENTS)
+        self.events = EventLog()
         self.lfib = Lfib(self.drops)
         self.ports = {
             port.neighbour: Port(port, platform.frame_sender(port.neighbour), self.drops)
@@ -47,16 +46,7 @@ class Node:
 
     def log(self, event: str, detail: str = "", about: tuple[str, str] | None = None) -> None:
         """Add to `show events`. `about` is an LSP's name and direction."""
-        lsp, direction = about or (None, None)
-        self.events.append(
-            {
-                "time": self.clock.now,
-                "event": event,
-                "lsp": lsp,
-                "direction": direction,
-                "detail": detail,
-            }
-        )
+        self.events.add(self.clock.now, event, about, detail)
 
     def note_peak(self, counter: str, value: int) -> None:
         if value > self.counters[counter]:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from agents.forwarding.port import Forward, NextHop
@@ -40,29 +41,26 @@ class Lfib:
         """A label stack entry as it is on the wire, and all that follows from it."""
         self._swaps: dict[bytes, tuple[bytes, Callable[[bytes], object]]] = {}
         """For those of them that no scheme sees: the frame's new head, and the link's `send`."""
-        self._unused = mpls.FIRST_LABEL
-        self._freed: deque[int] = deque()
+        self._next = mpls.FIRST_LABEL
 
     def start_at(self, label: int) -> None:
         """Begin elsewhere than the last agent here did, whose labels may still be in flight."""
-        self._unused = label
+        self._next = label
 
     def add(self, entry: Entry) -> int:
-        """Bind a label. One that was freed is taken again only when there is no other."""
-        if self._unused <= mpls.LAST_LABEL:
-            label, self._unused = self._unused, self._unused + 1
-        else:
-            label = self._freed.popleft()
+        """Bind a label. They are given out in turn, and after the last from the first again."""
+        labels = chain(range(self._next, mpls.LAST_LABEL + 1), range(mpls.FIRST_LABEL, self._next))
+        label = next(label for label in labels if label not in self.entries)
+        self._next = label + 1
         self.entries[label] = entry
         return label
 
     def remove(self, label: int) -> None:
         self._forget(self.entries.pop(label))
-        self._freed.append(label)
 
     @property
     def full(self) -> bool:
-        return self._unused > mpls.LAST_LABEL and not self._freed
+        return len(self.entries) > mpls.LAST_LABEL - mpls.FIRST_LABEL
 
     def receive(self, frames: Iterable[bytes]) -> None:
         """Forward Ethernet frames: a lookup or two, and one call each."""

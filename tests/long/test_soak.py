@@ -24,8 +24,6 @@ PAIRS = [("h1", "h2"), ("h3", "h4")]
 LINKS = ["r1-r2", "r2-r3", "r3-r4", "r1-r5", "r2-r5", "r2-r6", "r3-r6", "r5-r6", "r4-r6"]
 # A restart would hide a leak, so one edge router and one transit router live throughout.
 RESTARTED, SPARED = ["r3", "r4", "r5", "r6"], ["r1", "r2"]
-EVENT_MB = 300e-6
-"""A row of `show events`. The log grows by design, until it has its 10,000."""
 SCENARIO = {
     "link_defaults": {"rate": "20Mbit", "delay": "5ms"},
     "routers": SPARED + RESTARTED,
@@ -60,10 +58,7 @@ def long_lived_mb(lab):
     if status["relay"]:
         pids["relay"] = status["relay"]["pid"]
     # Unlike PSS, this does not grow as a forked agent's pages cease to be shared.
-    used = {name: memory_mb(pid, "Anonymous") for name, pid in pids.items()}
-    for name in SPARED:
-        used[name] -= EVENT_MB * len(lab.show("events", name))
-    return {name: round(mb, 2) for name, mb in used.items()}
+    return {name: round(memory_mb(pid, "Anonymous"), 2) for name, pid in pids.items()}
 
 
 @pytest.mark.timeout(SOAK_S + 300)

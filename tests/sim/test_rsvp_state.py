@@ -1,10 +1,13 @@
 """Soft state over time: refreshes, time-outs, restarts, and what is left afterwards."""
 
+import gc
+import weakref
 from itertools import pairwise, product
 
 import pytest
 
 from agents.config import TunnelConfig
+from agents.forwarding.lfib import Entry
 from agents.rsvp.tunnel import Tunnel
 from agents.wire import mpls
 from tests.sim.signalling import (
@@ -91,7 +94,8 @@ def test_a_torn_down_label_drains_and_is_not_given_out_again():
 @pytest.mark.parametrize("short", "ab")
 def test_a_router_that_runs_out_of_labels_says_so_and_then_reuses_freed_ones(short):
     net = Watched("x-a a-b", {"x": FOREIGN})
-    net.routers[short].node.lfib.start_at(mpls.LAST_LABEL - 1)
+    taken = range(mpls.FIRST_LABEL, mpls.LAST_LABEL - 1)
+    net.routers[short].node.lfib.entries.update(dict.fromkeys(taken, Entry(print, dict)))
     x = Peer(net, "x", "a")
     for tunnel_id in (1, 2, 3):
         x.say(x.path("b", tunnel_id=tunnel_id))
@@ -100,6 +104,18 @@ def test_a_router_that_runs_out_of_labels_says_so_and_then_reuses_freed_ones(sho
     x.say(x.path("b", tunnel_id=3))
     labels = {row["in_label"] for row in net.show("lfib", short)}
     assert labels == {mpls.LAST_LABEL - 1, mpls.LAST_LABEL}
+
+
+def test_a_torn_down_lsp_is_freed_before_its_state_would_have_timed_out():
+    slow = {"refresh": "60s"}
+    net = Watched("a-b b-c", router_defaults=slow, hosts={"h1": "a", "h2": "c"})
+    tunnel = Tunnel(net.routers["a"].speaker, TunnelConfig("gold", 1, "c"))
+    tunnel.reconsider()
+    lsps = [weakref.ref(lsp) for router in net.wait(1).routers.values() for lsp in router.speaker]
+    tunnel.close()
+    net.wait(3)
+    gc.collect()
+    assert [lsp() for lsp in lsps] == [None] * 3
 
 
 def holdings(net):
