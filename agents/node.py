@@ -28,6 +28,8 @@ class Node:
         self.name = config.name
         self.address = config.address
         self.platform = platform
+        self.to_host: Callable[[bytes], object] = platform.deliver
+        """One object for all LSPs to share, so that it stays in the processor's cache."""
         self.clock = Clock(now)
         self.random = Random(config.seed)
         self.te = TeDatabase(config.routers, config.links)

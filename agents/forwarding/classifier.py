@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 MOST_CONNECTIONS = 65_536
 IDLE_S = 120.0
 
+_ICMP = (ip.ICMP, ip.ICMPV6)
+_ANY_PORT = bytes(2)
+
 
 @dataclass(slots=True)
 class Use:
@@ -61,8 +64,11 @@ class Classifier:
             if not others and not _closeness(tunnel.config.fec)
         }
         self._shared = {t for group in self._by_addresses.values() if group[1:] for t in group}
-        self._pins: dict[Connection, Tunnel] = {}
-        self._connections: OrderedDict[Connection, Use] = OrderedDict()
+        # These three are by Connection.key.
+        self._pins: dict[bytes, Tunnel] = {}
+        self._connections: OrderedDict[bytes, Use] = OrderedDict()
+        self._matched: dict[bytes, Tunnel] = {}
+        """What a search has found, for a connection that is in neither of those."""
 
     def receive(self, packet: bytes) -> None:
         """Send a packet from a host on its way."""
@@ -75,7 +81,8 @@ class Classifier:
 
     def pin(self, flow: Connection, tunnel: Tunnel) -> None:
         """Put these packets on `tunnel`, whatever its `match`. Source port 0 stands for any."""
-        self._pins[flow] = tunnel
+        self._pins[flow.key] = tunnel
+        self._matched.clear()
         if self._only.get(flow.source + flow.destination) is not tunnel:
             self._only.pop(flow.source + flow.destination, None)
 
@@ -85,24 +92,20 @@ class Classifier:
 
     def follow(self, tunnel: Tunnel, packet: bytes) -> None:
         """`packet` has left an LSP here, and its replies belong on `tunnel`, the way back."""
-        reply = ip.connection_of(packet).reversed()
+        reply = ip.reply_key(ip.key_of(packet))
         use = self._connections.get(reply)
         if use and use.tunnel is tunnel:
-            self._remember(reply, use)
-        elif reply.source + reply.destination in self._by_addresses:
+            self._refresh(reply, use)
+        elif reply[:-5] in self._by_addresses:
             self._remember(reply, Use(tunnel, 0.0))
 
     def lookup(self, connection: Connection, dscp: int) -> Tunnel | None:
         """The tunnel that the connection has, or would have if none were probed."""
-        return self._placed(connection) or next(iter(self.candidates(connection, dscp)), None)
+        return self._placed(connection.key) or next(iter(self.candidates(connection, dscp)), None)
 
     def candidates(self, connection: Connection, dscp: int) -> list[Tunnel]:
         """The tunnels that match most closely, in the scenario's order."""
-        ranked: list[tuple[int, Tunnel]] = []
-        for index in self._indexes.get(connection.source + connection.destination, ()):
-            for port in (connection.source_port, connection.destination_port, None):
-                ranked += index.get(port, ())
-        matching = [t for _, t in sorted(set(ranked)) if _matches(t.config.fec, connection, dscp)]
+        matching = [t for t in self._open_to(connection) if t.config.fec.dscp in (None, dscp)]
         return [
             t for t in matching if _closeness(t.config.fec) == _closeness(matching[0].config.fec)
         ]
@@ -110,39 +113,65 @@ class Classifier:
     def connections(self) -> dict[Connection, Tunnel]:
         """Those that were placed by probing, or follow the packets that they answer."""
         self._forget_idle()
-        return {connection: use.tunnel for connection, use in self._connections.items()}
+        return {Connection.from_key(key): use.tunnel for key, use in self._connections.items()}
 
     def _classify(self, packet: bytes) -> Tunnel | None:
-        if quoted := icmp.quoted_packet(packet):  # goes where a reply to that packet would
-            return self.lookup(ip.connection_of(quoted).reversed(), ip.dscp_of(quoted))
-        connection = ip.connection_of(packet)
-        if tunnel := self._placed(connection):
-            if use := self._connections.get(connection):
-                self._remember(connection, use, len(packet))
+        key = ip.key_of(packet)
+        if tunnel := self._matched.get(key):
             return tunnel
+        if key[-1] in _ICMP and (quoted := icmp.quoted_packet(packet)):
+            # It goes where a reply to that packet would.
+            return self.lookup(ip.connection_of(quoted).reversed(), ip.dscp_of(quoted))
+        if tunnel := self._placed(key):
+            if use := self._connections.get(key):
+                self._refresh(key, use, len(packet))
+            return tunnel
+        return self._search(key, packet)
+
+    def _search(self, key: bytes, packet: bytes) -> Tunnel | None:
+        connection = Connection.from_key(key)
         candidates = self.candidates(connection, ip.dscp_of(packet))
         probed = [tunnel for tunnel in candidates if tunnel.config.probe]
         if probed and len(candidates) > 1 and self.chooser:
             use = self.chooser(probed)
-            self._remember(connection, use, len(packet))
+            self._remember(key, use, len(packet))
             return use.tunnel
-        return candidates[0] if candidates else None
+        if not candidates:
+            return None
+        by_dscp = any(t.config.fec.dscp is not None for t in self._open_to(connection))
+        if not (by_dscp or probed or key[-1] in _ICMP or key in self._connections):
+            if len(self._matched) >= MOST_CONNECTIONS:
+                self._matched.clear()
+            self._matched[key] = candidates[0]
+        return candidates[0]
 
-    def _placed(self, connection: Connection) -> Tunnel | None:
+    def _open_to(self, connection: Connection) -> list[Tunnel]:
+        """The tunnels that match for some DSCP, the closest first."""
+        ranked: list[tuple[int, Tunnel]] = []
+        for index in self._indexes.get(connection.source + connection.destination, ()):
+            for port in (connection.source_port, connection.destination_port, None):
+                ranked += index.get(port, ())
+        protocols = (None, connection.protocol)
+        return [t for _, t in sorted(set(ranked)) if t.config.fec.protocol in protocols]
+
+    def _placed(self, key: bytes) -> Tunnel | None:
         pins = self._pins
-        if pins and (pin := pins.get(connection) or pins.get(connection._replace(source_port=0))):
+        if pins and (pin := pins.get(key) or pins.get(key[:-5] + _ANY_PORT + key[-3:])):
             return pin
-        use = self._connections.get(connection)
+        use = self._connections.get(key)
         if use is None or self._node.clock.now > use.seen_s + IDLE_S:
             return None
-        return None if use.tunnel.config.probe and not use.tunnel.up else use.tunnel
+        return None if use.tunnel.probed and not use.tunnel.up else use.tunnel
 
-    def _remember(self, connection: Connection, use: Use, sent_bytes: int = 0) -> None:
-        if connection in self._connections:
-            self._connections.move_to_end(connection)
-        else:
+    def _remember(self, key: bytes, use: Use, sent_bytes: int = 0) -> None:
+        if key not in self._connections:
             self._forget_idle()
-        self._connections[connection] = use
+        self._matched.pop(key, None)
+        self._connections[key] = use
+        self._refresh(key, use, sent_bytes)
+
+    def _refresh(self, key: bytes, use: Use, sent_bytes: int = 0) -> None:
+        self._connections.move_to_end(key)
         use.seen_s = self._node.clock.now
         use.sent_bytes += sent_bytes
 
@@ -173,8 +202,3 @@ def _packed(address: str) -> bytes:
 
 def _closeness(fec: Fec) -> int:
     return (fec.protocol is not None) + bool(fec.ports) + (fec.dscp is not None)
-
-
-def _matches(fec: Fec, connection: Connection, dscp: int) -> bool:
-    """Apart from addresses and ports, which the indexes have seen to."""
-    return fec.protocol in (None, connection.protocol) and fec.dscp in (None, dscp)

@@ -9,7 +9,7 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from agents.forwarding.port import Forward, NextHop
+from agents.forwarding.port import Forward, bare_hop
 from agents.wire import mpls
 from agents.wire.mpls import ALERT, ALERT_SHIFT, BOTTOM, ENTRY_BITS, TTL
 
@@ -104,7 +104,7 @@ class Lfib:
             entry.known_as.append(word)
             bits = bits - entry.swaps | entry.bits
             self._known[word] = (bits, entry.forward)
-            if (hop := _bare_hop(entry.forward)) and (head := hop.head(bits)):
+            if (hop := bare_hop(entry.forward)) and (head := hop.head(bits)):
                 self._swaps[word] = (head, hop.port.send)
                 hop.borrowers.append(partial(self._forget, entry))
         return self._known.get(word)
@@ -117,7 +117,7 @@ class Lfib:
 
     def _refused(self, word: bytes, error: OSError) -> None:
         bits, forward = self._known[word]
-        if hop := _bare_hop(forward):
+        if hop := bare_hop(forward):
             hop.port.refused(bits, error)
 
     def _alerted(self, bits: int, stack: bytes) -> bool:
@@ -125,10 +125,3 @@ class Lfib:
             self._drops["malformed"] += 1
             return False
         return self.switch(bits, stack)
-
-
-def _bare_hop(forward: Forward) -> NextHop | None:
-    """The next hop, if `forward` is no more than sending to one."""
-    is_bare = getattr(forward, "__func__", None) is NextHop.send
-    hop: NextHop | None = getattr(forward, "__self__", None) if is_bare else None
-    return hop

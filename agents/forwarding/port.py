@@ -69,7 +69,9 @@ class NextHop:
 
     def head(self, bits: int) -> bytes | None:
         """All that goes before a payload, unless a null label makes that depend on the payload."""
-        return self._build(bits, b"") if self.label >= mpls.FIRST_LABEL else None
+        if self.label < mpls.FIRST_LABEL:
+            return None
+        return self._heads.get(bits) or self._build(bits, b"")
 
     def stack(self, bits: int, payload: bytes) -> list[LabelEntry]:
         """The labels that go over `payload`, the top one first."""
@@ -96,3 +98,10 @@ class NextHop:
         if self.label >= mpls.FIRST_LABEL:  # a null label's head depends on the payload
             self._heads[bits] = head
         return head + payload
+
+
+def bare_hop(forward: Forward) -> NextHop | None:
+    """The next hop, if `forward` is no more than sending to one."""
+    is_bare = getattr(forward, "__func__", None) is NextHop.send
+    hop: NextHop | None = getattr(forward, "__self__", None) if is_bare else None
+    return hop

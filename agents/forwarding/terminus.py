@@ -24,6 +24,9 @@ _ALERT_BITS = ALERT | 7 << ALERT_SHIFT
 class Terminus:
     """Pops the label, and hands the packet to the IP layer."""
 
+    # What each packet needs lies side by side, as in Tunnel.
+    __slots__ = ("__dict__", "__weakref__", "_start", "delivered", "observe", "to_host")
+
     def __init__(
         self,
         node: Node,
@@ -46,7 +49,7 @@ class Terminus:
         self.observe: Callable[[bytes], object] | None = None
         """Shown each packet that is delivered."""
         self._start = mpls.CONTROL_WORD_BYTES if self.treatment.flags & Treat.SEQUENCED else 0
-        self.to_host: Callable[[bytes], object] = node.platform.deliver
+        self.to_host: Callable[[bytes], object] = node.to_host
         self._on_channel = on_channel
         self._on_rsvp = on_rsvp
 

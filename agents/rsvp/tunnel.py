@@ -9,6 +9,7 @@ from agents.clock import Timer
 from agents.config import TunnelConfig
 from agents.forwarding.chain import build_chain
 from agents.forwarding.expiry import unnumbered
+from agents.forwarding.port import Port, bare_hop
 from agents.node import Row
 from agents.rsvp.leg import Leg
 from agents.rsvp.routing import Routing
@@ -23,10 +24,17 @@ from agents.wire.routes import RecordRoute
 from agents.wire.rsvp import Message, MessageType
 
 _FRESH_FOR_S = 1.0
+_NOT_READY = -1
 
 
 class Tunnel:
     """Numbers and counts a host's packets, and takes them through the schemes to the legs."""
+
+    # What a plain packet needs lies side by side: among thousands of tunnels, each further
+    # object that it touches is a cache miss.
+    __slots__ = ("__dict__", "_ready_head", "_ready_port", "_ready_ttl", "probed", "sent")
+    _ready_head: bytes
+    _ready_port: Port
 
     def __init__(self, speaker: Speaker, config: TunnelConfig) -> None:
         node = self.node = speaker.node
@@ -46,6 +54,9 @@ class Tunnel:
         self.legs = [Leg(self, i) for i in range(max([1, *(s.legs for s in self.schemes)]))]
         self.routing = Routing(self)
         self.sent = 0
+        self.probed = config.probe
+        self._ready_ttl = _NOT_READY
+        """A packet with this TTL needs only `_ready_head` before it, and `_ready_port`."""
         self.hold_s = 0.0
         self.listeners: list[Callable[[], object]] = []
         """Called when a leg goes up or down."""
@@ -59,6 +70,7 @@ class Tunnel:
             lambda scheme, onward: scheme.ingress(self, onward),
             self.legs[0].send,
         )
+        self._plain = self.head == self.legs[0].send and not self.sequenced
 
     @property
     def up(self) -> bool:
@@ -66,6 +78,13 @@ class Tunnel:
 
     def send(self, packet: bytes) -> None:
         ttl, number = ttl_of(packet), self.sent
+        if ttl == self._ready_ttl:
+            self.sent = number + 1
+            try:
+                self._ready_port.send(self._ready_head + packet)
+            except OSError as error:
+                self._ready_port.refused(BOTTOM, error)
+            return
         if ttl <= self._hops:
             # It will expire on the way, as traceroute's do, and must not leave a gap to repair.
             self.head(ttl, unnumbered(packet))
@@ -76,6 +95,19 @@ class Tunnel:
         if not number:
             self._no_longer_fresh.after(_FRESH_FOR_S)
         self.head(BOTTOM | ttl, packet)
+        if self._plain:
+            self._get_ready(ttl)
+
+    def _get_ready(self, ttl: int) -> None:
+        lsp = self.legs[0].current
+        hop = bare_hop(lsp.next_hop.send) if lsp and lsp.next_hop else None
+        if hop and (head := hop.head(BOTTOM | ttl)):
+            self._ready_ttl, self._ready_head, self._ready_port = ttl, head, hop.port
+            if self._unready not in hop.borrowers:
+                hop.borrowers.append(self._unready)
+
+    def _unready(self) -> None:
+        self._ready_ttl = _NOT_READY
 
     def reconsider(self) -> None:
         """Start, or think again about the routes as the network has changed."""
@@ -90,6 +122,7 @@ class Tunnel:
         self._renew_paths()
 
     def leg_changed(self) -> None:
+        self._unready()
         if self.needs_our_egress:
             self._hops = max(len(leg.route) for leg in self.legs) - 2
         self._renew_paths()
@@ -99,6 +132,7 @@ class Tunnel:
     def close(self) -> None:
         self.node.te.listeners.remove(self._topology_changed)
         self._no_longer_fresh.cancel()
+        self._unready()
         self.listeners.clear()
         for leg in self.legs:
             leg.close()

@@ -15,6 +15,7 @@ ROUTER_ALERT = b"\x94\x04\x00\x00"  # RFC 2113
 HEADER_BYTES, HEADER_BYTES_V6 = 20, 40
 
 _HEADER = struct.Struct("!BBHHHBBH4s4s")
+_KEY_END = struct.Struct("!HHB")
 _HAS_PORTS = {TCP, UDP, 33, 132, 136}  # and DCCP, SCTP, UDP-Lite
 _SKIPPED_V6 = {0, 43, 60}  # hop-by-hop, routing and destination options
 _FRAGMENT_V6 = 44
@@ -107,6 +108,18 @@ class Connection(NamedTuple):
         protocol, source, destination, source_port, destination_port = self
         return Connection(protocol, destination, source, destination_port, source_port)
 
+    @property
+    def key(self) -> bytes:
+        """The same in one piece, which is quicker to look up: addresses, ports and protocol."""
+        rest = _KEY_END.pack(self.source_port, self.destination_port, self.protocol)
+        return self.source + self.destination + rest
+
+    @classmethod
+    def from_key(cls, key: bytes) -> Connection:
+        half = (len(key) - _KEY_END.size) // 2
+        *ports, protocol = _KEY_END.unpack_from(key, 2 * half)
+        return cls(protocol, key[:half], key[half : 2 * half], *ports)
+
 
 def is_packet(data: bytes) -> bool:
     """Whether `data` begins with a whole IPv4 or IPv6 header."""
@@ -162,3 +175,20 @@ def connection_of(packet: bytes) -> Connection:
         ports = body[0] << 8 | body[1], body[2] << 8 | body[3]
         return Connection(protocol, both[:half], both[half:], *ports)
     return Connection(protocol, both[:half], both[half:], 0, 0)
+
+
+def key_of(packet: bytes) -> bytes:
+    """The key of the packet's connection, which a usual header has nearly ready."""
+    first, size = packet[0], len(packet)
+    if first == 0x45 and packet[9] in _HAS_PORTS and size >= 24:
+        if not (packet[6] & 0x1F or packet[7]):  # a later fragment has no ports
+            return packet[12:24] + packet[9:10]
+    elif first >= 0x60 and packet[6] in _HAS_PORTS and size >= 44:
+        return packet[8:44] + packet[6:7]
+    return connection_of(packet).key
+
+
+def reply_key(key: bytes) -> bytes:
+    """The key of the connection's other direction."""
+    half = (len(key) - _KEY_END.size) // 2
+    return key[half:-5] + key[:half] + key[-3:-1] + key[-5:-3] + key[-1:]
