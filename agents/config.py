@@ -118,6 +118,8 @@ class RouterConfig:
     """A fraction turns Gossip on once that much of a link's bandwidth is reserved."""
     buffer_bytes: int | None = None
     discard: float = 0.0
+    suspend: bool = True
+    """Suspend recovery on the LSPs that overload a link ahead."""
     forwarding: str = "fast"
     hook: str | None = None
     """`module:function`, given each frame as a scapy packet under `forwarding: scapy`."""

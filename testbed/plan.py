@@ -92,6 +92,7 @@ class Plan:
             gossip=router.gossip,
             buffer_bytes=router.buffer_bytes,
             discard=router.discard,
+            suspend=router.suspend,
             forwarding=router.forwarding,
             hook=router.hook,
         )

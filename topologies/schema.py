@@ -40,6 +40,7 @@ class Router(Part):
         int | None, reads(between(units.size_bytes, 0, 10**9)), writes(units.format_size)
     ] = Field(None, alias="buffer")
     discard: Annotated[float, reads(values.share()), _SHARE] = 0.0
+    suspend: Flag = True
     hello_s: Annotated[float | None, reads(values.time(0.005, 3600)), _TIME] = Field(
         None, alias="hello"
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from typing import Any
 
@@ -102,7 +102,7 @@ class Lfib:
                 entry.expired(label, bits, payload)
         else:
             entry.known_as.append(word)
-            bits = bits - entry.swaps | entry.bits
+            bits = _shared(bits - entry.swaps | entry.bits)
             self._known[word] = (bits, entry.forward)
             if (hop := bare_hop(entry.forward)) and (head := hop.head(bits)):
                 self._swaps[word] = (head, hop.port.send)
@@ -125,3 +125,9 @@ class Lfib:
             self._drops["malformed"] += 1
             return False
         return self.switch(bits, stack)
+
+
+@cache
+def _shared(bits: int) -> int:
+    """One object for all labels, which then stays in the processor's cache."""
+    return bits

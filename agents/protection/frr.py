@@ -110,12 +110,10 @@ class _HeadEnd(_Protector):
         awaited = node.clock.now < self._changed_s + _PATIENCE_S and any(
             Detour(a, b, b).exists(node.te) for a, b in bare
         )
-        links = ", ".join(map("-".join, bare))
-        return {
-            "protected": not bare,
-            "ready": not awaited,
-            "reason": f"unprotected: no bypass round {links}" if bare else "",
-        }
+        row: Row = {"protected": not bare, "ready": not awaited}
+        if bare:
+            row["reason"] = f"unprotected: no bypass round {', '.join(map('-'.join, bare))}"
+        return row
 
     def _leg_changed(self) -> None:
         self._changed_s = self._node.clock.now

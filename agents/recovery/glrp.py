@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from agents.forwarding.port import Forward
-from agents.forwarding.terminus import Terminus
 from agents.recovery.gtable import GEntry
 from agents.recovery.scheme import LocalRecovery
 from agents.recovery.stages import Egress, Forwarder
@@ -20,29 +19,6 @@ if TYPE_CHECKING:
 _from_bytes = int.from_bytes
 
 
-class Glrp(LocalRecovery):
-    """Gossip-based Local Recovery Policy (Rodríguez-Pérez and others, 2014)."""
-
-    sequenced = True
-    mask = SEQUENCE_MASK
-    request_type = GReq
-    answer_type = GAck
-
-    def number_of(self, payload: bytes) -> int:
-        return sequence_of(payload)
-
-    def ingress(self, tunnel: Tunnel, onward: Forward) -> Stage:
-        return _Forwarder(GEntry(self, lambda: tunnel.legs[0].current), onward)
-
-    def transit(self, lsp: Lsp, onward: Forward) -> Stage | None:
-        if self.node.config.gossip is False:
-            return None
-        return _Forwarder(GEntry(self, lambda: None if lsp.removed else lsp), onward)
-
-    def egress(self, terminus: Terminus, onward: Forward) -> Stage:
-        return _Egress(GEntry(self, terminus.newest), terminus, onward)
-
-
 class _Forwarder(Forwarder):
     def lsp_changed(self, lsp: Lsp) -> None:
         super().lsp_changed(lsp)
@@ -52,6 +28,7 @@ class _Forwarder(Forwarder):
         number, requester = _from_bytes(payload[:4], "big"), self.requester
         if self.routine and number == requester.expected and bits & BOTTOM:
             requester.expected = (number + 1) & SEQUENCE_MASK
+            self.load.offered_bytes += len(payload)
             if not self.onward(bits, payload):
                 return self.lose(number, self.entry.level, bits, payload)
             self._keep(number, bits, payload)
@@ -73,3 +50,20 @@ class _Egress(Egress):
 
     def discarded(self, bits: int, payload: bytes) -> None:
         self.take_discarded(sequence_of(payload), bits)
+
+
+class Glrp(LocalRecovery):
+    """Gossip-based Local Recovery Policy (Rodríguez-Pérez and others, 2014)."""
+
+    sequenced = True
+    mask = SEQUENCE_MASK
+    request_type = GReq
+    answer_type = GAck
+    transit_stage = _Forwarder
+    egress_stage = _Egress
+
+    def number_of(self, payload: bytes) -> int:
+        return sequence_of(payload)
+
+    def ingress(self, tunnel: Tunnel, onward: Forward) -> Stage:
+        return _Forwarder(GEntry(self, lambda: tunnel.legs[0].current), onward)

@@ -5,11 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from agents.forwarding.port import Forward
-from agents.forwarding.terminus import Terminus
 from agents.recovery.gtable import LEVELS, GEntry
 from agents.recovery.scheme import LocalRecovery
 from agents.recovery.stages import Egress, Forwarder
-from agents.rsvp.state import Lsp
 from agents.scheme import Stage
 from agents.wire import gos, ip
 from agents.wire.errors import Malformed
@@ -18,33 +16,6 @@ from agents.wire.private import GosAck, GosRequest
 
 if TYPE_CHECKING:
     from agents.rsvp.tunnel import Tunnel
-
-
-class Gos(LocalRecovery):
-    """Guarantee of Service (Rodríguez-Pérez and others, 2007)."""
-
-    marks = True
-    mask = gos.ID_MASK
-    request_type = GosRequest
-    answer_type = GosAck
-
-    def number_of(self, payload: bytes) -> int:
-        return gos.id_of(payload)
-
-    def stack_of(self, payload: bytes) -> tuple[str, ...]:
-        return gos.read_marks(payload).stack
-
-    def ingress(self, tunnel: Tunnel, onward: Forward) -> Stage:
-        entry = GEntry(self, lambda: tunnel.legs[0].current)
-        return _Ingress(entry, onward, tunnel.config.level, tunnel.config.gos_ports)
-
-    def transit(self, lsp: Lsp, onward: Forward) -> Stage | None:
-        if self.node.config.gossip is False:
-            return None
-        return _Forwarder(GEntry(self, lambda: None if lsp.removed else lsp), onward)
-
-    def egress(self, terminus: Terminus, onward: Forward) -> Stage:
-        return _Egress(GEntry(self, terminus.newest), terminus, onward)
 
 
 def _level_of(bits: int) -> int:
@@ -91,7 +62,7 @@ class _Ingress(_Forwarder):
         super().discarded(*self._marked(bits, payload))
 
     def _marked(self, bits: int, packet: bytes) -> tuple[int, bytes]:
-        if not bits & BOTTOM:
+        if not bits & BOTTOM or self.entry.suspended:
             return bits, packet
         level = self._level
         if self._by_port:
@@ -118,3 +89,25 @@ class _Egress(Egress):
         if packet_id is not None:
             self.entry.last_payload = payload
             self.take_discarded(packet_id, bits)
+
+
+class Gos(LocalRecovery):
+    """Guarantee of Service (Rodríguez-Pérez and others, 2007)."""
+
+    marks = True
+    mask = gos.ID_MASK
+    request_type = GosRequest
+    answer_type = GosAck
+    transit_stage = _Forwarder
+    egress_stage = _Egress
+    mark_bytes = gos.GROWTH_V6
+
+    def number_of(self, payload: bytes) -> int:
+        return gos.id_of(payload)
+
+    def stack_of(self, payload: bytes) -> tuple[str, ...]:
+        return gos.read_marks(payload).stack
+
+    def ingress(self, tunnel: Tunnel, onward: Forward) -> Stage:
+        entry = GEntry(self, lambda: tunnel.legs[0].current)
+        return _Ingress(entry, onward, tunnel.config.level, tunnel.config.gos_ports)

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 NOBODY = "0.0.0.0"
 LEVELS = (1, 2, 3)
+SUSPENDED = 0
+"""In place of a level: in GPath from the router that says so on, and in GResv back from it."""
 _INSTANCE = 1  # these Hellos watch no adjacency, but RFC 3209 forbids an instance of zero
 
 
@@ -33,8 +35,12 @@ class GEntry:
         """The LSP that carries the traffic now. At either end, one follows another."""
         self.treatment = Treatment()
         self.about = ("", "")
-        self.active = False
+        self.gossips = False
         """This router is a Gossip router."""
+        self.suspended = False
+        """Some router has found the LSP overloaded."""
+        self.active = False
+        """It gossips, and recovery is not suspended."""
         self.last_payload: bytes | None = None
         """GoS reads from it which routers lie upstream."""
 
@@ -49,14 +55,24 @@ class GEntry:
     @property
     def previous_hop(self) -> str | None:
         """The nearest Gossip router upstream."""
-        lsp = self.current()
-        gpath = lsp.path.find(GPath) if lsp else None
+        gpath = self.gpath
         return gpath.previous_hop if gpath and gpath.previous_hop in self.node.te.owners else None
+
+    @property
+    def gpath(self) -> GPath | None:
+        lsp = self.current()
+        return lsp.path.find(GPath) if lsp else None
 
     @property
     def gresv(self) -> GResv | None:
         lsp = self.current()
         return lsp.reservation.find(GResv) if lsp and lsp.reservation else None
+
+    def update(self, overloaded: bool) -> None:
+        """Follow the LSP's state, and this router's own finding."""
+        levels = [item.level for item in (self.gpath, self.gresv) if item]
+        self.gossips, self.suspended = self.scheme.active, overloaded or SUSPENDED in levels
+        self.active = self.gossips and not self.suspended
 
     def upstream(self) -> tuple[str, ...]:
         """The routers to ask, the nearest first, as far as they are known here."""

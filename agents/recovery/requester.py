@@ -36,6 +36,8 @@ class _Wanted:
     """Requests but those that were answered with PENDING."""
     diameter: int = 1
     found: bool = False
+    dropped_s: float = -math.inf
+    """When this router last dropped a repair of it, and so asked again."""
 
 
 class Requester:
@@ -92,7 +94,8 @@ class Requester:
     def lost_here(self, number: int) -> None:
         """This router has dropped the packet."""
         if wanted := self.missing.get(number):
-            self._schedule(number, wanted, self._node.clock.now)
+            wanted.dropped_s = self._node.clock.now
+            self._schedule(number, wanted, wanted.dropped_s)
         else:
             self._want([number], 0.0, False)
 
@@ -131,6 +134,8 @@ class Requester:
                     wanted.found, wanted.diameter = True, ack.diameter
                 else:
                     wanted.others_ask, wanted.tries = True, max(wanted.tries - 1, 0)
+                if now <= wanted.dropped_s + te.delay_s(route):
+                    continue  # it tells of the repair that was dropped
                 # If all that left before it has come, the queue is most likely empty.
                 queued = self.is_new(ack.detail) or wanted.asked > _HASTY_TRIES
                 due_s = now + wait_s + margin_s(wanted.asked)
@@ -196,11 +201,11 @@ class Requester:
         if self._due:
             self._wake_by(self._due[0][0])
         round_trip_s = 2 * self._node.te.delay_s(self._entry.route_to(stack[0])) if stack else 0.0
-        asking, hopeless = [], []
+        asking, hopeless, suspended = [], [], self._entry.suspended
         for number, wanted in due.items():
             if now >= wanted.deadline_s or wanted.tries >= TRIES:
                 hopeless.append(number)
-            elif not stack and (wanted.others_ask or self._entry.current() is None):
+            elif not stack and not suspended and (wanted.others_ask or not self._entry.current()):
                 self._schedule(number, wanted, wanted.deadline_s)
             elif not stack or not (wanted.asked or self.budget.spend(self.expected)):
                 hopeless.append(number)

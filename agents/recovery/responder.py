@@ -25,14 +25,12 @@ _SHARE_OF_HOLD = 1 / 3
 
 @dataclass(slots=True)
 class _Late:
-    """A packet that has left out of turn."""
+    """A packet that has left out of turn, or never will."""
 
     sent_s: float
     told_s: float | None
     """When a requester was told so: infinite while the answer waits for its batch."""
-
-
-_GIVEN_UP = _Late(math.inf, None)
+    given_up: bool = False
 
 
 class Responder:
@@ -73,6 +71,11 @@ class Responder:
         for store in self._stores.values():
             store.size_for(self._rate_bps, entry.hold_s)
 
+    @property
+    def patience_s(self) -> float:
+        """How long a retransmission waits for room in the queue."""
+        return self._outbox.patience_s
+
     def find(self, number: int) -> Copy | None:
         return next(filter(None, (store.find(number) for store in self._stores.values())), None)
 
@@ -106,7 +109,7 @@ class Responder:
             return Answer.PENDING
         if late is None:
             return None
-        if late is _GIVEN_UP:
+        if late.given_up:
             return Answer.GONE
         if late.told_s is not None:
             return Answer.PENDING if now < late.told_s + round_trip_s else None
@@ -143,11 +146,11 @@ class Responder:
         """So that nobody downstream asks or waits for these."""
         self._gone += numbers
         for number in numbers:
-            self._note(number, _GIVEN_UP)
+            self._note(number, _Late(self._node.clock.now, None, given_up=True))
         self._tell_soon()
 
     def has_given_up(self, number: int) -> bool:
-        return self._late.get(number) is _GIVEN_UP
+        return number in self._late and self._late[number].given_up
 
     def rows(self) -> list[Row]:
         return [
@@ -171,6 +174,8 @@ class Responder:
         self._batch.cancel()
         self._late.clear()
         self._queued.clear()
+        self._found.clear()
+        self._gone.clear()
         for store in self._stores.values():
             store.clear()
             store.size_for(0.0, 0.0)
@@ -193,7 +198,8 @@ class Responder:
     def _note(self, number: int, late: _Late) -> None:
         self._late[number] = late
         self._late.move_to_end(number)
-        if len(self._late) > WIDEST_GAP:
+        oldest_s = late.sent_s - 2 * self._entry.hold_s  # nobody waits for those any more
+        while len(self._late) > WIDEST_GAP or next(iter(self._late.values())).sent_s < oldest_s:
             self._late.popitem(last=False)
 
     def _tell_soon(self) -> None:
@@ -204,7 +210,7 @@ class Responder:
         for (requester, diameter), numbers in self._found.items():
             entry.answer(requester, Answer.FOUND, numbers, diameter, self._last_sent)
             for late in filter(None, map(self._late.get, numbers)):
-                late.told_s = None if late is _GIVEN_UP else self._told_s
+                late.told_s = self._told_s
         if gresv := entry.gresv:
             entry.answer(gresv.next_hop, Answer.GONE, self._gone)
         self._found.clear()

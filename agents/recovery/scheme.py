@@ -5,12 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
+from agents.forwarding.port import Forward
+from agents.forwarding.terminus import Terminus
 from agents.node import Node, Row
 from agents.recovery.gbuffer import GBuffer
+from agents.recovery.gtable import GEntry
 from agents.recovery.limits import longest_repair_s
-from agents.recovery.stages import Gossip
+from agents.recovery.overload import Breaker
+from agents.recovery.stages import Egress, Forwarder, Gossip
+from agents.rsvp.state import Lsp
 from agents.rsvp.te import Route
-from agents.scheme import Scheme
+from agents.scheme import Scheme, Stage
 from agents.wire.objects import RsvpObject
 from agents.wire.private import GAck, GReq
 
@@ -26,11 +31,16 @@ class LocalRecovery(Scheme):
     mask: ClassVar[int]
     request_type: ClassVar[type[GReq]]
     answer_type: ClassVar[type[GAck]]
+    transit_stage: ClassVar[type[Forwarder]]
+    egress_stage: ClassVar[type[Egress]]
+    mark_bytes: ClassVar[int] = 0
+    """The most that a packet is spared while recovery is suspended."""
 
     def __init__(self, node: Node, speaker: Speaker) -> None:
         super().__init__(node, speaker)
         kin = [s for s in speaker.bindings.schemes.values() if isinstance(s, LocalRecovery)]
         self.buffer: GBuffer = kin[0].buffer if kin else GBuffer(node)
+        self.breaker: Breaker = kin[0].breaker if kin else Breaker(node)
         self.stages: dict[Gossip, None] = {}
         self.active = self._should_gossip()
         if not isinstance(node.config.gossip, bool):
@@ -42,6 +52,14 @@ class LocalRecovery(Scheme):
     def stack_of(self, payload: bytes) -> tuple[str, ...]:
         """The routers that have stored this packet, if it names them."""
         return ()
+
+    def transit(self, lsp: Lsp, onward: Forward) -> Stage | None:
+        if self.node.config.gossip is False:
+            return None
+        return self.transit_stage(GEntry(self, lambda: None if lsp.removed else lsp), onward)
+
+    def egress(self, terminus: Terminus, onward: Forward) -> Stage:
+        return self.egress_stage(GEntry(self, terminus.newest), terminus, onward)
 
     def hold_s(self, tunnel: Tunnel, routes: Sequence[Route]) -> float:
         return max((longest_repair_s(self.node.te, route) for route in routes), default=0.0)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 from agents.clock import Timer
 from agents.forwarding.port import Forward
 from agents.forwarding.resequencer import Resequencer
 from agents.forwarding.terminus import Terminus
 from agents.node import Row
-from agents.recovery.gtable import NOBODY, GEntry
+from agents.recovery.gtable import NOBODY, SUSPENDED, GEntry
 from agents.recovery.limits import PAUSE_STEPS_S, WIDEST_GAP
+from agents.recovery.overload import Load
 from agents.recovery.requester import UNKNOWN, Requester
 from agents.recovery.responder import Responder
 from agents.rsvp.state import Lsp
@@ -19,6 +21,8 @@ from agents.wire.mpls import BOTTOM, CHANNEL_BITS, GAP_KNOWN, REPAIRED
 from agents.wire.notice import Kind, Notice, read_notice
 from agents.wire.objects import RsvpObject
 from agents.wire.private import Answer, GPath, GReq, GResv, Treat
+
+_SUSPENDED = "recovery is suspended, as a link is overloaded"
 
 
 class Gossip(Stage):
@@ -34,11 +38,16 @@ class Gossip(Stage):
         self._signalled = False
         entry.scheme.stages[self] = None
 
+    @property
+    def overloaded(self) -> bool:
+        """This router has found that the LSP overloads a link ahead."""
+        return False
+
     def lsp_changed(self, lsp: Lsp) -> None:
         entry = self.entry
         lsp = entry.current() or lsp
         entry.treatment, entry.about = lsp.treatment or entry.treatment, lsp.about
-        entry.active = entry.scheme.active
+        entry.update(self.overloaded)
         if not self._signalled and entry.treatment.flags & Treat.FRESH:
             self.requester.expected = 0
         self._signalled = True
@@ -50,16 +59,16 @@ class Gossip(Stage):
         came = lsp.reservation.find(GResv) if lsp.reservation else None
         level, routers = (came.level, came.routers) if came else (self.entry.level, 0)
         # The egress names itself even if it asks for nothing, to be told what will not come.
-        if not (self.entry.active or lsp.terminus):
+        if not (self.entry.gossips or lsp.terminus):
             return ()
-        routers = min(routers + self.entry.active, 255)
-        return [GResv(min(level, self.entry.level), routers, self._node.address)]
+        level = SUSPENDED if self.overloaded else min(level, self.entry.level)
+        return [GResv(level, min(routers + self.entry.gossips, 255), self._node.address)]
 
     def serve(self, request: GReq) -> None:
         """Answer a router downstream."""
 
     def rows(self, table: str) -> list[Row]:
-        shown = table == "gtable" and self.entry.active and self.entry.current()
+        shown = table == "gtable" and self.entry.gossips and self.entry.current()
         return [self.entry.row()] if shown else []
 
     def close(self) -> None:
@@ -82,14 +91,21 @@ class Forwarder(Gossip):
         self.requester = self.responder.requester
         self.routine = False
         """A packet that comes in turn needs only to be sent on and stored."""
+        self.load = Load(self._overload_changed)
+        self._breaker = entry.scheme.breaker
         self._leads = False
         self._pause = Timer(entry.node.clock, self._look_for_pause)
         self._pause_at, self._pause_step = UNKNOWN, 0
+
+    @property
+    def overloaded(self) -> bool:
+        return self.load.overloaded is not None
 
     def take(self, number: int, level: int, bits: int, payload: bytes) -> bool:
         requester, responder = self.requester, self.responder
         if requester.is_new(number):
             requester.advance(number, bits)
+            self.load.offered_bytes += len(payload)
             if self._leads and (self._pause_step or not self._pause.order):
                 self._watch_for_pause()
         else:
@@ -113,6 +129,7 @@ class Forwarder(Gossip):
     def lose(self, number: int, level: int, bits: int, payload: bytes) -> bool:
         """This router has dropped a packet. With nobody to ask, it keeps the packet itself."""
         self.routine, self.requester.gap_unmarked = False, True
+        self._breaker.note_loss(self.load)
         if not self._leads:
             self.requester.lost_here(number)
         elif self.responder.retransmit(number, bits, payload, None) == Answer.GONE:
@@ -132,6 +149,9 @@ class Forwarder(Gossip):
 
     def pass_by(self, bits: int, payload: bytes) -> bool:
         """For whatever is not ours to repair."""
+        if self.entry.suspended and bits & BOTTOM:
+            self.load.offered_bytes += len(payload) + self.entry.scheme.mark_bytes
+            self._node.counters["passed_while_suspended"] += 1
         following = self._read_latest(bits, payload) if self.entry.active else None
         if following is not None:
             self.requester.reach(following, bits)
@@ -141,11 +161,14 @@ class Forwarder(Gossip):
 
     def serve(self, request: GReq) -> None:
         if self.entry.active:
+            self._breaker.note_loss(self.load)
             self.responder.serve(request)
 
     def lsp_changed(self, lsp: Lsp) -> None:
+        entry, node, load = self.entry, self._node, self.load
+        if not entry.scheme.active:
+            self._breaker.forget(load)
         super().lsp_changed(lsp)
-        entry, node = self.entry, self._node
         lsp = entry.current() or lsp
         self.routine, self._leads = False, entry.previous_hop is None
         if not entry.active:
@@ -153,6 +176,8 @@ class Forwarder(Gossip):
             self.requester.expected = UNKNOWN
         ahead = node.te.names([node.address, *lsp.beyond]) if lsp.beyond else ()
         self.responder.configure(node.te.rate_bps(ahead))
+        load.level, load.patience_s = entry.level, self.responder.patience_s
+        load.hops = list(pairwise(ahead))
         self._watch_for_pause()
 
     def link_failed(self, lsp: Lsp) -> bool:
@@ -160,23 +185,37 @@ class Forwarder(Gossip):
         return False
 
     def path_objects(self, lsp: Lsp) -> Iterable[RsvpObject]:
-        if self.entry.active:
-            return [GPath(self.entry.level, self._node.address)]
-        return [GPath(self.entry.level, NOBODY)] if lsp.owner else ()
+        entry, came = self.entry, lsp.path.find(GPath)
+        level = SUSPENDED if self.overloaded or (came and came.level == SUSPENDED) else entry.level
+        if entry.gossips:
+            return [GPath(level, self._node.address)]
+        return [GPath(level, NOBODY)] if lsp.owner else ()
 
     def status(self) -> Row:
         gresv = self.entry.gresv
-        routers = gresv.routers + self.entry.active if gresv else 0
+        routers = gresv.routers + self.entry.gossips if gresv else 0
+        if self.entry.suspended:
+            return {"level": 0, "gossip_routers": routers, "reason": _SUSPENDED}
         return {"level": gresv.level if gresv and routers else 0, "gossip_routers": routers}
 
     def rows(self, table: str) -> list[Row]:
-        shown = table == "gbuffer" and self.entry.active and self.entry.current()
+        shown = table == "gbuffer" and self.entry.gossips and self.entry.current()
         return self.responder.rows() if shown else super().rows(table)
 
     def close(self) -> None:
         super().close()
         self.responder.close()
         self._pause.cancel()
+        self._breaker.forget(self.load)
+
+    def _overload_changed(self) -> None:
+        entry, hop = self.entry, self.load.overloaded
+        if hop:
+            self._node.log("recovery_suspended", f"link {'-'.join(hop)} is overloaded", entry.about)
+        else:
+            self._node.log("recovery_resumed", about=entry.about)
+        if lsp := entry.current():
+            entry.scheme.speaker.changed(lsp)
 
     def _watch_for_pause(self) -> None:
         """No gap shows the loss of the last packet before a pause, so its number is announced."""
@@ -229,6 +268,8 @@ class Egress(Gossip):
     def pass_by(self, bits: int, payload: bytes) -> bool:
         following = self._read_latest(bits, payload)
         if following is None:
+            if self.entry.suspended and bits & BOTTOM:  # unmarked, and must not overtake
+                self._stop_waiting()
             return self.onward(bits, payload)
         if self.requester.expected != UNKNOWN:
             self.requester.reach(following, bits)
@@ -237,11 +278,18 @@ class Egress(Gossip):
     def lsp_changed(self, lsp: Lsp) -> None:
         super().lsp_changed(lsp)
         self.requester.budget.share = self.entry.treatment.budget_percent / 100
+        if self.entry.suspended:
+            self._stop_waiting()
 
     def close(self) -> None:
         super().close()
         self.requester.forget()
         self._resequencer.close()
+
+    def _stop_waiting(self) -> None:
+        if self._resequencer.waiting or self.requester.missing:
+            self.requester.forget()
+            self._resequencer.skip_to(self.requester.expected)
 
     def _skip_the_hopeless(self, number: int) -> None:
         mask, expected = self.entry.scheme.mask, self.requester.expected

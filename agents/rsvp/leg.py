@@ -166,7 +166,7 @@ class Leg:
             self._speaker.remove(abandoned)
         if route and not self._pending and not (self.current and self.current.route == route):
             if self._turn_s is None:
-                self._turn_s = self._speaker.take_turn_s()
+                self._turn_s = self._speaker.set_ups.take_turn_s()
             if self._turn_s > now:
                 self._timer.by(self._turn_s)
             else:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 from agents.forwarding.port import Port
@@ -12,6 +11,7 @@ from agents.rsvp.admission import Admission
 from agents.rsvp.bindings import Bindings
 from agents.rsvp.errors import Problem, Refusal
 from agents.rsvp.messages import Extra
+from agents.rsvp.pace import Pace
 from agents.rsvp.state import Lsp, Refresh, Upstream
 from agents.wire.objects import (
     SHARED_EXPLICIT,
@@ -27,7 +27,6 @@ _LONGEST_RETRY_S = 1.0
 _REPEATS = 2
 _REPEAT_S = 0.1
 _SET_UPS_AT_ONCE = 200
-_SET_UP_GAP_S = 0.0025
 SOONEST_REFRESH = 0.45
 """Of the refresh period. A Path that comes again sooner is a retry, and its Resv was lost."""
 
@@ -43,7 +42,9 @@ class Speaker:
         # Some routers tell LSPs apart by sender and LSP id alone, so no two here share one.
         self._lsp_id = node.random.randrange(2**16)
         self._lsp_ids: set[int] = set()
-        self._turn_s = -math.inf
+        self.set_ups = Pace(node.clock, _SET_UPS_AT_ONCE)
+        self.renewals = Pace(node.clock, 1)
+        """For changes of a Path that are in no hurry."""
 
     def __iter__(self) -> Iterator[Lsp]:
         return iter([lsp for senders in self.sessions.values() for lsp in senders.values()])
@@ -58,12 +59,6 @@ class Speaker:
                 break
         self._lsp_ids.add(self._lsp_id)
         return SenderTemplate(self.node.address, self._lsp_id)
-
-    def take_turn_s(self) -> float:
-        """When one more LSP may be signalled. Thousands at once would drown in their retries."""
-        earliest_s = self.node.clock.now - _SET_UPS_AT_ONCE * _SET_UP_GAP_S
-        self._turn_s = max(self._turn_s, earliest_s) + _SET_UP_GAP_S
-        return self._turn_s
 
     def add(self, lsp: Lsp) -> None:
         lsp.make_timers(self.node.clock, self.send_path, self.send_resv, self._resv_timed_out)

@@ -93,7 +93,7 @@ class Tunnel:
         if self.sequenced:
             packet = (number & SEQUENCE_MASK).to_bytes(4, "big") + packet
         if not number:
-            self._no_longer_fresh.after(_FRESH_FOR_S)
+            self._no_longer_fresh.at(self.speaker.renewals.take_turn_s() + _FRESH_FOR_S)
         self.head(BOTTOM | ttl, packet)
         if self._plain:
             self._get_ready(ttl)

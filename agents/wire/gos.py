@@ -25,8 +25,8 @@ OPTION_V4 = bytes((30, 2 + DATA_BYTES))  # experimental (RFC 4727), and its leng
 OPTION_V6 = bytes((0x3E, DATA_BYTES))  # experimental, skipped if unknown, may change on the way
 
 _PADDING_V6 = bytes((1, 4, 0, 0, 0, 0))
-_GROWTH_V4, _GROWTH_V6 = 40, 48
-_EXTENSION_V6 = bytes((_GROWTH_V6 // 8 - 1,)) + OPTION_V6  # the header's length, then the option
+GROWTH_V4, GROWTH_V6 = 40, 48
+_EXTENSION_V6 = bytes((GROWTH_V6 // 8 - 1,)) + OPTION_V6  # the header's length, then the option
 _DATA_AT_V4, _DATA_AT_V6 = HEADER_BYTES + 2, HEADER_BYTES_V6 + 4
 _DATA = struct.Struct("!BBI32s")
 
@@ -56,14 +56,14 @@ def _grown(field: bytes, change: int) -> bytes:
 
 def mark(packet: bytes, level: int, packet_id: int) -> bytes | None:
     """The packet with the option and an empty stack, or None if it has no room for that."""
-    if len(packet) + _GROWTH_V6 > 0xFFFF:
+    if len(packet) + GROWTH_V6 > 0xFFFF:
         return None
     data = _DATA.pack(level, 0, packet_id, b"")
     if packet[0] == 0x45:
-        header = b"\x4f" + packet[1:2] + _grown(packet[2:4], _GROWTH_V4) + packet[4:HEADER_BYTES]
+        header = b"\x4f" + packet[1:2] + _grown(packet[2:4], GROWTH_V4) + packet[4:HEADER_BYTES]
         return with_checksum(header + OPTION_V4 + data) + packet[HEADER_BYTES:]
     if packet[0] >> 4 == 6 and packet[6] != 0:
-        header = packet[:4] + _grown(packet[4:6], _GROWTH_V6) + b"\0" + packet[7:HEADER_BYTES_V6]
+        header = packet[:4] + _grown(packet[4:6], GROWTH_V6) + b"\0" + packet[7:HEADER_BYTES_V6]
         extension = packet[6:7] + _EXTENSION_V6 + data + _PADDING_V6
         return header + extension + packet[HEADER_BYTES_V6:]
     return None
@@ -103,7 +103,7 @@ def push_address(packet: bytes, address: bytes) -> bytes:
 def unmark(packet: bytes) -> bytes:
     """The packet as it was before `mark`."""
     if _data_at(packet) == _DATA_AT_V4:
-        header = b"\x45" + packet[1:2] + _grown(packet[2:4], -_GROWTH_V4) + packet[4:HEADER_BYTES]
-        return with_checksum(header) + packet[HEADER_BYTES + _GROWTH_V4 :]
-    header = packet[:4] + _grown(packet[4:6], -_GROWTH_V6) + packet[40:41] + packet[7:40]
-    return header + packet[HEADER_BYTES_V6 + _GROWTH_V6 :]
+        header = b"\x45" + packet[1:2] + _grown(packet[2:4], -GROWTH_V4) + packet[4:HEADER_BYTES]
+        return with_checksum(header) + packet[HEADER_BYTES + GROWTH_V4 :]
+    header = packet[:4] + _grown(packet[4:6], -GROWTH_V6) + packet[40:41] + packet[7:40]
+    return header + packet[HEADER_BYTES_V6 + GROWTH_V6 :]

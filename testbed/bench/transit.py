@@ -36,7 +36,7 @@ Loop = Callable[[socket.socket, socket.socket, int], None]
 _HOPS = (("r1", "h1"), ("r2", "r1"), ("r3", "r2"), ("h2", "r3"))
 """Each node that a burst reaches, and the one before it."""
 _PAYLOAD = bytes(PACKET_BYTES - 28)
-_WARM_UP_GAP_S = 0.002
+_WARM_UP_GAP_S = 0.0025  # the pace at which an ingress changes Paths
 _RESIGNALLED_S = 1.5
 _PATIENCE_S = 20.0
 _LINK_DELAY_S = 0.005
@@ -89,7 +89,7 @@ class Transit:
         self._nodes = nodes = lab.describe()
         self._relay = nodes["relay"]["pid"]
         self._h2 = nodes["hosts"]["h2"]["address"]
-        self._turns: dict[range, Iterator[int]] = {}
+        self._turns: dict[Sequence[int], Iterator[int]] = {}
 
         def packet_socket(link: str, ethertype: int = 0) -> socket.socket:
             router, interface = lab.link_end(link)
@@ -116,7 +116,7 @@ class Transit:
                 time.sleep(_WARM_UP_GAP_S)
             time.sleep(_RESIGNALLED_S)
 
-    def time_agent(self, lsps: range, role: str = "transit") -> float:
+    def time_agent(self, lsps: Sequence[int], role: str = "transit") -> float:
         """The packets come from h1, through the real routers, and take these LSPs in turn."""
         place = list(ROLES).index(role)
         agent = self._nodes["routers"][ROLES[role]]["pid"]

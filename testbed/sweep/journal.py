@@ -47,6 +47,10 @@ def plan(
     entries, scenarios = [], {}
     for point in points:
         resolved = point.scenario.resolved()
+        for router in resolved["routers"].values():
+            # A key that is newer than the format must not change a stored sweep's digests.
+            if router["suspend"]:
+                del router["suspend"]
         for seed in seeds:
             text = json.dumps({**resolved, "seed": seed})
             key = hashlib.sha256(f"{engine} {text}".encode()).hexdigest()[:20]

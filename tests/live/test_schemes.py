@@ -106,3 +106,22 @@ def test_the_leading_paths_return_costs_one_plus_one_packets_and_hitless_none():
     }
     assert 0 < damage(live("mismatch", outage))[0] < 100
     assert damage(live("mismatch", outage, gold(protection="hitless"))) == NOTHING_AMISS
+
+
+@pytest.mark.parametrize("recovery", ["glrp", "gos"])
+def test_recovery_is_suspended_for_as_long_as_a_link_is_overloaded(mpls_lab, stream, recovery):
+    link = {"links.r3-r4": {"rate": "1Mbit", "queue": 10}, "link_defaults.queue": 10}
+    lab = mpls_lab("line", link | gold(recovery=recovery) | {"router_defaults.hello": "1s"})
+    datagrams = stream(lab, "h1", "h2")
+
+    def level():
+        return next(r["level"] for r in lab.show("lsps", "r1") if r["direction"] == "forward")
+
+    with datagrams.flowing(0.002, size=1000):
+        wait_until(lambda: level() == 0, 20)
+    wait_until(lambda: level() > 0, 20)
+    lab.set_link("r3-r4", {"loss": ["5%", 0]})
+    first = len(datagrams.sent_s)
+    datagrams.collect(quiet_s=0.5)
+    datagrams.send(200, gap_s=0.005, size=100)
+    assert datagrams.collect(quiet_s=1)[-200:] == list(range(first, first + 200))

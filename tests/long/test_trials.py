@@ -128,9 +128,8 @@ def test_three_flows_beside_bursts_of_cross_traffic():
 def test_twice_the_links_rate(size):
     overload = voice(rate="4Mbit", size=size) | {"links.r3-r4": {"rate": "2Mbit", "queue": 20}}
     none, glrp, gos = (
-        live("line", overload, gold(recovery=recovery), duration="25s").flows["voice"].goodput_mbit
+        live("line", overload, gold(recovery=recovery), duration="12s").flows["voice"].goodput_mbit
         for recovery in ("none", "glrp", "gos")
     )
     print(f"\n{size} bytes, Mbit/s: {none:.2f} with none, {glrp:.2f} GLRP, {gos:.2f} GoS")
-    assert glrp > 0.9 * none
-    assert gos > 0.9 * none * size / (size + 44)  # its option and its label are not goodput
+    assert min(glrp, gos) > 0.9 * none

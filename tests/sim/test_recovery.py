@@ -1,5 +1,7 @@
 """GLRP and GoS, which share the GBuffer and the requests."""
 
+import math
+
 import pytest
 
 from agents.wire import ip, mpls
@@ -128,11 +130,25 @@ def test_a_request_goes_no_further_than_the_diameter(recovery, diameter, lost):
     assert network.flow(20).wait(2).numbers() == [n for n in range(20) if n not in lost]
 
 
-@pytest.mark.parametrize(("share", "least", "most"), [(0.5, 0.0, 0.1), (1.3, 0.95, 1.0)])
-def test_the_hit_ratio_has_its_knee_at_rate_times_round_trip(share, least, most):
-    routers = {"routers.r1.buffer": round(share * 10e6 / 8 * 0.010), "routers.r2.discard": "1%"}
-    first = simulate(line(3), routers, voice(rate="10Mbit", size=500)).routers["r1"]
-    assert least <= first.gbuffer_hits / (first.gbuffer_hits + first.gbuffer_misses) <= most
+@pytest.mark.parametrize(("rate_bps", "size"), [(10e6, 500), (3.2e6, 200), (4e6, 1500)])
+def test_the_hit_ratio_has_its_knee_at_rate_times_round_trip(rate_bps, size):
+    round_trip_s = 0.010 + 8 * (size + 22 + 100) / 20e6  # with sending the packet and a request
+    needed = math.ceil(rate_bps * round_trip_s / (8 * size))
+
+    def hit_ratio(packets):
+        routers = {"routers.r1.buffer": packets * (size + 4), "routers.r2.discard": "1%"}
+        flow = voice(rate=f"{rate_bps:.0f}bit", size=size)
+        first = simulate(line(3), routers, flow, duration="3s").routers["r1"]
+        return first.gbuffer_hits / (first.gbuffer_hits + first.gbuffer_misses)
+
+    assert (hit_ratio(needed) > 0.95, hit_ratio(needed - 1) < 0.15) == (True, True)
+
+
+@both
+def test_a_repair_that_is_discarded_in_its_turn_is_asked_for_once_more(recovery):
+    routers = {"routers.r2.discard": "10%", "routers.r1.buffer": "5KB"}
+    first, second, _ = simulate(line(3), routers, gold(recovery=recovery)).routers.values()
+    assert first.gbuffer_hits + first.gbuffer_misses == second.drops["discard"] == second.greq_sent
 
 
 def contended(recovery, **lsps):
@@ -204,19 +220,6 @@ def test_bursts_of_cross_traffic_cost_a_tenth_of_what_they_cost_a_plain_flow(rec
     plain, repaired = (crossed(scheme, **bursts).flows["voice"] for scheme in ("none", recovery))
     assert plain.lost > 0.02 * plain.sent
     assert repaired.lost < plain.lost / 10
-
-
-@both
-def test_a_steady_overload_keeps_its_useful_throughput(recovery):
-    scenario = line(4, queue=20) | {"duration": "6s"}
-    scenario["links"]["r2-r3"] = {"rate": "4Mbit"}
-    plain, repaired = (
-        simulate(scenario, gold(recovery=scheme), voice(rate="8Mbit", size=1000))
-        for scheme in ("none", recovery)
-    )
-    assert repaired.flows["voice"].goodput_mbit > 0.9 * plain.flows["voice"].goodput_mbit
-    assert counter(repaired, "r1", "retransmitted") < 0.25 * (6000 + 4096)
-    assert damage(repaired)[1:] == (0, 0)
 
 
 def test_a_repair_that_waits_in_a_long_queue_is_sent_and_counted_once():

@@ -7,6 +7,8 @@ from pathlib import Path
 import testbed
 from testbed.report.comparison import load_runs
 from testbed.report.runs import write_report
+from testbed.sweep import journal
+from testbed.sweep.grid import Point
 
 STORED = Path(__file__).parents[1] / "data" / "version-1"
 
@@ -36,3 +38,10 @@ def test_the_stored_scenario_still_means_the_same_and_runs():
 def test_the_stored_result_still_gets_a_report(tmp_path):
     folder = shutil.copytree(STORED, tmp_path / "old")
     assert "Flow voice" in write_report(folder, load_runs(folder / "result.json")).read_text()
+
+
+def test_a_stored_sweep_still_finds_its_runs():
+    manifest, _ = journal.plan(
+        [Point({}, testbed.load_scenario(STORED / "scenario.yaml"))], [1], "sim"
+    )
+    assert manifest.runs[0].key == "461e7ca987a91bdabde0"  # as the first release named it

@@ -1,6 +1,7 @@
 """The codecs, against scapy's arithmetic, hand-written bytes and arbitrary ones."""
 
 import gzip
+from ipaddress import ip_address
 
 import pytest
 from hypothesis import given, settings
@@ -40,6 +41,7 @@ def test_a_new_ttl_keeps_the_header_checksum_right(old, new, packet_id):
     [
         (V4 / TCP(sport=1, dport=2), (6, 1, 2)),
         (IP(src=A, dst=B, frag=8) / UDP(sport=1, dport=2), (17, 0, 0)),
+        (V6 / TCP(sport=1, dport=2), (6, 1, 2)),
         (V6 / IPv6ExtHdrDestOpt() / UDP(sport=1, dport=2), (17, 1, 2)),
         (V6 / IPv6ExtHdrFragment(m=1) / UDP(sport=1, dport=2), (17, 1, 2)),
         (V6 / IPv6ExtHdrFragment(offset=8) / UDP(sport=1, dport=2), (17, 0, 0)),
@@ -48,6 +50,12 @@ def test_a_new_ttl_keeps_the_header_checksum_right(old, new, packet_id):
 def test_ports_are_found_behind_extension_headers_but_not_in_later_fragments(packet, expected):
     protocol, _, _, *ports = ip.connection_of(bytes(packet))
     assert (protocol, *ports) == expected
+    ends, key = (
+        [ip_address(end).packed for end in (packet.src, packet.dst)],
+        ip.key_of(bytes(packet)),
+    )
+    assert ip.Connection.from_key(key) == (protocol, *ends, *ports)
+    assert ip.Connection.from_key(ip.reply_key(key)) == (protocol, *ends[::-1], *ports[::-1])
 
 
 @pytest.mark.parametrize("packet", [UDP_V4, UDP_V6], ids=["ipv4", "ipv6"])

@@ -1,0 +1,95 @@
+"""GLRP and GoS on a link that is offered more than it carries."""
+
+import pytest
+
+from tests.sim.schemes import counter, damage, gold, line, simulate, voice
+from tests.sim.test_recovery import both, lose, watched
+
+NEVER = {"router_defaults.suspend": False}
+
+
+def narrow():
+    """Four routers, with 2 Mbit/s between the second and third."""
+    scenario = line(4, queue=20) | {"duration": "3s"}
+    scenario["links"]["r2-r3"] = {"rate": "2Mbit"}
+    return scenario
+
+
+def merging(recovery, **flows):
+    """Each flow has an ingress of its own before r2, and is given as its level and rate."""
+    scenario = narrow() | {"lsps": {}, "flows": {}}
+    for name, (level, rate) in flows.items():
+        scenario["routers"][f"{name}_in"], scenario["links"][f"{name}_in-r2"] = {}, {}
+        scenario["hosts"][f"{name}_host"] = f"{name}_in"
+        ends = {"from": f"{name}_host", "to": "h2"}
+        scenario["lsps"][name] = ends | {"recovery": recovery if level else "none"}
+        scenario["lsps"][name]["level"] = level or 1
+        scenario["flows"][name] = ends | {"kind": "poisson", "rate": rate, "size": 200}
+    return simulate(scenario, {f"lsps.{name}.budget": "100%" for name in flows})
+
+
+def suspended(result):
+    return {row.lsp for row in result.events if row.event == "recovery_suspended"}
+
+
+@both
+@pytest.mark.parametrize("size", [200, 1000])
+@pytest.mark.parametrize("where", [{}, {"routers.r2.gossip": False}, {"routers.r1.gossip": False}])
+def test_twice_the_links_rate_keeps_its_useful_throughput_and_delay(recovery, size, where):
+    plain, repaired = (
+        simulate(narrow(), where, gold(recovery=scheme), voice(rate="4Mbit", size=size))
+        for scheme in ("none", recovery)
+    )
+    ours, theirs = repaired.flows["voice"], plain.flows["voice"]
+    assert ours.goodput_mbit > 0.9 * theirs.goodput_mbit
+    assert ours.delay_ms.p50 < 1.1 * theirs.delay_ms.p50
+    assert (*damage(repaired)[1:], ours.corrupted) == (0, 0, 0)
+
+
+@both
+def test_where_nothing_is_suspended_the_budget_bounds_the_repairs(recovery):
+    result = simulate(narrow(), NEVER, gold(recovery=recovery), voice(rate="4Mbit"))
+    flow = result.flows["voice"]
+    assert (suspended(result), damage(result)[1:]) == (set(), (0, 0))
+    assert 1024 < counter(result, "r1", "retransmitted") < 0.25 * (flow.sent + 4096)
+    assert flow.delay_ms.p50 > 200  # the egress waits for repairs
+
+
+@both
+def test_lsps_that_overload_a_link_only_together_are_all_suspended(recovery):
+    flows = dict.fromkeys("abcd", (2, "1Mbit"))
+    plain, repaired = merging("none", **flows), merging(recovery, **flows)
+    assert suspended(repaired) == set(flows)
+    ours, theirs = (sum(f.received for f in run.flows.values()) for run in (repaired, plain))
+    assert ours > 0.9 * theirs
+
+
+@both
+@pytest.mark.parametrize(("level", "stopped"), [(0, set()), (1, {"bulk"})])
+def test_plain_traffic_or_a_lower_level_never_suspends_an_lsp(recovery, level, stopped):
+    result = merging(recovery, bulk=(level, "4Mbit"), gold=(3, "200kbit"))
+    lost = {name: flow.lost / flow.sent for name, flow in result.flows.items()}
+    assert suspended(result) == stopped
+    assert lost["gold"] < 0.1 < 0.4 < lost["bulk"]
+
+
+@both
+def test_heavy_loss_on_a_link_with_room_suspends_nothing(recovery):
+    result = simulate("line", gold(recovery=recovery), {"links.r3-r4.loss": "40%"}, duration="3s")
+    assert suspended(result) == set()
+
+
+@both
+def test_recovery_resumes_when_the_overload_ends(recovery):
+    network = watched(4, recovery, {"queue": 20})
+    network.set_link("r2-r3", {"rate": "500kbit"})
+    network.wait(0.5).flow(4000, gap_s=0.0005).wait(2)
+    row = network.lsp()
+    assert (row["state"], row["level"], "suspended" in row["reason"]) == ("up", 0, True)
+    network.flow(300, gap_s=0.02).wait(6)
+    assert (network.lsp()["level"] > 0, network.lsp()["reason"]) == (True, "")
+    lose(network, "r3-r4", [4305])
+    numbers = network.flow(20, gap_s=0.02).wait(1).numbers()
+    assert numbers[-20:] == list(range(4300, 4320))
+    assert numbers == sorted(set(numbers))
+    assert network.show("counters", "r1")[0]["passed_while_suspended"] > 2000
