@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import random
 import socket
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
+from itertools import product
 from statistics import median
 
 from scapy.contrib.mpls import MPLS
@@ -18,6 +20,8 @@ from testbed.bench.transit import LOOP_ETHERTYPE, ROLES, transit
 _SCAPY_BURST = 50
 _FLAT = 1.25
 """The most that a frame may cost in the large case, as a multiple of the small."""
+_IN_TURN, _SHUFFLED = "", " (shuffled)"
+"""In turn, state is read in the order of its making, which suits the processor's cache."""
 _SCHEMES = {"plain": {}, "GLRP": {"recovery": "glrp"}, "RFR": {"protection": "rfr"}}
 _OF_BARE_LOOP = {"plain": 0.8, "GLRP": 0.6}
 
@@ -81,32 +85,35 @@ def scaling(lab: str, rounds: int = 30, many: int = 10_000) -> Iterator[Figure]:
     """Cost per frame with few and many LSPs, all in use, and with a small and a large GBuffer."""
     plain, glrp = [_SCHEMES["plain"]], [_SCHEMES["GLRP"]]
     lsps: dict[str, _Case] = {f"{count:,} LSPs": (plain * count, {}) for count in (10, many)}
-    yield from _compare(lab, lsps, list(ROLES), rounds)
+    yield from _compare(lab, lsps, list(product(ROLES, (_IN_TURN, _SHUFFLED))), rounds)
     buffers = {f"{size} GBuffer": (glrp, {"buffer": size}) for size in ("24KB", "24MB")}
     # Enough bursts to fill the large buffer, were nothing to expire.
-    yield from _compare(lab, buffers, ["transit"], 3 * rounds)
+    yield from _compare(lab, buffers, [("transit", _IN_TURN)], 3 * rounds)
 
 
 def _compare(
-    lab: str, cases: Mapping[str, _Case], roles: list[str], rounds: int
+    lab: str, cases: Mapping[str, _Case], ways: list[tuple[str, str]], rounds: int
 ) -> Iterator[Figure]:
+    """Each way is a role, and the order in which packets take the LSPs."""
     with ExitStack() as labs:
         places, contenders = [], {}
         for n, (name, (lsps, r2)) in enumerate(cases.items()):
             places.append(labs.enter_context(transit(lsps, r2, f"{lab}.{n}")))
-            for role in roles:
-                contenders[f"{role}, {name}"] = partial(
-                    places[-1].time_agent, range(len(lsps)), role
-                )
+            numbers = range(len(lsps))
+            shuffled = tuple(random.Random(1).sample(numbers, len(lsps)))
+            for role, order in ways:
+                turns = shuffled if order == _SHUFFLED else numbers
+                contenders[f"{role}{order}, {name}"] = partial(places[-1].time_agent, turns, role)
         rates = _take_turns(contenders, rounds)
         for place in places:
             place.check()
     small, large = cases
-    for role in roles:
+    for role, order in ways:
+        way = role + order
         for name in cases:
-            yield Figure(f"{role}, {name}", 1e6 / median(rates[f"{role}, {name}"]), "us/frame")
-        ratio = _ratio(rates[f"{role}, {small}"], rates[f"{role}, {large}"])
-        yield Figure(f"{role}, {large} / {small}", ratio, "x", most=_FLAT)
+            yield Figure(f"{way}, {name}", 1e6 / median(rates[f"{way}, {name}"]), "us/frame")
+        ratio = _ratio(rates[f"{way}, {small}"], rates[f"{way}, {large}"])
+        yield Figure(f"{way}, {large} / {small}", ratio, "x", most=_FLAT)
 
 
 def _take_turns(contenders: Mapping[str, Callable[[], float]], rounds: int) -> Rates:
