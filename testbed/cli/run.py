@@ -173,6 +173,10 @@ def _print_figures(result: "Result") -> None:
 
 
 def _warnings(result: "Result") -> Iterator[str]:
+    from testbed.report.tables import suspensions
+
+    for line in suspensions(result):
+        yield f"Caution: {line}."
     if not result.flows:
         yield "The scenario has no flows, so no traffic was measured."
     for name, lsp in result.lsps.items():

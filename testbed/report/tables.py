@@ -205,10 +205,23 @@ def event_rows(run: Run) -> list[Row]:
     return without_empty_columns(sorted(played + noticed, key=lambda row: row["Time (ms)"]))
 
 
+def suspensions(result: Result) -> list[str]:
+    """Where GLRP or GoS stood aside, so that the figures are partly those of no recovery."""
+    events = [event for event in result.events if event.event == "recovery_suspended"]
+    if not events:
+        return []
+    first, lsps = events[0], list(dict.fromkeys(event.lsp for event in events))
+    which = f"LSP {first.lsp}" + (f" and {len(lsps) - 1} more" if len(lsps) > 1 else "")
+    return [
+        f"recovery was suspended on {which}, first at {first.time_s:.2f} s, as {first.detail}; "
+        "router_defaults.suspend=false keeps it on"
+    ]
+
+
 def cautions(run: Run) -> list[str]:
     """Why this run's figures may not mean what they seem to."""
     result = run.result
-    found = []
+    found = suspensions(result)
     if not result.fidelity.ok:
         reasons = "; ".join(result.fidelity.reasons + result.fidelity.advice)
         found.append(f"the machine shaped this result: {reasons}")

@@ -52,16 +52,17 @@ def test_ten_million_packets(loss, most_lost):
     assert count.out_of_order == 0
 
 
+@pytest.mark.parametrize("suspend", [True, False])
 @pytest.mark.parametrize("recovery", ["glrp", "gos"])
-def test_memory_stays_flat_under_twice_the_links_rate(recovery):
-    link = {"links.r2-r3": {"rate": "2Mbit", "queue": 20}}
+def test_memory_stays_flat_under_twice_the_links_rate(recovery, suspend):
+    link = {"links.r2-r3": {"rate": "2Mbit", "queue": 20}, "router_defaults.suspend": suspend}
     tracemalloc.start()
     count, sizes = Count(link | gold(recovery=recovery), gap_s=0.0004), []
     for _ in range(8):
         count.send(25_000)
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    print(f"\n{recovery}, MB after each 10 s:", *(f"{size / 1e6:.1f}" for size in sizes))
+    print(f"\n{recovery}, {suspend=}, MB after each 10 s:", *(f"{s / 1e6:.2f}" for s in sizes))
     assert max(sizes[4:]) < 1.1 * max(sizes[:4])
 
 

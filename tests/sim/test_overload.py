@@ -1,5 +1,8 @@
 """GLRP and GoS on a link that is offered more than it carries."""
 
+import subprocess
+import sys
+
 import pytest
 
 from tests.sim.schemes import counter, damage, gold, line, simulate, voice
@@ -93,3 +96,20 @@ def test_recovery_resumes_when_the_overload_ends(recovery):
     assert numbers[-20:] == list(range(4300, 4320))
     assert numbers == sorted(set(numbers))
     assert network.show("counters", "r1")[0]["passed_while_suspended"] > 2000
+
+
+@pytest.mark.parametrize(
+    ("command", "cautions"),
+    [
+        ("run", 1),
+        ("run --set router_defaults.suspend=false", 0),
+        ("compare --vary lsps.gold.recovery=none,gos", 1),
+        ("sweep --vary lsps.gold.recovery=none,gos --seeds 1 --workers 1", 1),
+    ],
+)
+def test_the_user_is_told_that_the_figures_are_partly_without_recovery(command, cautions, tmp_path):
+    overload = ("flows.voice.rate=4Mbit", "links.r3-r4={rate: 2Mbit, queue: 20}", "duration=1.5s")
+    argv = [sys.executable, "-m", "testbed", *command.split(), "line", "--engine=sim"]
+    argv += [f"--set={setting}" for setting in overload]
+    done = subprocess.run(argv, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert " ".join(done.stderr.split()).count("recovery was suspended on LSP gold") == cautions
