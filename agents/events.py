@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
+from array import array
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
@@ -17,17 +17,25 @@ class EventLog:
     """The latest events. Those that differ only in their time share their words."""
 
     def __init__(self) -> None:
-        self._times: deque[float] = deque(maxlen=MOST_EVENTS)
-        self._words: deque[_Words] = deque(maxlen=MOST_EVENTS)
+        # A ring with no object for each event: thousands of those, each made at another moment,
+        # would pin memory that is otherwise free again.
+        self._times = array("d")
+        self._words: list[_Words] = []
+        self._oldest = 0
 
     def add(self, time_s: float, event: str, about: tuple[str, str] | None, detail: str) -> None:
         lsp, direction = about or (None, None)
-        self._times.append(time_s)
-        self._words.append(_shared((event, lsp, direction, detail)))
+        words = _shared((event, lsp, direction, detail))
+        if len(self._words) < MOST_EVENTS:
+            self._times.append(time_s)
+            self._words.append(words)
+        else:
+            self._times[self._oldest], self._words[self._oldest] = time_s, words
+            self._oldest = (self._oldest + 1) % MOST_EVENTS
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        for time_s, words in zip(self._times, self._words, strict=True):
-            yield {"time": time_s, **dict(zip(_KEYS, words, strict=True))}
+        for n in range(self._oldest - len(self._words), self._oldest):
+            yield {"time": self._times[n], **dict(zip(_KEYS, self._words[n], strict=True))}
 
 
 @lru_cache(maxsize=1024)
