@@ -158,8 +158,9 @@ class LocalRepair:
     def _point_at_bypass(self) -> bool:
         current = self._bypass.legs[0].current if self._bypass else None
         way, next_hop = current.next_hop if current else None, self._lsp.next_hop
-        if not (way and way.port.up and next_hop):
+        if not (current and way and way.port.up and next_hop):
             return False
+        self._lsp.detour = current.route
         next_hop.point(way.port, self._merge_label, way.label)
         return True
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from agents.forwarding.port import Forward
 from agents.recovery.gtable import GEntry
+from agents.recovery.overload import FRAMING_BYTES
 from agents.recovery.scheme import LocalRecovery
 from agents.recovery.stages import Egress, Forwarder
 from agents.rsvp.state import Lsp
@@ -28,7 +29,7 @@ class _Forwarder(Forwarder):
         number, requester = _from_bytes(payload[:4], "big"), self.requester
         if self.routine and number == requester.expected and bits & BOTTOM:
             requester.expected = (number + 1) & SEQUENCE_MASK
-            self.load.offered_bytes += len(payload)
+            self.load.offered_bytes += len(payload) + FRAMING_BYTES
             if not self.onward(bits, payload):
                 return self.lose(number, self.entry.level, bits, payload)
             self._keep(number, bits, payload)

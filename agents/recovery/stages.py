@@ -11,8 +11,8 @@ from agents.forwarding.resequencer import Resequencer
 from agents.forwarding.terminus import Terminus
 from agents.node import Row
 from agents.recovery.gtable import NOBODY, SUSPENDED, GEntry
-from agents.recovery.limits import PAUSE_STEPS_S, WIDEST_GAP
-from agents.recovery.overload import Load
+from agents.recovery.limits import PAUSE_STEPS_S, TRIES, WIDEST_GAP
+from agents.recovery.overload import FRAMING_BYTES, Load
 from agents.recovery.requester import UNKNOWN, Requester
 from agents.recovery.responder import Responder
 from agents.rsvp.state import Lsp
@@ -48,6 +48,8 @@ class Gossip(Stage):
         lsp = entry.current() or lsp
         entry.treatment, entry.about = lsp.treatment or entry.treatment, lsp.about
         entry.update(self.overloaded)
+        if entry.suspended:  # or a lossy link could hide its end until the next refresh
+            lsp.repeats = TRIES - 1
         if not self._signalled and entry.treatment.flags & Treat.FRESH:
             self.requester.expected = 0
         self._signalled = True
@@ -105,7 +107,7 @@ class Forwarder(Gossip):
         requester, responder = self.requester, self.responder
         if requester.is_new(number):
             requester.advance(number, bits)
-            self.load.offered_bytes += len(payload)
+            self.load.offered_bytes += len(payload) + FRAMING_BYTES
             if self._leads and (self._pause_step or not self._pause.order):
                 self._watch_for_pause()
         else:
@@ -150,7 +152,7 @@ class Forwarder(Gossip):
     def pass_by(self, bits: int, payload: bytes) -> bool:
         """For whatever is not ours to repair."""
         if self.entry.suspended and bits & BOTTOM:
-            self.load.offered_bytes += len(payload) + self.entry.scheme.mark_bytes
+            self.load.offered_bytes += len(payload) + FRAMING_BYTES + self.entry.scheme.mark_bytes
             self._node.counters["passed_while_suspended"] += 1
         following = self._read_latest(bits, payload) if self.entry.active else None
         if following is not None:
@@ -175,9 +177,11 @@ class Forwarder(Gossip):
             self.responder.close()
             self.requester.expected = UNKNOWN
         ahead = node.te.names([node.address, *lsp.beyond]) if lsp.beyond else ()
+        if lsp.repaired and lsp.detour and lsp.detour[-1] in ahead:
+            ahead = lsp.detour[:-1] + ahead[ahead.index(lsp.detour[-1]) :]
         self.responder.configure(node.te.rate_bps(ahead))
         load.level, load.patience_s = entry.level, self.responder.patience_s
-        load.hops = list(pairwise(ahead))
+        load.hops, load.lasting_s = list(pairwise(ahead)), entry.hold_s
         self._watch_for_pause()
 
     def link_failed(self, lsp: Lsp) -> bool:

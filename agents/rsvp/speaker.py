@@ -24,7 +24,6 @@ from agents.wire.rsvp import Message
 
 _FIRST_RETRY_S = 0.05
 _LONGEST_RETRY_S = 1.0
-_REPEATS = 2
 _REPEAT_S = 0.1
 _SET_UPS_AT_ONCE = 200
 SOONEST_REFRESH = 0.45
@@ -86,7 +85,7 @@ class Speaker:
                 self.report(lsp, Refusal(Problem.NO_ROUTE, lsp.port.address))
             return
         message = messages.path(self.node, lsp)
-        if _is_due(refresh, message, only_news):
+        if _is_due(refresh, message, only_news, lsp.repeats):
             answered = lsp.reservation and not lsp.repaired
             refresh.timer.after(self._refresh_s(refresh) if answered else self._retry_s(lsp))
             if messages.fits(message):
@@ -101,7 +100,7 @@ class Speaker:
         if not _can_reserve(lsp):
             return
         resvs = [(up, self._resv(lsp, up)) for up in lsp.upstreams.values()]
-        if _is_due(lsp.resv_refresh, [message for _, message in resvs], only_news):
+        if _is_due(lsp.resv_refresh, [message for _, message in resvs], only_news, lsp.repeats):
             for upstream, message in resvs:
                 if not messages.fits(message):
                     message = messages.without_record(message)
@@ -257,10 +256,10 @@ def _can_reserve(lsp: Lsp) -> bool:
     return not lsp.removed and lsp.in_label is not None and bool(lsp.terminus or lsp.reservation)
 
 
-def _is_due(refresh: Refresh, content: object, only_news: bool) -> bool:
+def _is_due(refresh: Refresh, content: object, only_news: bool, repeats: int) -> bool:
     if content == refresh.sent:
         return not only_news
     if refresh.sent is not None:
-        refresh.repeats = _REPEATS
+        refresh.repeats = repeats
     refresh.sent = content
     return True

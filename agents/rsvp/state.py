@@ -119,6 +119,10 @@ class Lsp:
     """At the egress, the last one that was logged. Each refresh brings it again."""
     repaired: bool = False
     """The next router is lost, and a scheme keeps the LSP alive without it."""
+    detour: Route = ()
+    """While it is repaired, the bypass's route from this router on."""
+    repeats: int = 2
+    """How often a change of its Path or Resv is sent again."""
     removed: bool = False
     path_refresh: Refresh = field(init=False)
     resv_refresh: Refresh = field(init=False)

@@ -5,7 +5,10 @@ import sys
 
 import pytest
 
-from tests.sim.schemes import counter, damage, gold, line, simulate, voice
+from agents.wire import ip, mpls
+from agents.wire.private import GPath
+from agents.wire.rsvp import Message
+from tests.sim.schemes import counter, damage, event, gold, line, simulate, two_paths, voice
 from tests.sim.test_recovery import both, lose, watched
 
 NEVER = {"router_defaults.suspend": False}
@@ -77,23 +80,75 @@ def test_plain_traffic_or_a_lower_level_never_suspends_an_lsp(recovery, level, s
 
 
 @both
+@pytest.mark.parametrize(("rate", "stop"), [("16Mbit", "100ms"), ("4Mbit", "700ms")])
+def test_a_burst_is_repaired_in_the_lull_after_it(recovery, rate, stop):
+    burst = gold(recovery=recovery) | voice(rate=rate, size=1000, stop=stop)
+    ours, theirs = (simulate(narrow(), burst, limit) for limit in ({}, NEVER))
+    assert (suspended(ours), damage(ours)) == (set(), damage(theirs))
+
+
+def test_what_an_earlier_link_cannot_carry_is_not_held_against_a_later_one():
+    links = {"r1-a": {}, "a-r2": {"rate": "2Mbit"}, "r1-r2": {"loss": "2%"}}
+    scenario = line(3, queue=20) | {"duration": "3s"}
+    scenario["routers"]["a"], scenario["hosts"]["h3"] = {}, "r1"
+    scenario["links"] |= links | {"r2-r3": {"rate": "5Mbit"}}
+    ends = {"from": "h3", "to": "h2"}
+    scenario["lsps"]["bulk"] = ends | {"recovery": "glrp", "path": ["r1", "a", "r2", "r3"]}
+    scenario["flows"]["bulk"] = ends | {"rate": "10Mbit", "size": 1000}
+    result = simulate(scenario, gold(recovery="glrp"))
+    assert (suspended(result), damage(result)) == ({"bulk"}, (0, 0, 0))
+
+
+@both
+def test_an_overloaded_bypass_is_noticed(recovery):
+    scenario = two_paths(3, 4, queue=20) | {"duration": "3s"}
+    scenario["links"] |= {"b2-b3": {"rate": "800kbit"}, "w1-b1": {}}
+    del scenario["lsps"]["gold"]["backup"]
+    cut = [event(0.2, "w1-w2", "down")]
+    result = simulate(scenario, gold(recovery=recovery, protection="frr"), events=cut)
+    details = {row.detail for row in result.events if row.event == "recovery_suspended"}
+    assert details == {"link b2-b3 is overloaded"}
+
+
+def test_headers_count_towards_the_load():
+    # 1.15 times the rate in IP packets, and (64 + 22) / 64 of that in frames.
+    result = simulate(narrow(), gold(recovery="glrp"), voice(rate="2.3Mbit", size=64))
+    assert suspended(result) == {"gold"}
+
+
+@both
 def test_heavy_loss_on_a_link_with_room_suspends_nothing(recovery):
     result = simulate("line", gold(recovery=recovery), {"links.r3-r4.loss": "40%"}, duration="3s")
     assert suspended(result) == set()
 
 
+def lose_paths(network, link, count):
+    """Have the link destroy the next Paths that say that recovery is on again."""
+    left = [False] * count
+
+    def tap(sender, frame):
+        if frame[12:14] != mpls.ETHERTYPE_IPV4 or not left:
+            return True
+        gpath = Message.decode(ip.Datagram.decode(frame[14:]).payload).find(GPath)
+        return left.pop() if gpath and gpath.level and link.startswith(sender) else True
+
+    network.tap(link, tap)
+
+
 @both
-def test_recovery_resumes_when_the_overload_ends(recovery):
+@pytest.mark.parametrize("lost_paths", [0, 5])
+def test_recovery_resumes_when_the_overload_ends(recovery, lost_paths):
     network = watched(4, recovery, {"queue": 20})
     network.set_link("r2-r3", {"rate": "500kbit"})
-    network.wait(0.5).flow(4000, gap_s=0.0005).wait(2)
+    network.wait(0.5).flow(6000, gap_s=0.0005).wait(3)
     row = network.lsp()
     assert (row["state"], row["level"], "suspended" in row["reason"]) == ("up", 0, True)
+    lose_paths(network, "r3-r4", lost_paths)
     network.flow(300, gap_s=0.02).wait(6)
     assert (network.lsp()["level"] > 0, network.lsp()["reason"]) == (True, "")
-    lose(network, "r3-r4", [4305])
+    lose(network, "r3-r4", [6305])
     numbers = network.flow(20, gap_s=0.02).wait(1).numbers()
-    assert numbers[-20:] == list(range(4300, 4320))
+    assert numbers[-20:] == list(range(6300, 6320))
     assert numbers == sorted(set(numbers))
     assert network.show("counters", "r1")[0]["passed_while_suspended"] > 2000
 
