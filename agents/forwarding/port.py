@@ -30,6 +30,7 @@ class Port:
         self.address = config.address
         self.neighbour_address = config.neighbour_address
         self.macs = config.neighbour_mac + config.mac
+        self.mpls_header = self.macs + mpls.ETHERTYPE_MPLS
         self.send = send
         self.up = True
         """There is carrier, and the neighbour has not been lost."""
@@ -48,7 +49,7 @@ class NextHop:
     def __init__(self, port: Port, label: int) -> None:
         self._heads: dict[int, bytes] = {}
         self.borrowers: list[Callable[[], object]] = []
-        """Whoever keeps a `head` of ours. Each is called once, when the way out changes."""
+        """Whoever keeps a copy of the way out. Each is called once, when it changes."""
         self.point(port, label)
 
     def point(self, port: Port, label: int, tunnel_label: int = mpls.IMPLICIT_NULL) -> None:
@@ -56,8 +57,9 @@ class NextHop:
         self.port, self.label, self.tunnel_label = port, label, tunnel_label
         self._send = port.send
         self._heads.clear()
-        while self.borrowers:
-            self.borrowers.pop()()
+        borrowers, self.borrowers = self.borrowers, []
+        for borrower in borrowers:
+            borrower()
 
     def send(self, bits: int, payload: bytes) -> bool:
         try:
@@ -94,7 +96,7 @@ class NextHop:
             # The penultimate hop pops, and the label's TTL lives on in the packet's.
             kind = mpls.ETHERTYPE_IPV4 if payload[0] < 0x60 else mpls.ETHERTYPE_IPV6
             return self.port.macs + kind + ip.with_ttl(payload, min(bits & TTL, ip.ttl_of(payload)))
-        head = self.port.macs + mpls.ETHERTYPE_MPLS + b"".join(map(LabelEntry.encode, stack))
+        head = self.port.mpls_header + b"".join(map(LabelEntry.encode, stack))
         if self.label >= mpls.FIRST_LABEL:  # a null label's head depends on the payload
             self._heads[bits] = head
         return head + payload

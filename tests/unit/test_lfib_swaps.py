@@ -1,6 +1,7 @@
 """The LFIB's short cut for a plain swap follows every change. Frames are laid out by RFC 3032."""
 
 import errno
+import random
 from collections import Counter
 
 import pytest
@@ -49,3 +50,56 @@ def test_each_frame_that_the_queue_refuses_is_counted(drops):
 
     swapping(refuse, drops)[0].receive(ARRIVING)
     assert drops == {"queue_overflow": 3}
+
+
+def under(label, bits=0x140):
+    return frame(f"{label:05x}{bits:03x}")
+
+
+def test_each_of_many_labels_keeps_its_own_way_out_as_others_come_and_go(drops):
+    sent, dice, lfib = [], random.Random(1), Lfib(drops)
+    port = Port(PortConfig("b", "eth0", "", NEAR, "", FAR), sent.append, drops)
+    lfib.start_at(2**20 - 500)  # so that the labels wrap round
+    bound, freed = {}, []
+    for out_label in dice.sample(range(16, 2**20), 3000):
+        bound[lfib.add(Entry(NextHop(port, out_label).send, dict))] = out_label
+        if dice.random() < 0.9:
+            freed.append(dice.choice(list(bound)))
+            lfib.remove(freed[-1])
+            del bound[freed[-1]]
+    lfib.receive(under(label, 0xB02) for label in [*bound, *freed])  # EXP 5, bottom, TTL 2
+    assert len(bound) > 200
+    assert sent == [under(out_label, 0xB01) for out_label in bound.values()]
+    assert drops == {"unknown_label": len(freed)}
+
+
+def test_labels_may_be_bound_and_freed_by_a_frame_in_the_middle_of_a_batch(drops):
+    sent, seen = [], []
+    lfib, _ = swapping(sent.append, drops)
+
+    def signal(bits, payload):
+        lfib.remove(16)
+        for label in range(18, 500):
+            lfib.add(Entry(lambda bits, _, label=label: seen.append((label, bits)), dict))
+
+    assert lfib.add(Entry(signal, dict)) == 17
+    lfib.receive(under(label) for label in range(17, 501))
+    lfib.receive(ARRIVING)
+    assert seen == [(label, 0x13F) for label in range(18, 500)]
+    assert (sent, drops) == ([], {"unknown_label": 4})
+
+
+@pytest.mark.parametrize(
+    ("arriving", "cause"),
+    [
+        (under(16, 0x101), "ttl_expired"),
+        (under(16, 0x100), "ttl_expired"),
+        (under(0), "unknown_label"),
+        (under(16 + 2**19), "unknown_label"),
+        (under(16)[:17], "malformed"),
+    ],
+)
+def test_what_must_not_be_swapped_is_counted(drops, arriving, cause):
+    sent = []
+    swapping(sent.append, drops)[0].receive([arriving])
+    assert (sent, drops) == ([], {cause: 1})
