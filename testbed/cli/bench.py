@@ -28,7 +28,7 @@ def bench(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Measure speed and memory. All parts take about seven minutes, on an idle machine."""
+    """Measure speed and memory. All parts take about six minutes, on an idle machine."""
     from testbed.experiment.environment import describe_environment
     from testbed.lab.machine import require_lab
 
