@@ -21,11 +21,16 @@ TTL = 0xFF
 BOTTOM = 0x100
 """Set on an LSP's data. Clear on its associated channel, where the GAL lies beneath."""
 REPAIRED = 0x200
-"""EXP bit 0: retransmitted from a GBuffer."""
+"""EXP bit 0: sent again, or sent back."""
 GAP_KNOWN = 0x400
 """EXP bit 1: a Gossip router upstream has seen the gap before this packet."""
 TAG = 0x800
 """EXP bit 2: RFR's tag."""
+REPLAYED = GAP_KNOWN | REPAIRED
+"""Together: sent again or back after an outage, and so to wait in each link's replay queue."""
+HELD_BACK = GAP_KNOWN | TAG
+"""Together: sent for the first time, but as part of a replay, and so to wait in that queue too."""
+EXP = 0xE00
 ENTRY_BITS = 0xFFF
 
 ALERT = 0x8000
@@ -74,6 +79,16 @@ def split_stack(data: bytes) -> tuple[list[LabelEntry], bytes]:
     while not stack[-1].bottom:
         stack.append(LabelEntry.decode(data[4 * len(stack) : 4 * len(stack) + 4]))
     return stack, data[4 * len(stack) :]
+
+
+def is_replay(bits: int) -> bool:
+    return bits & REPLAYED == REPLAYED or bits & HELD_BACK == HELD_BACK
+
+
+def is_data(bits: int, payload: bytes) -> bool:
+    """Whether a frame holds a packet. In a bypass, that shows only under the next label."""
+    on_channel = decode_channel(payload) or decode_channel(payload[4:])
+    return bool(bits & BOTTOM) or not on_channel
 
 
 def sequence_of(payload: bytes) -> int:

@@ -24,6 +24,9 @@ class Backend(Protocol):
     def drops(self) -> dict[str, dict[str, int]]:
         """The frames that each link has destroyed, by cause."""
 
+    def load_bytes(self) -> dict[str, list[list[int]]]:
+        """What each link's routers a and b have sent into it, by testbed.frames.Load."""
+
     def health(self, reset: bool) -> dict[str, Any] | None:
         """How well it keeps time, or None if that is the kernel's work."""
 

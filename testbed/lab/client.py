@@ -154,7 +154,7 @@ class Lab:
         self._ask("router", name=name, action=action)
 
     def link_counters(self) -> dict[str, dict[str, Any]]:
-        """The frames that each link has destroyed, by cause."""
+        """For each link, the frames that it has destroyed by cause, and what each end has sent."""
         return dict(self._ask("link_counters"))
 
     def health(self, reset: bool = False) -> dict[str, Any]:

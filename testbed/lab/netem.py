@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import json
 from collections import Counter
+from itertools import count
 from typing import Any
 
+from testbed.frames import Load
 from testbed.lab.backend import DROP_CAUSES
+from testbed.lab.filters import load_patterns, u32
 from testbed.lab.iproute import batch
 from testbed.lab.wiring import Middles
 from topologies.schema import Link
@@ -26,13 +29,18 @@ class Netem:
         self._states = dict.fromkeys(middles, "up")
         self._handles = dict.fromkeys(middles, 1)
         self._earlier_drops: dict[str, Counter[str]] = {name: Counter() for name in middles}
-        commands = []
-        for a, b in middles.values():
-            for near, far in ((a, b), (b, a)):
+        self._actions: dict[int, tuple[str, int, Load]] = {}
+        """Each kind of load has its own redirection, which counts it: by index, link and end."""
+        commands, indexes = [], count(1)
+        for name, ends in middles.items():
+            for side, (near, far) in enumerate((ends, ends[::-1])):
+                index = {load: next(indexes) for load in Load}
+                self._actions |= {index[load]: (name, side, load) for load in Load}
+                commands.append(f"qdisc add dev {near.name} ingress")
                 commands += [
-                    f"qdisc add dev {near.name} ingress",
-                    f"filter add dev {near.name} ingress protocol all u32 match u32 0 0 "
-                    f"action mirred egress redirect dev {far.name}",
+                    f"filter add dev {near.name} ingress prio 1 {u32(pattern)} "
+                    f"action mirred egress redirect index {index[load]} dev {far.name}"
+                    for pattern, load in load_patterns()
                 ]
         batch(pid, "tc", commands)
 
@@ -59,6 +67,14 @@ class Netem:
                 {DROP_CAUSES[self._states[name]]: lost}
             )
         return {name: dict(drops) for name, drops in totals.items()}
+
+    def load_bytes(self) -> dict[str, list[list[int]]]:
+        totals = {name: [[0] * len(Load) for _ in ends] for name, ends in self._middles.items()}
+        listing = batch(self._pid, "tc", ["actions list action mirred"], "-statistics", "-json")
+        for action in (each for part in json.loads(listing) for each in part.get("actions", ())):
+            name, side, load = self._actions[action["index"]]
+            totals[name][side][load] = action["stats"]["bytes"]
+        return totals
 
     def health(self, reset: bool) -> None:
         return None

@@ -160,7 +160,15 @@ class LiveNetwork:
             self._tell_igp(lambda igp: igp.forget(name))
 
     def do_link_counters(self) -> dict[str, Any]:
-        return {name: {"drops": drops} for name, drops in self._links.drops().items()}
+        links = self._links
+        load, drops = links.backend.load_bytes(), links.drops()
+        return {
+            name: {
+                "drops": drops[name],
+                "load_bytes": dict(zip((k.a, k.b), load[name], strict=True)),
+            }
+            for name, k in links.settings.items()
+        }
 
     def do_relay_health(self, reset: bool) -> dict[str, Any] | None:
         return self._links.backend.health(reset)

@@ -23,6 +23,7 @@ from agents.linux.channel import Channel, enlarge_buffers
 from agents.linux.health import Health
 from agents.linux.process import die_with_parent, raise_priority, set_name
 from agents.linux.ring import Ring
+from testbed.frames import Load, load_of
 
 _ETH_P_ALL = 3
 _RING_SLOTS = 16384
@@ -46,6 +47,7 @@ class _Direction:
     """While the link is cut, the cause that its drops are counted under."""
     last_arrival: float = 0.0
     drops: Counter[str] = field(default_factory=Counter)
+    load_bytes: list[int] = field(default_factory=lambda: [0] * len(Load))
 
 
 class Relay:
@@ -86,6 +88,7 @@ class Relay:
             direction = directions.get(interface)
             if direction is None:
                 continue
+            direction.load_bytes[load_of(frame)] += len(frame)
             if direction.cut:
                 direction.drops[direction.cut] += 1
             elif direction.loss and direction.random.random() < direction.loss:
@@ -143,6 +146,11 @@ class Relay:
 
     def _do_drops(self, interfaces: list[int]) -> Counter[str]:
         return sum((self._directions[interface].drops for interface in interfaces), Counter())
+
+    def _do_load_bytes(self, links: dict[str, list[int]]) -> dict[str, list[list[int]]]:
+        return {
+            name: [self._directions[n].load_bytes for n in ends] for name, ends in links.items()
+        }
 
     def _do_health(self, reset: bool) -> dict[str, Any]:
         self._health.socket_drops += self._ring.new_drops()

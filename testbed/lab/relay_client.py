@@ -47,6 +47,10 @@ class RelayClient:
             for name, ends in self._middles.items()
         }
 
+    def load_bytes(self) -> dict[str, list[list[int]]]:
+        links = {name: [end.index for end in ends] for name, ends in self._middles.items()}
+        return dict(self._ask("load_bytes", links=links))
+
     def health(self, reset: bool) -> dict[str, Any]:
         return dict(self._ask("health", reset=reset))
 

@@ -122,9 +122,13 @@ class Network(Clock):
             node.command(self._igp.advertisement())
 
     def link_counters(self) -> dict[str, dict[str, Any]]:
-        """The frames that each link has destroyed, by cause."""
-        wires = {name: self._wires(link) for name, link in self._links.items()}
-        return {name: {"drops": dict(a.drops + b.drops)} for name, (a, b) in wires.items()}
+        """For each link, the frames that it has destroyed by cause, and what each end has sent."""
+        counters = {}
+        for name, link in self._links.items():
+            a, b = self._wires(link)
+            sent = {link.a: list(a.load_bytes), link.b: list(b.load_bytes)}
+            counters[name] = {"drops": dict(a.drops + b.drops), "load_bytes": sent}
+        return counters
 
     def drops_outside_agents(self) -> dict[str, dict[str, int]]:
         """What each router dropped in its IP layer, or for want of an agent."""

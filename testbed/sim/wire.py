@@ -1,4 +1,4 @@
-"""One direction of a link: a drop-tail queue, a transmitter, then loss, delay and jitter."""
+"""One direction of a link: its queues, a transmitter, then loss, delay and jitter."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from collections.abc import Callable
 from random import Random
 
 from agents.config import CORE_MTU
+from testbed import frames
+from testbed.frames import Load, Queue
 from testbed.sim.clock import Clock
 from topologies.schema import Link
 
@@ -20,12 +22,20 @@ Tap = Callable[[str, bytes], object]
 
 
 class _TrafficClass:
-    """Data or RSVP. Each has its own dice, so that Hellos do not decide which data is lost."""
+    """Labelled, or RSVP. Each has its own dice, so that Hellos do not decide which data is lost."""
 
     def __init__(self, seed: str, arrive: Callable[[bytes], None]) -> None:
-        self.queue: deque[bytes] = deque()
         self.random = Random(seed).random
         self.arrive = arrive
+
+
+class _Queue:
+    def __init__(self) -> None:
+        self.frames: deque[tuple[bytes, _TrafficClass]] = deque()
+        self.bytes = 0
+        self.most_frames = self.most_bytes = math.inf
+        self.turn_s = -math.inf
+        """From then on, its assured share lets it go ahead of data."""
 
 
 class Wire:
@@ -42,12 +52,14 @@ class Wire:
     ) -> None:
         self.state = "up"
         self.drops: Counter[str] = Counter()
+        self.load_bytes = [0] * len(Load)
+        """What has been sent, by kind."""
         self.taps: list[Tap] = []
         self._clock = clock
         self._sender = sender
         self._data = _TrafficClass(f"{seed}/{link.name}/{sender}/data", on_labelled)
         self._rsvp = _TrafficClass(f"{seed}/{link.name}/{sender}/rsvp", on_rsvp)
-        self._queued_bytes = 0
+        self._queues = [_Queue() for _ in Queue]
         self._free_at_s = 0.0
         # Nothing leaves before the clock first runs, so a tap added by then sees every frame.
         self._backlogged = True
@@ -59,20 +71,24 @@ class Wire:
         self._byte_s = 8 / link.rate_bps if link.rate_bps else 0.0
         self._delay_s, self._jitter_s = link.delay_s, link.jitter_s
         self._loss = link.loss[self._sender != link.a]
-        self._most_packets = link.queue_packets or math.inf
-        self._most_bytes = link.queue_bytes or math.inf
+        data = self._queues[Queue.DATA]
+        data.most_frames = link.queue_packets or math.inf
+        data.most_bytes = link.queue_bytes or math.inf
+        if link.rate_bps:
+            self._queues[Queue.REPLAY].most_bytes = frames.replay_queue_bytes(link.rate_bps)
 
     def set_state(self, state: str) -> None:
         """`down` and `blackhole` destroy the frames that are queued or in flight."""
         self.state = state
         if state == "up":
             return
-        destroyed = 0
-        for kind in (self._data, self._rsvp):
-            destroyed += self._clock.cancel(kind.arrive) + len(kind.queue)
-            kind.queue.clear()
+        destroyed = sum(self._clock.cancel(kind.arrive) for kind in (self._data, self._rsvp))
+        for queue in self._queues:
+            destroyed += len(queue.frames)
+            queue.frames.clear()
+            queue.bytes = 0
         self._clock.cancel(self._serve)
-        self._queued_bytes, self._free_at_s, self._backlogged = 0, 0.0, False
+        self._free_at_s, self._backlogged = 0.0, False
         if destroyed:
             self.drops[self._outage] += destroyed
 
@@ -82,15 +98,11 @@ class Wire:
             raise OSError(errno.EMSGSIZE, "Message too long")
         if not self._backlogged and self._free_at_s <= self._clock.now:
             self._transmit(frame, self._data)
-            return
-        queue = self._data.queue
-        if len(queue) >= self._most_packets or self._queued_bytes + len(frame) > self._most_bytes:
-            raise OSError(errno.ENOBUFS, "No buffer space available")
-        self._queued_bytes += len(frame)
-        self._enqueue(frame, self._data)
+        else:
+            self._enqueue(frame, self._data)
 
     def send_rsvp(self, frame: bytes) -> None:
-        """Queue a frame ahead of all data."""
+        """Queue an unlabelled frame of RSVP, for which there is always room."""
         if not self._backlogged and self._free_at_s <= self._clock.now:
             self._transmit(frame, self._rsvp)
         else:
@@ -101,30 +113,46 @@ class Wire:
         return "link_down" if self.state == "down" else "blackhole"
 
     def _enqueue(self, frame: bytes, kind: _TrafficClass) -> None:
-        kind.queue.append(frame)
+        queue = self._queues[frames.queue_of(frame)]
+        if len(queue.frames) >= queue.most_frames or queue.bytes + len(frame) > queue.most_bytes:
+            raise OSError(errno.ENOBUFS, "No buffer space available")
+        queue.frames.append((frame, kind))
+        queue.bytes += len(frame)
         if not self._backlogged:
             self._backlogged = True
             self._clock.post(self._free_at_s, self._serve, None)
 
     def _serve(self, _: None) -> None:
-        kind = self._rsvp if self._rsvp.queue else self._data
-        if kind.queue:
-            frame = kind.queue.popleft()
-            if kind is self._data:
-                self._queued_bytes -= len(frame)
+        if queue := self._next_queue():
+            frame, kind = queue.frames.popleft()
+            queue.bytes -= len(frame)
             self._transmit(frame, kind)
         if not self._backlogged:
             return  # a tap has just cut this link
-        if self._data.queue or self._rsvp.queue:
+        if any(queue.frames for queue in self._queues):
             self._clock.post(self._free_at_s, self._serve, None)
         else:
             self._backlogged = False
+
+    def _next_queue(self) -> _Queue | None:
+        """As the live lab's HTB chooses."""
+        first, data, signalling, replay = self._queues
+        if first.frames:
+            return first
+        now, assured_byte_s = self._clock.now, self._byte_s / frames.ASSURED_SHARE
+        for queue in (signalling, replay):
+            if queue.frames and queue.turn_s <= now:
+                since_s = max(queue.turn_s, now - frames.ASSURED_BURST_BYTES * assured_byte_s)
+                queue.turn_s = since_s + len(queue.frames[0][0]) * assured_byte_s
+                return queue
+        return next((queue for queue in (data, signalling, replay) if queue.frames), None)
 
     def _transmit(self, frame: bytes, kind: _TrafficClass) -> None:
         if self.state == "down":
             self.drops["link_down"] += 1
             return
         clock = self._clock
+        self.load_bytes[frames.load_of(frame)] += len(frame)
         self._free_at_s = sent_s = clock.now + len(frame) * self._byte_s
         if self.taps and False in [tap(self._sender, frame) for tap in self.taps]:
             self.drops["tap"] += 1
