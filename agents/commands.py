@@ -37,6 +37,7 @@ class Commands:
             "predict": self._predict,
             "measure": lambda _: router.oam.measure(),
             "settle_time": self._settle_time,
+            "held": lambda _: {"packets": self._node.held_packets},
         }
         self.tables: dict[str, Callable[[], Iterable[Row]]] = {
             "lsps": self._lsps,

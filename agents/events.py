@@ -9,8 +9,8 @@ from typing import Any
 
 MOST_EVENTS = 10_000
 
-_KEYS = ("event", "lsp", "direction", "detail")
-_Words = tuple[str, str | None, str | None, str]
+_KEYS = ("time", "event", "lsp", "direction", "detail", "path")
+_Words = tuple[str, str | None, str | None, str, tuple[str, ...]]
 
 
 class EventLog:
@@ -23,9 +23,16 @@ class EventLog:
         self._words: list[_Words] = []
         self._oldest = 0
 
-    def add(self, time_s: float, event: str, about: tuple[str, str] | None, detail: str) -> None:
+    def add(
+        self,
+        time_s: float,
+        event: str,
+        about: tuple[str, str] | None,
+        detail: str,
+        path: tuple[str, ...] = (),
+    ) -> None:
         lsp, direction = about or (None, None)
-        words = _shared((event, lsp, direction, detail))
+        words = _shared((event, lsp, direction, detail, path))
         if len(self._words) < MOST_EVENTS:
             self._times.append(time_s)
             self._words.append(words)
@@ -35,7 +42,8 @@ class EventLog:
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         for n in range(self._oldest - len(self._words), self._oldest):
-            yield {"time": self._times[n], **dict(zip(_KEYS, self._words[n], strict=True))}
+            *words, path = self._words[n]
+            yield dict(zip(_KEYS, (self._times[n], *words, list(path)), strict=True))
 
 
 @lru_cache(maxsize=1024)

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from random import Random
 from typing import Any
 
 from agents.clock import Clock
 from agents.config import RouterConfig
 from agents.events import EventLog
+from agents.forwarding.allowance import Allowance
 from agents.forwarding.lfib import Lfib
 from agents.forwarding.port import NextHop, Port
 from agents.platform import Platform
-from agents.rsvp.te import TeDatabase
+from agents.rsvp.te import Route, TeDatabase
 from agents.wire.ip import ROUTER_ALERT, RSVP, Datagram
+from agents.wire.mpls import ETHERNET_BYTES
 from agents.wire.rsvp import Message
 
 Row = dict[str, Any]
@@ -42,23 +45,35 @@ class Node:
             port.neighbour: Port(port, platform.frame_sender(port.neighbour), self.drops)
             for port in config.ports
         }
+        self.allowances = {
+            port: Allowance(self.clock, partial(self.te.rate_bps, (self.name, neighbour)))
+            for neighbour, port in self.ports.items()
+        }
+        self.held_packets = 0
+        """Those that wait here for earlier ones or their turn, and would die with the agent."""
         self.addresses = {config.address, *(port.address for port in config.ports)}
         self.next_hop: Callable[[Port, int], NextHop] = NextHop
         """Makes the way out through a port, under a label."""
 
-    def log(self, event: str, detail: str = "", about: tuple[str, str] | None = None) -> None:
-        """Add to `show events`. `about` is an LSP's name and direction."""
-        self.events.add(self.clock.now, event, about, detail)
+    def log(
+        self, event: str, detail: str = "", about: tuple[str, str] | None = None, path: Route = ()
+    ) -> None:
+        """Add to `show events`. `about` is an LSP's name and direction.
+
+        `path` is the link that has failed, or the routers through which traffic goes from now on.
+        """
+        self.events.add(self.clock.now, event, about, detail, path)
 
     def note_peak(self, counter: str, value: int) -> None:
         if value > self.counters[counter]:
             self.counters[counter] = value
 
-    def send_rsvp(self, message: Message, address: str, port: Port | None = None) -> None:
-        """Send a message to one router: through `port`, or else by the IGP's route."""
+    def send_rsvp(self, message: Message, address: str, port: Port | None = None) -> int:
+        """Send a message to one router, through `port` or else by the IGP. Returns its bytes."""
         source = port.address if port and address == port.neighbour_address else self.address
         packet = rsvp_packet(message, source, address)
         self.platform.send_ip(packet, port.neighbour if port else None)
+        return ETHERNET_BYTES + len(packet)
 
 
 def rsvp_packet(message: Message, source: str, destination: str, alert: bool = False) -> bytes:

@@ -64,6 +64,7 @@ class Resequencer:
         if self._ordered:
             self._hold(place, (bits, payload))
             self._terminus.held += 1
+            self._node.held_packets += 1
         else:
             self._hold(place, None)
             self._deliver(bits, payload)
@@ -114,6 +115,7 @@ class Resequencer:
             self._next = place + 1
             if frame := self._held.pop(place):
                 self._terminus.held -= 1
+                self._node.held_packets -= 1
                 self._deliver(*frame)
         self._pass_over(up_to)
         while self._arrivals and self._arrivals[0][1] < self._next:

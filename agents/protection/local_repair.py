@@ -55,7 +55,8 @@ class LocalRepair:
         if backup:  # section 6.5.2, local reversion
             self._drop_backup()
             if lsp.reservation:
-                self._node.log("reverted", "off the bypass", lsp.about)
+                ahead = self._node.te.names([self._node.address, *lsp.beyond])
+                self._node.log("reverted", "off the bypass", lsp.about, ahead)
         choices = sorted(self._choices(), key=lambda choice: choice[0] in self._silent)
         choice = next((c for c in choices if c[0].exists(self._node.te)), None)
         detour, self._merge_label = choice or (None, 0)
@@ -67,7 +68,7 @@ class LocalRepair:
         lsp, node, detour = self._lsp, self._node, self._detour
         if not (detour and self._bypass and lsp.port and self._point_at_bypass()):
             return False
-        node.log("restored", self._bypass.config.name, lsp.about)
+        node.log("restored", self._bypass.config.name, lsp.about, lsp.detour)
         # Section 6.1.1: the sender's address must differ from that of the protected LSP.
         address = lsp.port.address if lsp.sender.sender == node.address else node.address
         ahead = list(

@@ -95,7 +95,7 @@ class Switchover(Stage):
         if turntable is self._active:
             turntable.turn_round()  # if RSVP has taken it down, with no word on the backward LSP
             if self._backup.current:
-                self._node.log("restored", "on the alternative LSP", lsp.about)
+                self._node.log("restored", "on the alternative LSP", lsp.about, self._backup.route)
         self._node.clock.after(LINGER_S + lsp.hold_s, partial(self._close, turntable))
 
     def _divert(self, bits: int, payload: bytes) -> bool:

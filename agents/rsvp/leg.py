@@ -113,9 +113,9 @@ class Leg:
         if old:
             self._node.clock.after(_BREAK_AFTER_S, lambda: self._speaker.remove(old))
         event = "backup_up" if self.index else "moved" if old else "lsp_up"
-        self._node.log(event, " ".join(lsp.route), lsp.about)
+        self._node.log(event, " ".join(lsp.route), lsp.about, lsp.route)
         if self._was_up and len(self._tunnel.legs) == 1 and (old is None or self._is_cut(old)):
-            self._node.log("restored", "signalled again", lsp.about)
+            self._node.log("restored", "signalled again", lsp.about, lsp.route)
         self._was_up = True
         self._tunnel.leg_changed()
 

@@ -190,17 +190,18 @@ class Speaker:
                 if port.up:
                     self.send_path(lsp)
                 else:
-                    self._next_router_lost(lsp, f"{port.neighbour}: {cause}")
+                    self._next_router_lost(lsp, port.neighbour, cause)
             # A protected LSP's state waits for the Path from a bypass (RFC 4090 section 7.2).
             elif not port.up and not lsp.asks_for_protection:
                 for upstream in [up for up in lsp.upstreams.values() if up.port is port]:
                     self.drop_upstream(lsp, upstream)
 
-    def _next_router_lost(self, lsp: Lsp, detail: str) -> None:
+    def _next_router_lost(self, lsp: Lsp, neighbour: str, cause: str) -> None:
         if lsp.repaired:
             return
         if lsp.reservation:
-            self.node.log("backup_failed" if lsp.leg else "failure_detected", detail, lsp.about)
+            event = "backup_failed" if lsp.leg else "failure_detected"
+            self.node.log(event, f"{neighbour}: {cause}", lsp.about, (self.node.name, neighbour))
             lsp.repaired = True
             if any(stage.link_failed(lsp) for stage in lsp.stages):
                 lsp.resv_expiry.cancel()

@@ -22,6 +22,8 @@ class TeDatabase:
         """Both directions of each link that either end has lost."""
         self.listeners: list[Callable[[], object]] = []
         """Called after each advertisement."""
+        self.lsp_counts: dict[Hop, int] = {}
+        """How many LSPs leave by each link, as its router last advertised."""
         self._links = links
 
     @cached_property
@@ -84,6 +86,13 @@ class TeDatabase:
     def slowest_s(self, route: Route) -> float:
         """The longest that a frame can take."""
         return self.delay_s(route) + self.jitter_s(route) + self.queueing_s(route)
+
+    def fair_rate_bps(self, route: Route) -> float:
+        """What one LSP would get if each link were divided equally among those that cross it."""
+        shares_bps = (
+            self.rate_bps(hop) / (self.lsp_counts.get(hop) or 1) for hop in pairwise(route)
+        )
+        return min(shares_bps, default=UNLIMITED_RATE_BPS)
 
     def rate_bps(self, route: Route) -> float:
         """The rate of the narrowest link."""

@@ -1,0 +1,78 @@
+"""What bounds our own frames: a share of each link, however many LSPs cross it.
+
+Frames for one neighbour take turns in the port's Allowance. Frames that follow an LSP from end to
+end cannot wait on the way, so each LSP has a Ration of them where they are made.
+"""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+
+from agents.clock import Clock, Timer
+
+PORT_SHARE = 0.035
+"""Of a link: Hellos, refreshes, retries, requests, answers and reports."""
+OAM_SHARE, NOTICE_SHARE = 0.004, 0.008
+"""Of a link, divided among the LSPs that cross it. With PORT_SHARE they stay under 5%."""
+
+_SAVED_S = 0.25
+"""An idle port saves up its share for this long, and can spend that at once."""
+_ROUNDING_S = 1e-9
+
+
+class Allowance:
+    """One port's. Whoever waits is served in turn, and says only then what there is to say."""
+
+    def __init__(self, clock: Clock, rate_bps: Callable[[], float]) -> None:
+        self._clock = clock
+        self._rate_bps = rate_bps
+        self._paid_until_s = clock.now - _SAVED_S
+        self._waiting: OrderedDict[Hashable, Callable[[], int]] = OrderedDict()
+        self._timer = Timer(clock, self._serve)
+
+    def submit(self, key: Hashable, send: Callable[[], int]) -> None:
+        """Call `send` now or in its turn. It returns the bytes of the frames that it has sent.
+
+        A key that is waiting already keeps its place, and its `send` is replaced.
+        """
+        if not self._waiting and self._paid_until_s <= self._clock.now:
+            self.charge(send())
+            return
+        self._waiting[key] = send
+        self._timer.by(self._paid_until_s)
+
+    def cancel(self, key: Hashable) -> None:
+        self._waiting.pop(key, None)
+
+    def charge(self, frame_bytes: int) -> None:
+        """Pay for a frame that could not wait. Those that can will wait the longer."""
+        since_s = max(self._paid_until_s, self._clock.now - _SAVED_S)
+        self._paid_until_s = since_s + 8 * frame_bytes / (PORT_SHARE * self._rate_bps())
+
+    def _serve(self) -> None:
+        while self._waiting and self._paid_until_s <= self._clock.now + _ROUNDING_S:
+            self.charge(self._waiting.popitem(last=False)[1]())
+        if self._waiting:
+            self._timer.at(self._paid_until_s)
+
+
+class Ration:
+    """A token bucket for one kind of frame on one LSP. It starts empty, and saves up `most`."""
+
+    def __init__(self, clock: Clock, most: int) -> None:
+        self._clock = clock
+        self._most = most
+        self._paid_until_s = clock.now
+
+    def due_s(self, period_s: float, frames: int = 1) -> float:
+        """When that many will have been earned, at one each `period_s`."""
+        return self._paid_until_s + frames * period_s
+
+    def take(self, period_s: float, spare: int = 0) -> bool:
+        """Spend one, if that leaves `spare`."""
+        now = self._clock.now
+        if now + _ROUNDING_S < self.due_s(period_s, 1 + spare):
+            return False
+        self._paid_until_s = max(self._paid_until_s, now - self._most * period_s) + period_s
+        return True
