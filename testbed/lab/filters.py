@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterator
 
 from agents.wire import ip, mpls
-from agents.wire.mpls import BOTTOM, GAP_KNOWN, HELD_BACK, REPAIRED, REPLAYED
+from agents.wire.mpls import BOTTOM, HELD_BACK, REPAIRED, REPLAYED
 from agents.wire.rsvp import MessageType
 from testbed.frames import DEEPEST_STACK, FAULT_NOTICE, ROUTERS_PREFIX, Load, Queue
 
@@ -33,8 +33,9 @@ def queue_patterns() -> Iterator[tuple[Pattern, Queue]]:
     yield rsvp, Queue.SIGNALLING
     fault = enumerate(struct.unpack("!3I", FAULT_NOTICE), 1)
     yield (labelled, *((4 * n, 0xFFFFFFFF, word) for n, word in fault)), Queue.FIRST
-    yield (labelled, _GOS, (4, REPLAYED, REPLAYED)), Queue.REPLAY
-    yield (labelled, _GOS, (0, GAP_KNOWN, GAP_KNOWN)), Queue.DATA  # that bit is its level's
+    for bits in (REPLAYED, HELD_BACK):
+        yield (labelled, _GOS, (4, bits, bits)), Queue.REPLAY
+    yield (labelled, _GOS), Queue.DATA  # its own EXP bits are its level
     for bits in (REPLAYED, HELD_BACK):
         yield (labelled, (0, bits, bits)), Queue.REPLAY
     yield (labelled, (0, BOTTOM, BOTTOM), (4, 0xFF << 24, 0x46 << 24), _rsvp(4)), Queue.SIGNALLING

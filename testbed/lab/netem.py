@@ -7,6 +7,7 @@ from collections import Counter
 from itertools import count
 from typing import Any
 
+from agents.wire.mpls import ETHERNET_BYTES
 from testbed.frames import Load
 from testbed.lab.backend import DROP_CAUSES
 from testbed.lab.filters import load_patterns, u32
@@ -37,10 +38,12 @@ class Netem:
                 index = {load: next(indexes) for load in Load}
                 self._actions |= {index[load]: (name, side, load) for load in Load}
                 commands.append(f"qdisc add dev {near.name} ingress")
+                # u32 gives up all of one prio at a word that lies beyond the frame's end.
+                filters = [(1, *each) for each in load_patterns()] + [(2, (), Load.DATA)]
                 commands += [
-                    f"filter add dev {near.name} ingress prio 1 {u32(pattern)} "
+                    f"filter add dev {near.name} ingress prio {prio} {u32(pattern)} "
                     f"action mirred egress redirect index {index[load]} dev {far.name}"
-                    for pattern, load in load_patterns()
+                    for prio, pattern, load in filters
                 ]
         batch(pid, "tc", commands)
 
@@ -73,7 +76,9 @@ class Netem:
         listing = batch(self._pid, "tc", ["actions list action mirred"], "-statistics", "-json")
         for action in (each for part in json.loads(listing) for each in part.get("actions", ())):
             name, side, load = self._actions[action["index"]]
-            totals[name][side][load] = action["stats"]["bytes"]
+            # At the ingress, a frame's length is without its Ethernet header.
+            counted = action["stats"]
+            totals[name][side][load] = counted["bytes"] + ETHERNET_BYTES * counted["packets"]
         return totals
 
     def health(self, reset: bool) -> None:

@@ -2,14 +2,17 @@
 
 import errno
 import statistics
+from itertools import chain
 
 import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6
 
+from testbed import frames
 from testbed.sim import ip
 from testbed.sim.clock import Clock
 from testbed.sim.wire import Wire
+from tests.frame_samples import SAMPLES, numbered
 from topologies.loader import load
 
 FRAME = bytes(1000)  # a millisecond at 8 Mbit/s
@@ -51,7 +54,7 @@ def test_a_burst_leaves_at_the_rate_and_overflows_the_queue(queue):
 def test_rsvp_passes_a_full_queue():
     rig = Rig(rate="8Mbit", queue=50)
     rig.burst(60)
-    rig.wire.send_rsvp(FRAME)
+    rig.wire.send_rsvp(*numbered("a Resv", 1, len(FRAME)))
     rig.clock.run_until(1)
     assert rig.rsvp_ms == pytest.approx([2])
 
@@ -114,3 +117,26 @@ def test_packets_are_those_that_scapy_builds(header, age, payload):
     assert ip.forwarded(packet) == bytes(expected)
     assert ip.open_udp(bytes(expected)) == (sock.key, payload)
     assert ip.open_udp(packet[:-1] + b"?") == (sock.key, None)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_each_kind_of_frame_has_its_queue_and_its_load(name):
+    frame, queue, kind = SAMPLES[name]
+    assert (frames.queue_of(frame), frames.load_of(frame)) == (queue, kind)
+
+
+def test_a_busy_link_serves_hellos_then_data_then_replays_and_starves_none():
+    kinds = {"a replay": 30, "a packet": 60, "a Resv": 30, "a Hello": 1}
+    sent = {name: numbered(name, count, 1000) for name, count in kinds.items()}
+    rig, left = Rig(rate="1Mbit", queue=60), []
+    rig.wire.taps.append(lambda _, frame: left.append(frame))
+    for frame in chain(*sent.values()):
+        rig.wire.send(frame)
+    rig.clock.run_until(2)
+    places = {name: [left.index(frame) for frame in each] for name, each in sent.items()}
+    assert all(each == sorted(each) for each in places.values())
+    assert places["a Hello"] == [1]
+    # Beside 60 frames of data, 8% each is 6 frames, after a burst of 2 or 3.
+    for name in ("a Resv", "a replay"):
+        assert 7 <= sum(place < places["a packet"][-1] for place in places[name]) <= 9
+    assert places["a Resv"][-1] < places["a replay"][-1]
