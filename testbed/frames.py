@@ -21,7 +21,7 @@ DEEPEST_STACK = 3
 ASSURED_SHARE = 0.08
 """Of a link, for signalling and again for replays. Beyond it they take only what data leaves."""
 ASSURED_BURST_BYTES = 1600
-_REPLAY_QUEUE_S = 60
+REPLAY_QUEUE_S = 60
 _MOST_REPLAY_BYTES = 10**8
 
 
@@ -44,7 +44,7 @@ class Load(IntEnum):
 
 def replay_queue_bytes(rate_bps: float) -> int:
     """It stands for the router's own memory, and holds the replay of any one failure."""
-    return min(round(rate_bps / 8 * _REPLAY_QUEUE_S), _MOST_REPLAY_BYTES)
+    return min(round(rate_bps / 8 * REPLAY_QUEUE_S), _MOST_REPLAY_BYTES)
 
 
 def queue_of(frame: bytes) -> Queue:

@@ -56,8 +56,17 @@ class Ledger:
         rows = self.show("lsps", self.edges)
         self._initial = {row["lsp"]: row for row in rows if row["direction"] == "forward"}
 
-    def close(self, router: str) -> None:
-        """Take an agent's counters and events, once: before it is killed, or at the end."""
+    def held_packets(self, router: str) -> int:
+        """Those that wait inside an agent."""
+        return int((self.ask(router, {"do": "held"}) or {}).get("packets", 0))
+
+    def close(self, router: str, fate_of_held: str) -> None:
+        """Take an agent's counters and events, once: before it is killed, or at the end.
+
+        What it still holds will never arrive, and is dropped under the cause `fate_of_held`.
+        """
+        if held := self.held_packets(router):
+            _add(self._counters[router], {"drops": {fate_of_held: held}})
         _add(self._counters[router], self.ask(router, {"do": "counters"}) or {})
         self._events += self.show("events", [router])
         self._killed.add(router)
@@ -99,6 +108,7 @@ class Ledger:
             results[name] = LspResult(
                 state="up" if all(way["state"] == "up" for way in ways) else "down",
                 path=ways[0]["path"],
+                reverse_path=ways[1]["path"] if lsp.bidirectional else [],
                 backup=ways[0]["backup"],
                 initial_path=initial["path"],
                 initial_backup=initial["backup"],

@@ -5,17 +5,24 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
-from testbed.experiment.arq import LONGEST_BACKOFF_S
+from testbed.experiment.ending import find_waits, wait_for_packets
 from testbed.experiment.environment import describe_environment
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.interruption import Interruption
 from testbed.experiment.ledger import Ledger
+from testbed.experiment.load import LoadMeter
 from testbed.experiment.metrics import flow_figures
 from testbed.experiment.placement import Placement, carrier, forecast, is_probed, pin, place
-from testbed.experiment.result import FlowResult, Forecast, LinkResult, Result, ScenarioEvent
+from testbed.experiment.result import (
+    Fidelity,
+    FlowResult,
+    Forecast,
+    LinkResult,
+    Result,
+    ScenarioEvent,
+)
 from testbed.experiment.stage import Measured, Stage
 from topologies.schema import Event
 
@@ -23,8 +30,6 @@ Progress = Callable[[float], object]
 Cue = tuple[float, Callable[[], None]]
 
 _STEP_S = 0.05  # how often the progress bar moves and Ctrl-C is looked for
-_QUIET_S = 0.2  # the least wait for packets in flight
-_INTERRUPTED_WAIT_S = 2.0
 _OAM_QUERIES = 3
 _SAMPLE_EVERY_S = 0.5
 _MOST_SAMPLES = 200
@@ -67,12 +72,21 @@ class Play:
         cues += [(event.at_s, partial(self._play, event)) for event in self._scenario.events]
         if any(lsp.probe for lsp in self._scenario.lsps.values()):
             cues += [(at_s, self._note_probes) for at_s in _samples_s(self._scenario.duration_s)]
+        meter = LoadMeter(stage.engine)
         self._origin_s = stage.begin()
         played_s = self._follow(cues)
         stage.flows_ended()
-        self._wait_for_packets()
+        meter.flows_ended()
+        if self._progress:
+            self._progress(1.0)
+        waits = find_waits(self._routers, self._played)
+        wait_for_packets(stage, self._routers, waits, self._interruption)
         measured = stage.finish()
-        return self._collect(engine_name, measured, played_s)
+        lateness_s = max((event.time_s - event.planned_s for event in self._played), default=0.0)
+        fidelity = stage.fidelity(measured, lateness_s)
+        self._measure_lsps(waits.crossing_s)
+        links = meter.links(self._played, played_s)
+        return self._collect(engine_name, measured, played_s, fidelity, links)
 
     def _approach(self, flow: FlowPlan) -> Iterator[Cue]:
         """Note what probing expects for a flow that starts later, and place it just in time."""
@@ -118,7 +132,7 @@ class Play:
     def _play(self, event: Event) -> None:
         engine, action = self._stage.engine, event.do or "set"
         if event.router:
-            self._routers.close(event.router)
+            self._routers.close(event.router, "held_when_killed")
             self._stage.agent_changing(event.router, dead=True)
         time_s = round(self._stage.now - self._origin_s, 9)
         if event.router:
@@ -149,62 +163,31 @@ class Play:
                 placement = self._placements.get(flow.name, Placement())
                 pin(self._routers, flow, placement.lsp if placement.predicted else flow.flow.lsp)
 
-    def _wait_for_packets(self) -> None:
-        """Until nothing has arrived for as long as the network could still be holding a packet."""
-        stage = self._stage
-        if self._progress:
-            self._progress(1.0)
-        answers = (self._routers.ask(r, {"do": "settle_time"}) for r in self._routers.edges)
-        # With nothing missing, only duplicates can still come.
-        brief_s = _QUIET_S + 2 * self._longest_delay_s()
-        settle_s = max([brief_s, *(answer["seconds"] for answer in answers if answer)])
-        began_s = quiet_since_s = stage.now
-        tally = stage.tally()
-        while True:
-            patience_s = settle_s if tally.missing else brief_s
-            if tally.missing and tally.unacknowledged:
-                patience_s += 4 * LONGEST_BACKOFF_S
-            given_up = self._interruption.requested and stage.now > began_s + _INTERRUPTED_WAIT_S
-            if stage.now >= quiet_since_s + patience_s or given_up:
-                return
-            stage.wait_until(stage.now + _STEP_S)
-            before, tally = tally, stage.tally()
-            # A sender that hears no answer repeats itself for ever, which is no news.
-            more_came = tally.arrivals != before.arrivals and not tally.unacknowledged
-            if more_came or tally.missing != before.missing:
-                quiet_since_s = stage.now
-
-    def _longest_delay_s(self) -> float:
-        """The propagation delay of the slowest path or backup in use."""
-        longest_s = 0.0
-        for row in self._routers.show("lsps", self._routers.edges):
-            for path in (row["path"], row["backup"]):
-                links = (self._scenario.link_between(a, b) for a, b in pairwise(path))
-                longest_s = max(longest_s, sum(k.delay_s + k.jitter_s for k in links if k))
-        return longest_s
-
-    def _measure_lsps(self) -> None:
+    def _measure_lsps(self, crossing_s: float) -> None:
         """Have OAM count the last packets too. Queries can be lost, so send several."""
         for _ in range(_OAM_QUERIES):
             for router in self._routers.edges:
                 self._routers.ask(router, {"do": "measure"})
             self._stage.wait_until(self._stage.now + 0.02)
-        self._stage.wait_until(self._stage.now + 2 * self._longest_delay_s() + _STEP_S)
+        self._stage.wait_until(self._stage.now + 2 * crossing_s + _STEP_S)
 
-    def _collect(self, engine_name: str, measured: dict[str, Measured], played_s: float) -> Result:
+    def _collect(
+        self,
+        engine_name: str,
+        measured: dict[str, Measured],
+        played_s: float,
+        fidelity: Fidelity,
+        links: dict[str, LinkResult],
+    ) -> Result:
         stage, routers = self._stage, self._routers
-        lateness_s = max((event.time_s - event.planned_s for event in self._played), default=0.0)
-        fidelity = stage.fidelity(measured, lateness_s)
-        self._measure_lsps()
         lsp_rows, oam_rows = routers.show("lsps", routers.edges), routers.show("oam", routers.edges)
         carriers = {flow.name: carrier(routers, flow) for flow in self._flows}
         for router in routers.plan.agents:
-            routers.close(router)
+            routers.close(router, "held_at_end")
         for router, error in routers.silent.items():
             fidelity.ok = False
             fidelity.reasons.append(f"the agent of {router} stopped answering ({error})")
         events = routers.events(self._origin_s)
-        links = stage.engine.link_counters()
         result = Result(
             engine=engine_name,
             link_backend=stage.link_backend,
@@ -214,7 +197,7 @@ class Play:
             played_s=played_s,
             lsps=routers.lsps(lsp_rows, events, self._played),
             routers=routers.routers(stage.drops_outside_agents()),
-            links={name: LinkResult(drops=links[name]["drops"]) for name in links},
+            links=links,
             oam=oam_rows,
             probes=self._probes,
             events=events,

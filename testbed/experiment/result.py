@@ -86,6 +86,8 @@ class LspResult(BaseModel):
 
     state: str
     path: list[str]
+    reverse_path: list[str] = []
+    """From the egress to the ingress. Empty if the LSP has one direction."""
     initial_path: list[str] = []
     initial_backup: list[str] = []
     backup: list[str] = []
@@ -109,10 +111,22 @@ class RouterResult(BaseModel):
     drops: dict[str, int] = {}
 
 
+class LinkLoad(BaseModel):
+    """What one router sent into a link, in whole Ethernet frames."""
+
+    data_bytes: int = 0
+    repair_bytes: int = 0
+    """Users' packets that were sent again, or sent back."""
+    control_bytes: int = 0
+    utilisation: float | None = None
+    """From 0 to 1, while the flows ran. None if the link has no rate."""
+
+
 class LinkResult(BaseModel):
-    """What a link destroyed, both directions together."""
+    """What a link destroyed, both directions together, and what each of its routers sent."""
 
     drops: dict[str, int] = {}
+    load: dict[str, LinkLoad] = {}
 
 
 class ProtocolEvent(BaseModel):
@@ -124,6 +138,8 @@ class ProtocolEvent(BaseModel):
     lsp: str | None = None
     direction: str | None = None
     detail: str = ""
+    path: list[str] = []
+    """The router and its lost neighbour, or the routers that traffic takes from here on."""
 
 
 class ScenarioEvent(BaseModel):
@@ -174,6 +190,8 @@ class Result(BaseModel):
     """The rows of `show probes` through the run, each with its `time_s`."""
     events: list[ProtocolEvent] = []
     scenario_events: list[ScenarioEvent] = []
+    cautions: list[str] = []
+    """What shaped the figures without having been asked for. Empty in a healthy run."""
     fidelity: Fidelity
 
     _folder: Path | None = PrivateAttr(None)

@@ -71,6 +71,8 @@ class Stage(Protocol):
 
     placement_lead_s: float
     """How long before its start a flow must be placed."""
+    waiting_is_free: bool
+    """Its time is not the user's."""
 
     @property
     def engine(self) -> Engine: ...

@@ -21,6 +21,7 @@ class VirtualStage:
 
     link_backend = "sim"
     placement_lead_s = 1e-6
+    waiting_is_free = True
 
     def __init__(self, network: Network) -> None:
         self.engine = network

@@ -42,6 +42,7 @@ class LiveStage:
     """The `Stage` of `--engine mininet`. UDP and TCP have a process each."""
 
     placement_lead_s = 0.1
+    waiting_is_free = False
 
     def __init__(self, lab: Lab, cleanup: ExitStack) -> None:
         self.engine = lab

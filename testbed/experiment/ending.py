@@ -1,0 +1,95 @@
+"""The end of a run: waiting for the packets that the network may yet deliver."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from agents.config import CORE_MTU
+from agents.rsvp.hello import DEAD_INTERVALS
+from testbed.experiment.arq import LONGEST_BACKOFF_S
+from testbed.experiment.interruption import Interruption
+from testbed.experiment.ledger import Ledger
+from testbed.experiment.load import settings_over_time
+from testbed.experiment.result import ScenarioEvent
+from testbed.experiment.stage import Stage
+from testbed.frames import REPLAY_QUEUE_S, Load
+
+_STEP_S = 0.1
+_QUIET_S = 0.2
+_INTERRUPTED_WAIT_S = 2.0
+_RETRANSMITTING_S = 4 * LONGEST_BACKOFF_S
+_REROUTING_S = 0.5  # for the IGP, and for a turn to signal
+_CROSSINGS = 10  # a PathErr, a set-up on a path twice as long, and a request with its repair
+
+
+class Waits(NamedTuple):
+    """How long a network can be silent and still deliver something."""
+
+    crossing_s: float
+    """For one frame, along the slowest path or backup in use, with empty queues."""
+    base_s: float
+    """To notice a failure, go round it and ask for what it cost."""
+    settle_s: float
+    """The longest that any scheme would wait for a packet."""
+
+
+def find_waits(routers: Ledger, played: Sequence[ScenarioEvent]) -> Waits:
+    scenario = routers.plan.scenario
+    crossing_s = detection_s = 0.0
+    rows = routers.show("lsps", routers.edges)
+    for path in {tuple(row[key]) for row in rows for key in ("path", "backup")}:
+        path_s = 0.0
+        for link in filter(None, (scenario.link_between(*hop) for hop in pairwise(path))):
+            *_, (_, last) = settings_over_time(scenario, link.name, played)
+            frame_s = 8 * CORE_MTU / last.rate_bps if last.rate_bps else 0.0
+            path_s += last.delay_s + last.jitter_s + frame_s
+            hellos_s = map(scenario.hello_s, (link.a, link.b))
+            detection_s = max(detection_s, DEAD_INTERVALS * max(frame_s, *hellos_s))
+        crossing_s = max(crossing_s, path_s)
+    answers = (routers.ask(router, {"do": "settle_time"}) for router in routers.edges)
+    settle_s = max((answer["seconds"] for answer in answers if answer), default=0.0)
+    # Queues need no term: while one drains, its link is seen to be busy.
+    base_s = detection_s + _REROUTING_S + _CROSSINGS * crossing_s
+    return Waits(crossing_s, min(base_s, settle_s), settle_s)
+
+
+def wait_for_packets(
+    stage: Stage, routers: Ledger, waits: Waits, interruption: Interruption
+) -> None:
+    """Until nothing arrives, moves or is held, or what still does has long brought nothing."""
+    brief_s = _QUIET_S + 2 * waits.crossing_s  # with nothing missing, only copies can still come
+    missing_s = max(brief_s, waits.settle_s if stage.waiting_is_free else waits.base_s)
+    began_s = news_s = moved_s = stage.now
+    tally, carried = stage.tally(), _carried_bytes(stage)
+    while not (interruption.requested and stage.now > began_s + _INTERRUPTED_WAIT_S):
+        stage.wait_until(stage.now + _STEP_S)
+        before, tally = tally, stage.tally()
+        carried_before, carried = carried, _carried_bytes(stage)
+        # A sender that hears no answer repeats itself for ever, which is no news.
+        more_came = tally.arrivals != before.arrivals and not tally.unacknowledged
+        if more_came or tally.missing != before.missing:
+            news_s = moved_s = stage.now
+        elif carried != carried_before and not tally.unacknowledged:
+            moved_s = stage.now
+        silent_s, still_s = stage.now - news_s, stage.now - moved_s
+        if tally.missing and tally.unacknowledged:
+            patience_s = missing_s + _RETRANSMITTING_S
+        else:
+            patience_s = missing_s if tally.missing else brief_s
+        if silent_s > patience_s + waits.settle_s + REPLAY_QUEUE_S:
+            return
+        if still_s >= patience_s and not (
+            tally.missing
+            and still_s < waits.settle_s
+            and any(map(routers.held_packets, routers.plan.agents))
+        ):
+            return
+
+
+def _carried_bytes(stage: Stage) -> int:
+    """Of users' packets, on all links together."""
+    links = stage.engine.link_counters().values()
+    loads = (sent for link in links for sent in link["load_bytes"].values())
+    return sum(sent[Load.DATA] + sent[Load.REPAIR] for sent in loads)
