@@ -52,7 +52,7 @@ REQUESTS = Message(
     (
         objects.HelloRequest(11, 22),
         private.GReq(SESSION, 9, 1, D, (100, 101, 140)),
-        private.GosRequest(SESSION, 9, 2, D, (2**32 - 1, 3), (B, A)),
+        private.GosRequest(SESSION, 9, 2, D, (2**32 - 1, 3), (B, A), private.Ask.AGAIN, 77),
     ),
 )
 ANSWERS = Message(

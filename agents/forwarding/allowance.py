@@ -8,10 +8,11 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from enum import IntEnum
 
 from agents.clock import Clock, Timer
 
-PORT_SHARE = 0.035
+PORT_SHARE = 0.033
 """Of a link: Hellos, refreshes, retries, requests, answers and reports."""
 OAM_SHARE, NOTICE_SHARE = 0.004, 0.008
 """Of a link, divided among the LSPs that cross it. With PORT_SHARE they stay under 5%."""
@@ -21,6 +22,14 @@ _SAVED_S = 0.25
 _ROUNDING_S = 1e-9
 
 
+class Lane(IntEnum):
+    """While several have frames that wait, they get equal parts of the allowance."""
+
+    REPAIRS = 0
+    SIGNALLING = 1
+    REPORTS = 2
+
+
 class Allowance:
     """One port's. Whoever waits is served in turn, and says only then what there is to say."""
 
@@ -28,22 +37,26 @@ class Allowance:
         self._clock = clock
         self._rate_bps = rate_bps
         self._paid_until_s = clock.now - _SAVED_S
-        self._waiting: OrderedDict[Hashable, Callable[[], int]] = OrderedDict()
+        self._lanes: list[OrderedDict[Hashable, Callable[[], int]]] = [OrderedDict() for _ in Lane]
+        self._served_bytes = [0] * len(Lane)
+        self._round_bytes = 0
         self._timer = Timer(clock, self._serve)
 
-    def submit(self, key: Hashable, send: Callable[[], int]) -> None:
+    def submit(self, key: Hashable, send: Callable[[], int], lane: Lane = Lane.SIGNALLING) -> None:
         """Call `send` now or in its turn. It returns the bytes of the frames that it has sent.
 
         A key that is waiting already keeps its place, and its `send` is replaced.
         """
-        if not self._waiting and self._paid_until_s <= self._clock.now:
+        if not any(self._lanes) and self._paid_until_s <= self._clock.now:
             self.charge(send())
             return
-        self._waiting[key] = send
+        self._served_bytes[lane] = max(self._served_bytes[lane], self._round_bytes)
+        self._lanes[lane][key] = send
         self._timer.by(self._paid_until_s)
 
     def cancel(self, key: Hashable) -> None:
-        self._waiting.pop(key, None)
+        for waiting in self._lanes:
+            waiting.pop(key, None)
 
     def charge(self, frame_bytes: int) -> None:
         """Pay for a frame that could not wait. Those that can will wait the longer."""
@@ -51,9 +64,14 @@ class Allowance:
         self._paid_until_s = since_s + 8 * frame_bytes / (PORT_SHARE * self._rate_bps())
 
     def _serve(self) -> None:
-        while self._waiting and self._paid_until_s <= self._clock.now + _ROUNDING_S:
-            self.charge(self._waiting.popitem(last=False)[1]())
-        if self._waiting:
+        while any(self._lanes) and self._paid_until_s <= self._clock.now + _ROUNDING_S:
+            self._round_bytes, lane = min(
+                (self._served_bytes[n], n) for n in Lane if self._lanes[n]
+            )
+            sent_bytes = self._lanes[lane].popitem(last=False)[1]()
+            self._served_bytes[lane] += sent_bytes
+            self.charge(sent_bytes)
+        if any(self._lanes):
             self._timer.at(self._paid_until_s)
 
 

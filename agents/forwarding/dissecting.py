@@ -79,7 +79,7 @@ class ScapyNextHop(NextHop):
         try:
             self.port.send(bytes(frame / Raw(payload)))
         except OSError as error:
-            return self.port.refused(bits, error)
+            return self.port.refused(bits, error, payload)
         return True
 
 

@@ -83,7 +83,7 @@ class Lfib:
                 try:
                     port.send(_make_head(port.mpls_header, word + swap) + frame[18:])
                 except OSError as error:
-                    port.refused(word & ENTRY_BITS, error)
+                    port.refused(word & ENTRY_BITS, error, frame[18:])
             else:
                 ilm.forwards[row]((word & ENTRY_BITS) + ilm.bits[row], frame[18:])
 

@@ -25,14 +25,14 @@ class Outbox:
         send: Forward,
         rate_bps: float,
         patience_s: float,
-        done: Callable[[bytes, bool], object] | None = None,
+        done: Callable[[int, bytes, bool], object] | None = None,
     ) -> None:
         self.rate_bps = rate_bps
         self._node = node
         self._send = send
         self.patience_s = patience_s
         self._done = done
-        """Told of each frame that had to wait: its payload, and whether it left in the end."""
+        """Told of each frame that had to wait: its bits and payload, and whether it left."""
         self._waiting: deque[tuple[float, int, bytes]] = deque()
         self._free_at_s = 0.0
         self._timer = Timer(node.clock, self._drain)
@@ -40,12 +40,18 @@ class Outbox:
     def __len__(self) -> int:
         return len(self._waiting)
 
+    @property
+    def idle_at_s(self) -> float:
+        """When the last frame that was sent has left the link, unless others wait."""
+        return max(self._free_at_s, self._timer.due_s if self._waiting else 0.0)
+
     def put(self, bits: int, payload: bytes, deadline_s: float = math.inf) -> bool:
         """Take a frame. Returns whether it left at once."""
         if not self._waiting and self._offer(bits, payload):
             return True
         expiry_s = min(self._node.clock.now + self.patience_s, deadline_s)
         self._waiting.append((expiry_s, bits, payload))
+        self._node.held_packets += bool(bits & BOTTOM)
         return False
 
     def flush(self) -> None:
@@ -56,6 +62,7 @@ class Outbox:
 
     def close(self) -> None:
         self._timer.cancel()
+        self._node.held_packets -= sum(bool(bits & BOTTOM) for _, bits, _ in self._waiting)
         self._waiting.clear()
 
     def _offer(self, bits: int, payload: bytes) -> bool:
@@ -77,7 +84,8 @@ class Outbox:
             if in_time and not self._offer(bits, payload):
                 return
             self._waiting.popleft()
+            self._node.held_packets -= bool(bits & BOTTOM)
             if not in_time and bits & BOTTOM:
                 self._node.drops["held_too_long"] += 1
             if self._done:
-                self._done(payload, in_time)
+                self._done(bits, payload, in_time)

@@ -36,9 +36,9 @@ class Port:
         """There is carrier, and the neighbour has not been lost."""
         self._drops = drops
 
-    def refused(self, bits: int, error: OSError) -> bool:
+    def refused(self, bits: int, error: OSError, payload: bytes = b"") -> bool:
         """Count a frame that the link would not take, if that loses data. Returns False."""
-        if bits & (BOTTOM | WILL_RETRY) == BOTTOM:
+        if not bits & WILL_RETRY and mpls.is_data(bits, payload):
             self._drops[_CAUSES.get(error.errno or 0, "link_down")] += 1
         return False
 
@@ -66,7 +66,7 @@ class NextHop:
             head = self._heads.get(bits)
             self._send(head + payload if head else self._build(bits, payload))
         except OSError as error:
-            return self.port.refused(bits, error)
+            return self.port.refused(bits, error, payload)
         return True
 
     def head(self, bits: int) -> bytes | None:

@@ -12,8 +12,8 @@ from agents.forwarding.terminus import Terminus
 from agents.wire.mpls import SEQUENCE_MASK
 from agents.wire.private import Treat
 
-MOST_HELD = 65_536
-_BEHIND = 2**20
+MOST_HELD = 2**19
+_BEHIND = 2**22
 """A number that is further behind than this is taken to be ahead, after a very long outage."""
 _FAR_BEHIND = 1024
 _MOST_SKIPPED = 4096
@@ -90,8 +90,16 @@ class Resequencer:
     def waiting(self) -> bool:
         return bool(self._held)
 
+    def has_passed(self, number: int) -> bool:
+        """Whether nothing before `number` is waited for any more."""
+        ahead = (number - self._next) & self._mask
+        return not ahead or ahead > self._mask - _BEHIND
+
     def close(self) -> None:
         self._timer.cancel()
+        if held := sum(frame is not None for frame in self._held.values()):
+            self._node.held_packets -= held
+            self._node.drops["held_too_long"] += held
 
     def _has_lost_track(self, ahead: int) -> bool:
         """Only packets from far behind have come, for longer than any copy can be late."""

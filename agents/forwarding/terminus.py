@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 ON_BACKUP = 0x20000
 """Among a frame's bits at the egress, and never on the wire: it came by the second LSP."""
+_SERIAL_SHIFT, _SERIALS = 18, 2**12
+WHICH_LSP = (_SERIALS - 1) << _SERIAL_SHIFT | ON_BACKUP
+"""Likewise: these bits differ between frames that came by different LSPs."""
 
 _ALERT_BITS = ALERT | 7 << ALERT_SHIFT
 
@@ -40,6 +43,8 @@ class Terminus:
         self.treatment = lsp.treatment or Treatment()
         self.lsps: list[Lsp] = []
         """Those that are signalled now, the oldest first."""
+        self._serial = 0
+        self._by_bits: dict[int, Lsp] = {}
         self.stages: list[Stage] = []
         self.head: Forward = self.deliver
         self.delivered = 0
@@ -57,6 +62,19 @@ class Terminus:
     def hold_s(self) -> float:
         return self.treatment.hold_us * 1e-6
 
+    def bits_for(self, lsp: Lsp) -> int:
+        """What a new LSP's label is to add to the bits of each frame."""
+        self._serial = (self._serial + 1) % _SERIALS
+        bits = self._serial << _SERIAL_SHIFT | ON_BACKUP * bool(lsp.leg)
+        self._by_bits = {b: old for b, old in self._by_bits.items() if not old.removed}
+        self._by_bits[bits] = lsp
+        return bits
+
+    def lsp_of(self, bits: int) -> Lsp | None:
+        """The LSP by which a frame came, unless that has been torn down."""
+        lsp = self._by_bits.get(bits & WHICH_LSP)
+        return None if lsp is None or lsp.removed else lsp
+
     def newest(self, leg: int = 0) -> Lsp | None:
         """The latest LSP that was signalled as the working one (0) or its backup (1)."""
         return next((lsp for lsp in reversed(self.lsps) if lsp.leg == leg), None)
@@ -73,7 +91,7 @@ class Terminus:
             self._on_rsvp(packet)
             return True
         self.delivered += 1
-        if bits & REPAIRED:
+        if bits & REPAIRED and self.treatment.recovery != "none":
             self.repaired += 1
         if self.observe:
             self.observe(packet)

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+from agents.forwarding.allowance import Allowance, Lane
+from agents.forwarding.port import Port
 from agents.node import Row
 from agents.rsvp import cspf
 from agents.rsvp.state import Lsp
 from agents.rsvp.te import Route
+from agents.wire.mpls import ETHERNET_BYTES
 from agents.wire.objects import HelloAck, HelloRequest
-from agents.wire.private import Answer, GPath, GResv, Treatment, runs
+from agents.wire.private import Answer, Ask, GPath, GReq, GResv, Treatment, runs
 from agents.wire.rsvp import Message, MessageType
 
 if TYPE_CHECKING:
@@ -43,6 +48,8 @@ class GEntry:
         """It gossips, and recovery is not suspended."""
         self.last_payload: bytes | None = None
         """GoS reads from it which routers lie upstream."""
+        self._answers: dict[tuple[str, Answer, int, int], list[int]] = {}
+        """Those that wait for their turn, by addressee, answer, diameter and detail."""
 
     @property
     def level(self) -> int:
@@ -74,13 +81,18 @@ class GEntry:
         self.gossips, self.suspended = self.scheme.active, overloaded or SUSPENDED in levels
         self.active = self.gossips and not self.suspended
 
-    def upstream(self) -> tuple[str, ...]:
-        """The routers to ask, the nearest first, as far as they are known here."""
+    def upstream(self, stack: tuple[str, ...] = ()) -> tuple[str, ...]:
+        """The routers to ask, the nearest first: by `stack` or the last packet, if still true."""
         previous = self.previous_hop
         if not self.active or previous is None:
             return ()
-        stack = self.scheme.stack_of(self.last_payload) if self.last_payload else ()
-        return stack[: self.treatment.diameter] or (previous,)
+        if not stack and self.last_payload:
+            stack = self.scheme.stack_of(self.last_payload)[: self.treatment.diameter]
+        return stack if stack[:1] == (previous,) else (previous,)
+
+    def is_about(self, lsp_id: int) -> bool:
+        lsp = self.current()
+        return bool(lsp and lsp.sender.lsp_id == lsp_id)
 
     def is_upstream(self, address: str) -> bool:
         lsp = self.current()
@@ -111,29 +123,45 @@ class GEntry:
                 return route
         return cspf.shortest(node.te, node.name, target, self._delay_s) or (node.name,)
 
+    def in_turn(self, address: str, key: Hashable, send: Callable[[], int]) -> None:
+        """Call `send` once the link towards `address` has room for our own frames."""
+        if way := self._allowance_to(address):
+            allowance, weight = way
+            allowance.submit(key, lambda: round(weight * send()), Lane.REPAIRS)
+        else:
+            send()
+
+    def charge(self, address: str, notice: bytes) -> None:
+        """Pay for a notice that goes there at once."""
+        if way := self._allowance_to(address):
+            allowance, weight = way
+            allowance.charge(round(weight * (ETHERNET_BYTES + 4 + len(notice))))
+
     def request(
-        self, numbers: Iterable[int], stack: tuple[str, ...], diameter: int, requester: str
+        self, numbers: tuple[int, ...], stack: tuple[str, ...], flags: Ask, ticket: int
     ) -> int:
-        """Ask the first router of `stack`. Returns how many messages that took."""
-        lsp, groups = self.current(), list(runs(numbers, self.scheme.mask))
+        """Ask the first router of `stack`, now. Returns the bytes sent."""
+        lsp = self.current()
         if lsp is None:
             return 0
-        for group in groups:
-            item = self.scheme.request_type(
-                lsp.session, lsp.sender.lsp_id, diameter, requester, group, stack[1:]
-            )
-            self._send(Message(MessageType.HELLO, (HelloRequest(_INSTANCE, 0), item)), stack[0])
-        return len(groups)
+        item = self.scheme.request_type(
+            lsp.session, lsp.sender.lsp_id, 1, self.node.address, numbers, stack[1:], flags, ticket
+        )
+        return self._send_request(item, stack[0])
+
+    def pass_on(self, request: GReq, numbers: Sequence[int], stack: tuple[str, ...]) -> None:
+        diameter = min(request.diameter + 1, 255)
+        item = replace(request, diameter=diameter, numbers=tuple(numbers), stack=stack[1:])
+        key = (self, item.requester, numbers[0], item.flags)  # a repeat takes the first one's place
+        self.in_turn(stack[0], key, partial(self._send_request, item, stack[0]))
 
     def answer(
         self, to: str, answer: Answer, numbers: Iterable[int], diameter: int = 0, detail: int = 0
     ) -> None:
-        if lsp := self.current():
-            for group in runs(numbers, self.scheme.mask):
-                item = self.scheme.answer_type(
-                    lsp.session, lsp.sender.lsp_id, diameter, answer, detail, group
-                )
-                self._send(Message(MessageType.HELLO, (HelloAck(_INSTANCE, _INSTANCE), item)), to)
+        """Answers that are alike, and wait for their turn together, leave as one."""
+        key = (to, answer, diameter, detail)
+        self._answers.setdefault(key, []).extend(numbers)
+        self.in_turn(to, (self, key), partial(self._send_answer, key))
 
     def row(self) -> Row:
         lsp, previous = self.current(), self.previous_hop
@@ -155,7 +183,35 @@ class GEntry:
             return math.inf
         return link.delay_s + cspf.HOP_COST_S
 
-    def _send(self, message: Message, address: str) -> None:
-        if address in self.node.te.owners:
-            port = self.node.ports.get(self.node.te.owners[address])
-            self.node.send_rsvp(message, address, port if port and port.up else None)
+    def _allowance_to(self, address: str) -> tuple[Allowance, float] | None:
+        """That of the first link, and by how much it is faster than the narrowest on the way."""
+        node, route = self.node, self.route_to(address)
+        if len(route) < 2:
+            return None
+        weight = node.te.rate_bps(route[:2]) / node.te.rate_bps(route)
+        return node.allowances[node.ports[route[1]]], weight
+
+    def _send_request(self, item: GReq, address: str) -> int:
+        return self._send(Message(MessageType.HELLO, (HelloRequest(_INSTANCE, 0), item)), address)
+
+    def _send_answer(self, key: tuple[str, Answer, int, int]) -> int:
+        (to, answer, diameter, detail), numbers = key, self._answers.pop(key, ())
+        lsp, hello, sent_bytes = self.current(), HelloAck(_INSTANCE, _INSTANCE), 0
+        if lsp is None:
+            return 0
+        for group in runs(numbers, self.scheme.mask):
+            item = self.scheme.answer_type(
+                lsp.session, lsp.sender.lsp_id, diameter, answer, detail, group
+            )
+            sent_bytes += self._send(Message(MessageType.HELLO, (hello, item)), to)
+        return sent_bytes
+
+    def _send(self, message: Message, address: str) -> int:
+        if address not in self.node.te.owners:
+            return 0
+        return self.node.send_rsvp(message, address, self._port_to(self.node.te.owners[address]))
+
+    def _port_to(self, router: str) -> Port | None:
+        """None leaves the way to the IGP."""
+        works = self._delay_s(self.node.name, router) < math.inf
+        return self.node.ports[router] if works else None

@@ -5,38 +5,40 @@ from __future__ import annotations
 from agents.rsvp.te import Route, TeDatabase
 
 TRIES = 8
-PAUSE_STEPS_S = (0.005, 0.01, 0.02, 0.04)
-"""In a pause, the last packet's number is announced after each of these."""
+"""How often one router sends one packet again."""
 NOTICE_S = 0.1
-"""The longest that a loss goes unnoticed: the steps above, and one more to see the pause."""
-WIDEST_GAP = 4096
+"""The longest that a loss goes unnoticed, where links have room for every notice."""
+WIDEST_GAP = 2**17
+"""The most packets of one LSP that a router waits for."""
+BUDGET_PACKETS = 4096
+"""A budget's share of this many may be spent at once."""
+REPLAY_OUTAGES = 12
+"""A link that is 80% full has 15% to spare, and a packet may be replayed on two paths."""
 
 _FIRST_MARGIN_S = 0.002
 _LONGEST_MARGIN_S = 0.1
-_MESSAGE_BITS = 800
-_MESSAGES_SHARE = 0.005
-_BATCH_LIMITS_S = (0.005, 0.1)
+_LATER_MARGIN_S = 0.4
+_TURNS_BITS = 4e6
+"""What a link carries while fifty LSPs have their turns: one for a notice, and two for requests."""
 
 
 def margin_s(asked: int) -> float:
     """What is added to a round trip before asking again. It grows, to outlast a stalled machine."""
-    return float(min(_FIRST_MARGIN_S * 2 ** min(asked, TRIES), _LONGEST_MARGIN_S))
-
-
-def batch_s(rate_bps: float) -> float:
-    """How seldom to send messages that can wait. RSVP jumps the queue, and so takes from data."""
-    shortest_s, longest_s = _BATCH_LIMITS_S
-    return min(max(_MESSAGE_BITS / (_MESSAGES_SHARE * rate_bps), shortest_s), longest_s)
+    if asked > TRIES:
+        return _LATER_MARGIN_S
+    return float(min(_FIRST_MARGIN_S * 2**asked, _LONGEST_MARGIN_S))
 
 
 def longest_repair_s(te: TeDatabase, route: Route) -> float:
-    """The time to notice, every try over the farthest router, and full queues on the way.
-
-    It is how long the egress waits and how long a copy lives, and so it sizes the GBuffer.
-    """
+    """The time to notice, every try over the farthest router, and full queues on the way."""
     round_trip_s = 2 * (te.delay_s(route) + te.jitter_s(route))
     tries_s = sum(round_trip_s + margin_s(asked) for asked in range(TRIES))
     return NOTICE_S + tries_s + 2 * te.queueing_s(route)
+
+
+def turns_s(te: TeDatabase, route: Route) -> float:
+    """How long a repair's messages may wait for those of other LSPs."""
+    return _TURNS_BITS / te.rate_bps(route)
 
 
 class Budget:
@@ -48,11 +50,11 @@ class Budget:
         self._spent = 0.0
         self._number = 0
 
-    def spend(self, number: int) -> bool:
+    def spend(self, number: int, depth: int = BUDGET_PACKETS) -> bool:
         """Pay for one retransmission, now that the LSP has got as far as `number`."""
         advance, self._number = (number - self._number) & self._mask, number
         self._spent = max(self._spent - self.share * advance, 0.0)
-        if self._spent + 1 > self.share * WIDEST_GAP:
+        if self._spent + 1 > self.share * depth:
             return False
         self._spent += 1
         return True

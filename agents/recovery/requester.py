@@ -1,43 +1,54 @@
-"""Noticing what is missing and asking for it: the paper's state Local Recovery Request."""
+"""Noticing what is missing and asking for it: the paper's state Local Recovery Request.
+
+No timer can tell a lost repair from one that waits in a queue. So each request has a ticket, which
+comes back in band behind the repairs. Only what is still missing then is asked for *again*. A
+request that is merely overdue is repeated, and that makes nobody send a packet twice.
+"""
 
 from __future__ import annotations
 
 import math
-from collections import deque
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from heapq import heappop, heappush
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 from agents.clock import Timer
 from agents.recovery.gtable import GEntry
-from agents.recovery.limits import NOTICE_S, TRIES, WIDEST_GAP, Budget, batch_s, margin_s
+from agents.recovery.limits import NOTICE_S, WIDEST_GAP, margin_s
 from agents.wire.ip import unpack_address
-from agents.wire.mpls import GAP_KNOWN, REPAIRED
-from agents.wire.private import Answer, GAck
+from agents.wire.mpls import GAP_KNOWN, REPAIRED, REPLAYED
+from agents.wire.private import BITMAP_SPAN, Answer, Ask, GAck, runs
 
 UNKNOWN = -1
 """What is expected until the first packet of an LSP that was running already."""
-_BEHIND = 2**20
-_MOST_MISSING = 4 * WIDEST_GAP
-_HASTY_TRIES = 3
-_CROWD = 32
-"""With more than this missing, requests go in batches."""
+_BEHIND = 2**22
+_MOST_URGENT = 2
+"""More than this in a row is an outage, whose replay must not crowd out other traffic."""
+_AFTERMATH_S = 1.0
+"""So is whatever is missing this soon after the LSP's way here has changed."""
+_LONG_WAIT_S = 0.1
+_REMEMBERED = 4096
 
 
-@dataclass(slots=True)
-class _Wanted:
+@dataclass(eq=False, slots=True)
+class _Gap:
+    """Packets that went missing together, and are asked for together."""
+
+    numbers: set[int]
     deadline_s: float
     others_ask: bool
-    """A router upstream is fetching it, and will count the repair as its own."""
-    due_s: float = 0.0
-    asked_s: float = 0.0
+    """A router upstream is fetching them, and will count the repair as its own."""
+    again: bool = False
+    """Their last repair is known to be lost."""
     asked: int = 0
-    tries: int = 0
-    """Requests but those that were answered with PENDING."""
+    tickets: list[int] = field(default_factory=list)
+    """Of the requests since then."""
+    replay: bool = False
     diameter: int = 1
-    found: bool = False
-    dropped_s: float = -math.inf
-    """When this router last dropped a repair of it, and so asked again."""
+    found: dict[int, int] = field(default_factory=dict)
+    """For those that were found: at which diameter."""
+    timer: Timer = field(init=False)
 
 
 class Requester:
@@ -45,21 +56,27 @@ class Requester:
 
     def __init__(self, entry: GEntry, give_up: Callable[[list[int]], object]) -> None:
         self.expected = UNKNOWN
-        self.missing: dict[int, _Wanted] = {}
+        self.first = UNKNOWN
+        """The number at which this router joined an LSP that was running already."""
+        self.missing: dict[int, _Gap] = {}
         self.gap_unmarked = False
         """The next packet that goes on is to tell of the gap before it."""
-        self.budget = Budget(entry.scheme.mask)
         self._entry = entry
         self._node = entry.node
+        self._clock = entry.node.clock
         self._mask = entry.scheme.mask
         self._give_up = give_up
-        self._due: list[tuple[float, int]] = []
-        self._overtakers: deque[tuple[int, int, int]] = deque()
-        """For each retransmission: the last number sent before it, its own, and which request."""
+        self._due: dict[_Gap, None] = {}
+        self._due_since_s = 0.0
+        self._ticket = 0
+        self._requests: dict[int, tuple[float, list[_Gap]]] = {}
+        """By ticket: when it left, and what it was for."""
+        self._took_s = {False: 0.0, True: 0.0}
+        """How long the last ticket was under way: behind urgent repairs, and behind a replay."""
+        self._replayed_s = self._changed_s = -math.inf
+        self._is_news = False
         self._gone_ahead: set[int] = set()
         self._counted: dict[int, int] = {}
-        self._batch_s, self._asked_s = 0.0, -math.inf
-        self._timer = Timer(entry.node.clock, self._ask)
 
     def is_new(self, number: int) -> bool:
         """Whether it lies beyond every number seen so far."""
@@ -67,20 +84,23 @@ class Requester:
             self.expected == UNKNOWN or (number - self.expected) & self._mask < self._mask - _BEHIND
         )
 
+    def joined_after(self, number: int) -> bool:
+        """Whether the packet went by before the LSP led through this router."""
+        before_first = self.first != UNKNOWN and 0 < (self.first - number) & self._mask < _BEHIND
+        return before_first or self.is_new(number)
+
     def advance(self, number: int, bits: int) -> None:
         """A new packet has come."""
         if number != self.expected:
             self.reach(number, bits)
         if self.expected != UNKNOWN:
             self.expected = (number + 1) & self._mask
-        if self._overtakers:
-            self._retry_overtaken()
 
     def reach(self, number: int, bits: int) -> None:
         """Every packet before `number` has been sent."""
         if self.expected == UNKNOWN:
             if not bits & REPAIRED:  # else what follows it may have gone another way
-                self.expected = number
+                self.expected = self.first = number
         elif number != self.expected and self.is_new(number):
             width = min((number - self.expected) & self._mask, WIDEST_GAP)
             self.expected = number
@@ -89,159 +109,180 @@ class Requester:
             wait_s = 2 * te.jitter_s(route)  # it may only have been overtaken
             known = bool(bits & (GAP_KNOWN | REPAIRED))
             # Even then part of the gap may be our own link's doing, so we ask in the end.
-            self._want(gap, wait_s + (self._patience_s(2) if known else 0.0), known)
+            self._want(gap, wait_s + known * (2 * te.delay_s(route) + margin_s(2)), known)
 
     def lost_here(self, number: int) -> None:
-        """This router has dropped the packet."""
-        if wanted := self.missing.get(number):
-            wanted.dropped_s = self._node.clock.now
-            self._schedule(number, wanted, wanted.dropped_s)
+        """This router has dropped the packet, or a repair of it."""
+        if gap := self.missing.get(number):
+            self._strike(number)
+            self._add({number}, gap.deadline_s, 0.0, others_ask=False).again = True
         else:
             self._want([number], 0.0, False)
 
     def deadline_s(self, number: int) -> float:
         """After this, the egress may have stopped waiting for the packet."""
-        wanted = self.missing.get(number)
-        return wanted.deadline_s if wanted else math.inf
+        gap = self.missing.get(number)
+        return gap.deadline_s if gap else math.inf
 
     def arrived(self, number: int, bits: int) -> bool:
         """A late packet has come. Returns whether it was missing."""
-        wanted = self.missing.pop(number, None)
-        if wanted and wanted.asked and bits & REPAIRED:
-            self._count(number, wanted.diameter if wanted.found or not wanted.others_ask else 0)
-        if wanted and not self.missing:
-            self.forget()
-        return wanted is not None
+        gap = self._strike(number)
+        if gap and bits & REPLAYED == REPLAYED:
+            self._replayed_s = self._clock.now
+        if gap and gap.asked and bits & REPAIRED:
+            self._count(number, gap.found.get(number, 0 if gap.others_ask else gap.diameter))
+        return gap is not None
 
-    def answered(self, ack: GAck, source: str) -> None:
+    def ticket_back(self, ticket: int) -> None:
+        """All that this request has brought about is here, or lost."""
+        asked_s, gaps = self._requests.pop(ticket, (0.0, []))
+        for gap in gaps:
+            self._took_s[gap.replay] = self._clock.now - asked_s
+            if gap.numbers and ticket in gap.tickets:
+                gap.again, gap.tickets, gap.asked = True, [], 1
+                gap.timer.after(2 * self._node.te.jitter_s(self._entry.route_to()))
+
+    def answered(self, ack: GAck) -> None:
         if ack.answer == Answer.GONE:
             self._gone(ack.numbers)
             return
-        te, now = self._node.te, self._node.clock.now
-        if ack.answer == Answer.PASSED_ON:
-            further = self._entry.route_to(unpack_address(ack.detail.to_bytes(4, "big")))
-            wait_s = 2 * te.delay_s(further)
-        else:
-            route = self._entry.route_to(source)
-            wait_s = 2 * te.jitter_s(route)
+        gaps: dict[_Gap, None] = {}
         for number in ack.numbers:
-            wanted = self.missing.get(number)
-            if wanted is None:
-                if ack.answer == Answer.FOUND and number in self._counted:
-                    self._count(number, ack.diameter)  # the packet has overtaken this answer
-            elif ack.answer in (Answer.FOUND, Answer.FORWARDED):
+            if gap := self.missing.get(number):
+                gaps[gap] = None
                 if ack.answer == Answer.FOUND:
-                    wanted.found, wanted.diameter = True, ack.diameter
-                else:
-                    wanted.others_ask, wanted.tries = True, max(wanted.tries - 1, 0)
-                if now <= wanted.dropped_s + te.delay_s(route):
-                    continue  # it tells of the repair that was dropped
-                # If all that left before it has come, the queue is most likely empty.
-                queued = self.is_new(ack.detail) or wanted.asked > _HASTY_TRIES
-                due_s = now + wait_s + margin_s(wanted.asked)
-                self._schedule(number, wanted, due_s + queued * te.queueing_s(route))
-                if not te.jitter_s(route):
-                    self._overtakers.append((ack.detail, number, wanted.asked))
-            elif ack.answer == Answer.PASSED_ON:
-                wanted.diameter, wanted.others_ask = ack.diameter + 1, False
-                due_s = wanted.asked_s + wait_s + margin_s(wanted.asked)
-                self._schedule(number, wanted, max(due_s, wanted.due_s))
-            elif ack.answer == Answer.PENDING:
-                wanted.others_ask, wanted.tries = True, max(wanted.tries - 1, 0)
-                due_s = now + margin_s(wanted.asked + 2)
-                self._schedule(number, wanted, max(due_s, wanted.due_s))
-        self._retry_overtaken()
+                    gap.found[number] = ack.diameter
+            elif ack.answer == Answer.FOUND and number in self._counted:
+                self._count(number, ack.diameter)  # the packet has overtaken this answer
+        for gap in gaps:
+            gap.others_ask = ack.answer in (Answer.PENDING, Answer.FORWARDED)
+            if ack.answer == Answer.PASSED_ON and gap.tickets:
+                gap.diameter = ack.diameter + 1
+                further = unpack_address(ack.detail.to_bytes(4, "big"))
+                self._await(gap, self._round_trip_s(further))
 
-    def ask_afresh(self) -> None:
-        """There is another router to ask."""
-        self._batch_s = 0.0
-        for number, wanted in self.missing.items():
-            wanted.asked, wanted.tries = min(wanted.asked, 1), 0
-            self._schedule(number, wanted, self._node.clock.now)
+    def way_changed(self) -> None:
+        """The LSP comes here by another way, so there may be another router to ask."""
+        self._changed_s, self._is_news = self._clock.now, True
+        self._took_s = {False: 0.0, True: 0.0}
+        for gap in dict.fromkeys(self.missing.values()):
+            gap.asked = min(gap.asked, 1)
+            gap.timer.after(0.0)
 
     def forget(self) -> None:
+        for gap in self.missing.values():
+            gap.timer.cancel()
+            gap.numbers.clear()
         self.missing.clear()
         self._due.clear()
-        self._overtakers.clear()
-        self._timer.cancel()
+        self._requests.clear()
 
-    def _want(self, numbers: Iterable[int], wait_s: float, others_ask: bool) -> None:
-        now, too_many = self._node.clock.now, []
-        deadline_s = now + self._entry.hold_s - NOTICE_S
+    def _want(self, numbers: Sequence[int], wait_s: float, others_ask: bool) -> None:
         self.gap_unmarked = True
-        for number in numbers:
-            if number in self._gone_ahead:
-                self._gone_ahead.remove(number)
-            elif len(self.missing) < _MOST_MISSING:
-                wanted = self.missing[number] = _Wanted(deadline_s, others_ask)
-                self._schedule(number, wanted, now + wait_s)
+        if self._gone_ahead:
+            gone = self._gone_ahead.intersection(numbers)
+            self._gone_ahead -= gone
+            numbers = [number for number in numbers if number not in gone]
+        room = WIDEST_GAP - len(self.missing)
+        deadline_s = self._clock.now + self._entry.hold_s - NOTICE_S
+        for at in range(0, min(len(numbers), room), BITMAP_SPAN):
+            self._add(
+                set(numbers[at : min(at + BITMAP_SPAN, room)]), deadline_s, wait_s, others_ask
+            )
+        self._abandon(list(numbers[room:]))
+
+    def _add(self, numbers: set[int], deadline_s: float, wait_s: float, others_ask: bool) -> _Gap:
+        gap = _Gap(numbers, deadline_s, others_ask)
+        gap.timer = self._clock.after(wait_s, partial(self._fall_due, gap))
+        self.missing.update(dict.fromkeys(numbers, gap))
+        return gap
+
+    def _strike(self, number: int) -> _Gap | None:
+        if gap := self.missing.pop(number, None):
+            gap.numbers.remove(number)
+            if not gap.numbers:
+                gap.timer.cancel()
+                self._due.pop(gap, None)
+        return gap
+
+    def _fall_due(self, gap: _Gap) -> None:
+        now, stack = self._clock.now, self._entry.upstream()
+        if now >= gap.deadline_s or not (stack or self._may_come_unasked(gap)):
+            self._abandon([number for number in list(gap.numbers) if self._strike(number)])
+            return
+        under_way_until_s = self._replayed_s + self._took_s[True] + margin_s(gap.asked + 2)
+        if not stack:
+            gap.timer.at(gap.deadline_s)
+        elif len(gap.numbers) > _MOST_URGENT and not gap.again and now < under_way_until_s:
+            gap.timer.at(min(under_way_until_s, gap.deadline_s))
+        else:
+            gap.timer.at(gap.deadline_s)
+            if not self._due:
+                self._due_since_s = now
+            self._due[gap] = None
+            if self._is_news:
+                self._is_news = False
+                self._ask()
             else:
-                too_many.append(number)
-        self._abandon(too_many)
+                self._entry.in_turn(stack[0], self, self._ask)
 
-    def _schedule(self, number: int, wanted: _Wanted, due_s: float) -> None:
-        wanted.due_s = min(due_s, wanted.deadline_s)
-        heappush(self._due, (wanted.due_s, number))
-        self._wake_by(wanted.due_s)
+    def _may_come_unasked(self, gap: _Gap) -> bool:
+        """With nobody to ask: a router upstream fetches it, or the LSP may come back."""
+        return not self._entry.suspended and (gap.others_ask or not self._entry.current())
 
-    def _wake_by(self, due_s: float) -> None:
-        if len(self.missing) > _CROWD:
-            self._batch_s = self._batch_s or batch_s(self._node.te.rate_bps(self._entry.route))
-            due_s = max(due_s, self._asked_s + self._batch_s)
-        self._timer.by(due_s)
+    def _ask(self) -> int:
+        """One request for all that is due and alike. Returns the bytes sent."""
+        now, stack, due, self._due = self._clock.now, self._entry.upstream(), self._due, {}
+        if not (stack and due):
+            return 0
+        if now > self._due_since_s + _LONG_WAIT_S:
+            self._node.counters["requests_delayed"] += 1
+        alike: dict[Ask, list[_Gap]] = defaultdict(list)
+        for gap in due:
+            gap.replay = len(gap.numbers) > _MOST_URGENT or now < self._changed_s + _AFTERMATH_S
+            alike[Ask(Ask.AGAIN * gap.again | Ask.REPLAY * gap.replay)].append(gap)
+        sent_bytes, round_trip_s = 0, self._round_trip_s(stack[0])
+        for flags, gaps in alike.items():
+            for numbers in runs((number for gap in gaps for number in gap.numbers), self._mask):
+                ticket = self._issue_ticket(numbers)
+                sent_bytes += self._entry.request(numbers, stack, flags, ticket)
+                self._node.counters["greq_sent"] += 1
+        for gap in due:
+            self._await(gap, round_trip_s)
+            gap.again, gap.asked = False, gap.asked + 1
+        return sent_bytes
 
-    def _ask(self) -> None:
-        now, stack = self._node.clock.now, self._entry.upstream()
-        due: dict[int, _Wanted] = {}
-        while self._due and self._due[0][0] <= now:
-            due_s, number = heappop(self._due)
-            if (wanted := self.missing.get(number)) and wanted.due_s == due_s:
-                due[number] = wanted
-        self._asked_s = now
-        if self._due:
-            self._wake_by(self._due[0][0])
-        round_trip_s = 2 * self._node.te.delay_s(self._entry.route_to(stack[0])) if stack else 0.0
-        asking, hopeless, suspended = [], [], self._entry.suspended
-        for number, wanted in due.items():
-            if now >= wanted.deadline_s or wanted.tries >= TRIES:
-                hopeless.append(number)
-            elif not stack and not suspended and (wanted.others_ask or not self._entry.current()):
-                self._schedule(number, wanted, wanted.deadline_s)
-            elif not stack or not (wanted.asked or self.budget.spend(self.expected)):
-                hopeless.append(number)
-            else:
-                asking.append(number)
-                self._schedule(number, wanted, now + round_trip_s + margin_s(wanted.asked))
-                wanted.asked_s, wanted.asked, wanted.tries = now, wanted.asked + 1, wanted.tries + 1
-        if asking:
-            sent = self._entry.request(asking, stack, 1, self._node.address)
-            self._node.counters["greq_sent"] += sent
-        for number in hopeless:
-            del self.missing[number]
-        self._abandon(hopeless)
+    def _issue_ticket(self, numbers: Sequence[int]) -> int:
+        """A gap that takes two requests goes by the ticket of the later."""
+        ticket = self._ticket = self._ticket % (2**32 - 1) + 1
+        gaps = [
+            gap
+            for gap in dict.fromkeys(self.missing[number] for number in numbers)
+            if max(gap.numbers) <= numbers[-1]
+        ]
+        for gap in gaps:
+            gap.tickets.append(ticket)
+        self._requests[ticket] = (self._clock.now, gaps)
+        oldest_s = self._clock.now - self._entry.hold_s
+        while self._requests[oldest := next(iter(self._requests))][0] < oldest_s:
+            del self._requests[oldest]
+        return ticket
 
-    def _patience_s(self, asked: int) -> float:
-        """Time for a router upstream to make one repair, from as far back as there can be."""
-        return 2 * self._node.te.delay_s(self._entry.route_to()) + margin_s(asked)
+    def _await(self, gap: _Gap, round_trip_s: float) -> None:
+        wait_s = max(round_trip_s, self._took_s[gap.replay]) + margin_s(gap.asked)
+        gap.timer.at(min(self._clock.now + wait_s, gap.deadline_s))
 
-    def _retry_overtaken(self) -> None:
-        """A packet that left after a retransmission has come, so the retransmission is lost."""
-        while self._overtakers:
-            last_sent, number, asked = self._overtakers[0]
-            wanted = self.missing.get(number)
-            if wanted and wanted.asked == asked:
-                if self.is_new((last_sent + 1) & self._mask):
-                    return
-                self._schedule(number, wanted, self._node.clock.now)
-            self._overtakers.popleft()
+    def _round_trip_s(self, address: str) -> float:
+        te, route = self._node.te, self._entry.route_to(address)
+        return 2 * (te.delay_s(route) + te.jitter_s(route)) + te.frames_s(route)
 
     def _gone(self, numbers: Iterable[int]) -> None:
         """RSVP has its own queue, so this word can come before the gap does."""
-        if len(self._gone_ahead) > _MOST_MISSING:
+        if len(self._gone_ahead) > WIDEST_GAP:
             self._gone_ahead.clear()
         early = [number for number in numbers if self.is_new(number)]
         self._gone_ahead.update(early)
-        self._give_up(early + [number for number in numbers if self.missing.pop(number, None)])
+        self._give_up(early + [number for number in numbers if self._strike(number)])
 
     def _abandon(self, numbers: list[int]) -> None:
         if numbers:
@@ -255,5 +296,5 @@ class Requester:
         if diameter:
             counters[f"recovered_by_diameter.{diameter}"] += 1
         self._counted[number] = diameter
-        if len(self._counted) > WIDEST_GAP:
-            self._counted = dict(list(self._counted.items())[WIDEST_GAP // 2 :])
+        if len(self._counted) > _REMEMBERED:
+            self._counted = dict(list(self._counted.items())[_REMEMBERED // 2 :])

@@ -6,35 +6,43 @@ import math
 from collections import OrderedDict, defaultdict
 from dataclasses import dataclass
 
-from agents.clock import Timer
 from agents.forwarding.outbox import Outbox
 from agents.forwarding.port import Forward
 from agents.node import Row
 from agents.recovery.gbuffer import Copy, GBuffer, Store
 from agents.recovery.gtable import GEntry
-from agents.recovery.limits import WIDEST_GAP, Budget, batch_s
+from agents.recovery.limits import BUDGET_PACKETS, TRIES, WIDEST_GAP, Budget
 from agents.recovery.requester import Requester
 from agents.wire.ip import pack_address
-from agents.wire.mpls import GAP_KNOWN, REPAIRED
-from agents.wire.private import Answer, GReq
+from agents.wire.mpls import BOTTOM, CHANNEL_BITS, REPAIRED, REPLAYED, is_replay
+from agents.wire.notice import Kind, Notice
+from agents.wire.private import Answer, Ask, GReq
 
 _SHARE_OF_LINK = 0.5
-_SHARE_OF_HOLD = 1 / 3
+_SHARE_OF_REPAIR = 1 / 3
 """A retransmission that has waited longer for the queue might reach the egress too late."""
+_COPIES_A_BUDGET = 4
+"""After an outage, the default budget of a quarter pays for every copy that is kept."""
 
 
 @dataclass(slots=True)
 class _Late:
-    """A packet that has left out of turn, or never will."""
+    """A packet that leaves out of turn, or never will."""
 
-    sent_s: float
-    told_s: float | None
-    """When a requester was told so: infinite while the answer waits for its batch."""
+    since_s: float
+    replay: bool = False
+    requester: str | None = None
+    """For whom it was last taken from the GBuffer."""
+    tries: int = 0
+    waiting: bool = False
     given_up: bool = False
 
 
 class Responder:
-    """Keeps an LSP's copies, and sends them again at a bounded rate and within a budget."""
+    """Keeps an LSP's copies, and sends them again at a bounded rate and within a budget.
+
+    What is kept by `replay` is kept twice: for urgent repairs, and for the replay of an outage.
+    """
 
     def __init__(self, entry: GEntry, buffer: GBuffer, onward: Forward) -> None:
         self.requester = Requester(entry, self.tell_gone)
@@ -42,17 +50,11 @@ class Responder:
         self._node = entry.node
         self._buffer = buffer
         self._stores: dict[int, Store] = {}
-        self._budget = Budget(entry.scheme.mask)
         self._rate_bps = 0.0
-        self._outbox = Outbox(entry.node, onward, 1.0, 0.0, self._left)
-        self._queued: dict[int, GReq | None] = {}
-        """What waits in the outbox, and who is to be told when it leaves."""
+        self._budgets = [Budget(entry.scheme.mask) for _ in range(2)]
+        self._outboxes = [Outbox(entry.node, onward, 1.0, 0.0, self._left) for _ in range(2)]
         self._late: OrderedDict[int, _Late] = OrderedDict()
-        self._gone: list[int] = []
-        self._found: dict[tuple[str, int], list[int]] = defaultdict(list)
-        """What has left the outbox, for each requester and diameter."""
-        self._batch_s, self._told_s = 0.0, -math.inf
-        self._batch = Timer(entry.node.clock, self._tell)
+        self._budget_was_spent = False
 
     def store(self, level: int) -> Store:
         if level not in self._stores:
@@ -60,94 +62,85 @@ class Responder:
             self._stores[level].size_for(self._rate_bps, self._entry.hold_s)
         return self._stores[level]
 
-    def configure(self, rate_bps: float) -> None:
-        """`rate_bps` is that of the narrowest link from here on."""
-        entry = self._entry
+    def configure(self, rate_bps: float, repair_s: float) -> None:
+        """Take the rate of the narrowest link from here on, and the time of the longest repair."""
+        entry, (urgent, replay) = self._entry, self._outboxes
         self._rate_bps = rate_bps if entry.active else 0.0
-        self._budget.share = self.requester.budget.share = entry.treatment.budget_percent / 100
-        self._batch_s = batch_s(rate_bps)
-        self._outbox.rate_bps = _SHARE_OF_LINK * rate_bps
-        self._outbox.patience_s = _SHARE_OF_HOLD * entry.hold_s
+        for budget in self._budgets:
+            budget.share = entry.treatment.budget_percent / 100
+        urgent.rate_bps, urgent.patience_s = _SHARE_OF_LINK * rate_bps, _SHARE_OF_REPAIR * repair_s
+        replay.rate_bps, replay.patience_s = rate_bps, entry.hold_s
         for store in self._stores.values():
             store.size_for(self._rate_bps, entry.hold_s)
 
     @property
     def patience_s(self) -> float:
-        """How long a retransmission waits for room in the queue."""
-        return self._outbox.patience_s
+        """How long an urgent retransmission waits for room in the queue."""
+        return self._outboxes[False].patience_s
 
     def find(self, number: int) -> Copy | None:
         return next(filter(None, (store.find(number) for store in self._stores.values())), None)
 
     def serve(self, request: GReq) -> None:
-        entry, te, counters = self._entry, self._node.te, self._node.counters
-        route = entry.route_to(request.requester)
-        round_trip_s, queueing_s = 2 * te.delay_s(route), te.queueing_s(route)
-        stack = request.stack or entry.upstream()
-        further = stack and request.diameter < entry.treatment.diameter
+        entry, stack = self._entry, self._entry.upstream(request.stack)
         answers: dict[Answer, list[int]] = defaultdict(list)
         for number in request.numbers:
-            answer = self._dealt_with(number, round_trip_s, queueing_s)
-            if answer is None and (copy := self.find(number)):
-                counters["gbuffer_hits"] += 1
-                answer = self.retransmit(number, copy[2], copy[3], request)
-            elif answer is None:
-                counters["gbuffer_misses"] += 1
-                answer = Answer.PASSED_ON if further else Answer.GONE
-            answers[answer].append(number)
+            answers[self._answer(number, request, bool(stack))].append(number)
+        if Answer.PASSED_ON in answers:
+            entry.pass_on(request, answers[Answer.PASSED_ON], stack)
         for answer, numbers in answers.items():
-            detail = self._last_sent if answer in (Answer.FOUND, Answer.FORWARDED) else 0
-            if answer == Answer.PASSED_ON:
-                detail = int.from_bytes(pack_address(stack[0]), "big")
-                entry.request(numbers, stack, request.diameter + 1, request.requester)
+            detail = _as_word(stack[0]) if answer == Answer.PASSED_ON else 0
             entry.answer(request.requester, answer, numbers, request.diameter, detail)
+        is_all_sent = answers.keys().isdisjoint((Answer.PASSED_ON, Answer.PENDING))
+        if request.ticket and is_all_sent and answers.keys() != {Answer.GONE}:
+            self._return_ticket(request)
 
-    def _dealt_with(self, number: int, round_trip_s: float, queueing_s: float) -> Answer | None:
-        """A second copy is sent only if the requester knew of the first when it asked."""
-        now, late = self._node.clock.now, self._late.get(number)
-        if number in self._queued or number in self.requester.missing:
+    def _answer(self, number: int, request: GReq, can_pass_on: bool) -> Answer:
+        late, counters = self._late.get(number), self._node.counters
+        if number in self.requester.missing:
             return Answer.PENDING
-        if late is None:
-            return None
-        if late.given_up:
+        if late and late.given_up:
             return Answer.GONE
-        if late.told_s is not None:
-            return Answer.PENDING if now < late.told_s + round_trip_s else None
-        if now < late.sent_s + round_trip_s + queueing_s:
-            late.told_s = now
-            return Answer.FORWARDED
-        return None
+        if late and (late.waiting or not request.flags & Ask.AGAIN):
+            return Answer.FOUND if late.requester == request.requester else Answer.FORWARDED
+        if copy := self.find(number):
+            counters["gbuffer_hits"] += 1
+            return self.retransmit(number, copy[2], copy[3], request)
+        counters["gbuffer_misses"] += 1
+        # The diameter bounds a search, and a router that is new to the LSP cannot be part of one.
+        within = request.diameter < self._entry.treatment.diameter
+        further = can_pass_on and (within or self.requester.joined_after(number))
+        return Answer.PASSED_ON if further else Answer.GONE
 
     def retransmit(self, number: int, bits: int, payload: bytes, request: GReq | None) -> Answer:
-        if not self._budget.spend(self.requester.expected):
-            self._node.counters["over_budget"] += 1
+        replay, late = bool(request and request.flags & Ask.REPLAY), self._late.get(number)
+        tries = late.tries if late else 0
+        # A replay that is lost or overtaken by a change of path has been paid for.
+        if tries >= TRIES or not ((tries and replay) or self._spend(replay)):
             return Answer.GONE
         self._node.counters["retransmitted"] += 1
-        left = self.send_late(number, bits | REPAIRED, payload, request)
-        return Answer.FOUND if left else Answer.PENDING
+        bits = bits & ~REPLAYED | (REPLAYED if replay else REPAIRED)
+        late = self.send_late(number, bits, payload)
+        late.requester, late.tries = request.requester if request else None, tries + 1
+        return Answer.FOUND
 
     def send_late(
-        self,
-        number: int,
-        bits: int,
-        payload: bytes,
-        request: GReq | None = None,
-        deadline_s: float = math.inf,
-    ) -> bool:
-        """Returns whether it left at once. If not, it waits for room in the queue."""
-        if self._outbox.put(bits & ~GAP_KNOWN, payload, deadline_s):
-            now = self._node.clock.now
-            self._note(number, _Late(now, now if request else None))
-            return True
-        self._queued[number] = request
-        return False
+        self, number: int, bits: int, payload: bytes, deadline_s: float = math.inf
+    ) -> _Late:
+        """If the queue has no room, the packet waits for some."""
+        late = self._note(number, _Late(self._node.clock.now, is_replay(bits)))
+        late.waiting = not self._outboxes[late.replay].put(bits, payload, deadline_s)
+        return late
+
+    def send_behind_repairs(self, bits: int, payload: bytes) -> None:
+        self._outboxes[is_replay(bits)].put(bits, payload)
 
     def tell_gone(self, numbers: list[int]) -> None:
         """So that nobody downstream asks or waits for these."""
-        self._gone += numbers
         for number in numbers:
-            self._note(number, _Late(self._node.clock.now, None, given_up=True))
-        self._tell_soon()
+            self._note(number, _Late(self._node.clock.now, given_up=True))
+        if numbers and (gresv := self._entry.gresv):
+            self._entry.answer(gresv.next_hop, Answer.GONE, numbers)
 
     def has_given_up(self, number: int) -> bool:
         return number in self._late and self._late[number].given_up
@@ -170,48 +163,49 @@ class Responder:
     def close(self) -> None:
         """Drop all that is kept or wanted. It can be used again after `configure`."""
         self.requester.forget()
-        self._outbox.close()
-        self._batch.cancel()
         self._late.clear()
-        self._queued.clear()
-        self._found.clear()
-        self._gone.clear()
+        for outbox in self._outboxes:
+            outbox.close()
         for store in self._stores.values():
             store.clear()
             store.size_for(0.0, 0.0)
 
-    @property
-    def _last_sent(self) -> int:
-        return (self.requester.expected - 1) & self._entry.scheme.mask
+    def _spend(self, replay: bool) -> bool:
+        copies = sum(map(len, self._stores.values())) if replay else 0
+        depth = max(BUDGET_PACKETS, _COPIES_A_BUDGET * copies)
+        if self._budgets[replay].spend(self.requester.expected, depth):
+            return True
+        self._node.counters["over_budget"] += 1
+        if not self._budget_was_spent:
+            self._budget_was_spent = True
+            budget = f"{self._entry.treatment.budget_percent}%"
+            self._node.log("budget_spent", budget, self._entry.about)
+        return False
 
-    def _left(self, payload: bytes, in_time: bool) -> None:
+    def _return_ticket(self, request: GReq) -> None:
+        """In the queue in which the repairs wait, so that it cannot overtake them."""
+        replay = any(late.replay for late in filter(None, map(self._late.get, request.numbers)))
+        notice = Notice(Kind.TICKET, (_as_word(request.requester), request.ticket)).encode()
+        self._entry.charge(request.requester, notice)
+        self.send_behind_repairs(CHANNEL_BITS | REPLAYED * replay, notice)
+
+    def _left(self, bits: int, payload: bytes, in_time: bool) -> None:
+        if not bits & BOTTOM:
+            return
         number = self._entry.scheme.number_of(payload)
-        request = self._queued.pop(number, None)
         if not in_time:
             self.tell_gone([number])
-            return
-        self._note(number, _Late(self._node.clock.now, math.inf if request else None))
-        if request:
-            self._found[request.requester, request.diameter].append(number)
-            self._tell_soon()
+        elif late := self._late.get(number):
+            late.waiting = False
 
-    def _note(self, number: int, late: _Late) -> None:
+    def _note(self, number: int, late: _Late) -> _Late:
         self._late[number] = late
         self._late.move_to_end(number)
-        oldest_s = late.sent_s - 2 * self._entry.hold_s  # nobody waits for those any more
-        while len(self._late) > WIDEST_GAP or next(iter(self._late.values())).sent_s < oldest_s:
+        oldest_s = late.since_s - 2 * self._entry.hold_s  # nobody waits for those any more
+        while len(self._late) > WIDEST_GAP or next(iter(self._late.values())).since_s < oldest_s:
             self._late.popitem(last=False)
+        return late
 
-    def _tell_soon(self) -> None:
-        self._batch.by(max(self._node.clock.now, self._told_s + self._batch_s))
 
-    def _tell(self) -> None:
-        entry, self._told_s = self._entry, self._node.clock.now
-        for (requester, diameter), numbers in self._found.items():
-            entry.answer(requester, Answer.FOUND, numbers, diameter, self._last_sent)
-            for late in filter(None, map(self._late.get, numbers)):
-                late.told_s = self._told_s
-        if gresv := entry.gresv:
-            entry.answer(gresv.next_hop, Answer.GONE, self._gone)
-        self._found.clear()
-        self._gone.clear()
+def _as_word(address: str) -> int:
+    return int.from_bytes(pack_address(address), "big")

@@ -10,7 +10,7 @@ from agents.forwarding.terminus import Terminus
 from agents.node import Node, Row
 from agents.recovery.gbuffer import GBuffer
 from agents.recovery.gtable import GEntry
-from agents.recovery.limits import longest_repair_s
+from agents.recovery.limits import REPLAY_OUTAGES, longest_repair_s, turns_s
 from agents.recovery.overload import Breaker
 from agents.recovery.stages import Egress, Forwarder, Gossip
 from agents.rsvp.state import Lsp
@@ -59,10 +59,14 @@ class LocalRecovery(Scheme):
         return self.transit_stage(GEntry(self, lambda: None if lsp.removed else lsp), onward)
 
     def egress(self, terminus: Terminus, onward: Forward) -> Stage:
-        return self.egress_stage(GEntry(self, terminus.newest), terminus, onward)
+        return self.egress_stage(self, terminus, onward)
 
     def hold_s(self, tunnel: Tunnel, routes: Sequence[Route]) -> float:
-        return max((longest_repair_s(self.node.te, route) for route in routes), default=0.0)
+        """A repair, its turns among other LSPs, and the replay of what protection lets be lost."""
+        te, others = self.node.te, [scheme for scheme in tunnel.schemes if scheme is not self]
+        repairs_s = (longest_repair_s(te, route) + turns_s(te, route) for route in routes)
+        outage_s = sum(scheme.hold_s(tunnel, routes) for scheme in others)
+        return max(repairs_s, default=0.0) + REPLAY_OUTAGES * outage_s
 
     def router_cost(self, tunnel: Tunnel, router: str) -> float:
         """The higher its level, the further an LSP goes to pass Gossip routers (section 3.1)."""
@@ -75,8 +79,10 @@ class LocalRecovery(Scheme):
         stage = self._stage_of(item)
         if stage is None or max(item.numbers) > self.mask:
             self.node.drops["repair_unknown_lsp"] += 1
+        elif not stage.entry.is_about(item.lsp_id):
+            return  # the traffic has moved on, and the routers of this LSP no longer know best
         elif isinstance(item, GAck) and stage.entry.is_upstream(source):
-            stage.requester.answered(item, source)
+            stage.requester.answered(item)
         elif isinstance(item, GReq) and all(
             map(stage.entry.is_downstream, (source, item.requester))
         ):

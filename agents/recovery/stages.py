@@ -3,24 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
-from agents.clock import Timer
 from agents.forwarding.port import Forward
 from agents.forwarding.resequencer import Resequencer
-from agents.forwarding.terminus import Terminus
+from agents.forwarding.terminus import WHICH_LSP, Terminus
 from agents.node import Row
 from agents.recovery.gtable import NOBODY, SUSPENDED, GEntry
-from agents.recovery.limits import PAUSE_STEPS_S, TRIES, WIDEST_GAP
+from agents.recovery.limits import TRIES, WIDEST_GAP, longest_repair_s
 from agents.recovery.overload import FRAMING_BYTES, Load
+from agents.recovery.pauses import Pauses
 from agents.recovery.requester import UNKNOWN, Requester
 from agents.recovery.responder import Responder
 from agents.rsvp.state import Lsp
 from agents.scheme import Stage
+from agents.wire.ip import pack_address
 from agents.wire.mpls import BOTTOM, CHANNEL_BITS, GAP_KNOWN, REPAIRED
 from agents.wire.notice import Kind, Notice, read_notice
 from agents.wire.objects import RsvpObject
-from agents.wire.private import Answer, GPath, GReq, GResv, Treat
+from agents.wire.private import Answer, Ask, GPath, GReq, GResv, Treat
+
+if TYPE_CHECKING:
+    from agents.recovery.scheme import LocalRecovery
 
 _SUSPENDED = "recovery is suspended, as a link is overloaded"
 
@@ -34,7 +40,7 @@ class Gossip(Stage):
         super().__init__(onward)
         self.entry = entry
         self._node = entry.node
-        self._asks: str | None = None
+        self._way_in: tuple[object, ...] = ()
         self._signalled = False
         entry.scheme.stages[self] = None
 
@@ -52,10 +58,10 @@ class Gossip(Stage):
             lsp.repeats = TRIES - 1
         if not self._signalled and entry.treatment.flags & Treat.FRESH:
             self.requester.expected = 0
-        self._signalled = True
-        if entry.previous_hop != self._asks:
-            self._asks, entry.last_payload = entry.previous_hop, None
-            self.requester.ask_afresh()
+        way_in = (lsp, lsp.upstream, entry.previous_hop)
+        if self._signalled and way_in != self._way_in:
+            self.requester.way_changed()
+        self._signalled, self._way_in = True, way_in
 
     def resv_objects(self, lsp: Lsp) -> Iterable[RsvpObject]:
         came = lsp.reservation.find(GResv) if lsp.reservation else None
@@ -76,12 +82,13 @@ class Gossip(Stage):
     def close(self) -> None:
         del self.entry.scheme.stages[self]
 
-    def _read_latest(self, bits: int, payload: bytes) -> int | None:
-        """If this is a notice of the last packet sent, the number that follows that."""
-        notice = None if bits & BOTTOM else read_notice(payload)
-        if notice is None or notice.kind != Kind.LATEST:
-            return None
-        return (notice.words[0] + 1) & self.entry.scheme.mask
+    def _take_ticket(self, notice: Notice) -> bool:
+        """Returns whether it was this router's."""
+        requester, ticket = notice.words[:2]
+        is_ours = requester.to_bytes(4, "big") == pack_address(self._node.address)
+        if is_ours:
+            self.requester.ticket_back(ticket)
+        return is_ours
 
 
 class Forwarder(Gossip):
@@ -96,8 +103,9 @@ class Forwarder(Gossip):
         self.load = Load(self._overload_changed)
         self._breaker = entry.scheme.breaker
         self._leads = False
-        self._pause = Timer(entry.node.clock, self._look_for_pause)
-        self._pause_at, self._pause_step = UNKNOWN, 0
+        """It is the first Gossip router, which has nobody to ask, and announces pauses."""
+        self._pauses = Pauses(entry, self._announce)
+        self._way_out: tuple[object, ...] = ()
 
     @property
     def overloaded(self) -> bool:
@@ -105,31 +113,37 @@ class Forwarder(Gossip):
 
     def take(self, number: int, level: int, bits: int, payload: bytes) -> bool:
         requester, responder = self.requester, self.responder
+        deadline_s = requester.deadline_s(number)
         if requester.is_new(number):
             requester.advance(number, bits)
-            self.load.offered_bytes += len(payload) + FRAMING_BYTES
-            if self._leads and (self._pause_step or not self._pause.order):
-                self._watch_for_pause()
-        else:
-            deadline_s = requester.deadline_s(number)
-            if not requester.arrived(number, bits) and responder.find(number):
-                self._node.counters["duplicates_removed"] += 1
-                return False
-            if responder.has_given_up(number):
-                self._node.drops["too_late"] += 1
-                return False
-            if bits & REPAIRED:
-                responder.store(level).put(number, bits, payload)
-                return responder.send_late(number, bits, payload, deadline_s=deadline_s)
+            if self._leads:
+                self._pauses.packet_came()
+            if not bits & REPAIRED:
+                self.load.offered_bytes += len(payload) + FRAMING_BYTES
+        elif not requester.arrived(number, bits) and responder.find(number):
+            self._node.counters["duplicates_removed"] += 1
+            return False
+        elif responder.has_given_up(number):
+            self._node.drops["too_late"] += 1
+            return False
+        if bits & REPAIRED:
+            self.routine = False
+            responder.store(level).put(number, bits, payload)
+            return not responder.send_late(number, bits, payload, deadline_s).waiting
         if not self.onward(bits | GAP_KNOWN if requester.gap_unmarked else bits, payload):
             return self.lose(number, level, bits, payload)
         responder.store(level).put(number, bits, payload)
         requester.gap_unmarked = False
-        self.routine = not requester.missing and not self._pause_step
+        self.routine = not requester.missing and not self._leads
         return True
 
     def lose(self, number: int, level: int, bits: int, payload: bytes) -> bool:
         """This router has dropped a packet. With nobody to ask, it keeps the packet itself."""
+        lsp = self.entry.current()
+        if not (lsp and lsp.next_hop and lsp.next_hop.port.up):
+            # An outage, for which the routers beyond it will ask once there is a way again.
+            self.responder.store(level).put(number, bits, payload)
+            return False
         self.routine, self.requester.gap_unmarked = False, True
         self._breaker.note_loss(self.load)
         if not self._leads:
@@ -144,7 +158,7 @@ class Forwarder(Gossip):
         if self.requester.is_new(number):
             self.requester.advance(number, bits)
             if self._leads:
-                self._watch_for_pause()
+                self._pauses.packet_came()
         elif self.responder.find(number):
             return
         self.lose(number, level, bits, payload)
@@ -154,9 +168,13 @@ class Forwarder(Gossip):
         if self.entry.suspended and bits & BOTTOM:
             self.load.offered_bytes += len(payload) + FRAMING_BYTES + self.entry.scheme.mark_bytes
             self._node.counters["passed_while_suspended"] += 1
-        following = self._read_latest(bits, payload) if self.entry.active else None
-        if following is not None:
-            self.requester.reach(following, bits)
+        notice = read_notice(payload) if self.entry.active and not bits & BOTTOM else None
+        if notice and notice.kind == Kind.TICKET:
+            if not self._take_ticket(notice):
+                self.responder.send_behind_repairs(bits, payload)
+            return True
+        if notice and notice.kind == Kind.LATEST:
+            self.requester.reach((notice.words[0] + 1) & self.entry.scheme.mask, bits)
             if self.requester.missing or self.requester.gap_unmarked:
                 bits, self.routine = bits | GAP_KNOWN, False
         return self.onward(bits, payload)
@@ -164,6 +182,8 @@ class Forwarder(Gossip):
     def serve(self, request: GReq) -> None:
         if self.entry.active:
             self._breaker.note_loss(self.load)
+            if self.load.excess_s:  # that was no outage, and a replay would find no room
+                request = replace(request, flags=request.flags & ~int(Ask.REPLAY))
             self.responder.serve(request)
 
     def lsp_changed(self, lsp: Lsp) -> None:
@@ -179,14 +199,23 @@ class Forwarder(Gossip):
         ahead = node.te.names([node.address, *lsp.beyond]) if lsp.beyond else ()
         if lsp.repaired and lsp.detour and lsp.detour[-1] in ahead:
             ahead = lsp.detour[:-1] + ahead[ahead.index(lsp.detour[-1]) :]
-        self.responder.configure(node.te.rate_bps(ahead))
+        repair_s = longest_repair_s(node.te, entry.route)
+        self.responder.configure(node.te.rate_bps(ahead), repair_s)
         load.level, load.patience_s = entry.level, self.responder.patience_s
-        load.hops, load.lasting_s = list(pairwise(ahead)), entry.hold_s
-        self._watch_for_pause()
+        load.hops, load.lasting_s = list(pairwise(ahead)), repair_s
+        self._pauses.ahead, way_out = ahead, (lsp, lsp.reservation, lsp.repaired)
+        if way_out != self._way_out:
+            self._way_out = way_out
+            self._pauses.way_changed()
 
     def link_failed(self, lsp: Lsp) -> bool:
-        self._watch_for_pause()  # the last packets, and the notice of them, may have gone with it
+        self._pauses.way_changed()
         return False
+
+    def lsp_removed(self, lsp: Lsp) -> None:
+        if not lsp.owner:
+            self.requester.forget()
+            self._pauses.stop()
 
     def path_objects(self, lsp: Lsp) -> Iterable[RsvpObject]:
         entry, came = self.entry, lsp.path.find(GPath)
@@ -209,7 +238,7 @@ class Forwarder(Gossip):
     def close(self) -> None:
         super().close()
         self.responder.close()
-        self._pause.cancel()
+        self._pauses.stop()
         self._breaker.forget(self.load)
 
     def _overload_changed(self) -> None:
@@ -221,38 +250,31 @@ class Forwarder(Gossip):
         if lsp := entry.current():
             entry.scheme.speaker.changed(lsp)
 
-    def _watch_for_pause(self) -> None:
-        """No gap shows the loss of the last packet before a pause, so its number is announced."""
-        self._pause_at, self._pause_step = self.requester.expected, 0
-        self._pause.after(PAUSE_STEPS_S[0])
-
-    def _look_for_pause(self) -> None:
-        expected = self.requester.expected
-        if expected != self._pause_at:
-            if self._leads:
-                self._watch_for_pause()
-            return
-        self.routine = False  # so that the next packet starts the watch again
-        if expected not in (UNKNOWN, 0):
-            known = GAP_KNOWN if self.requester.missing or self.requester.gap_unmarked else 0
-            self.onward(CHANNEL_BITS | known, Notice(Kind.LATEST, (expected - 1,)).encode())
-            if self._pause_step + 1 < len(PAUSE_STEPS_S):
-                self._pause_step += 1
-                self._pause.after(PAUSE_STEPS_S[self._pause_step])
-                return
-        self._pause_step = 0
+    def _announce(self) -> None:
+        requester = self.requester
+        if requester.expected not in (UNKNOWN, 0):
+            known = GAP_KNOWN if requester.missing or requester.gap_unmarked else 0
+            notice = Notice(Kind.LATEST, (requester.expected - 1,))
+            self.onward(CHANNEL_BITS | known, notice.encode())
 
 
 class Egress(Gossip):
     """Asks like any other Gossip router, drops duplicates and restores order."""
 
-    def __init__(self, entry: GEntry, terminus: Terminus, onward: Forward) -> None:
+    def __init__(self, scheme: LocalRecovery, terminus: Terminus, onward: Forward) -> None:
+        entry = GEntry(scheme, self._current)
         super().__init__(entry, onward)
+        self._terminus = terminus
+        self._carrier: Lsp | None = None
+        """The latest LSP that the ingress has used. A newer one may never come up."""
+        self._carrier_bits = 0
         self._resequencer = Resequencer(terminus, onward, entry.scheme.mask)
         self.requester = Requester(entry, self._resequencer.abandon)
 
     def take(self, number: int, bits: int, payload: bytes) -> bool:
         requester = self.requester
+        if bits & WHICH_LSP != self._carrier_bits:
+            self._follow(bits)
         if number == requester.expected:
             requester.advance(number, bits)
         elif not requester.is_new(number):
@@ -270,25 +292,41 @@ class Egress(Gossip):
         self.requester.lost_here(number)
 
     def pass_by(self, bits: int, payload: bytes) -> bool:
-        following = self._read_latest(bits, payload)
-        if following is None:
+        notice = None if bits & BOTTOM else read_notice(payload)
+        if notice is None or notice.kind not in (Kind.LATEST, Kind.TICKET):
             if self.entry.suspended and bits & BOTTOM:  # unmarked, and must not overtake
                 self._stop_waiting()
             return self.onward(bits, payload)
-        if self.requester.expected != UNKNOWN:
-            self.requester.reach(following, bits)
+        self._follow(bits)
+        if notice.kind == Kind.TICKET:
+            self._take_ticket(notice)
+        elif self.requester.expected != UNKNOWN:
+            self.requester.reach((notice.words[0] + 1) & self.entry.scheme.mask, bits)
         return True
 
     def lsp_changed(self, lsp: Lsp) -> None:
         super().lsp_changed(lsp)
-        self.requester.budget.share = self.entry.treatment.budget_percent / 100
         if self.entry.suspended:
             self._stop_waiting()
+
+    def lsp_removed(self, lsp: Lsp) -> None:
+        if current := self._current():
+            self.lsp_changed(current)
 
     def close(self) -> None:
         super().close()
         self.requester.forget()
         self._resequencer.close()
+
+    def _current(self) -> Lsp | None:
+        carrier = self._carrier
+        return carrier if carrier and not carrier.removed else self._terminus.newest()
+
+    def _follow(self, bits: int) -> None:
+        lsp, before, lsps = self._terminus.lsp_of(bits), self._carrier, self._terminus.lsps
+        if lsp and (before not in lsps or lsps.index(lsp) > lsps.index(before)):
+            self._carrier, self._carrier_bits = lsp, bits & WHICH_LSP
+            self.lsp_changed(lsp)
 
     def _stop_waiting(self) -> None:
         if self._resequencer.waiting or self.requester.missing:

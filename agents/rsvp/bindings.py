@@ -11,7 +11,7 @@ from agents.forwarding.chain import build_chain
 from agents.forwarding.expiry import answer_expired
 from agents.forwarding.lfib import Entry
 from agents.forwarding.port import Forward
-from agents.forwarding.terminus import ON_BACKUP, Terminus
+from agents.forwarding.terminus import Terminus
 from agents.node import Node, Row
 from agents.rsvp.state import Lsp
 from agents.scheme import Scheme, Stage, find_scheme
@@ -118,7 +118,7 @@ class Bindings:
         self._closing[terminus].cancel()
         terminus.lsps.append(lsp)
         lsp.terminus, lsp.stages = terminus, terminus.stages
-        self._add(lsp, terminus.head, swaps=False, bits=ON_BACKUP if lsp.leg else 0)
+        self._add(lsp, terminus.head, swaps=False, bits=terminus.bits_for(lsp))
         self.on_terminus(terminus)
 
     def _make_terminus(self, lsp: Lsp) -> Terminus:

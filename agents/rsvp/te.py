@@ -83,6 +83,10 @@ class TeDatabase:
         """The time that a frame spends in the route's queues when all are full."""
         return sum(8 * k.queue_bytes / k.rate_bps for k in self.links(route) if k.rate_bps)
 
+    def frames_s(self, route: Route) -> float:
+        """The time that the route's links take to send the largest frame, one after another."""
+        return sum(8 * CORE_MTU / k.rate_bps for k in self.links(route) if k.rate_bps)
+
     def slowest_s(self, route: Route) -> float:
         """The longest that a frame can take."""
         return self.delay_s(route) + self.jitter_s(route) + self.queueing_s(route)

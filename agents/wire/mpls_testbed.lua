@@ -8,8 +8,10 @@ local ENTERPRISE, GOS_LABEL, GAL, FIRST_LABEL = 32473, 1, 13, 16
 local ETHERTYPE_MPLS, CHANNEL_NOTICE = 0x8847, 0x7FF8
 local OPTION_V4, OPTION_V6, STACK_DEPTH = 0x1E28, 0x3E26, 8 -- each option's type and length
 
-local NOTICES = { "LATEST", "FAULT", "MARKER", "RECEIVED", "TIMESTAMP" }
-local NOTICE_WORDS = { { "latest" }, { "cause" }, {}, { "here", "further_on" }, { "clock_us" } }
+local NOTICES = { "LATEST", "FAULT", "MARKER", "RECEIVED", "TIMESTAMP", "TICKET", "CAUGHT_UP" }
+local NOTICE_WORDS = {
+    { "latest" }, { "cause" }, {}, { "here", "further_on" }, { "clock_us" }, { "requester", "ticket" },
+}
 local ANSWERS = { "FOUND", "PASSED_ON", "PENDING", "GONE", "FORWARDED" }
 local PASSED_ON = 2
 local TREATMENT_FLAGS = {
@@ -41,6 +43,8 @@ define("uint32", "notice.cause", "Cause", base.DEC, { "Sustained congestion" })
 define("uint32", "notice.here", "Last packet received by the sender")
 define("uint32", "notice.further_on", "Last packet received by the router after it")
 define("uint32", "notice.clock_us", "Clock at the ingress (us)")
+define("ipv4", "notice.requester", "Requester")
+define("uint32", "notice.ticket", "Ticket")
 define("uint32", "notice.word", "Unknown word")
 define("string", "object", "Object")
 define("uint8", "treatment.flags", "Flags", base.HEX)
@@ -69,6 +73,9 @@ define("ipv4", "repair.extended_tunnel_id", "Extended tunnel id")
 define("uint16", "repair.lsp_id", "LSP id")
 define("uint8", "repair.diameter", "Diameter")
 define("ipv4", "repair.requester", "Requester")
+define("bool", "repair.again", "An earlier repair was lost", 8, nil, 0x10)
+define("bool", "repair.replay", "Lost in an outage", 8, nil, 0x20)
+define("uint32", "repair.ticket", "Ticket")
 define("ipv4", "repair.router", "Router still to ask")
 define("uint8", "repair.answer", "Answer", base.DEC, ANSWERS)
 define("uint32", "repair.detail", "Detail")
@@ -146,11 +153,15 @@ end
 local function add_request(tree, body)
     add_lsp(tree, body)
     tree:add(fields["repair.requester"], body(16, 4))
-    local depth = body(15, 1):uint()
+    add_all(tree, body, "repair.", { { "again", 15, 1 }, { "replay", 15, 1 } })
+    local depth, has_ticket = bits(body(15, 1):uint(), 0, 4), bits(body(15, 1):uint(), 7, 1)
     for place = 0, depth - 1 do
         tree:add(fields["repair.router"], body(20 + 4 * place, 4))
     end
-    add_numbers(tree, body, 20 + 4 * depth)
+    if has_ticket == 1 then
+        tree:add(fields["repair.ticket"], body(20 + 4 * depth, 4))
+    end
+    add_numbers(tree, body, 20 + 4 * (depth + has_ticket))
 end
 
 local function add_answer(tree, body)

@@ -16,16 +16,27 @@ class Kind(IntEnum):
     LATEST = 1
     """GLRP and GoS, in a pause: the number of the last packet sent."""
     FAULT = 2
-    """Haskin and RFR, on the backward LSP: the protected LSP has failed, or is congested."""
+    """Haskin and RFR, on the backward LSP: the protected LSP has failed, or is congested.
+
+    RFR's ingress passes it on along the alternative LSP.
+    """
     MARKER = 3
     """Haskin and RFR: carries the tag when no packet can."""
     RECEIVED = 4
     """RFR, on the backward LSP: the last number received here, and by the next router on."""
     TIMESTAMP = 5
     """1+1 with `equalize`: the ingress's clock in microseconds."""
+    TICKET = 6
+    """GLRP and GoS, behind the last repair for a request: the requester's address and ticket."""
+    CAUGHT_UP = 7
+    """RFR, on the alternative LSP: behind the last packet that a fault has made late."""
 
 
-_LEAST_WORDS = {Kind.LATEST: 1, Kind.FAULT: 0, Kind.MARKER: 0, Kind.RECEIVED: 2, Kind.TIMESTAMP: 1}
+_LEAST_WORDS = {
+    **dict.fromkeys((Kind.FAULT, Kind.MARKER, Kind.CAUGHT_UP), 0),
+    **dict.fromkeys((Kind.LATEST, Kind.TIMESTAMP), 1),
+    **dict.fromkeys((Kind.RECEIVED, Kind.TICKET), 2),
+}
 
 
 class Notice(NamedTuple):

@@ -134,6 +134,18 @@ def runs(numbers: Iterable[int], mask: int) -> Iterator[tuple[int, ...]]:
         yield tuple(group)
 
 
+class Ask(IntFlag):
+    """A request's flags, which share a byte with the depth of its stack."""
+
+    AGAIN = 0x10
+    """An earlier retransmission of these is known to be lost."""
+    REPLAY = 0x20
+    """They were lost in an outage, and are to take only what other traffic leaves."""
+
+
+_DEPTH, _HAS_TICKET = 0x0F, 0x80
+
+
 @dataclass(frozen=True)
 class GReq(PrivateObject):
     """After a HELLO REQUEST: send these packets of this LSP again."""
@@ -147,19 +159,27 @@ class GReq(PrivateObject):
     numbers: tuple[int, ...]
     stack: tuple[str, ...] = ()
     """GoS only: the routers still to be asked after the addressee."""
+    flags: int = 0
+    ticket: int = 0
+    """Unless zero, it comes back in a notice behind the last of the packets."""
 
     def encode_body(self) -> bytes:
         depth = len(self.stack)
-        head = pack("HBBA", self.lsp_id, self.diameter, depth, self.requester)
-        stack = pack("A" * depth, *self.stack)
-        return self.session.encode_body() + head + stack + _encode_numbers(self.numbers)
+        if depth > _DEPTH:
+            raise ValueError(f"a request names at most {_DEPTH} routers")
+        mixed = depth | self.flags | _HAS_TICKET * bool(self.ticket)
+        head = pack("HBBA", self.lsp_id, self.diameter, mixed, self.requester)
+        tail = pack("A" * depth, *self.stack) + (pack("I", self.ticket) if self.ticket else b"")
+        return self.session.encode_body() + head + tail + _encode_numbers(self.numbers)
 
     @classmethod
     def decode_body(cls, body: bytes) -> GReq:
-        (lsp_id, diameter, depth, requester), rest = unpack("HBBA", body[12:])
-        stack, rest = unpack("A" * depth, rest)
-        session = Session.decode_body(body[:12])
-        return cls(session, lsp_id, diameter, requester, _decode_numbers(rest), tuple(stack))
+        (lsp_id, diameter, mixed, requester), rest = unpack("HBBA", body[12:])
+        stack, rest = unpack("A" * (mixed & _DEPTH), rest)
+        (ticket,), rest = unpack("I", rest) if mixed & _HAS_TICKET else ([0], rest)
+        session, flags = Session.decode_body(body[:12]), mixed & ~(_DEPTH | _HAS_TICKET)
+        numbers = _decode_numbers(rest)
+        return cls(session, lsp_id, diameter, requester, numbers, tuple(stack), flags, ticket)
 
 
 @dataclass(frozen=True)
@@ -169,15 +189,15 @@ class GosRequest(GReq):
 
 class Answer(IntEnum):
     FOUND = 1
-    """Retransmitted. `detail` is the number of the last new packet sent before that."""
+    """Retransmitted, or about to be."""
     PASSED_ON = 2
     """Not in the GBuffer. `detail` is the address of the router that is asked next."""
     PENDING = 3
-    """Being fetched already, or waiting its turn to be retransmitted."""
+    """Being fetched already."""
     GONE = 4
     """Will not come. Also sent unasked, so that nobody downstream waits."""
     FORWARDED = 5
-    """Repaired without this request, and sent on. `detail` is as for FOUND."""
+    """Repaired without this request, and sent on."""
 
 
 @dataclass(frozen=True)

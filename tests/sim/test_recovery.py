@@ -92,7 +92,8 @@ def test_requests_are_bounded_and_so_is_the_wait_for_a_packet_that_never_comes(r
     network = watched(5, recovery)
     lose(network, "r3-r4", [5], times=1000)
     assert network.flow(20).wait(5).numbers() == [n for n in range(20) if n != 5]
-    assert asked(network)["r4"] == 8
+    assert network.show("counters", "r3")[0]["retransmitted"] == 8
+    assert asked(network)["r4"] == 9  # the last is told that the packet is gone
     assert sum(asked(network).values()) < 20
     assert {row["packets"] for row in network.show("gbuffer")} == {0}
 

@@ -61,6 +61,7 @@ EXPECTED = {
         "repair.diameter": [1, 2],
         "repair.requester": [D, D],
         "repair.router": [B, A],
+        "repair.ticket": [77],
         "repair.number": [100, 101, 140, 2**32 - 1, 3],
     },
     "answers": {
