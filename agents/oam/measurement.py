@@ -6,6 +6,7 @@ Both ends work out the figures: a tunnel with no way back has them at its egress
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -13,11 +14,12 @@ from functools import partial
 from weakref import WeakKeyDictionary
 
 from agents.clock import Timer
+from agents.forwarding.allowance import OAM_SHARE, Ration
 from agents.forwarding.terminus import Terminus
 from agents.node import Node, Row
 from agents.rsvp.tunnel import Tunnel
 from agents.wire.errors import Malformed
-from agents.wire.mpls import CHANNEL_BITS, CHANNEL_LOSS_AND_DELAY, encode_channel
+from agents.wire.mpls import CHANNEL_BITS, CHANNEL_LOSS_AND_DELAY, REPLAYED, encode_channel
 from agents.wire.oam import IN_BAND_RESPONSE, NO_RESPONSE, SUCCESS, Measurement
 from agents.wire.private import Treat, Treatment
 
@@ -28,6 +30,8 @@ _TRAILING_QUERIES = 3
 _GROUP = 10
 """Tunnels that are queried together. Hundreds at once would overflow a link's queue."""
 _LEAST_GAP_S = 0.02
+_EXCHANGE_BITS = 2 * 8 * 106
+"""A query, and the response to one from the other end, each under a bypass's label too."""
 
 
 @dataclass
@@ -78,6 +82,7 @@ class Oam:
         self._tallies = {tunnel: _Tally((0, 0)) for tunnel in tunnels}
         self._activity = dict.fromkeys(tunnels, (0, 0))
         """Each tunnel's count at the last interval, and for how many it has stood still."""
+        self._rations = {tunnel: Ration(node.clock, 1) for tunnel in tunnels}
         self._groups = deque(tunnels[n : n + _GROUP] for n in range(0, len(tunnels), _GROUP))
         self._at_egress: WeakKeyDictionary[Terminus, _Tally] = WeakKeyDictionary()
         self._timer = Timer(node.clock, self._tick)
@@ -88,10 +93,12 @@ class Oam:
         if self._tallies:
             self._timer.after(INTERVAL_S * self._node.random.uniform(0.5, 1))
 
-    def measure(self) -> None:
-        """Query every tunnel now."""
+    def measure(self) -> Row:
+        """Query every tunnel now, and say how long links may take to send all such queries."""
         for tunnel in self._tallies:
-            self._query(tunnel)
+            self._query(tunnel, REPLAYED)  # which waits in a queue that has room for them all
+        rate_bps = min(map(self._fair_rate_bps, self._tallies), default=math.inf)
+        return {"seconds": _EXCHANGE_BITS / rate_bps}
 
     def receive(self, terminus: Terminus, way_back: Tunnel | None, body: bytes) -> None:
         message, now_ns = Measurement.decode(body), self._now_ns()
@@ -144,19 +151,25 @@ class Oam:
         for tunnel in self._groups[-1]:
             sent, idle = self._activity[tunnel]
             idle = idle + 1 if sent == tunnel.sent else 0
-            self._activity[tunnel] = (tunnel.sent, idle)
             if idle <= _TRAILING_QUERIES or idle % _IDLE_INTERVALS == 0:
+                period_s = _EXCHANGE_BITS / (OAM_SHARE * self._fair_rate_bps(tunnel))
+                if not self._rations[tunnel].take(period_s):
+                    continue
                 self._query(tunnel)
+            self._activity[tunnel] = (tunnel.sent, idle)
 
-    def _query(self, tunnel: Tunnel) -> None:
+    def _fair_rate_bps(self, tunnel: Tunnel) -> float:
+        return min(self._node.te.fair_rate_bps(leg.route) for leg in tunnel.legs)
+
+    def _query(self, tunnel: Tunnel, bits: int = 0) -> None:
         if any(leg.current and leg.current.egress_is_ours for leg in tunnel.legs):
             code = IN_BAND_RESPONSE if tunnel.config.bidirectional else NO_RESPONSE
             stamps, counters = (self._now_ns(), 0, 0, 0), (tunnel.sent, 0, 0, 0)
-            _send(tunnel, Measurement(False, code, tunnel.config.tunnel_id, stamps, counters))
+            _send(tunnel, Measurement(False, code, tunnel.config.tunnel_id, stamps, counters), bits)
 
     def _now_ns(self) -> int:
         return round(self._node.clock.now * 1e9)
 
 
-def _send(tunnel: Tunnel, message: Measurement) -> None:
-    tunnel.head(CHANNEL_BITS, encode_channel(CHANNEL_LOSS_AND_DELAY, message.encode()))
+def _send(tunnel: Tunnel, message: Measurement, bits: int = 0) -> None:
+    tunnel.head(CHANNEL_BITS | bits, encode_channel(CHANNEL_LOSS_AND_DELAY, message.encode()))

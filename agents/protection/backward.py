@@ -25,7 +25,7 @@ CONGESTION = (1,)
 """The words of a FAULT notice that no failure has caused."""
 
 _MARKER = Notice(Kind.MARKER).encode()
-_MARKER_MARGIN_S = 0.05
+_MARKER_MARGIN_S, _LONGEST_MARKER_MARGIN_S = 0.05, 0.8
 
 
 class BackwardHop:
@@ -57,6 +57,8 @@ class Alternative:
     route: Callable[[], Route]
     restored: Callable[[], object]
     """To be called once nothing more will come back."""
+    tell_egress: Callable[[int, Kind], object]
+    """Sends a notice of that kind, with those bits."""
 
 
 class Turntable(Stage):
@@ -72,6 +74,7 @@ class Turntable(Stage):
         self.turned = False
         """This router knows of a fault."""
         self._label = node.lfib.add(Entry(self.backward, self._describe))
+        self._marker_margin_s = _MARKER_MARGIN_S
         self._marker = Timer(node.clock, self.send_marker)
         self._marker_deadline = Timer(node.clock, self.tag_lost)
         self._release = Timer(node.clock, lambda: speaker.fail(lsp))
@@ -102,7 +105,8 @@ class Turntable(Stage):
 
     def await_tag(self) -> None:
         """Markers follow the tag until one of them is back, as any may be lost."""
-        self._marker.after(2 * self.node.te.delay_s(self.ahead) + _MARKER_MARGIN_S)
+        self._marker.after(2 * self.node.te.delay_s(self.ahead) + self._marker_margin_s)
+        self._marker_margin_s = min(2 * self._marker_margin_s, _LONGEST_MARKER_MARGIN_S)
         self._marker_deadline.by(self.node.clock.now + self.lsp.hold_s / 2)
 
     def send_marker(self) -> None:

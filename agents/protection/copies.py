@@ -9,12 +9,14 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
 
+from agents.forwarding.allowance import Lane
 from agents.node import Node
 from agents.protection.backward import BackwardHop
 from agents.protection.reroute import MARGIN_S, detection_s
 from agents.rsvp.te import Route
-from agents.wire.mpls import CHANNEL_BITS, CONTROL_WORD_BYTES, sequence_of, unwrap
+from agents.wire.mpls import CHANNEL_BITS, CONTROL_WORD_BYTES, ETHERNET_BYTES, sequence_of, unwrap
 from agents.wire.notice import Kind, Notice
 
 _SHORTEST_REPORT_INTERVAL_S = 0.001
@@ -71,7 +73,7 @@ class Copies:
 
 
 class Reporter:
-    """Tells the previous router what has come, about twice in the link's delay."""
+    """Tells the previous router what has come: twice in the link's delay, if there is room."""
 
     def __init__(self, node: Node, back: BackwardHop) -> None:
         self.due_s = 0.0
@@ -84,4 +86,11 @@ class Reporter:
             delay_s = self._node.te.delay_s(self._back.route())
             self._interval_s = max(delay_s / 2, _SHORTEST_REPORT_INTERVAL_S)
         self.due_s = self._node.clock.now + self._interval_s
-        self._back.send(CHANNEL_BITS, Notice(Kind.RECEIVED, (here, further_on)).encode())
+        if self._back.hop:
+            allowance = self._node.allowances[self._back.hop.port]
+            allowance.submit(self, partial(self._send, here, further_on), Lane.REPORTS)
+
+    def _send(self, *numbers: int) -> int:
+        notice = Notice(Kind.RECEIVED, numbers).encode()
+        self._back.send(CHANNEL_BITS, notice)
+        return ETHERNET_BYTES + 4 + len(notice)

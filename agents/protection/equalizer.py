@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from agents.clock import Clock, Timer
+from agents.forwarding.allowance import NOTICE_SHARE, Ration
 from agents.forwarding.port import Forward
 from agents.forwarding.terminus import Terminus
 from agents.node import Row
@@ -29,6 +30,11 @@ _SAMPLES = 10
 """The least of these is reported, so that a passing queue or a stall is not taken for delay."""
 _NOTICEABLE_US = 100
 _MASK_US = 2**32 - 1
+_STAMP_BITS = 8 * 34
+_REPORT_BITS = 8 * 3 * 200
+"""A changed Resv is sent three times."""
+_SHARE = NOTICE_SHARE / 2
+"""Of a link: for the stamps, and again for the reports."""
 
 
 class DelayMeter:
@@ -39,15 +45,22 @@ class DelayMeter:
         self._terminus = terminus
         self._samples: list[deque[int]] = [deque(maxlen=_SAMPLES), deque(maxlen=_SAMPLES)]
         self._reported_us: dict[int, int] = {}
+        self._rations = [Ration(terminus.node.clock, 1) for _ in range(2)]
 
     def take(self, leg: int, sent_us: int) -> None:
         samples, reported_us = self._samples[leg], self._reported_us.get(leg)
         delay_us = round(self._terminus.node.clock.now * 1e6) - sent_us
         samples.append(unwrap(delay_us, reported_us or 0, _MASK_US))
-        if reported_us is None or abs(min(samples) - reported_us) >= _NOTICEABLE_US:
-            self._reported_us[leg] = min(samples)
-            if lsp := self._terminus.newest(leg):
-                self._speaker.announce(lsp)
+        lsp = self._terminus.newest(leg)
+        if lsp is None:
+            return
+        if reported_us is not None:
+            rate_bps = self._terminus.node.te.fair_rate_bps(lsp.route[::-1])
+            changed = abs(min(samples) - reported_us) >= _NOTICEABLE_US
+            if not (changed and self._rations[leg].take(_REPORT_BITS / (_SHARE * rate_bps))):
+                return
+        self._reported_us[leg] = min(samples)
+        self._speaker.announce(lsp)
 
     def resv_objects(self, lsp: Lsp) -> Iterable[RsvpObject]:
         if lsp.leg in self._reported_us:
@@ -59,13 +72,14 @@ class Equalizer(Duplicator):
 
     def __init__(self, tunnel: Tunnel, onward: Forward) -> None:
         super().__init__(tunnel, onward)
-        self._clock = tunnel.node.clock
+        self._clock, self._te = tunnel.node.clock, tunnel.node.te
+        self._interval_s = _INTERVAL_S
         self._lines = [_DelayLine(self._clock, way) for way in self.ways]
         self.ways = [line.send for line in self._lines]
         self._lag_us: int | None = None
         """By how much the backup lags the working LSP."""
         self._timer = Timer(self._clock, self._stamp)
-        tunnel.listeners.append(self._stamp)
+        tunnel.listeners.append(self._leg_changed)
 
     def lsp_changed(self, lsp: Lsp) -> None:
         resvs = (leg.current.reservation for leg in self.legs if leg.current)
@@ -85,11 +99,19 @@ class Equalizer(Duplicator):
         for line in self._lines:
             line.timer.cancel()
 
+    def _leg_changed(self) -> None:
+        self._interval_s = _INTERVAL_S
+        self._stamp()
+
     def _stamp(self) -> None:
         notice = Notice(Kind.TIMESTAMP, (round(self._clock.now * 1e6) & _MASK_US,)).encode()
         for leg in self.legs:
             leg.send(CHANNEL_BITS, notice)
-        self._timer.after(_INTERVAL_S)
+        rate_bps = min(self._te.fair_rate_bps(leg.route) for leg in self.legs)
+        rationed_s = max(_STAMP_BITS / (_SHARE * rate_bps), _INTERVAL_S)
+        # Until there is a measurement, a lost stamp holds up the LSP's set-up.
+        self._timer.after(rationed_s if self._lag_us is not None else self._interval_s)
+        self._interval_s = min(2 * self._interval_s, rationed_s)
 
 
 class _DelayLine:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from agents.protection.backward import Alternative, Turntable
 from agents.protection.switchover import TurningRound
-from agents.wire.mpls import TAG
+from agents.wire.mpls import REPAIRED, TAG
 
 
 class _Turntable(Turntable):
     def forward(self, bits: int, payload: bytes) -> bool:
-        return self.back.send(bits, payload) if self.turned else self.onward(bits, payload)
+        if not self.turned:
+            return self.onward(bits, payload)
+        goes_back = not isinstance(self.back, Alternative)
+        return self.back.send(bits | REPAIRED * goes_back, payload)
 
     def backward(self, bits: int, payload: bytes) -> bool:
         sent = self.back.send(bits, payload)

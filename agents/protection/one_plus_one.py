@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -18,6 +20,10 @@ from agents.wire.objects import RsvpObject
 
 if TYPE_CHECKING:
     from agents.rsvp.tunnel import Tunnel
+
+_REMEMBERED = 65_536
+_HALF = SEQUENCE_MASK // 2
+_LOCKED_MARGIN_S = 0.1
 
 
 class Window:
@@ -46,6 +52,51 @@ class OnePlusOne(Twins):
         return max(delays_s) - min(delays_s) if tunnel.config.equalize and routes else 0.0
 
 
+class _Audit:
+    """Counts the packets that came and were never delivered. It has no say in what is."""
+
+    def __init__(self, terminus: Terminus) -> None:
+        self._terminus = terminus
+        self._node = terminus.node
+        self._ahead: OrderedDict[int, None] = OrderedDict()
+        """Refused as too far ahead. The other path may yet bring them in time."""
+        self._passed: OrderedDict[int, None] = OrderedDict()
+        """The window has moved past these."""
+        self._locked_at_s: float | None = None
+
+    def accepted(self, number: int, lowest: int) -> None:
+        self._locked_at_s = None
+        if number in self._ahead:
+            del self._ahead[number]
+            self._node.drops["locked_out"] -= 1
+        for back in range(min((number - lowest) & SEQUENCE_MASK, _REMEMBERED)):
+            if (passed := (number - back - 1) & SEQUENCE_MASK) not in self._ahead:
+                _remember(self._passed, passed)
+
+    def refused(self, number: int, lowest: int) -> None:
+        node, terminus = self._node, self._terminus
+        if (number - lowest) & SEQUENCE_MASK > _HALF:
+            if number in self._passed:
+                del self._passed[number]
+                node.drops["overtaken"] += 1
+            return
+        if number not in self._ahead:
+            _remember(self._ahead, number)
+            node.drops["locked_out"] += 1
+        if self._locked_at_s is None:
+            lag_s = max((node.te.slowest_s(lsp.route) for lsp in terminus.lsps), default=0.0)
+            self._locked_at_s = node.clock.now + lag_s + _LOCKED_MARGIN_S
+        elif node.clock.now >= self._locked_at_s:
+            self._locked_at_s = math.inf
+            node.log("locked_out", "every packet is beyond the window", terminus.about)
+
+
+def _remember(numbers: OrderedDict[int, None], number: int) -> None:
+    numbers[number] = None
+    if len(numbers) > _REMEMBERED:
+        numbers.popitem(last=False)
+
+
 class _Selector(Stage):
     def __init__(self, scheme: OnePlusOne, terminus: Terminus, onward: Forward) -> None:
         super().__init__(onward)
@@ -53,6 +104,7 @@ class _Selector(Stage):
         # Not from zero: packets take numbers while the LSPs are still being signalled.
         self._window = Window(terminus.treatment.window, first=None)
         self._meter = DelayMeter(scheme.speaker, terminus)
+        self._audit = _Audit(terminus)
 
     def forward(self, bits: int, payload: bytes) -> bool:
         if not bits & BOTTOM:
@@ -61,8 +113,11 @@ class _Selector(Stage):
                 return self.onward(bits, payload)
             self._meter.take(1 if bits & ON_BACKUP else 0, notice.words[0])
             return True
-        if self._window.accept(sequence_of(payload)):
+        number, lowest = sequence_of(payload), self._window.lowest
+        if self._window.accept(number):
+            self._audit.accepted(number, number if lowest is None else lowest)
             return self.onward(bits, payload)
+        self._audit.refused(number, lowest or 0)
         # The window cannot tell a second copy from the only one, so neither does this count.
         self._node.counters["outside_window"] += 1
         return False

@@ -13,11 +13,21 @@ from agents.protection.backward import CONGESTION, Alternative, BackwardHop, Tur
 from agents.protection.copies import Copies, Reporter
 from agents.rsvp.speaker import Speaker
 from agents.rsvp.state import Lsp
-from agents.wire.mpls import BOTTOM, CONTROL_WORD_BYTES, SEQUENCE_MASK, TAG, sequence_of
+from agents.wire.mpls import (
+    BOTTOM,
+    CHANNEL_BITS,
+    CONTROL_WORD_BYTES,
+    HELD_BACK,
+    REPLAYED,
+    SEQUENCE_MASK,
+    TAG,
+    sequence_of,
+)
 from agents.wire.notice import Kind, read_notice
 from agents.wire.private import Treat
 
 _NEXT_PACKET_MARGIN_S = 0.001
+_SOONEST_LOOK_S = 0.0005
 _SUSTAINED_S = 0.1
 """Congestion is sustained once drops have gone on for this long, with no pause as long."""
 _FEWEST_DROPS = 5
@@ -51,6 +61,9 @@ class RfrTurntable(Turntable):
         self._clock = node.clock
         self._copies = Copies(node)
         self._reporter = Reporter(node, back) if isinstance(back, BackwardHop) else None
+        self._late_bits = REPLAYED if isinstance(back, BackwardHop) else HELD_BACK
+        """Of a frame that comes after the fault, until the ingress has caught up."""
+        self._catching_up = Timer(node.clock, self._catch_up)
         self._received_by_next: int | None = None
         self._covers_router = self._diverts = False
         self._tagged: tuple[int, bytes] | None = None
@@ -67,7 +80,7 @@ class RfrTurntable(Turntable):
             return self.onward(bits, payload)
         sent = self.onward(bits, payload)
         self._copies.keep(bits, payload)  # even if refused: the link may just have failed
-        if self._reporter and self._clock.now >= self._reporter.due_s:
+        if self._reporter and self._clock.now >= self._reporter.due_s and not self.lsp.removed:
             number = sequence_of(payload)
             if self._received_by_next is None:
                 self._received_by_next = (number - 1) & SEQUENCE_MASK
@@ -85,7 +98,7 @@ class RfrTurntable(Turntable):
         self._on(Event.FRAME_BACK)
         # A tag from upstream never goes further down than here, so this one is ours.
         if bits & BOTTOM or not bits & TAG:
-            self._outbox.put(bits & ~TAG, payload)
+            self._outbox.put(bits & ~TAG | REPLAYED, payload)
         if bits & TAG:
             self._tagged = None if bits & BOTTOM else self._tagged
             self._on(Event.TAG_BACK)
@@ -118,20 +131,43 @@ class RfrTurntable(Turntable):
     def close(self) -> None:
         super().close()
         self._no_next_packet.cancel()
+        self._catching_up.cancel()
+        self._flush_store()
         self._outbox.flush()
 
     def _forward_after_fault(self, bits: int, payload: bytes) -> None:
         if self.state is State.ALTERNATIVE_DETECT:
             if bits & (BOTTOM | TAG) == BOTTOM:
-                self._tagged = (bits, payload)
+                self._tagged = (bits | REPLAYED, payload)
                 self.onward(bits | TAG, payload)
                 self._on(Event.TAG_SENT)
                 return
             self._tag_a_marker()  # this frame has a tag already, or is no packet
         if self.state is State.STORE_BUFFER:
-            self._stored.append((bits, payload))
+            self._stored.append((bits | self._late_bits, payload))
+            self.node.held_packets += bool(bits & BOTTOM)
+        elif self._late_bits:
+            self._outbox.put(bits | self._late_bits, payload)
         else:
-            self._outbox.put(bits, payload)
+            self.back.send(bits, payload)
+
+    def _flush_store(self) -> None:
+        stored, self._stored = self._stored, []
+        packets = [len(payload) - CONTROL_WORD_BYTES for bits, payload in stored if bits & BOTTOM]
+        self.node.note_peak("rfr_store_peak_bytes", sum(packets))
+        self.node.held_packets -= len(packets)
+        for frame in stored:
+            self._outbox.put(*frame)
+
+    def _catch_up(self) -> None:
+        """Once the ingress has sent all that was late, new packets need wait behind none."""
+        if not isinstance(self.back, Alternative):
+            return
+        if self._outbox or self._clock.now < self._outbox.idle_at_s:
+            self._catching_up.at(max(self._outbox.idle_at_s, self._clock.now + _SOONEST_LOOK_S))
+        else:
+            self._late_bits = 0
+            self.back.tell_egress(CHANNEL_BITS | REPLAYED, Kind.CAUGHT_UP)
 
     def _tag_a_marker(self) -> None:
         self.send_marker()
@@ -146,7 +182,9 @@ class RfrTurntable(Turntable):
             return
         if self.state is State.NORMAL:
             self.turned = True
-            # Any faster, and a queue on the way would overflow.
+            if isinstance(self.back, Alternative):
+                self.back.tell_egress(CHANNEL_BITS, Kind.FAULT)
+            # Any faster, and frames would only wait in a queue on the way.
             self._outbox.rate_bps = self.node.te.rate_bps(self.back.route())
             self._outbox.patience_s = self.lsp.hold_s
         self.state, action = TRANSITIONS[self.state, event]
@@ -157,9 +195,10 @@ class RfrTurntable(Turntable):
 
     def send_copies_back(self) -> None:
         self._no_next_packet.cancel()
-        for frame in self._copies.take():
-            self._outbox.put(*frame)
+        for bits, payload in self._copies.take():
+            self._outbox.put(bits | REPLAYED, payload)
         self.drained()
+        self._catch_up()
 
     def await_next_packet(self) -> None:
         self._copies.take()
@@ -172,16 +211,15 @@ class RfrTurntable(Turntable):
 
     def send_stored_back(self) -> None:
         """The tagged packet goes first, if only a marker has come back in its place."""
-        stored, self._stored = self._stored, []
-        packets = [len(payload) - CONTROL_WORD_BYTES for bits, payload in stored if bits & BOTTOM]
-        self.node.note_peak("rfr_store_peak_bytes", sum(packets))
-        for frame in filter(None, (self._tagged, *stored)):
-            self._outbox.put(*frame)
+        if self._tagged:
+            self._outbox.put(*self._tagged)
+        self._flush_store()
         self.drained()
         self._note_if_empty()
 
     def pass_all_back(self) -> None:
-        """There is nothing more to do: each frame that comes now goes straight back."""
+        """Each frame that comes now goes straight back."""
+        self._catch_up()
 
 
 _R = RfrTurntable

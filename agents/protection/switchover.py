@@ -14,8 +14,8 @@ from agents.rsvp.state import Lsp
 from agents.rsvp.te import Route
 from agents.scheme import Scheme, Stage
 from agents.wire import ip
-from agents.wire.mpls import BOTTOM, CONTROL_WORD_BYTES, TTL
-from agents.wire.notice import Kind, read_notice
+from agents.wire.mpls import BOTTOM, CONTROL_WORD_BYTES, EXP, TTL
+from agents.wire.notice import Kind, Notice, read_notice
 from agents.wire.objects import RsvpObject
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _WAIT_TO_RESTORE_S = 0.2
 """Time for the IGP to tell of the failure, before the broken path is tried again."""
 DIVERTED_FOR_S = 10.0
+_NOTICE_COPIES = 2
 
 
 class TurningRound(Scheme):
@@ -57,6 +58,7 @@ class Switchover(Stage):
         self._packet_start = CONTROL_WORD_BYTES if tunnel.sequenced else 0
         self._turntables: dict[Lsp, Turntable] = {}
         self._active: Turntable | None = None
+        self._restored: Lsp | None = None
         self._congested = False
         tunnel.listeners.append(self._leg_changed)
 
@@ -77,7 +79,8 @@ class Switchover(Stage):
         if lsp.leg or lsp.removed:
             return
         if lsp not in self._turntables:
-            way = Alternative(self._divert, lambda: self._backup.route, partial(self._release, lsp))
+            restored = partial(self._release, lsp)
+            way = Alternative(self._divert, lambda: self._backup.route, restored, self._tell_egress)
             self._turntables[lsp] = self._scheme.turntable(
                 self._scheme.speaker, lsp, self.onward, way
             )
@@ -92,10 +95,8 @@ class Switchover(Stage):
         turntable = self._turntables.pop(lsp, None)
         if turntable is None:
             return
-        if turntable is self._active:
-            turntable.turn_round()  # if RSVP has taken it down, with no word on the backward LSP
-            if self._backup.current:
-                self._node.log("restored", "on the alternative LSP", lsp.about, self._backup.route)
+        if turntable is self._active and not turntable.turned:
+            turntable.turn_round()  # RSVP has taken it down, with no word on the backward LSP
         self._node.clock.after(LINGER_S + lsp.hold_s, partial(self._close, turntable))
 
     def _divert(self, bits: int, payload: bytes) -> bool:
@@ -107,13 +108,20 @@ class Switchover(Stage):
         elif notice := read_notice(payload):
             self._congested |= notice == (Kind.FAULT, CONGESTION)
             return True
-        leg = self._backup if self._backup.current else self._working
         # The LSP that has just failed would send the frame straight back.
-        if leg is self._working and self._active and self._active.turned:
-            leg = self._backup
-        return leg.send(bits, payload)
+        if self._backup.current or (self._active and self._active.turned):
+            return self._backup.send(bits, payload)
+        return self._working.send(bits & ~EXP, payload)
+
+    def _tell_egress(self, bits: int, kind: Kind) -> None:
+        for _ in range(_NOTICE_COPIES):
+            self._backup.send(bits, Notice(kind).encode())
 
     def _release(self, lsp: Lsp) -> None:
+        if self._active and lsp is self._active.lsp and lsp is not self._restored:
+            self._restored = lsp
+            if self._backup.current:
+                self._node.log("restored", "on the alternative LSP", lsp.about, self._backup.route)
         if self._congested and self._backup.current:
             self._working.release(lsp, "diverted from congestion", DIVERTED_FOR_S)
         else:
