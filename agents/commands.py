@@ -31,6 +31,7 @@ class Commands:
             "show": self._show,
             "counters": lambda _: self._counters(),
             "topology": self._topology,
+            "use": self._use,
             "pin": self._pin,
             "lookup": self._lookup,
             "place": self._place,
@@ -102,6 +103,10 @@ class Commands:
 
     def _topology(self, request: Request) -> None:
         self._node.te.update(request["down"], [TeLink(**link) for link in request["links"]])
+        self._use(request)
+
+    def _use(self, request: Request) -> None:
+        self._router.speaker.room.hear(request.get("use", ()))
 
     def _pin(self, request: Request) -> None:
         flow = flow_of(request)

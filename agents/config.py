@@ -12,6 +12,20 @@ CORE_MTU = 1600
 UNLIMITED_RATE_BPS = 1e9
 """What buffers and pacing assume of a link that has no rate limit."""
 
+CONTROL_SHARE = 0.05
+"""The most that our own frames take of a link. agents.forwarding.allowance divides it."""
+HELLO_BITS = 8 * 54
+"""With its IP and Ethernet headers."""
+HELLO_SHARE = 0.02
+"""The most that Hellos take of a link, unless the user has set their interval."""
+
+
+def hello_interval_s(hello_s: float, is_set: bool, rate_bps: float) -> float:
+    """What becomes of a router's `hello` on a link of that rate."""
+    # A Hello jumps the queue, but must wait for a frame that has begun to leave.
+    least_bits = 8 * CORE_MTU / 2 if is_set else HELLO_BITS / HELLO_SHARE
+    return max(hello_s, least_bits / rate_bps)
+
 
 @dataclass(frozen=True)
 class TeLink:
@@ -37,6 +51,8 @@ class TeRouter:
     address: str
     gossip: bool = True
     hello_s: float = 0.1
+    hello_is_set: bool = False
+    """The user chose `hello_s`, so it holds even where Hellos then exceed their share."""
 
 
 @dataclass(frozen=True)
@@ -72,8 +88,9 @@ class TunnelConfig:
     egress: str
     fec: Fec = Fec()
     reverse: bool = False
-    """This is the way back of a bidirectional LSP, and follows the forward path."""
+    """This is the way back of a bidirectional LSP."""
     bidirectional: bool = False
+    """Our agent at the egress signals the other direction, and the two stay together."""
     bandwidth_bps: float = 0.0
     setup_priority: int = 7
     hold_priority: int = 7

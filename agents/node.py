@@ -9,9 +9,9 @@ from random import Random
 from typing import Any
 
 from agents.clock import Clock
-from agents.config import RouterConfig
+from agents.config import HELLO_BITS, HELLO_SHARE, RouterConfig
 from agents.events import EventLog
-from agents.forwarding.allowance import Allowance
+from agents.forwarding.allowance import PORT_SHARE, Allowance
 from agents.forwarding.lfib import Lfib
 from agents.forwarding.port import NextHop, Port
 from agents.platform import Platform
@@ -46,7 +46,7 @@ class Node:
             for port in config.ports
         }
         self.allowances = {
-            port: Allowance(self.clock, partial(self.te.rate_bps, (self.name, neighbour)))
+            port: Allowance(self.clock, partial(self._allowance_bps, neighbour))
             for neighbour, port in self.ports.items()
         }
         self.held_packets = 0
@@ -74,6 +74,12 @@ class Node:
         packet = rsvp_packet(message, source, address)
         self.platform.send_ip(packet, port.neighbour if port else None)
         return ETHERNET_BYTES + len(packet)
+
+    def _allowance_bps(self, neighbour: str) -> float:
+        te, name = self.te, self.name
+        rate_bps = te.rate_bps((name, neighbour))
+        hello_bps = HELLO_BITS / min(te.hello_s(name, neighbour), te.hello_s(neighbour, name))
+        return PORT_SHARE * rate_bps - min(hello_bps, HELLO_SHARE * rate_bps)
 
 
 def rsvp_packet(message: Message, source: str, destination: str, alert: bool = False) -> bytes:

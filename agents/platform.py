@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Protocol
+
+LinkUse = tuple[int, list[tuple[str, int, float]]]
+"""How many LSPs leave by a link, and its reservations: ingress, hold priority and bit/s."""
 
 
 class Platform(Protocol):
@@ -26,3 +29,6 @@ class Platform(Protocol):
 
     def adjacency_changed(self, neighbour: str, up: bool) -> None:
         """Tell the IGP that this router has lost or regained a neighbour."""
+
+    def advertise(self, links: Mapping[str, LinkUse]) -> None:
+        """Have the IGP flood the present use of the links to these neighbours."""

@@ -15,10 +15,10 @@ from agents.node import Node
 from agents.oam.measurement import Oam
 from agents.platform import Platform
 from agents.probing.placement import Probing
-from agents.rsvp.hello import Adjacency
+from agents.rsvp.follower import Follower
+from agents.rsvp.hello import HELLO_BYTES, Adjacency, read_plain_hello
 from agents.rsvp.receiver import Receiver
 from agents.rsvp.speaker import Speaker
-from agents.rsvp.te import Route
 from agents.rsvp.tunnel import Tunnel
 from agents.wire import icmp, ip, mpls
 from agents.wire.errors import BadChecksum, Malformed
@@ -107,6 +107,9 @@ class Router:
             self.node.drops["rsvp_too_big"] += 1
             return
         try:
+            if len(packet) == HELLO_BYTES and (plain := read_plain_hello(packet)):
+                self._hear(port, *plain)
+                return
             datagram = ip.Datagram.decode(packet)
             message = Message.decode(datagram.payload)
             if message.type == MessageType.HELLO:
@@ -125,7 +128,11 @@ class Router:
         for item in riders:
             for scheme in self.speaker.bindings.schemes.values():
                 scheme.hello_object(item, source)
-        if not riders and port and self.node.te.owners.get(source) == port.neighbour:
+        if not riders:
+            self._hear(port, source, hello)
+
+    def _hear(self, port: Port | None, source: str, hello: HelloRequest | HelloAck) -> None:
+        if port and self.node.te.owners.get(source) == port.neighbour:
             self.adjacencies[port.neighbour].receive(hello)
 
     def _port_changed(self, port: Port, cause: str) -> None:
@@ -149,9 +156,8 @@ class Router:
         self.probing.answer_on(terminus, back)
         if back and self.classifier.has_rivals(back):
             terminus.observe = partial(self.classifier.follow, back)
-        if back and back.config.reverse and terminus.lsps:
-            back.routing.opposite = partial(_route_back, terminus, back.config.egress)
-            back.reconsider()
+        if back and isinstance(back.routing, Follower):
+            back.routing.forward_changed()
 
     def _on_channel(self, terminus: Terminus, channel_type: int, body: bytes) -> None:
         try:
@@ -173,8 +179,3 @@ class Router:
 
 def _far_end(config: TunnelConfig) -> tuple[str, int]:
     return config.egress, config.tunnel_id
-
-
-def _route_back(terminus: Terminus, ingress: str, leg: int) -> Route:
-    lsp = terminus.newest(leg)
-    return lsp.route if lsp and lsp.route[-1] == ingress else ()

@@ -2,18 +2,23 @@
 
 It believes only what routers report, so no router hears of a failure before one of them has
 detected it. An engine floods `advertisement()` and renews routes CONVERGENCE_S after a change.
+The use of links changes far more often and moves no route, so `news_of_use()` is flooded apart.
 """
 
 from __future__ import annotations
 
 import heapq
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
+from agents.platform import LinkUse
 from testbed.plan import Plan
 from topologies.schema import Link
 
 CONVERGENCE_S = 0.05
+GATHER_S = 0.02
+"""News of the use of links waits this much longer, so that many routers' shares one flood."""
 _HOP_COST_S = 1e-6  # among paths of equal delay, the fewest hops
 
 
@@ -25,6 +30,13 @@ class Igp:
         self._links = {frozenset((k.a, k.b)): k for k in plan.scenario.links.values()}
         self._changed: dict[frozenset[str], Link] = {}
         self._lost: set[tuple[str, str]] = set()
+        self._use: dict[tuple[str, str], LinkUse] = {}
+        self._unflooded: dict[tuple[str, str], None] = {}
+
+    @property
+    def has_news_of_use(self) -> bool:
+        """Whether `news_of_use` has anything to say."""
+        return bool(self._unflooded)
 
     def report(self, router: str, neighbour: str, up: bool) -> bool:
         """Take one router's word on a neighbour. Returns whether that was news."""
@@ -33,9 +45,17 @@ class Igp:
         self._lost ^= {(router, neighbour)}
         return True
 
+    def report_use(self, router: str, links: Mapping[str, LinkUse]) -> bool:
+        """Take one router's word on its links to these neighbours. It is no news of topology."""
+        for neighbour, use in links.items():
+            self._use[router, neighbour] = use
+            self._unflooded[router, neighbour] = None
+        return False
+
     def forget(self, router: str) -> None:
         """Drop what a router reported, as it restarts with no state."""
         self._lost = {pair for pair in self._lost if pair[0] != router}
+        self.report_use(router, {b: (0, []) for a, b in self._use if a == router})
 
     def link_changed(self, link: Link) -> None:
         """Take a link's new rate, delay or queue."""
@@ -49,6 +69,18 @@ class Igp:
             "down": sorted(self._lost),
             "links": [asdict(self._plan.te_link(link)) for link in self._changed.values()],
         }
+
+    def news_of_use(self) -> dict[str, Any]:
+        """The request that tells a router of the links whose use has changed since the last."""
+        hops, self._unflooded = self._unflooded, {}
+        return {"do": "use", "use": self._use_of(hops)}
+
+    def briefing(self) -> dict[str, Any]:
+        """The request that tells an agent which has just started all that is known."""
+        return {**self.advertisement(), "use": self._use_of(self._use)}
+
+    def _use_of(self, hops: Iterable[tuple[str, str]]) -> list[tuple[str, str, LinkUse]]:
+        return [(*hop, self._use[hop]) for hop in hops]
 
     def next_hops(self, router: str) -> dict[str, str]:
         """For each router that `router` can reach, the neighbour on the least-delay path."""

@@ -56,6 +56,7 @@ class Plan:
                 self.addresses[name],
                 gossip=router.agent and router.gossip is not False,
                 hello_s=scenario.hello_s(name),
+                hello_is_set=router.hello_s is not None,
             )
             for name, router in scenario.routers.items()
         }
@@ -136,10 +137,11 @@ class Plan:
     def _tunnel(self, name: str, number: int, lsp: Lsp, reverse: bool) -> TunnelConfig:
         step = -1 if reverse else 1
         source, destination = (lsp.source, lsp.destination)[::step]
+        egress = self.router_of(destination)
         return TunnelConfig(
             name=name,
             tunnel_id=number,
-            egress=self.router_of(destination),
+            egress=egress,
             fec=Fec(
                 self._addresses_behind(source),
                 self._addresses_behind(destination),
@@ -148,7 +150,7 @@ class Plan:
                 lsp.match.dscp,
             ),
             reverse=reverse,
-            bidirectional=lsp.bidirectional,
+            bidirectional=lsp.bidirectional and self.scenario.routers[egress].agent,
             bandwidth_bps=lsp.bandwidth_bps,
             setup_priority=lsp.priority[0],
             hold_priority=lsp.priority[1],

@@ -8,14 +8,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import pairwise
 
+from agents.config import CONTROL_SHARE, HELLO_BITS
 from topologies.overrides import PLACE
 from topologies.references import router_of
 from topologies.schema import Lsp, Scenario
 from topologies.units import format_rate, format_seconds
 
 Remark = tuple[str, str]
-
-_HELLO_BITS = 8 * 54  # with its IP and Ethernet headers
 
 
 def remarks(scenario: Scenario) -> list[str]:
@@ -53,8 +52,8 @@ def _odd_parts(scenario: Scenario) -> Iterator[Remark]:
         if link.jitter_s > link.delay_s:
             effect = "no frame can arrive early, so the mean delay will be higher than set"
             yield f"links.{name}.jitter", f"is larger than the delay; {effect}"
-        hello_bps = _HELLO_BITS / min(map(scenario.hello_s, (link.a, link.b)))
-        if link.rate_bps and hello_bps > link.rate_bps / 2:
+        hello_bps = HELLO_BITS / min(scenario.hellos_s(link))
+        if link.rate_bps and hello_bps > CONTROL_SHARE * link.rate_bps:
             need = f"RSVP's Hellos alone take {format_rate(round(hello_bps))}"
             yield f"links.{name}.rate", f"{need}; raise it, or give its routers a longer hello"
     for name, router in scenario.routers.items():

@@ -31,7 +31,10 @@ class Lane(IntEnum):
 
 
 class Allowance:
-    """One port's. Whoever waits is served in turn, and says only then what there is to say."""
+    """One port's. Whoever waits is served in turn, and says only then what there is to say.
+
+    `rate_bps` gives what Hellos leave of the port's share.
+    """
 
     def __init__(self, clock: Clock, rate_bps: Callable[[], float]) -> None:
         self._clock = clock
@@ -61,7 +64,7 @@ class Allowance:
     def charge(self, frame_bytes: int) -> None:
         """Pay for a frame that could not wait. Those that can will wait the longer."""
         since_s = max(self._paid_until_s, self._clock.now - _SAVED_S)
-        self._paid_until_s = since_s + 8 * frame_bytes / (PORT_SHARE * self._rate_bps())
+        self._paid_until_s = since_s + 8 * frame_bytes / self._rate_bps()
 
     def _serve(self) -> None:
         while any(self._lanes) and self._paid_until_s <= self._clock.now + _ROUNDING_S:

@@ -66,14 +66,16 @@ class Terminus:
         """What a new LSP's label is to add to the bits of each frame."""
         self._serial = (self._serial + 1) % _SERIALS
         bits = self._serial << _SERIAL_SHIFT | ON_BACKUP * bool(lsp.leg)
-        self._by_bits = {b: old for b, old in self._by_bits.items() if not old.removed}
         self._by_bits[bits] = lsp
         return bits
 
+    def remove(self, lsp: Lsp) -> None:
+        self.lsps.remove(lsp)
+        self._by_bits = {bits: kept for bits, kept in self._by_bits.items() if kept is not lsp}
+
     def lsp_of(self, bits: int) -> Lsp | None:
         """The LSP by which a frame came, unless that has been torn down."""
-        lsp = self._by_bits.get(bits & WHICH_LSP)
-        return None if lsp is None or lsp.removed else lsp
+        return self._by_bits.get(bits & WHICH_LSP)
 
     def newest(self, leg: int = 0) -> Lsp | None:
         """The latest LSP that was signalled as the working one (0) or its backup (1)."""

@@ -7,7 +7,7 @@ import os
 import socket
 import struct
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import scapy.layers.l2  # noqa: F401  (tells scapy that these interfaces are Ethernet)
 from scapy.arch.linux import L2Socket
@@ -17,6 +17,7 @@ from agents.linux.carrier import CarrierWatch
 from agents.linux.channel import Channel, enlarge_buffers
 from agents.linux.ring import Ring
 from agents.linux.tun import TUN_NAME, Tun
+from agents.platform import LinkUse
 
 _ETH_P_MPLS = 0x8847
 _IP_ROUTER_ALERT = 5
@@ -69,6 +70,9 @@ class Sockets:
 
     def adjacency_changed(self, neighbour: str, up: bool) -> None:
         self._supervisor.send({"neighbour": neighbour, "up": up})
+
+    def advertise(self, links: Mapping[str, LinkUse]) -> None:
+        self._supervisor.send({"use": links})
 
     def read_rsvp(self, limit: int) -> Iterator[tuple[bytes, str | None]]:
         """Up to `limit` packets, each with the neighbour it came from (None for a host)."""

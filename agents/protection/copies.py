@@ -14,7 +14,8 @@ from functools import partial
 from agents.forwarding.allowance import Lane
 from agents.node import Node
 from agents.protection.backward import BackwardHop
-from agents.protection.reroute import MARGIN_S, detection_s
+from agents.protection.reroute import MARGIN_S
+from agents.rsvp.hello import detection_s
 from agents.rsvp.te import Route
 from agents.wire.mpls import CHANNEL_BITS, CONTROL_WORD_BYTES, ETHERNET_BYTES, sequence_of, unwrap
 from agents.wire.notice import Kind, Notice

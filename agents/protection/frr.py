@@ -107,7 +107,8 @@ class _HeadEnd(_Protector):
         bare = [
             hop for hop in pairwise(lsp.route) if not flags.get(hop[0], 0) & PROTECTION_AVAILABLE
         ]
-        awaited = node.clock.now < self._changed_s + _PATIENCE_S and any(
+        patience_s = _PATIENCE_S + node.te.signalling_s(lsp.route)
+        awaited = node.clock.now < self._changed_s + patience_s and any(
             Detour(a, b, b).exists(node.te) for a, b in bare
         )
         row: Row = {"protected": not bare, "ready": not awaited}

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import dropwhile, pairwise
 
 from agents.clock import Timer
+from agents.forwarding.port import Port
 from agents.protection.bypass import Bypasses, Detour
 from agents.rsvp import ero
 from agents.rsvp.errors import Problem, Refusal
 from agents.rsvp.speaker import Speaker
-from agents.rsvp.state import Lsp, lifetime_s
+from agents.rsvp.state import Carrier, Lsp, lifetime_s
 from agents.rsvp.tunnel import Tunnel
 from agents.wire import objects as o
 from agents.wire.mpls import BOTTOM, TTL
@@ -74,18 +76,17 @@ class LocalRepair:
         ahead = list(
             dropwhile(lambda hop: detour.merge_point not in ero.members(node, hop), lsp.ahead)
         )
-        head = self._bypass.head
         self._backup = Lsp(
             lsp.session,
             replace(lsp.sender, sender=address),
             self._backup_path(),
             owner=self,
-            carrier=lambda packet: head(BOTTOM | TTL, packet),
+            carrier=Carrier(partial(self._bypass.head, BOTTOM | TTL), self._bypass_port),
             ahead=(Prefix(node.te.routers[detour.merge_point].address), *ahead[1:]),
         )
         self._speaker.add(self._backup)
         self._speaker.announce(self._backup)
-        self._unanswered.after(lifetime_s(node.config.refresh_s))
+        self._unanswered.after(lifetime_s(self._backup.path_refresh.period_s))
         self._set_flags()
         self._speaker.report(lsp, Refusal(Problem.LOCALLY_REPAIRED))
         return True
@@ -145,7 +146,11 @@ class LocalRepair:
                 self._bypass_overdue.after(_BYPASS_PATIENCE_S)
 
     def _try_another(self) -> None:
-        if self._detour and self._bypass and not self._bypass.up:
+        if not self._detour or not self._bypass or self._bypass.up:
+            return
+        if self._bypass.legs[0].is_within_set_up_time:
+            self._bypass_overdue.after(_BYPASS_PATIENCE_S)
+        else:
             self._silent.add(self._detour)
             self.update()
             self._speaker.announce(self._lsp)
@@ -164,6 +169,9 @@ class LocalRepair:
         self._lsp.detour = current.route
         next_hop.point(way.port, self._merge_label, way.label)
         return True
+
+    def _bypass_port(self) -> Port | None:
+        return self._lsp.next_hop.port if self._lsp.next_hop else None
 
     def _set_flags(self) -> None:
         """What the ingress learns from the recorded route (section 4.4)."""

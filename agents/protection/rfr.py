@@ -14,9 +14,9 @@ from agents.forwarding.resequencer import Resequencer
 from agents.forwarding.terminus import ON_BACKUP, WHICH_LSP, Terminus
 from agents.protection.backward import BackwardHop
 from agents.protection.copies import Reporter
-from agents.protection.reroute import detection_s
 from agents.protection.rfr_states import RfrTurntable
 from agents.protection.switchover import TurningRound
+from agents.rsvp.hello import detection_s
 from agents.rsvp.state import Lsp
 from agents.rsvp.te import Route
 from agents.scheme import Stage

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, ClassVar
 
 from agents.forwarding.port import Forward
 from agents.protection.backward import CONGESTION, Alternative, BackwardHop, Turntable
-from agents.protection.reroute import MARGIN_S, detection_s
+from agents.protection.reroute import MARGIN_S
 from agents.rsvp.bindings import LINGER_S
+from agents.rsvp.hello import detection_s
 from agents.rsvp.state import Lsp
 from agents.rsvp.te import Route
 from agents.scheme import Scheme, Stage

@@ -97,7 +97,7 @@ class Bindings:
         """The LSP is torn down."""
         self.unbind(lsp)
         if terminus := lsp.terminus:
-            terminus.lsps.remove(lsp)
+            terminus.remove(lsp)
             if not terminus.lsps:
                 self._closing[terminus].after(TERMINUS_LINGER_S + lsp.hold_s)
         for stage in lsp.stages:

@@ -3,20 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
+from itertools import pairwise
 
 from agents.clock import Timer
 from agents.forwarding.port import Port
-from agents.node import Node, Row
+from agents.node import Node, Row, rsvp_packet
+from agents.rsvp.te import Hop, Route, TeDatabase
+from agents.wire.ip import Datagram
 from agents.wire.objects import HelloAck, HelloRequest
 from agents.wire.rsvp import Message, MessageType
 
 DEAD_INTERVALS = 3.5
 _OVERDUE_INTERVALS = 1.25
+_PROBED_INTERVALS = 1.5
 _PROBES_PER_INTERVAL = 8
 """An overdue neighbour is asked this often, so that a lossy link is not taken for a dead one."""
 _SILENT_INTERVAL_S = 0.5
 _LEAST_STALL_S = 0.002
 _LONGEST_EXCUSE_S = 1.0
+HELLO_BYTES = 40
+"""Of the IP packet."""
+_REMEMBERED_HELLOS = 4096
+"""A link's Hellos are all alike, so each is made and read only once."""
+
+
+def detection_s(te: TeDatabase, route: Route) -> float:
+    """The longest that a silent failure on the route goes unnoticed."""
+    return max((_silence_s(te, hop) + te.delay_s(hop) for hop in pairwise(route)), default=0.0)
+
+
+def _silence_s(te: TeDatabase, hop: Hop) -> float:
+    """After this a neighbour is lost. Jitter can bring one Hello early and the next late."""
+    return DEAD_INTERVALS * te.hello_s(*hop) + 2 * te.jitter_s(hop)
 
 
 class Adjacency:
@@ -26,8 +45,7 @@ class Adjacency:
         self._node = node
         self._port = port
         self._changed = changed
-        self._interval_s = node.te.hello_s(node.name, port.neighbour)
-        self._delay_s = node.te.delay_s((node.name, port.neighbour))
+        self._read_link()
         # Section 5.3 spares a request to a neighbour that has just sent one. Were both to do
         # that, they would take turns at silence, so one end always asks.
         self._leads = port.address < port.neighbour_address
@@ -74,7 +92,7 @@ class Adjacency:
                 self._first_answer_s = self._answer_due_s()
             self._theirs, self._speaks, self._heard_s = theirs, True, now
         if isinstance(hello, HelloRequest):
-            self._send(HelloAck(self._instance, theirs))
+            self._send(theirs, asks=False)
         if current:
             self._set(True, "Hello heard")
         self._schedule()
@@ -102,10 +120,18 @@ class Adjacency:
         if late_s > max(self._interval_s / 4, _LEAST_STALL_S):
             self._excused_until_s = self._answer_due_s()
 
+    def _read_link(self) -> None:
+        te, hop = self._node.te, (self._node.name, self._port.neighbour)
+        self._interval_s: float = te.hello_s(*hop)
+        self._delay_s: float = te.delay_s(hop)
+        # A request and its ack may each meet jitter, and wait for a frame that has begun to leave.
+        usual_s = _OVERDUE_INTERVALS * self._interval_s + 2 * (te.frames_s(hop) + te.jitter_s(hop))
+        self._dead_s = _silence_s(te, hop)
+        self._overdue_s = min(usual_s, self._dead_s - _PROBED_INTERVALS * self._interval_s)
+
     def _link_changed(self) -> None:
-        node, neighbour, before_s = self._node, self._port.neighbour, self._delay_s
-        self._interval_s = node.te.hello_s(node.name, neighbour)
-        self._delay_s = node.te.delay_s((node.name, neighbour))
+        before_s = self._delay_s
+        self._read_link()
         if self._delay_s > before_s:  # which leaves a gap in the Hellos
             self._first_answer_s = self._answer_due_s()
 
@@ -113,7 +139,7 @@ class Adjacency:
         return self._node.clock.now + 2 * self._delay_s + 2 * self._interval_s
 
     def _dead_at_s(self) -> float:
-        due_s = max(self._heard_s + DEAD_INTERVALS * self._interval_s, self._first_answer_s)
+        due_s = max(self._heard_s + self._dead_s, self._first_answer_s)
         return min(max(due_s, self._excused_until_s), due_s + _LONGEST_EXCUSE_S)
 
     def _schedule(self) -> None:
@@ -123,7 +149,7 @@ class Adjacency:
                 self._asked_s + max(interval_s, 0 if self._speaks else _SILENT_INTERVAL_S)
             )
             return
-        overdue_s = self._heard_s + _OVERDUE_INTERVALS * interval_s
+        overdue_s = self._heard_s + self._overdue_s
         due_s = max(overdue_s, self._asked_s + interval_s / _PROBES_PER_INTERVAL)
         if self._leads:
             due_s = min(due_s, self._asked_s + interval_s)
@@ -142,8 +168,24 @@ class Adjacency:
 
     def _ask(self) -> None:
         self._asked_s = self._node.clock.now
-        self._send(HelloRequest(self._instance, self._theirs))
+        self._send(self._theirs, asks=True)
 
-    def _send(self, hello: HelloRequest | HelloAck) -> None:
-        message = Message(MessageType.HELLO, (hello,), send_ttl=1)
-        self._node.send_rsvp(message, self._port.neighbour_address, self._port)
+    def _send(self, theirs: int, asks: bool) -> None:
+        port = self._port
+        packet = _packet(asks, self._instance, theirs, port.address, port.neighbour_address)
+        self._node.platform.send_ip(packet, port.neighbour)
+
+
+@lru_cache(_REMEMBERED_HELLOS)
+def _packet(asks: bool, ours: int, theirs: int, source: str, destination: str) -> bytes:
+    hello = HelloRequest(ours, theirs) if asks else HelloAck(ours, theirs)
+    return rsvp_packet(Message(MessageType.HELLO, (hello,), send_ttl=1), source, destination)
+
+
+@lru_cache(_REMEMBERED_HELLOS)
+def read_plain_hello(packet: bytes) -> tuple[str, HelloRequest | HelloAck] | None:
+    """The source and content of a packet of HELLO_BYTES, if it is a Hello."""
+    datagram = Datagram.decode(packet)
+    message = Message.decode(datagram.payload)
+    hello = message.find(HelloRequest) or message.find(HelloAck)
+    return (datagram.source, hello) if hello and message.type == MessageType.HELLO else None

@@ -21,7 +21,8 @@ _BREAK_AFTER_S = 0.2
 """Make before break: the old LSP stays this long after traffic has moved."""
 _BROKEN_FOR_S = 1.0
 """A link that a PathErr blames is avoided until the IGP has spoken, or for this long."""
-_FULL_FOR_S = 5.0
+_SOONEST_FULL_S, _FULL_FOR_S = 0.1, 5.0
+"""Likewise for a full link. The time doubles with each refusal, as not all routers advertise."""
 _SOONEST_RETRY_S = 0.01
 _LONGEST_RETRY_S = 2.0
 _UNANSWERED_S = 1.0
@@ -39,7 +40,10 @@ class Leg:
         self.route: Route = ()
         """The route that it has, or last had or tried."""
         self.reason = _SIGNALLING
-        self.placeable = True
+        self.blocked: NoPath | None = None
+        """Why it has no route to try."""
+        self._hopeless = False
+        """It was refused for a reason that another route would not mend."""
         self.rests_until_s = 0.0
         """Nothing is signalled before this."""
         self._tunnel = tunnel
@@ -48,7 +52,7 @@ class Leg:
         self._pending: Lsp | None = None
         self._turn_s: float | None = None
         self._signalled_s = 0.0
-        self._failures = 0
+        self._failures = self._refusals = 0
         self._was_up = False
         self._timer = Timer(tunnel.node.clock, self._evaluate)
 
@@ -57,12 +61,26 @@ class Leg:
         return [lsp for lsp in (self.current, self._pending) if lsp]
 
     @property
+    def placeable(self) -> bool:
+        """False while nothing is being done that could bring it up."""
+        return self.current is not None or not (self.blocked or self._hopeless)
+
+    @property
     def explanation(self) -> str:
         """Why it is down, or nothing if it is up."""
-        pending, waited_s = self._pending, self._node.clock.now - self._signalled_s
-        if pending and not self.current and waited_s > _UNANSWERED_S:
+        pending = self._pending
+        if pending and not self.current and not self.is_within_set_up_time:
             return f"{_SIGNALLING}; no Resv has come from {pending.route[1]}"
         return self.reason
+
+    @property
+    def is_within_set_up_time(self) -> bool:
+        """Whether a Path is out, and its answer not yet overdue."""
+        if self._pending is None:
+            return False
+        te, route = self._node.te, self._pending.route
+        usual_s = _UNANSWERED_S + 2 * (te.delay_s(route) + te.signalling_s(route))
+        return self._node.clock.now <= self._signalled_s + usual_s
 
     def send(self, bits: int, payload: bytes) -> bool:
         if self.current and self.current.next_hop:
@@ -87,6 +105,7 @@ class Leg:
         if self.current is None:
             self.reason = reason
         self._speaker.remove(lsp)
+        self.blocked = None
         backoff_s = _SOONEST_RETRY_S * (2 ** min(self._failures, 10) - 1)
         self._failures += 1
         self.rests_until_s = self._node.clock.now + wait_s
@@ -103,13 +122,13 @@ class Leg:
         if lsp is not self._pending:
             return
         if self._tunnel.needs_our_egress and not lsp.egress_is_ours:
-            self.placeable = self.current is not None
+            self._hopeless = self.current is None
             reason = "the egress lacks its scheme, or a router on the way strips our objects"
             self.release(lsp, reason, _FULL_FOR_S)
             return
         old, self.current, self._pending = self.current, lsp, None
         self.route = self._tunnel.routing.kept[self.index] = lsp.route
-        self.reason, self.placeable, self._failures = "", True, 0
+        self.reason, self._hopeless, self._failures, self._refusals = "", False, 0, 0
         if old:
             self._node.clock.after(_BREAK_AFTER_S, lambda: self._speaker.remove(old))
         event = "backup_up" if self.index else "moved" if old else "lsp_up"
@@ -128,21 +147,31 @@ class Leg:
         node, full = self._node, error.error_code in _FULL
         # Our routers give the address of the link at fault. Others may give any of their own.
         hop = node.te.hop_from(error.node)
-        hop = hop if hop in list(pairwise(lsp.route)) else None
+        hops = list(pairwise(lsp.route))
+        if hop and lsp.two_way and hop not in hops:
+            hop = hop[1], hop[0]
+        hop = hop if hop in hops else None
         place = f"link {hop[0]}-{hop[1]}" if hop else node.te.owners.get(error.node, error.node)
         reason = f"{place}: {describe(error.error_code, error.error_value)}"
         if hop and (error.error_code, error.error_value) == Problem.NO_ROUTE.value:
             reason = f"{place} is down"
+        if full:
+            self._tunnel.routing.refused(lsp, error)
         if hop:
-            # Unequal waits keep two tunnels from asking for the same room at once for ever.
-            wait_s = _FULL_FOR_S * node.random.uniform(0.8, 1.2) if full else _BROKEN_FOR_S
-            self._tunnel.routing.obstacles[hop] = Obstacle(
-                node.clock.now + wait_s, reason, not full
-            )
+            until_s = node.clock.now + (self._full_for_s(lsp.route) if full else _BROKEN_FOR_S)
+            self._tunnel.routing.obstacles[hop] = Obstacle(until_s, reason, not full)
             self._failures = 0  # the next try avoids that link, so it need not wait
         elif self.current is None:
-            self.placeable = False
+            self._hopeless = True
         self.release(lsp, reason)
+
+    def _full_for_s(self, route: Route) -> float:
+        """Unequal waits keep two tunnels from asking for the same room at once for ever."""
+        te = self._node.te
+        first_s = _SOONEST_FULL_S + 2 * te.delay_s(route) + te.signalling_s(route)
+        wait_s = min(first_s * 2 ** min(self._refusals, 8), max(_FULL_FOR_S, 4 * first_s))
+        self._refusals += 1
+        return float(wait_s * self._node.random.uniform(0.5, 1.5))
 
     def _is_cut(self, lsp: Lsp) -> bool:
         return not self._node.te.down.isdisjoint(pairwise(lsp.route))
@@ -155,15 +184,17 @@ class Leg:
         if self.current and self.current.route == routing.given[self.index]:
             return  # perhaps through a bypass, until the repair
         try:
-            route = routing.choose(self.index)
+            route, self.blocked = routing.choose(self.index), None
         except NoPath as error:
+            route, self.blocked = (), error.with_traceback(None)
             if self.current is None:
-                self.reason, self.placeable = str(error), False
+                self.reason = str(error)
                 self.route = self.route or routing.given[self.index]
-            route = ()
+                self._free_from_trap()
         if self._pending and self._pending.route != route:
             abandoned, self._pending = self._pending, None
             self._speaker.remove(abandoned)
+            routing.claim()
         if route and not self._pending and not (self.current and self.current.route == route):
             if self._turn_s is None:
                 self._turn_s = self._speaker.set_ups.take_turn_s()
@@ -172,6 +203,15 @@ class Leg:
             else:
                 self._turn_s = None
                 self._signal(route)
+
+    def _free_from_trap(self) -> None:
+        """Until the tunnel carries traffic, its other leg may as well start again."""
+        tunnel, routing = self._tunnel, self._tunnel.routing
+        if len(tunnel.legs) == 2 and not tunnel.sent and routing.is_trapped(self.index):
+            other, routing.kept = tunnel.legs[1 - self.index], [(), ()]
+            for lsp in other.lsps:
+                other.release(lsp, "it left no room for a disjoint path")
+            self.reconsider()
 
     def _signal(self, route: Route) -> None:
         tunnel, speaker = self._tunnel, self._speaker
@@ -193,7 +233,8 @@ class Leg:
             stages=tunnel.stages,
         )
         speaker.add(lsp)
-        if speaker.admission.fits(lsp, port, lsp.bandwidth_bps, lsp.shared):
-            speaker.changed(lsp)
-        else:
+        tunnel.routing.claim()
+        if speaker.admission.full_port(lsp, lsp.bandwidth_bps, lsp.shared):
             speaker.fail(lsp, Problem.NO_BANDWIDTH)
+        else:
+            speaker.changed(lsp)

@@ -13,7 +13,7 @@ from agents.wire import objects as o
 from agents.wire.errors import Malformed
 from agents.wire.intserv import CONTROLLED_LOAD, Adspec, Flowspec, SenderTspec
 from agents.wire.objects import RsvpObject, Unknown
-from agents.wire.private import PrivateObject, Treatment
+from agents.wire.private import PrivateObject, Treat, Treatment
 from agents.wire.routes import ExplicitRoute, Prefix, RecordedLabel, RecordRoute, Subobject
 from agents.wire.rsvp import KNOWN, Message, MessageType
 
@@ -26,6 +26,8 @@ LARGEST_BYTES = CORE_MTU - 24
 Extra = Sequence[RsvpObject]
 """What a tear or an error passes on from the one that caused it (RFC 2205 section 3.10)."""
 
+_UNSTAMPED = o.TimeValues(0)
+_FRESH = Treat.FRESH.value
 _NOT_TE = (o.PlainSession, o.PlainSenderTemplate, o.PlainFilterSpec)
 
 
@@ -58,18 +60,42 @@ def without_record(message: Message) -> Message:
     return replace(message, objects=tuple(kept))
 
 
+def stamped(message: Message, refresh_s: float, fresh: bool = False) -> Message:
+    """A Path or Resv as it leaves. What is written here is no news, whenever it changes."""
+
+    def stamp(item: RsvpObject) -> RsvpObject:
+        if isinstance(item, o.TimeValues):
+            return _time_values(refresh_s)
+        if fresh and isinstance(item, Treatment):
+            return replace(item, flags=item.flags | _FRESH)
+        return item
+
+    return replace(message, objects=tuple(map(stamp, message.objects)))
+
+
+def is_fresh(lsp: Lsp) -> bool:
+    """Whether the next router can be sure to see the tunnel's first packet."""
+    treatment = lsp.treatment
+    began = lsp.was_answered or lsp.carrier
+    return bool(treatment and treatment.flags & Treat.FRESH and not began)
+
+
 def path(node: Node, lsp: Lsp) -> Message:
-    """The Path for the next router."""
+    """The Path for the next router, yet to be stamped."""
     came = lsp.path
     added = [item for stage in lsp.stages for item in stage.path_objects(lsp)]
     record = came.find(RecordRoute)
+    passed = (
+        replace(item, flags=item.flags & ~_FRESH) if isinstance(item, Treatment) else item
+        for item in passed_on(came.objects)
+    )
     items = (
         lsp.session,
         own_hop(node, lsp),
-        _time_values(node),
+        _UNSTAMPED,
         ExplicitRoute(lsp.ahead) if lsp.ahead else None,
         came.require(o.LabelRequest),
-        *_merged(passed_on(came.objects), added),
+        *_merged(passed, added),
         *_sender_descriptor(node, lsp),
         RecordRoute((Prefix(node.address), *record.hops)) if record else None,
     )
@@ -91,7 +117,7 @@ def resv(node: Node, senders: Sequence[tuple[Lsp, Upstream]]) -> Message:
     flowspec = max((_flowspec(lsp) for lsp, _ in senders), key=lambda spec: spec.rate)
     descriptors = [item for lsp, upstream in senders for item in _descriptor(node, lsp, upstream)]
     lsp, upstream = senders[0]
-    head = (lsp.session, _reply_hop(node, upstream), _time_values(node), style(lsp), flowspec)
+    head = (lsp.session, _reply_hop(node, upstream), _UNSTAMPED, style(lsp), flowspec)
     return Message(MessageType.RESV, (*head, *descriptors))
 
 
@@ -143,8 +169,8 @@ def _reply_hop(node: Node, upstream: Upstream) -> o.Hop:
     return o.Hop(address, upstream.hop.logical_interface)
 
 
-def _time_values(node: Node) -> o.TimeValues:
-    return o.TimeValues(min(max(round(node.config.refresh_s * 1e3), 1), 2**32 - 1))
+def _time_values(refresh_s: float) -> o.TimeValues:
+    return o.TimeValues(min(max(round(refresh_s * 1e3), 1), 2**32 - 1))
 
 
 def _filter(upstream: Upstream) -> o.FilterSpec:

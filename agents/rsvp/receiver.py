@@ -51,7 +51,7 @@ class Receiver:
             self._refuse(message, port, refusal, flow)
 
     def _path(self, message: Message, port: Port | None) -> None:
-        node, speaker = self._node, self._speaker
+        node = self._node
         hop, sender = message.require(o.Hop), message.require(o.SenderTemplate)
         refresh_s = _refresh_s(message)
         message.require(SenderTspec)
@@ -71,7 +71,7 @@ class Receiver:
         if lsp is None or upstream is None or upstream.path != message or not settled:
             lsp, upstream = self._accept_path(lsp, message, port, hop, sender)
         elif node.clock.now < upstream.heard_s + SOONEST_REFRESH * refresh_s:
-            speaker.send_resv(lsp)
+            lsp.resv_refresh.send_now()
         upstream.heard_s = node.clock.now
         upstream.expiry.after(lifetime_s(refresh_s))
 
@@ -91,12 +91,13 @@ class Receiver:
         # A backup LSP whose protected LSP we do not know: the session names the true sender.
         true_sender = sender if port else replace(sender, sender=session.extended_tunnel_id)
         new = Lsp(session, lsp.sender if lsp else true_sender, message, port=out, ahead=ahead)
+        new.came_by = lsp.came_by if lsp else port
         if out and not out.up and not (lsp and lsp.repaired):
             raise Refusal(Problem.NO_ROUTE, out.address)
         # The egress chooses the style, and may have chosen another than the Path asks for.
         shared = messages.style(lsp or new) == o.SHARED_EXPLICIT
-        if out and not speaker.admission.fits(new, out, new.bandwidth_bps, shared):
-            raise Refusal(Problem.NO_BANDWIDTH, out.address)
+        if full := speaker.admission.full_port(new, new.bandwidth_bps, shared):
+            raise Refusal(Problem.NO_BANDWIDTH, full.address)
         if lsp and (lsp.port is not out or _schemes(lsp) != _schemes(new)):
             for old in list(lsp.upstreams.values()):
                 speaker.drop_upstream(lsp, old)
@@ -115,6 +116,9 @@ class Receiver:
         if lsp.terminus and lsp.treatment and lsp is lsp.terminus.newest(lsp.leg):
             lsp.terminus.treatment = replace(lsp.terminus.treatment, hold_us=lsp.treatment.hold_us)
         speaker.changed(lsp)
+        if is_new and lsp.terminus and lsp.two_way == "forward":  # no Resv comes to an egress
+            victims = speaker.admission.reserve(lsp, lsp.bandwidth_bps, shared)
+            speaker.preempt(victims, f"by {lsp.about[0]}")
         return lsp, upstream
 
     def _note_upstream(
@@ -169,13 +173,13 @@ class Receiver:
         if lsp.port:
             rate_bps = min(8 * reservation.flowspec.rate, lsp.bandwidth_bps)
             shared = reservation.style == o.SHARED_EXPLICIT
-            if not speaker.admission.fits(lsp, lsp.port, rate_bps, shared):
+            if full := speaker.admission.full_port(lsp, rate_bps, shared):
                 if lsp.reservation and lsp.reservation.label == label:  # RFC 2205 section 3.1.8
-                    speaker.report(lsp, Refusal(Problem.NO_BANDWIDTH, lsp.port.address))
+                    speaker.report(lsp, Refusal(Problem.NO_BANDWIDTH, full.address))
                     raise Refusal(Problem.NO_BANDWIDTH, flags=IN_PLACE)
-                speaker.fail(lsp, Problem.NO_BANDWIDTH)
+                speaker.fail(lsp, Problem.NO_BANDWIDTH, full)
                 raise Refusal(Problem.NO_BANDWIDTH)
-            preempted = speaker.admission.reserve(lsp, lsp.port, rate_bps, shared)
+            preempted = speaker.admission.reserve(lsp, rate_bps, shared)
         if lsp.reservation is None or lsp.repaired:
             speaker.path_answered(lsp)
         lsp.reservation, lsp.repaired = reservation, False
@@ -184,9 +188,7 @@ class Receiver:
             lsp.owner.lsp_up(lsp)
         if not lsp.removed:
             speaker.changed(lsp)
-        for victim in preempted:
-            self._node.log("preempted", f"by {lsp.about[0]}", victim.about)
-            speaker.fail(victim, Problem.PREEMPTED)
+        speaker.preempt(preempted, f"by {lsp.about[0]}")
 
     def _path_err(self, message: Message, port: Port | None) -> None:
         sender, error = message.require(o.SenderTemplate), message.require(o.ErrorSpec)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice, pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 from agents.rsvp import cspf
+from agents.rsvp.room import Claim
+from agents.rsvp.state import Lsp
 from agents.rsvp.te import Hop, Route
+from agents.wire.objects import ErrorSpec
 
 if TYPE_CHECKING:
     from agents.rsvp.tunnel import Tunnel
@@ -21,8 +24,12 @@ class NoPath(Exception):
     """Its text is the reason, as `status` shows it."""
 
 
+class Waiting(NoPath):
+    """Whether there is a path is for the other direction to say."""
+
+
 class Obstacle(NamedTuple):
-    """What a PathErr has taught about a link."""
+    """Why a link cannot be used."""
 
     until_s: float
     reason: str
@@ -31,24 +38,28 @@ class Obstacle(NamedTuple):
 
 
 class Routing:
-    """A given path comes first, then that of the opposite direction, then a computed one."""
+    """A given path comes first, then one that is kept, then a computed one."""
 
     def __init__(self, tunnel: Tunnel) -> None:
         self.obstacles: dict[Hop, Obstacle] = {}
+        """What PathErrs have taught, until the IGP has had time to."""
         self.kept: list[Route] = [(), ()]
         """Where each leg last came up. A scheme that does not reroute waits for that route."""
-        self.opposite: Callable[[int], Route] = lambda leg: ()
-        self.given = (tunnel.config.path, tunnel.config.backup)
+        self.given: tuple[Route, Route] = (tunnel.config.path, tunnel.config.backup)
         self._tunnel = tunnel
         self._config = tunnel.config
         self._node = tunnel.node
         self._te = tunnel.node.te
+        self._room = tunnel.speaker.room
+        self._full: dict[str, None] = {}
+        """The reasons of the links that the last search found full."""
         self.reroutes = any(scheme.reroutes for scheme in tunnel.schemes)
 
     def choose(self, leg: int) -> Route:
         """The route for the working LSP (0) or its backup (1). Raises NoPath."""
         given = self.given[leg]
-        for route in (given, self.opposite(leg), () if self.reroutes else self.kept[leg]):
+        self._full.clear()
+        for route in (given, () if self.reroutes else self.kept[leg]):
             if not route:
                 continue
             obstacle = next(filter(None, map(self._obstacle, pairwise(route))), None)
@@ -57,7 +68,41 @@ class Routing:
             # Only a failure moves an LSP off a given path, and only a full link off any other.
             if not (self.reroutes if obstacle.failure else route is not given):
                 raise NoPath(obstacle.reason)
+            if route is not given:
+                self.kept[leg] = ()
         return self._compute(leg)
+
+    def claim(self) -> None:
+        """Keep this router's other tunnels off the bandwidth that the legs hold or ask for."""
+        config = self._config
+        if config.bandwidth_bps:
+            routes = [lsp.route for leg in self._tunnel.legs for lsp in leg.lsps]
+            routes += [route[::-1] for route in routes if config.bidirectional]
+            hops = frozenset(hop for route in routes for hop in pairwise(route))
+            self._room.claim(self, Claim(hops, config.hold_priority, config.bandwidth_bps))
+
+    def close(self) -> None:
+        self._room.waiting.pop(self._tunnel.reconsider, None)
+        self.claim()
+
+    def refused(self, lsp: Lsp, error: ErrorSpec) -> None:
+        """A router has no room for that LSP."""
+
+    def is_trapped(self, leg: int) -> bool:
+        """Whether the leg has no path only because the other has taken the wrong one."""
+        config = self._config
+        if any(self.given) or not self._full or not self.kept[1 - leg]:
+            return False
+        ends = (self._node.name, *config.via, config.egress)
+        pair = [route for route in self._pair(ends, self._cost(weighted=False)) if route]
+        return len(pair) == 2 and self._is_quick_enough(*pair) and self.kept[1 - leg] not in pair
+
+    def _has_room(self, a: str, b: str) -> bool:
+        config = self._config
+        hops = ((a, b), (b, a))[: 1 + config.bidirectional]
+        return all(
+            self._room.fits(self, h, config.bandwidth_bps, config.setup_priority) for h in hops
+        )
 
     def _obstacle(self, hop: Hop) -> Obstacle | None:
         (a, b), node = hop, self._node
@@ -67,17 +112,23 @@ class Routing:
         if self._config.bandwidth_bps > (link.rate_bps or math.inf):
             return Obstacle(math.inf, f"link {a}-{b} is slower than its bandwidth", False)
         learnt = self.obstacles.get(hop)
-        return learnt if learnt and learnt.until_s > node.clock.now else None
+        if learnt and learnt.failure and learnt.until_s > node.clock.now:
+            return learnt
+        if self._config.bandwidth_bps and not self._has_room(a, b):
+            self._room.waiting[self._tunnel.reconsider] = None
+            learnt = Obstacle(math.inf, f"link {a}-{b}: no bandwidth", False)
+        if learnt is None or learnt.until_s <= node.clock.now:
+            return None
+        self._full[learnt.reason] = None
+        return learnt
 
     def _compute(self, leg: int) -> Route:
-        """Searches from the forward direction's ingress, so that both ends find the same."""
-        step = -1 if self._config.reverse else 1
-        ends = (self._node.name, *self._config.via, self._config.egress)[::step]
-        other = (self.given[1 - leg] or self.kept[1 - leg])[::step]
+        ends = (self._node.name, *self._config.via, self._config.egress)
+        other = self.given[1 - leg] or self.kept[1 - leg]
         too_slow: list[Route] = []
         for route in filter(None, self._candidates(leg, ends, other)):
             if self._is_quick_enough(route):
-                return route[::step]
+                return route
             too_slow.append(route)
         raise NoPath(self._explain(leg, too_slow))
 
@@ -87,11 +138,16 @@ class Routing:
         if other and len(self._tunnel.legs) > 1:
             stops = ends if leg == 0 else (ends[0], ends[-1])
             yield from (self._partner(other, stops, cost) for cost in costs)
-            return
-        if len(self._tunnel.legs) > 1:
+            # Any path is better than none, if the other leg has been crowded out of its own.
+            if self._tunnel.legs[1 - leg].lsps or not self._is_crowded(other):
+                return
+        elif len(self._tunnel.legs) > 1:
             yield from (self._pair(ends, cost)[leg] for cost in costs)
         if leg == 0:
             yield from (self._through(ends, cost) for cost in costs)
+
+    def _is_crowded(self, route: Route) -> bool:
+        return any(found and not found.failure for found in map(self._obstacle, pairwise(route)))
 
     def _is_quick_enough(self, *routes: Route) -> bool:
         most_s = (self._config.max_delay_s or math.inf) + _ROUNDING_S
@@ -103,7 +159,7 @@ class Routing:
         def cost(a: str, b: str) -> float:
             if excluded and not excluded.isdisjoint((a, b, f"{a}-{b}", f"{b}-{a}")):
                 return math.inf
-            if self._obstacle((b, a) if self._config.reverse else (a, b)):
+            if self._obstacle((a, b)):
                 return math.inf
             delay_s = self._te.neighbours[a][b].delay_s + cspf.HOP_COST_S
             for scheme in tunnel.schemes if weighted else ():
@@ -167,7 +223,8 @@ class Routing:
         if too_slow:
             least_ms = 1e3 * min(map(self._te.delay_s, too_slow))
             return f"the quickest {path} takes {least_ms:g} ms, which is more than its max_delay"
-        limits = [o.reason for o in self.obstacles.values() if o.until_s > now]
+        limits = list(self._full)[:3]
+        limits += [o.reason for o in self.obstacles.values() if o.failure and o.until_s > now]
         limits += [f"link {a}-{b} is down" for a, b in sorted(self._te.down) if a < b][:3]
         if config.bandwidth_bps:
             limits.append(f"it needs {config.bandwidth_bps / 1e6:g} Mbit/s")

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
+from agents.clock import Timer
 from agents.forwarding.port import Port
 from agents.node import Node, rsvp_packet
 from agents.rsvp import messages
-from agents.rsvp.admission import Admission
+from agents.rsvp.admission import Admission, Victim
+from agents.rsvp.advertiser import Advertiser
 from agents.rsvp.bindings import Bindings
 from agents.rsvp.errors import Problem, Refusal
 from agents.rsvp.messages import Extra
 from agents.rsvp.pace import Pace
-from agents.rsvp.state import Lsp, Refresh, Upstream
+from agents.rsvp.refresh import Refresh
+from agents.rsvp.room import Room
+from agents.rsvp.state import Lsp, Upstream
+from agents.wire.mpls import ETHERNET_BYTES
 from agents.wire.objects import (
     SHARED_EXPLICIT,
     ErrorSpec,
@@ -24,7 +30,9 @@ from agents.wire.rsvp import Message
 
 _FIRST_RETRY_S = 0.05
 _LONGEST_RETRY_S = 1.0
-_REPEAT_S = 0.1
+_TEAR_REPEATS, _TEAR_REPEAT_S = 2, 0.5
+"""Nothing acknowledges a PathTear, and one that is lost leaves bandwidth booked."""
+_MERGE_WAIT_S = 3.0
 _SET_UPS_AT_ONCE = 200
 SOONEST_REFRESH = 0.45
 """Of the refresh period. A Path that comes again sooner is a retry, and its Resv was lost."""
@@ -36,14 +44,15 @@ class Speaker:
     def __init__(self, node: Node) -> None:
         self.node = node
         self.admission = Admission(node)
+        self.room = Room(node, self.admission)
+        self._advertiser = Advertiser(node, self.admission)
         self.bindings = Bindings(node, self)
         self.sessions: dict[Session, dict[SenderTemplate, Lsp]] = {}
         # Some routers tell LSPs apart by sender and LSP id alone, so no two here share one.
         self._lsp_id = node.random.randrange(2**16)
         self._lsp_ids: set[int] = set()
         self.set_ups = Pace(node.clock, _SET_UPS_AT_ONCE)
-        self.renewals = Pace(node.clock, 1)
-        """For changes of a Path that are in no hurry."""
+        node.te.listeners.append(self._links_changed)
 
     def __iter__(self) -> Iterator[Lsp]:
         return iter([lsp for senders in self.sessions.values() for lsp in senders.values()])
@@ -60,8 +69,13 @@ class Speaker:
         return SenderTemplate(self.node.address, self._lsp_id)
 
     def add(self, lsp: Lsp) -> None:
-        lsp.make_timers(self.node.clock, self.send_path, self.send_resv, self._resv_timed_out)
+        node = self.node
+        lsp.path_refresh = Refresh(node, lambda: lsp.port_ahead, partial(self.send_path, lsp))
+        lsp.resv_refresh = Refresh(node, lambda: lsp.port_behind, partial(self.send_resv, lsp))
+        lsp.resv_expiry = Timer(node.clock, partial(self._resv_timed_out, lsp))
         self.sessions.setdefault(lsp.session, {})[lsp.sender] = lsp
+        if lsp.port:
+            self._advertiser.count(lsp.port.neighbour, 1)
 
     def changed(self, lsp: Lsp) -> None:
         """Let the stages know, and then the neighbours, if it makes a difference to them."""
@@ -74,48 +88,58 @@ class Speaker:
         self.send_path(lsp, only_news=True)
         self.send_resv(lsp, only_news=True)
 
-    def send_path(self, lsp: Lsp, only_news: bool = False) -> None:
+    def send_path(self, lsp: Lsp, only_news: bool = False) -> int:
+        """Returns the bytes that it has sent, as does `send_resv`."""
         if lsp.removed or lsp.terminus:
-            return
+            return 0
         refresh = lsp.path_refresh
         if lsp.port and not lsp.port.up:
             if not lsp.repaired and not only_news:
                 # Again and again until the LSP is torn down, as a PathErr can be lost.
-                refresh.timer.after(self._retry_s(lsp))
+                refresh.after(self._retry_s(lsp))
                 self.report(lsp, Refusal(Problem.NO_ROUTE, lsp.port.address))
-            return
+            return 0
         message = messages.path(self.node, lsp)
-        if _is_due(refresh, message, only_news, lsp.repeats):
-            answered = lsp.reservation and not lsp.repaired
-            refresh.timer.after(self._refresh_s(refresh) if answered else self._retry_s(lsp))
-            if messages.fits(message):
-                self._send_downstream(lsp, message)
-            elif messages.fits(shorter := messages.without_record(message)):
-                self._send_downstream(lsp, shorter)
-                self.report(lsp, Refusal(Problem.RRO_TOO_LARGE))
-            else:
-                self.report(lsp, Refusal(Problem.MESSAGE_TOO_BIG))
+        if not refresh.is_due(message, only_news, lsp.repeats):
+            return 0
+        if lsp.reservation and not lsp.repaired:
+            refresh.keep_up()
+        else:
+            refresh.after(self._retry_s(lsp))
+        message = messages.stamped(message, refresh.period_s, messages.is_fresh(lsp))
+        if messages.fits(message):
+            return self._send_downstream(lsp, message)
+        if not messages.fits(shorter := messages.without_record(message)):
+            self.report(lsp, Refusal(Problem.MESSAGE_TOO_BIG))
+            return 0
+        sent_bytes = self._send_downstream(lsp, shorter)
+        self.report(lsp, Refusal(Problem.RRO_TOO_LARGE))
+        return sent_bytes
 
-    def send_resv(self, lsp: Lsp, only_news: bool = False) -> None:
+    def send_resv(self, lsp: Lsp, only_news: bool = False) -> int:
         if not _can_reserve(lsp):
-            return
+            return 0
+        refresh, sent_bytes = lsp.resv_refresh, 0
         resvs = [(up, self._resv(lsp, up)) for up in lsp.upstreams.values()]
-        if _is_due(lsp.resv_refresh, [message for _, message in resvs], only_news, lsp.repeats):
+        if refresh.is_due([message for _, message in resvs], only_news, lsp.repeats):
             for upstream, message in resvs:
                 if not messages.fits(message):
                     message = messages.without_record(message)
                     self.report(lsp, Refusal(Problem.RRO_NOTIFICATION))
-                self.send_upstream(upstream, message)
-            lsp.resv_refresh.timer.after(self._refresh_s(lsp.resv_refresh))
+                message = messages.stamped(message, refresh.period_s)
+                sent_bytes += self.send_upstream(upstream, message)
+            refresh.keep_up()
+        return sent_bytes
 
     def path_answered(self, lsp: Lsp) -> None:
         """Go from retrying to refreshing."""
-        lsp.path_refresh.tries = 0
-        lsp.path_refresh.timer.after(self._refresh_s(lsp.path_refresh))
+        lsp.path_refresh.tries, lsp.was_answered = 0, True
+        lsp.path_refresh.keep_up()
 
-    def send_upstream(self, upstream: Upstream, message: Message) -> None:
-        if upstream.port is None or upstream.port.up:
-            self.node.send_rsvp(message, upstream.hop.address, upstream.port)
+    def send_upstream(self, upstream: Upstream, message: Message) -> int:
+        if upstream.port and not upstream.port.up:
+            return 0
+        return self.node.send_rsvp(message, upstream.hop.address, upstream.port)
 
     def report(self, lsp: Lsp, refusal: Refusal) -> None:
         """Tell the ingress, which may be this router."""
@@ -128,11 +152,21 @@ class Speaker:
         for upstream in lsp.upstreams.values():
             self.send_upstream(upstream, messages.path_err(upstream.path, error, extra))
 
-    def fail(self, lsp: Lsp, problem: Problem = Problem.NO_ROUTE) -> None:
-        """The LSP cannot go on from here."""
-        if not lsp.removed:
-            self.report(lsp, Refusal(problem, lsp.port.address if lsp.port else None))
-            self.unreserve(lsp)
+    def fail(self, lsp: Lsp, problem: Problem = Problem.NO_ROUTE, port: Port | None = None) -> None:
+        """The LSP cannot go on from here, because of `port` or else of the link ahead."""
+        if lsp.removed:
+            return
+        port = port or lsp.port
+        self.report(lsp, Refusal(problem, port.address if port else None))
+        self.unreserve(lsp)
+        for upstream in list(lsp.upstreams.values()) if lsp.terminus else ():
+            self.send_upstream(upstream, messages.resv_tear(self.node, lsp, upstream))
+            self.drop_upstream(lsp, upstream)
+
+    def preempt(self, victims: list[Victim], cause: str) -> None:
+        for lsp, port in victims:
+            self.node.log("preempted", cause, lsp.about)
+            self.fail(lsp, Problem.PREEMPTED, port)
 
     def unreserve(self, lsp: Lsp, extra: Extra = ()) -> None:
         """Give up the reservation, here and upstream, and ask for another."""
@@ -141,9 +175,9 @@ class Speaker:
         for upstream in lsp.upstreams.values():
             self.send_upstream(upstream, messages.resv_tear(self.node, lsp, upstream, extra))
         lsp.reservation, lsp.repaired, lsp.resv_refresh.sent = None, False, None
-        lsp.resv_refresh.timer.cancel()
+        lsp.resv_refresh.cancel()
         lsp.resv_expiry.cancel()
-        lsp.path_refresh.timer.after(self._retry_s(lsp))
+        lsp.path_refresh.after(self._retry_s(lsp))
         self.admission.release(lsp)
         self.bindings.unbind(lsp)
         if lsp.owner:
@@ -166,21 +200,20 @@ class Speaker:
         if lsp.removed:
             return
         lsp.removed = True
-        self.tear_downstream(lsp, extra)
+        if not lsp.terminus:
+            self._tear_downstream(lsp, messages.path_tear(self.node, lsp, extra), _TEAR_REPEATS)
         senders = self.sessions[lsp.session]
         del senders[lsp.sender]
         if not senders:
             del self.sessions[lsp.session]
         if lsp.owner and lsp.sender.sender == self.node.address and not lsp.carrier:
             self._lsp_ids.discard(lsp.sender.lsp_id)
-        for timer in (lsp.path_refresh.timer, lsp.resv_refresh.timer, lsp.resv_expiry):
+        for timer in (lsp.path_refresh, lsp.resv_refresh, lsp.resv_expiry):
             timer.cancel()
         self.admission.release(lsp)
+        if lsp.port:
+            self._advertiser.count(lsp.port.neighbour, -1)
         self.bindings.detach(lsp)
-
-    def tear_downstream(self, lsp: Lsp, extra: Extra = ()) -> None:
-        if lsp.carrier or (lsp.port and lsp.port.up):
-            self._send_downstream(lsp, messages.path_tear(self.node, lsp, extra))
 
     def port_changed(self, port: Port, cause: str) -> None:
         """A neighbour is lost or back (RFC 3209 section 5.4)."""
@@ -191,10 +224,19 @@ class Speaker:
                     self.send_path(lsp)
                 else:
                     self._next_router_lost(lsp, port.neighbour, cause)
-            # A protected LSP's state waits for the Path from a bypass (RFC 4090 section 7.2).
-            elif not port.up and not lsp.asks_for_protection:
+            elif not port.up:
                 for upstream in [up for up in lsp.upstreams.values() if up.port is port]:
-                    self.drop_upstream(lsp, upstream)
+                    self._previous_router_lost(lsp, upstream)
+
+    def _previous_router_lost(self, lsp: Lsp, upstream: Upstream) -> None:
+        """A protected LSP's state waits for the Path from a bypass (RFC 4090 section 7.2)."""
+        if not lsp.asks_for_protection:
+            self.drop_upstream(lsp, upstream)
+        elif lsp.treatment:  # which says how long a repair can take
+            upstream.expiry.by(self.node.clock.now + _MERGE_WAIT_S + lsp.hold_s)
+
+    def _links_changed(self) -> None:
+        self.preempt(self.admission.shed(), "as the link's rate was lowered")
 
     def _next_router_lost(self, lsp: Lsp, neighbour: str, cause: str) -> None:
         if lsp.repaired:
@@ -227,40 +269,33 @@ class Speaker:
                 return shared
         return messages.resv(self.node, [(lsp, upstream)])
 
-    def _send_downstream(self, lsp: Lsp, message: Message) -> None:
+    def _tear_downstream(self, lsp: Lsp, tear: Message, repeats: int) -> None:
+        if self.sessions.get(lsp.session, {}).get(lsp.sender, lsp) is not lsp:
+            return  # it has been set up again
+        if lsp.carrier or (lsp.port and lsp.port.up):
+            self._send_downstream(lsp, tear)
+        if repeats:
+            again = partial(self._tear_downstream, lsp, tear, repeats - 1)
+            self.node.clock.after(_TEAR_REPEAT_S, again)
+
+    def _send_downstream(self, lsp: Lsp, message: Message) -> int:
         packet = rsvp_packet(message, lsp.sender.sender, lsp.session.destination, alert=True)
         if lsp.carrier:
-            lsp.carrier(packet)
+            lsp.carrier.send(packet)
         elif lsp.port:
             self.node.platform.send_ip(packet, lsp.port.neighbour)
+        return ETHERNET_BYTES + len(packet)
 
     def _retry_s(self, lsp: Lsp) -> float:
         """Each hop retries on its own, so that a long lossy path is set up link by link."""
         node, refresh = self.node, lsp.path_refresh
         ahead = node.te.names(hop.address for hop in lsp.ahead if isinstance(hop, Prefix))
-        wait_s = 2 * node.te.delay_s((node.name, *ahead)) + _FIRST_RETRY_S * 2 ** min(
-            refresh.tries, 8
-        )
+        route = (node.name, *ahead)
+        wait_s = 2 * node.te.delay_s(route) + _FIRST_RETRY_S * 2 ** min(refresh.tries, 8)
         refresh.tries += 1
-        return min(wait_s, _LONGEST_RETRY_S, 0.9 * SOONEST_REFRESH * node.config.refresh_s)
-
-    def _refresh_s(self, refresh: Refresh) -> float:
-        """Jittered, so that routers do not fall into step (RFC 2205 section 3.7)."""
-        period_s = self.node.config.refresh_s * self.node.random.uniform(0.5, 1.5)
-        if not refresh.repeats:
-            return period_s
-        refresh.repeats -= 1
-        return min(period_s, _REPEAT_S)
+        wait_s = min(wait_s, _LONGEST_RETRY_S) + node.te.signalling_s(route)
+        return min(wait_s, 0.9 * SOONEST_REFRESH * refresh.period_s)
 
 
 def _can_reserve(lsp: Lsp) -> bool:
     return not lsp.removed and lsp.in_label is not None and bool(lsp.terminus or lsp.reservation)
-
-
-def _is_due(refresh: Refresh, content: object, only_news: bool, repeats: int) -> bool:
-    if content == refresh.sent:
-        return not only_news
-    if refresh.sent is not None:
-        refresh.repeats = repeats
-    refresh.sent = content
-    return True

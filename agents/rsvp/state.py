@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Protocol, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
-from agents.clock import Clock, Timer
+from agents.clock import Timer
 from agents.forwarding.port import NextHop, Port
 from agents.rsvp.te import Route
 from agents.wire.intserv import Flowspec, SenderTspec
@@ -29,6 +29,7 @@ from agents.wire.rsvp import Message
 
 if TYPE_CHECKING:
     from agents.forwarding.terminus import Terminus
+    from agents.rsvp.refresh import Refresh
     from agents.scheme import Stage
 
 T = TypeVar("T", bound=RsvpObject)
@@ -50,6 +51,13 @@ class Owner(Protocol):
 
     def lsp_failed(self, lsp: Lsp, error: ErrorSpec | None) -> None:
         """A PathErr has come or, with no `error`, the reservation is gone."""
+
+
+class Carrier(NamedTuple):
+    """A tunnel that takes an LSP's RSVP packets."""
+
+    send: Callable[[bytes], object]
+    port: Callable[[], Port | None]
 
 
 @dataclass(eq=False)
@@ -79,18 +87,6 @@ class Reservation:
         return next((item for item in self.others if isinstance(item, kind)), None)
 
 
-@dataclass(eq=False)
-class Refresh:
-    """When and what this router last sent in one direction."""
-
-    timer: Timer
-    sent: object = None
-    tries: int = 0
-    """Since the last answer or change."""
-    repeats: int = 0
-    """A change is sent again soon, as nothing acknowledges it."""
-
-
 @dataclass(eq=False, repr=False)
 class Lsp:
     """One sender of one session, at one router."""
@@ -103,8 +99,10 @@ class Lsp:
     upstreams: dict[str, Upstream] = field(default_factory=dict)
     port: Port | None = None
     """Towards the next router."""
-    carrier: Callable[[bytes], object] | None = None
-    """Instead of a port: takes each RSVP packet through a tunnel."""
+    came_by: Port | None = None
+    """Towards the previous router, even while a bypass stands in for that link."""
+    carrier: Carrier | None = None
+    """Instead of a port."""
     ahead: tuple[Subobject, ...] = ()
     """The explicit route from the next router on."""
     route: Route = ()
@@ -123,18 +121,12 @@ class Lsp:
     """While it is repaired, the bypass's route from this router on."""
     repeats: int = 2
     """How often a change of its Path or Resv is sent again."""
+    was_answered: bool = False
+    """It has had a reservation, so packets may have passed."""
     removed: bool = False
     path_refresh: Refresh = field(init=False)
     resv_refresh: Refresh = field(init=False)
     resv_expiry: Timer = field(init=False)
-
-    def make_timers(self, clock: Clock, *actions: Callable[[Lsp], object]) -> None:
-        path, resv, expiry = (Timer(clock, _bound(action, self)) for action in actions)
-        self.path_refresh, self.resv_refresh, self.resv_expiry = (
-            Refresh(path),
-            Refresh(resv),
-            expiry,
-        )
 
     @property
     def upstream(self) -> Upstream | None:
@@ -175,6 +167,25 @@ class Lsp:
         return treatment.leg if treatment else 0
 
     @property
+    def two_way(self) -> str | None:
+        """Which direction of a bidirectional LSP it is, if it is one."""
+        treatment = self.treatment
+        if treatment is None or not treatment.flags & Treat.BIDIRECTIONAL:
+            return None
+        return "reverse" if treatment.flags & Treat.REVERSE else "forward"
+
+    @property
+    def port_ahead(self) -> Port | None:
+        """By which its Path leaves."""
+        return self.carrier.port() if self.carrier else self.port
+
+    @property
+    def port_behind(self) -> Port | None:
+        """By which its Resv leaves, unless the IGP decides."""
+        upstream = self.upstream
+        return upstream.port if upstream else None
+
+    @property
     def hold_s(self) -> float:
         treatment = self.treatment
         return treatment.hold_us * 1e-6 if treatment else 0.0
@@ -204,7 +215,3 @@ class Lsp:
         """The addresses of the routers downstream, the nearest first."""
         record = self.reservation and self.reservation.record
         return [node.address for node in record.nodes] if record else []
-
-
-def _bound(action: Callable[[Lsp], object], lsp: Lsp) -> Callable[[], object]:
-    return lambda: action(lsp)

@@ -6,11 +6,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 
-from agents.config import CORE_MTU, UNLIMITED_RATE_BPS, TeLink, TeRouter
+from agents.config import CORE_MTU, UNLIMITED_RATE_BPS, TeLink, TeRouter, hello_interval_s
 
 Route = tuple[str, ...]
 """Routers by name, in order."""
 Hop = tuple[str, str]
+
+_MESSAGE_BITS = 2000
+"""About the size of a Path or a Resv."""
 
 
 class TeDatabase:
@@ -71,10 +74,19 @@ class TeDatabase:
         return sum(link.delay_s for link in self.links(route))
 
     def hello_s(self, router: str, neighbour: str) -> float:
-        """The interval at which `router` expects Hellos. It is longer on a very slow link."""
-        # A Hello jumps the queue, but must wait for a frame that has begun to leave.
-        frame_s = 8 * CORE_MTU / self.rate_bps((router, neighbour))
-        return max(self.routers[router].hello_s, frame_s / 2)
+        """The interval at which `router` expects Hellos. It is longer on a slow link."""
+        settings = self.routers[router]
+        rate_bps = self.rate_bps((router, neighbour))
+        return hello_interval_s(settings.hello_s, settings.hello_is_set, rate_bps)
+
+    def signalling_s(self, route: Route) -> float:
+        """The time that the route's links take to send one message for each LSP on them."""
+        counts = self.lsp_counts
+        return sum(
+            _MESSAGE_BITS * (counts.get((k.a, k.b), 0) + counts.get((k.b, k.a), 0)) / k.rate_bps
+            for k in self.links(route)
+            if k.rate_bps
+        )
 
     def jitter_s(self, route: Route) -> float:
         return sum(link.jitter_s for link in self.links(route))

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Callable
 
-from agents.clock import Timer
 from agents.config import TunnelConfig
 from agents.forwarding.chain import build_chain
 from agents.forwarding.expiry import unnumbered
 from agents.forwarding.port import Port, bare_hop
 from agents.node import Row
+from agents.rsvp.follower import Follower
 from agents.rsvp.leg import Leg
-from agents.rsvp.routing import Routing
+from agents.rsvp.routing import Routing, Waiting
 from agents.rsvp.speaker import Speaker
 from agents.rsvp.te import Route
 from agents.wire import objects as o
@@ -23,7 +24,8 @@ from agents.wire.private import Treat, Treatment
 from agents.wire.routes import RecordRoute
 from agents.wire.rsvp import Message, MessageType
 
-_FRESH_FOR_S = 1.0
+_SETTLING_S = 0.3
+"""For this long after reservations have changed, an LSP with no room may yet find some."""
 _NOT_READY = -1
 
 
@@ -52,7 +54,6 @@ class Tunnel:
         self.sequenced = any(scheme.sequenced for scheme in self.schemes)
         self.needs_our_egress = self.sequenced or any(scheme.marks for scheme in self.schemes)
         self.legs = [Leg(self, i) for i in range(max([1, *(s.legs for s in self.schemes)]))]
-        self.routing = Routing(self)
         self.sent = 0
         self.probed = config.probe
         self._ready_ttl = _NOT_READY
@@ -62,7 +63,7 @@ class Tunnel:
         """Called when a leg goes up or down."""
         self._epoch = node.random.randrange(2**32)
         self._hops = 0
-        self._no_longer_fresh = Timer(node.clock, self._renew_paths)
+        self.routing = Follower(self) if config.reverse and config.bidirectional else Routing(self)
         node.te.listeners.append(self._topology_changed)
         self.stages, self.head = build_chain(
             node,
@@ -92,8 +93,6 @@ class Tunnel:
         self.sent = number + 1
         if self.sequenced:
             packet = (number & SEQUENCE_MASK).to_bytes(4, "big") + packet
-        if not number:
-            self._no_longer_fresh.at(self.speaker.renewals.take_turn_s() + _FRESH_FOR_S)
         self.head(BOTTOM | ttl, packet)
         if self._plain:
             self._get_ready(ttl)
@@ -123,6 +122,7 @@ class Tunnel:
 
     def leg_changed(self) -> None:
         self._unready()
+        self.routing.claim()
         if self.needs_our_egress:
             self._hops = max(len(leg.route) for leg in self.legs) - 2
         self._renew_paths()
@@ -131,11 +131,11 @@ class Tunnel:
 
     def close(self) -> None:
         self.node.te.listeners.remove(self._topology_changed)
-        self._no_longer_fresh.cancel()
         self._unready()
         self.listeners.clear()
         for leg in self.legs:
             leg.close()
+        self.routing.close()
         for stage in self.stages:
             stage.close()
 
@@ -163,12 +163,15 @@ class Tunnel:
         reason = carrying.explanation
         if spare and spare.explanation and not reason:
             reason = f"unprotected: {spare.explanation}"
+        changed_s = self.speaker.room.changed_s if self.config.bandwidth_bps else -math.inf
+        settling = self.node.clock.now < changed_s + _SETTLING_S
+        awaited = [leg for leg in self.legs if leg.placeable or settling]
         row = {
             "lsp": self.about[0],
             "direction": self.about[1],
             "state": "up" if self.up else "down",
-            "ready": self.up and all(leg.current or not leg.placeable for leg in self.legs),
-            "placeable": any(leg.placeable for leg in self.legs),
+            "ready": self.up and all(leg.current for leg in awaited),
+            "placeable": bool(awaited) or any(isinstance(x.blocked, Waiting) for x in self.legs),
             "path": list(carrying.route),
             "backup": list(spare.route) if spare else [],
             "protection": self.config.protection,

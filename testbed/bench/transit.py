@@ -36,8 +36,7 @@ Loop = Callable[[socket.socket, socket.socket, int], None]
 _HOPS = (("r1", "h1"), ("r2", "r1"), ("r3", "r2"), ("h2", "r3"))
 """Each node that a burst reaches, and the one before it."""
 _PAYLOAD = bytes(PACKET_BYTES - 28)
-_WARM_UP_GAP_S = 0.0025  # the pace at which an ingress changes Paths
-_RESIGNALLED_S = 1.5
+_WARM_UP_GAP_S = 0.0005
 _PATIENCE_S = 20.0
 _LINK_DELAY_S = 0.005
 _SPOILERS = ("socket_overflow", "agent_error")
@@ -109,12 +108,11 @@ class Transit:
         lab.exec("h2", ["ip", "route", "add", "blackhole", h1], check=True)
 
     def warm_up(self, lsps: int) -> None:
-        """An LSP's first packet changes its Path a second later, which is no cost of forwarding."""
+        """An LSP's first packet fills caches, which is no cost of steady forwarding."""
         with self._arriving(*_HOPS[-1], lsps):
             for number in range(lsps):
                 self._host.sendto(_PAYLOAD, (self._h2, FIRST_PORT + number))
                 time.sleep(_WARM_UP_GAP_S)
-            time.sleep(_RESIGNALLED_S)
 
     def time_agent(self, lsps: Sequence[int], role: str = "transit") -> float:
         """The packets come from h1, through the real routers, and take these LSPs in turn."""

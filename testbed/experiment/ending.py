@@ -45,8 +45,7 @@ def find_waits(routers: Ledger, played: Sequence[ScenarioEvent]) -> Waits:
             *_, (_, last) = settings_over_time(scenario, link.name, played)
             frame_s = 8 * CORE_MTU / last.rate_bps if last.rate_bps else 0.0
             path_s += last.delay_s + last.jitter_s + frame_s
-            hellos_s = map(scenario.hello_s, (link.a, link.b))
-            detection_s = max(detection_s, DEAD_INTERVALS * max(frame_s, *hellos_s))
+            detection_s = max(detection_s, DEAD_INTERVALS * max(scenario.hellos_s(last)))
         crossing_s = max(crossing_s, path_s)
     answers = (routers.ask(router, {"do": "settle_time"}) for router in routers.edges)
     settle_s = max((answer["seconds"] for answer in answers if answer), default=0.0)

@@ -8,10 +8,11 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from testbed.errors import InputError, TestbedError
-from testbed.igp import CONVERGENCE_S, Igp
+from testbed.igp import CONVERGENCE_S, GATHER_S, Igp
 from testbed.lab.agent_pool import AgentPool
 from testbed.lab.links import Links
 from testbed.lab.nodes import MIDDLE, start_nodes
@@ -39,19 +40,23 @@ class LiveNetwork:
         self._links = Links(plan, self._pids, wire(plan, self._pids, token), token)
         self._igp = Igp(plan)
         self._news: deque[tuple[float, Callable[[Igp], bool | None]]] = deque()
+        self._flood_use_s = math.inf
         self._routes = {name: Routes(plan, name, self._pids[name]) for name in plan.ports}
         self._stale_routes: list[str] = []
         for_each(lambda routes: routes.renew(self._igp), self._routes.values())
-        agents.start({name: self._pids[name] for name in plan.agents}, self._igp.advertisement())
+        agents.start({name: self._pids[name] for name in plan.agents}, self._igp.briefing())
 
     def hear_agent(self, name: str) -> None:
         for report in self._agents.reports(name):
-            self._report(name, report["neighbour"], report["up"])
+            if "use" in report:
+                self._tell_igp(partial(Igp.report_use, router=name, links=report["use"]))
+            else:
+                self._report(name, report["neighbour"], report["up"])
 
     def next_deadline(self) -> float:
         if self._stale_routes:
             return 0.0
-        return self._news[0][0] if self._news else math.inf
+        return min(self._news[0][0] if self._news else math.inf, self._flood_use_s)
 
     def converge(self) -> None:
         """Do a little of the IGP's work, so that a large lab's does not hold up a request."""
@@ -59,10 +64,13 @@ class LiveNetwork:
         while self._news and self._news[0][0] <= time.monotonic():
             changes.append(self._news.popleft()[1](self._igp) is not False)
         if any(changes):
-            advertisement = self._igp.advertisement()
-            for agent in self._agents.running.values():
-                agent.channel.send(advertisement)
+            self._flood(self._igp.advertisement())
             self._stale_routes += [name for name in self._routes if name not in self._stale_routes]
+        if self._flood_use_s <= time.monotonic():
+            self._flood(self._igp.news_of_use())
+            self._flood_use_s = math.inf
+        elif self._igp.has_news_of_use:
+            self._flood_use_s = min(self._flood_use_s, time.monotonic() + GATHER_S)
         if self._stale_routes:
             name = self._stale_routes.pop(0)
             try:
@@ -156,7 +164,7 @@ class LiveNetwork:
         self._require_agent(name)
         self._agents.kill(name)
         if action == "restart":
-            self._agents.start({name: self._pids[name]}, self._igp.advertisement())
+            self._agents.start({name: self._pids[name]}, self._igp.briefing())
             self._tell_igp(lambda igp: igp.forget(name))
 
     def do_link_counters(self) -> dict[str, Any]:
@@ -179,6 +187,10 @@ class LiveNetwork:
             raise InputError(f"there is no router {quote(name)}; {suggest(name, routers)}")
         if not routers[name].agent:
             raise InputError(f"{name}: has `agent: false`, so no agent of ours runs there")
+
+    def _flood(self, request: dict[str, Any]) -> None:
+        for agent in self._agents.running.values():
+            agent.channel.send(request)
 
     def _report(self, router: str, neighbour: str, up: bool) -> None:
         self._tell_igp(lambda igp: igp.report(router, neighbour, up))

@@ -10,7 +10,7 @@ from typing import Any
 
 from agents.router import Router
 from testbed.errors import InputError, TestbedError
-from testbed.igp import CONVERGENCE_S, Igp
+from testbed.igp import CONVERGENCE_S, GATHER_S, Igp
 from testbed.pcap import PcapWriter
 from testbed.plan import Plan
 from testbed.sim.clock import Clock
@@ -119,7 +119,7 @@ class Network(Clock):
         if action == "restart":
             self.tell_igp(lambda igp: igp.forget(name))
             node.start()
-            node.command(self._igp.advertisement())
+            node.command(self._igp.briefing())
 
     def link_counters(self) -> dict[str, dict[str, Any]]:
         """For each link, the frames that it has destroyed by cause, and what each end has sent."""
@@ -157,15 +157,19 @@ class Network(Clock):
         """Once the IGP has had time to converge, apply `change` and, unless it is False, flood."""
 
         def converge() -> None:
-            if change(self._igp) is False:
-                return
-            self._routes.clear()
-            advertisement = self._igp.advertisement()
-            for node in self._nodes.values():
-                if node.router:
-                    node.command(advertisement)
+            gathering = self._igp.has_news_of_use
+            if change(self._igp) is not False:
+                self._routes.clear()
+                self._flood(self._igp.advertisement())
+            if self._igp.has_news_of_use and not gathering:
+                self.at(self.now + GATHER_S, lambda: self._flood(self._igp.news_of_use()))
 
         self.at(self.now + CONVERGENCE_S, converge)
+
+    def _flood(self, request: dict[str, Any]) -> None:
+        for node in self._nodes.values():
+            if node.router:
+                node.command(request)
 
     def _node(self, name: str) -> Node:
         if name not in self._nodes:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from ipaddress import ip_address
 from typing import TYPE_CHECKING, Any
 
+from agents.platform import LinkUse
 from agents.router import Router
 from testbed.sim import ip
 from testbed.sim.wire import Wire
@@ -159,3 +160,7 @@ class Node:
     def adjacency_changed(self, neighbour: str, up: bool) -> None:
         """Pass the news to the IGP."""
         self._network.tell_igp(lambda igp: igp.report(self.name, neighbour, up))
+
+    def advertise(self, links: Mapping[str, LinkUse]) -> None:
+        """Likewise."""
+        self._network.tell_igp(lambda igp: igp.report_use(self.name, links))

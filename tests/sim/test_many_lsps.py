@@ -23,12 +23,12 @@ def test_oam_reaches_every_lsp_through_a_short_queue(network):
     assert len({row["lsp"] for row in network.show("oam", "b")}) == COUNT
 
 
-def test_the_first_packets_of_many_lsps_do_not_change_their_paths_all_at_once():
+def test_an_lsps_first_packet_causes_no_signalling():
     lsps = {f"l{n}": {"from": "h1", "to": "h2", "bidirectional": False} for n in range(100)}
     hosts, seldom = {"h1": "a", "h2": "b"}, {"refresh": "1h"}
     network = Watched("a-b", hosts=hosts, lsps=lsps, router_defaults=seldom).wait(2)
     network.messages.clear()
     for tunnel in network.routers["a"].tunnels:
         tunnel.send(network.datagram())
-    times_s = network.wait(2).times("a>b", PATH)
-    assert len(times_s) >= 100 and sum(t < times_s[0] + 0.02 for t in times_s) < 10
+    assert network.wait(2).times("a>b", PATH) == []
+    assert len(network.received["h2"]) == 100

@@ -41,7 +41,7 @@ def test_path_state_lives_five_and_a_quarter_of_its_senders_periods():
     x = Peer(net, "x", "a")
     x.say(x.path("b", refresh_s=4))
     net.wait(30)
-    assert net.times("a>b", PATH_TEAR) == [pytest.approx((3 + 0.5) * 1.5 * 4, abs=0.001)]
+    assert net.times("a>b", PATH_TEAR)[0] == pytest.approx((3 + 0.5) * 1.5 * 4, abs=0.001)
     assert (net.show("lfib"), net.reserved_mbit("a>b")) == ([], 0)
 
 
@@ -163,5 +163,5 @@ def test_nothing_is_left_after_many_set_ups_and_tear_downs(count, loss, schemes)
         tunnel.close()
     assert came_up >= (0.9 * count if loss else count)
     assert holdings(net) != before
-    assert holdings(net.wait(200)) == before
+    assert holdings(net.wait(200 + tunnel.hold_s)) == before
     assert loss or len(net.numbers()) == count

@@ -1,0 +1,89 @@
+"""Sending a Path or Resv again, so that all LSPs together keep to the port's allowance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from agents.clock import Timer
+from agents.forwarding.allowance import Allowance
+from agents.forwarding.port import Port
+from agents.node import Node
+
+REFRESH_SHARE = 0.005
+"""Of a link. The refresh period is doubled until one message for each LSP takes no more."""
+_REPEAT_S = 0.1
+
+
+class Refresh:
+    """What a router last sent for one LSP in one direction, and when that goes again.
+
+    News leaves at once. A refresh, a retry or a repeat waits for its turn, though never for so
+    long that the neighbour's state could time out.
+    """
+
+    def __init__(
+        self, node: Node, port: Callable[[], Port | None], send: Callable[[], int]
+    ) -> None:
+        self.sent: object = None
+        self.tries = 0
+        """Since the last answer or change."""
+        self.period_s = node.config.refresh_s
+        """What the last message promised."""
+        self._repeats = 0
+        self._node = node
+        self._port = port
+        self._send = send
+        self._waits_in: Allowance | None = None
+        self._timer = Timer(node.clock, self._due)
+
+    def is_due(self, content: object, only_news: bool, repeats: int) -> bool:
+        """Whether to send that now. A change is repeated soon, as nothing acknowledges it."""
+        if content == self.sent and only_news:
+            return False
+        if content != self.sent and self.sent is not None:
+            self._repeats = repeats
+        self.sent = content
+        node, port = self._node, self._port()
+        needed_s = node.te.signalling_s((node.name, port.neighbour)) / REFRESH_SHARE if port else 0
+        doublings = math.ceil(math.log2(max(needed_s / node.config.refresh_s, 1)))
+        self.period_s = node.config.refresh_s * 2**doublings
+        return True
+
+    def keep_up(self) -> None:
+        """Jittered, so that routers do not fall into step (RFC 2205 section 3.7)."""
+        wait_s = self.period_s * self._node.random.uniform(0.5, 1.5)
+        self.after(min(wait_s, _REPEAT_S) if self._repeats else wait_s)
+        self._repeats = max(self._repeats - 1, 0)
+
+    def after(self, wait_s: float) -> None:
+        self._leave_queue()
+        self._timer.after(wait_s)
+
+    def cancel(self) -> None:
+        self._leave_queue()
+        self._timer.cancel()
+
+    def send_now(self) -> None:
+        """Out of turn, at the cost of those that wait."""
+        sent_bytes = self._take_turn()
+        if port := self._port():
+            self._node.allowances[port].charge(sent_bytes)
+
+    def _due(self) -> None:
+        port = self._port()
+        if self._waits_in or port is None or not port.up:
+            self.send_now()
+            return
+        self._timer.after(self.period_s / 2)
+        self._waits_in = self._node.allowances[port]
+        self._waits_in.submit(self, self._take_turn)
+
+    def _take_turn(self) -> int:
+        self.cancel()
+        return self._send()
+
+    def _leave_queue(self) -> None:
+        if self._waits_in:
+            self._waits_in.cancel(self)
+            self._waits_in = None
