@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from agents.rsvp.tunnel import Tunnel
 
 MOST_CONNECTIONS = 65_536
+MOST_DATAGRAMS = 4096
+"""Fragmented ones that are remembered. A host sends one's fragments back to back."""
 IDLE_S = 120.0
 
 _ICMP = (ip.ICMP, ip.ICMPV6)
@@ -69,6 +71,8 @@ class Classifier:
         self._connections: OrderedDict[bytes, Use] = OrderedDict()
         self._matched: dict[bytes, Tunnel] = {}
         """What a search has found, for a connection that is in neither of those."""
+        self._datagrams: OrderedDict[bytes, bytes] = OrderedDict()
+        """The connection's key for each Fragment.datagram, as only the first has the ports."""
 
     def receive(self, packet: bytes) -> None:
         """Send a packet from a host on its way."""
@@ -92,6 +96,8 @@ class Classifier:
 
     def follow(self, tunnel: Tunnel, packet: bytes) -> None:
         """`packet` has left an LSP here, and its replies belong on `tunnel`, the way back."""
+        if (fragment := ip.fragment_of(packet)) and not fragment.is_first:
+            return
         reply = ip.reply_key(ip.key_of(packet))
         use = self._connections.get(reply)
         if use and use.tunnel is tunnel:
@@ -117,6 +123,8 @@ class Classifier:
 
     def _classify(self, packet: bytes) -> Tunnel | None:
         key = ip.key_of(packet)
+        if fragment := ip.fragment_of(packet):
+            key = self._key_of_first(fragment, key)
         if tunnel := self._matched.get(key):
             return tunnel
         if key[-1] in _ICMP and (quoted := icmp.quoted_packet(packet)):
@@ -127,6 +135,15 @@ class Classifier:
                 self._refresh(key, use, len(packet))
             return tunnel
         return self._search(key, packet)
+
+    def _key_of_first(self, fragment: ip.Fragment, key: bytes) -> bytes:
+        if not fragment.is_first:
+            return self._datagrams.get(fragment.datagram, key)
+        self._datagrams[fragment.datagram] = key
+        self._datagrams.move_to_end(fragment.datagram)
+        if len(self._datagrams) > MOST_DATAGRAMS:
+            self._datagrams.popitem(last=False)
+        return key
 
     def _search(self, key: bytes, packet: bytes) -> Tunnel | None:
         connection = Connection.from_key(key)

@@ -158,13 +158,39 @@ def transport_of(packet: bytes) -> tuple[int, bytes]:
     if packet[0] < 0x60:
         later_fragment = (packet[6] & 0x1F) or packet[7]
         return packet[9], b"" if later_fragment else packet[(packet[0] & 0xF) * 4 :]
-    protocol, start = packet[6], HEADER_BYTES_V6
+    protocol, start = _skip_options(packet, packet[6], HEADER_BYTES_V6)
+    if protocol == _FRAGMENT_V6 and start + 8 <= len(packet):
+        if packet[start + 2] or packet[start + 3] & 0xF8:
+            return packet[start], b""
+        protocol, start = _skip_options(packet, packet[start], start + 8)
+    return protocol, packet[start:]
+
+
+class Fragment(NamedTuple):
+    datagram: bytes
+    """What all its fragments share (RFC 791 section 3.2, RFC 8200 section 4.5)."""
+    is_first: bool
+
+
+def fragment_of(packet: bytes) -> Fragment | None:
+    """None if the packet is whole."""
+    if packet[0] < 0x60:
+        if not (packet[6] & 0x3F or packet[7]):
+            return None
+        datagram = packet[12:20] + packet[9:10] + packet[4:6]
+        return Fragment(datagram, not (packet[6] & 0x1F or packet[7]))
+    protocol, start = _skip_options(packet, packet[6], HEADER_BYTES_V6)
+    if protocol != _FRAGMENT_V6 or start + 8 > len(packet):
+        return None
+    datagram = packet[8:40] + packet[start + 4 : start + 8]
+    return Fragment(datagram, not (packet[start + 2] or packet[start + 3] & 0xF8))
+
+
+def _skip_options(packet: bytes, protocol: int, start: int) -> tuple[int, int]:
+    """The first IPv6 header from `start` on that is not one of options or routing, and where."""
     while protocol in _SKIPPED_V6 and start + 8 <= len(packet):
         protocol, start = packet[start], start + 8 * (packet[start + 1] + 1)
-    if protocol == _FRAGMENT_V6 and start + 8 <= len(packet):
-        later_fragment = packet[start + 2] or packet[start + 3] & 0xF8
-        return packet[start], b"" if later_fragment else packet[start + 8 :]
-    return protocol, packet[start:]
+    return protocol, start
 
 
 def connection_of(packet: bytes) -> Connection:

@@ -1,6 +1,8 @@
 """Which of two LSPs between the same hosts a packet takes, also once its way is remembered."""
 
-from scapy.layers.inet import ICMP, IP, UDP
+import pytest
+from scapy.layers.inet import ICMP, IP, UDP, fragment
+from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, fragment6
 
 from tests.sim.signalling import Watched
 
@@ -22,9 +24,14 @@ class Rivals(Watched):
     def ways(self, payload, source="h1", times=3, **fields):
         """The routers through which that many like packets went."""
         ends = (self.h1, self.h2) if source == "h1" else (self.h2, self.h1)
+        packet = IP(src=ends[0], dst=ends[1], **fields) / payload / b"mark"
+        return self.ways_of([packet] * times, source)
+
+    def ways_of(self, packets, source="h1"):
         self.frames.clear()
-        for _ in range(times):
-            self.send(source, bytes(IP(src=ends[0], dst=ends[1], **fields) / payload / b"mark"))
+        for packet in packets:
+            self.send(source, bytes(packet))
+            self.wait(0.002)
         hops = [seen.hop for seen in self.wait(0.02).frames if seen.content.endswith(b"mark")]
         return "".join(hop[0] for hop in hops if hop[1] == ">")
 
@@ -63,3 +70,31 @@ def test_each_packet_keeps_its_own_ttl():
     for ttl in (64, 64, 9, 9, 64):
         net.ways(UDP(sport=5, dport=80), times=1, ttl=ttl)
     assert [IP(packet).ttl for packet in net.received["h2"]] == [61, 61, 6, 6, 61]
+
+
+def fragments(net, port, ipv6, number, source="h1"):
+    """A datagram of 4,000 bytes in three pieces, made by scapy."""
+    hosts = [net.plan.hosts[host] for host in ("h1", "h2")][:: 1 if source == "h1" else -1]
+    ports = (5, port) if source == "h1" else (port, 5)
+    datagram = UDP(sport=ports[0], dport=ports[1]) / (b"mark" * 1000)
+    if ipv6:
+        header = IPv6(src=hosts[0].address_v6, dst=hosts[1].address_v6)
+        return fragment6(header / IPv6ExtHdrFragment(id=number) / datagram, 1496)
+    return fragment(IP(src=hosts[0].address, dst=hosts[1].address, id=number) / datagram, 1480)
+
+
+@pytest.mark.parametrize("ipv6", [False, True])
+def test_every_fragment_takes_the_lsp_of_its_first(ipv6):
+    net = Rivals(protocol="udp", ports=[80])
+    pairs = zip(fragments(net, 80, ipv6, 1), fragments(net, 81, ipv6, 2), strict=True)
+    assert net.ways_of([piece for pair in pairs for piece in pair]) == "bababa"
+    assert net.ways_of(fragments(net, 81, ipv6, 1)) == "aaa"  # its number is used again
+    assert net.ways_of(fragments(net, 80, ipv6, 1, "h2"), "h2") == "bbb"
+    assert (len(net.received["h2"]), len(net.received["h1"])) == (9, 3)
+
+
+@pytest.mark.parametrize("ipv6", [False, True])
+def test_a_fragment_that_comes_before_its_first_goes_as_if_it_had_no_ports(ipv6):
+    net = Rivals(ports=[80])
+    first, second, third = fragments(net, 80, ipv6, 1)
+    assert net.ways_of([second, first, third]) == "abb"
