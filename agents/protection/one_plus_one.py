@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from agents.rsvp.tunnel import Tunnel
 
 _REMEMBERED = 65_536
+_FIRST_LEAD = 1024
+"""The first packet to arrive may itself have overtaken that many."""
 _HALF = SEQUENCE_MASK // 2
 _LOCKED_MARGIN_S = 0.1
 
@@ -115,7 +117,7 @@ class _Selector(Stage):
             return True
         number, lowest = sequence_of(payload), self._window.lowest
         if self._window.accept(number):
-            self._audit.accepted(number, number if lowest is None else lowest)
+            self._audit.accepted(number, max(number - _FIRST_LEAD, 0) if lowest is None else lowest)
             return self.onward(bits, payload)
         self._audit.refused(number, lowest or 0)
         # The window cannot tell a second copy from the only one, so neither does this count.
