@@ -172,7 +172,8 @@ def distribution_plot(runs: Sequence[Run], flow: str) -> Figure:
     figure, (body, tail) = canvas.panels(1, 2, 2.8 + 0.05 * len(runs))
     most, longest_ms = 10, 0.0
     for index, records in _having(runs, flow):
-        delays_ms = np.sort(1000 * records.delays_s())
+        # To the microsecond: packets.csv rounds its times, and must give the same picture.
+        delays_ms = np.sort(1000 * records.delays_s()).round(3)
         if not (count := len(delays_ms)):
             continue
         most, longest_ms = max(most, count), max(longest_ms, delays_ms[-1])
