@@ -38,7 +38,7 @@ class Commands:
             "predict": self._predict,
             "measure": lambda _: router.oam.measure(),
             "settle_time": self._settle_time,
-            "held": lambda _: {"packets": self._node.held_packets},
+            "held": self._held,
         }
         self.tables: dict[str, Callable[[], Iterable[Row]]] = {
             "lsps": self._lsps,
@@ -132,6 +132,13 @@ class Commands:
     def _predict(self, request: Request) -> list[Row]:
         flow, dscp = flow_of(request), request.get("dscp") or 0
         return self._router.probing.forecast(flow, dscp, demand_of(request))
+
+    def _held(self, _: Request) -> Row:
+        """The packets that wait here, and how long ago a repair's message last did, if ever."""
+        node = self._node
+        last_s = max((a.delayed_repairs_s for a in node.allowances.values()), default=-math.inf)
+        ago_s = None if last_s == -math.inf else node.clock.now - last_s
+        return {"packets": node.held_packets, "delayed_ago_s": ago_s}
 
     def _settle_time(self, _: Request) -> Row:
         """The longest that a packet which has entered a tunnel here can take to leave it."""

@@ -6,6 +6,7 @@ end cannot wait on the way, so each LSP has a Ration of them where they are made
 
 from __future__ import annotations
 
+import math
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from enum import IntEnum
@@ -43,7 +44,14 @@ class Allowance:
         self._lanes: list[OrderedDict[Hashable, Callable[[], int]]] = [OrderedDict() for _ in Lane]
         self._served_bytes = [0] * len(Lane)
         self._round_bytes = 0
+        self._released_s = -math.inf
         self._timer = Timer(clock, self._serve)
+
+    @property
+    def delayed_repairs_s(self) -> float:
+        """The last time at which a request, an answer or a report was waiting for its turn."""
+        waiting = self._lanes[Lane.REPAIRS] or self._lanes[Lane.REPORTS]
+        return self._clock.now if waiting else self._released_s
 
     def submit(self, key: Hashable, send: Callable[[], int], lane: Lane = Lane.SIGNALLING) -> None:
         """Call `send` now or in its turn. It returns the bytes of the frames that it has sent.
@@ -73,6 +81,8 @@ class Allowance:
             )
             sent_bytes = self._lanes[lane].popitem(last=False)[1]()
             self._served_bytes[lane] += sent_bytes
+            if lane != Lane.SIGNALLING:
+                self._released_s = self._clock.now
             self.charge(sent_bytes)
         if any(self._lanes):
             self._timer.at(self._paid_until_s)

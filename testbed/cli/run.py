@@ -173,9 +173,7 @@ def _print_figures(result: "Result") -> None:
 
 
 def _warnings(result: "Result") -> Iterator[str]:
-    from testbed.report.tables import suspensions
-
-    for line in suspensions(result):
+    for line in result.cautions:
         yield f"Caution: {line}."
     if not result.flows:
         yield "The scenario has no flows, so no traffic was measured."

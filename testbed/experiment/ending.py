@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from agents.config import CORE_MTU
+from agents.forwarding.allowance import NOTICE_SHARE
 from agents.rsvp.hello import DEAD_INTERVALS
 from testbed.experiment.arq import LONGEST_BACKOFF_S
 from testbed.experiment.interruption import Interruption
@@ -22,6 +24,8 @@ _INTERRUPTED_WAIT_S = 2.0
 _RETRANSMITTING_S = 4 * LONGEST_BACKOFF_S
 _REROUTING_S = 0.5  # for the IGP, and for a turn to signal
 _CROSSINGS = 10  # a PathErr, a set-up on a path twice as long, and a request with its repair
+_NOTICES = 2  # the notice of a flow's last packet waits for its LSP's ration, and may be lost
+_NOTICE_BITS = 8 * 38
 
 
 class Waits(NamedTuple):
@@ -37,20 +41,28 @@ class Waits(NamedTuple):
 
 def find_waits(routers: Ledger, played: Sequence[ScenarioEvent]) -> Waits:
     scenario = routers.plan.scenario
-    crossing_s = detection_s = 0.0
+    crossing_s = detection_s = notice_s = 0.0
     rows = routers.show("lsps", routers.edges)
-    for path in {tuple(row[key]) for row in rows for key in ("path", "backup")}:
+    paths = [tuple(row[key]) for row in rows for key in ("path", "backup")]
+    sharing = Counter(hop for path in paths for hop in pairwise(path))
+    for path in set(paths):
         path_s = 0.0
-        for link in filter(None, (scenario.link_between(*hop) for hop in pairwise(path))):
+        for hop in pairwise(path):
+            if not (link := scenario.link_between(*hop)):
+                continue
             *_, (_, last) = settings_over_time(scenario, link.name, played)
             frame_s = 8 * CORE_MTU / last.rate_bps if last.rate_bps else 0.0
             path_s += last.delay_s + last.jitter_s + frame_s
-            detection_s = max(detection_s, DEAD_INTERVALS * max(scenario.hellos_s(last)))
+            if last.rate_bps:
+                share_bps = NOTICE_SHARE * last.rate_bps / sharing[hop]
+                notice_s = max(notice_s, _NOTICE_BITS / share_bps)
+            silence_s = DEAD_INTERVALS * max(scenario.hellos_s(last)) + 2 * last.jitter_s
+            detection_s = max(detection_s, silence_s)
         crossing_s = max(crossing_s, path_s)
     answers = (routers.ask(router, {"do": "settle_time"}) for router in routers.edges)
     settle_s = max((answer["seconds"] for answer in answers if answer), default=0.0)
     # Queues need no term: while one drains, its link is seen to be busy.
-    base_s = detection_s + _REROUTING_S + _CROSSINGS * crossing_s
+    base_s = detection_s + _REROUTING_S + _CROSSINGS * crossing_s + _NOTICES * notice_s
     return Waits(crossing_s, min(base_s, settle_s), settle_s)
 
 
@@ -80,9 +92,7 @@ def wait_for_packets(
         if silent_s > patience_s + waits.settle_s + REPLAY_QUEUE_S:
             return
         if still_s >= patience_s and not (
-            tally.missing
-            and still_s < waits.settle_s
-            and any(map(routers.held_packets, routers.plan.agents))
+            tally.missing and still_s < waits.settle_s and routers.unhindered_s() < patience_s
         ):
             return
 

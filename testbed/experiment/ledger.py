@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from testbed.errors import InputError, TestbedError
-from testbed.experiment.result import LspResult, ProtocolEvent, RouterResult, ScenarioEvent
+from testbed.experiment.result import LspResult, ProtocolEvent, RouterResult
 from testbed.experiment.stage import Engine
 
 Row = dict[str, Any]
-_FAILURES = ("down", "blackhole", "kill", "restart", "set")
 
 
 class Ledger:
@@ -20,6 +20,8 @@ class Ledger:
         self.plan = engine.plan
         self.silent: dict[str, str] = {}
         """Agents that should have answered and did not, with the error."""
+        self.down_at_start: dict[str, str] = {}
+        """The LSPs that were not up both ways, with the reason."""
         self._engine = engine
         self._killed: set[str] = set()
         self._counters: dict[str, Row] = {name: {} for name in self.plan.scenario.routers}
@@ -55,10 +57,19 @@ class Ledger:
         """Remember where the LSPs ran before anything failed."""
         rows = self.show("lsps", self.edges)
         self._initial = {row["lsp"]: row for row in rows if row["direction"] == "forward"}
+        for row in rows:
+            if row["state"] != "up":
+                self.down_at_start.setdefault(row["lsp"], row["reason"])
 
     def held_packets(self, router: str) -> int:
         """Those that wait inside an agent."""
         return int((self.ask(router, {"do": "held"}) or {}).get("packets", 0))
+
+    def unhindered_s(self) -> float:
+        """For how long no agent has held a packet, or had a repair's message wait its turn."""
+        answers = filter(None, (self.ask(router, {"do": "held"}) for router in self.plan.agents))
+        ages_s = (0.0 if answer["packets"] else answer["delayed_ago_s"] for answer in answers)
+        return min((age_s for age_s in ages_s if age_s is not None), default=math.inf)
 
     def close(self, router: str, fate_of_held: str) -> None:
         """Take an agent's counters and events, once: before it is killed, or at the end.
@@ -90,21 +101,14 @@ class Ledger:
             for row in rows
         ]
 
-    def lsps(
-        self, rows: Sequence[Row], events: Sequence[ProtocolEvent], played: Sequence[ScenarioEvent]
-    ) -> dict[str, LspResult]:
-        """Each LSP's last state, from the `lsps` table, and how it met its first failure."""
+    def lsps(self, rows: Sequence[Row]) -> dict[str, LspResult]:
+        """Each LSP's last state, from the `lsps` table."""
         table = {(row["lsp"], row["direction"]): row for row in rows}
-        forward_events: dict[str | None, list[ProtocolEvent]] = {}
-        for event in events:
-            if event.direction == "forward" and event.time_s >= 0:
-                forward_events.setdefault(event.lsp, []).append(event)
         results = {}
         for name, lsp in self.plan.scenario.lsps.items():
             directions = ("forward", "reverse") if lsp.bidirectional else ("forward",)
             ways = [table.get((name, direction), _NO_AGENT) for direction in directions]
             initial = self._initial.get(name, _NO_AGENT)
-            detection_ms, restoration_ms = failure_times_ms(forward_events.get(name, ()), played)
             results[name] = LspResult(
                 state="up" if all(way["state"] == "up" for way in ways) else "down",
                 path=ways[0]["path"],
@@ -116,8 +120,6 @@ class Ledger:
                 recovery=lsp.recovery,
                 protected=all(way["protected"] for way in ways),
                 reason=next((way["reason"] for way in ways if way["reason"]), ""),
-                detection_ms=detection_ms,
-                restoration_ms=restoration_ms,
             )
         return results
 
@@ -129,24 +131,6 @@ _NO_AGENT: Row = {
     "protected": False,
     "reason": "no agent is running at one of its ends",
 }
-
-
-def failure_times_ms(
-    events: Sequence[ProtocolEvent], played: Sequence[ScenarioEvent]
-) -> tuple[float | None, float | None]:
-    """From the scenario's event to the first detection, and from there to the first restoration."""
-    detected_s = next((e.time_s for e in events if e.event == "failure_detected"), None)
-    if detected_s is None:
-        return None, None
-    restored_s = next(
-        (e.time_s for e in events if e.event == "restored" and e.time_s >= detected_s), None
-    )
-    earlier = [e for e in played if e.time_s <= detected_s and e.do in _FAILURES]
-    causes = [e for e in earlier if e.do != "set"] or earlier
-    return (
-        round((detected_s - causes[-1].time_s) * 1e3, 6) if causes else None,
-        None if restored_s is None else round((restored_s - detected_s) * 1e3, 6),
-    )
 
 
 def _add(total: Row, more: Mapping[str, Any]) -> None:

@@ -7,14 +7,18 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
+from testbed.experiment.cautions import find_cautions
 from testbed.experiment.ending import find_waits, wait_for_packets
 from testbed.experiment.environment import describe_environment
+from testbed.experiment.evidence import Evidence, direction_of
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.interruption import Interruption
 from testbed.experiment.ledger import Ledger
 from testbed.experiment.load import LoadMeter
 from testbed.experiment.metrics import flow_figures
 from testbed.experiment.placement import Placement, carrier, forecast, is_probed, pin, place
+from testbed.experiment.records import FlowRecords
+from testbed.experiment.restoration import Stopwatch
 from testbed.experiment.result import (
     Fidelity,
     FlowResult,
@@ -31,6 +35,7 @@ Cue = tuple[float, Callable[[], None]]
 
 _STEP_S = 0.05  # how often the progress bar moves and Ctrl-C is looked for
 _OAM_QUERIES = 3
+_OAM_GAP_S = 0.02
 _SAMPLE_EVERY_S = 0.5
 _MOST_SAMPLES = 200
 
@@ -55,7 +60,7 @@ class Play:
         self._forecasts: dict[str, list[Forecast]] = {flow.name: [] for flow in flows}
         self._probes: list[dict[str, Any]] = []
         self._played: list[ScenarioEvent] = []
-        self._origin_s = 0.0
+        self._origin_s = self._event_lag_s = 0.0
 
     def run(self, engine_name: str) -> Result:
         """Play the whole scenario, or as much as Ctrl-C allows."""
@@ -134,13 +139,15 @@ class Play:
         if event.router:
             self._routers.close(event.router, "held_when_killed")
             self._stage.agent_changing(event.router, dead=True)
-        time_s = round(self._stage.now - self._origin_s, 9)
+        began_s = self._stage.now
+        time_s = round(began_s - self._origin_s, 9)
         if event.router:
             engine.router(event.router, action)
         elif event.link and event.do:
             engine.link(event.link, event.do)
         elif event.link:
             engine.set_link(event.link, event.set)
+        self._event_lag_s = max(self._event_lag_s, self._stage.now - began_s)
         if event.router and action == "restart":
             self._welcome(event.router)
         self._played.append(
@@ -166,9 +173,12 @@ class Play:
     def _measure_lsps(self, crossing_s: float) -> None:
         """Have OAM count the last packets too. Queries can be lost, so send several."""
         for _ in range(_OAM_QUERIES):
-            for router in self._routers.edges:
-                self._routers.ask(router, {"do": "measure"})
-            self._stage.wait_until(self._stage.now + 0.02)
+            answers = [self._routers.ask(edge, {"do": "measure"}) for edge in self._routers.edges]
+            sending_s = max((answer["seconds"] for answer in answers if answer), default=0.0)
+            until_s = self._stage.now + _OAM_GAP_S + sending_s
+            self._stage.wait_until(self._stage.now + _OAM_GAP_S)
+            while self._stage.now < until_s and not self._interruption.requested:
+                self._stage.wait_until(min(self._stage.now + _STEP_S, until_s))
         self._stage.wait_until(self._stage.now + 2 * crossing_s + _STEP_S)
 
     def _collect(
@@ -195,7 +205,7 @@ class Play:
             environment=describe_environment(),
             interrupted=self._interruption.requested,
             played_s=played_s,
-            lsps=routers.lsps(lsp_rows, events, self._played),
+            lsps=routers.lsps(lsp_rows),
             routers=routers.routers(stage.drops_outside_agents()),
             links=links,
             oam=oam_rows,
@@ -208,7 +218,28 @@ class Play:
                 for flow in self._flows
             },
         )
-        return result.attach({f.name: measured[f.name].records for f in self._flows}, None)
+        result.attach({f.name: measured[f.name].records for f in self._flows}, None)
+        overflowed = [name for name, r in result.routers.items() if r.drops.get("queue_overflow")]
+        refused = {hop: n for name in overflowed for hop, n in stage.refused_frames(name).items()}
+        run = Evidence(routers.plan, result, routers.down_at_start, refused)
+        self._judge_lsps(run)
+        result.cautions = find_cautions(run)
+        return result
+
+    def _judge_lsps(self, run: Evidence) -> None:
+        """Add to each LSP what its routers cannot know without the receivers."""
+        result, stopwatch = run.result, Stopwatch(self._scenario, self._played, self._event_lag_s)
+        carried: dict[str, dict[str, list[FlowRecords]]] = {name: {} for name in result.lsps}
+        for name, flow in result.flows.items():
+            if flow.lsp:
+                direction = direction_of(run.plan, name, flow.lsp)
+                carried[flow.lsp].setdefault(direction, []).append(result.records[name])
+        for name, lsp in result.lsps.items():
+            times_ms = stopwatch.times_ms(lsp, run.events[name], carried[name])
+            lsp.detection_ms, lsp.restoration_ms = times_ms
+        for name in run.lsps_with("locked_out"):
+            lsp = result.lsps[name]
+            lsp.reason = lsp.reason or "its egress's window has locked packets out"
 
     def _flow_result(self, flow: FlowPlan, measured: Measured, last_lsp: str | None) -> FlowResult:
         placement = self._placements.get(flow.name, Placement())

@@ -108,5 +108,8 @@ class Stage(Protocol):
     def drops_outside_agents(self) -> Mapping[str, Mapping[str, int]]:
         """For each router, the drops that its agent could not count."""
 
+    def refused_frames(self, router: str) -> Mapping[tuple[str, str], int]:
+        """For the router and each neighbour, the frames that found that link's queue full."""
+
     def fidelity(self, measured: Mapping[str, Measured], event_lateness_s: float) -> Fidelity:
         """Whether the machine shaped the result."""

@@ -54,6 +54,7 @@ class Wire:
         self.drops: Counter[str] = Counter()
         self.load_bytes = [0] * len(Load)
         """What has been sent, by kind."""
+        self.refused_frames = 0
         self.taps: list[Tap] = []
         self._clock = clock
         self._sender = sender
@@ -115,6 +116,7 @@ class Wire:
     def _enqueue(self, frame: bytes, kind: _TrafficClass) -> None:
         queue = self._queues[frames.queue_of(frame)]
         if len(queue.frames) >= queue.most_frames or queue.bytes + len(frame) > queue.most_bytes:
+            self.refused_frames += 1
             raise OSError(errno.ENOBUFS, "No buffer space available")
         queue.frames.append((frame, kind))
         queue.bytes += len(frame)

@@ -8,10 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from testbed.errors import InputError
-from testbed.experiment.ledger import failure_times_ms
 from testbed.experiment.metrics import flow_figures
 from testbed.experiment.records import read_records, write_records
-from testbed.experiment.result import ProtocolEvent, ScenarioEvent
 from testbed.experiment.stage import Measured
 
 
@@ -141,16 +139,3 @@ def test_a_damaged_record_is_refused_with_its_line(tmp_path, row):
     (tmp_path / "packets.csv").write_text(f"flow,sequence,sent_s,received_s,new_bytes\n{row}\n")
     with pytest.raises(InputError, match="packets.csv:2"):
         read_records(tmp_path)
-
-
-def test_detection_counts_from_the_cut_and_restoration_from_the_detection():
-    played = [
-        ScenarioEvent(time_s=1.0, planned_s=1, link="a-b", do="blackhole"),
-        ScenarioEvent(time_s=1.02, planned_s=1.02, link="c-d", do="set"),
-    ]
-    events = [
-        ProtocolEvent(time_s=time_s, router="a", event=event)
-        for time_s, event in ((0.5, "restored"), (1.07, "failure_detected"), (1.1, "restored"))
-    ]
-    assert failure_times_ms(events, played) == (70, 30)
-    assert failure_times_ms(events[:2], played) == (70, None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import socket
 import time
@@ -22,6 +23,7 @@ from testbed.experiment.live.worker import Worker
 from testbed.experiment.result import Fidelity
 from testbed.experiment.stage import Measured, Tally
 from testbed.lab import Lab
+from testbed.lab.iproute import batch
 from topologies.schema import Scenario
 
 _HEAD_START_S = 0.05  # for the workers to hear of the origin before it comes
@@ -99,6 +101,13 @@ class LiveStage:
 
     def drops_outside_agents(self) -> Mapping[str, Mapping[str, int]]:
         return self._unattended.totals()
+
+    def refused_frames(self, router: str) -> Mapping[tuple[str, str], int]:
+        pid = self.engine.describe()["shells"][router]
+        qdiscs = json.loads(batch(pid, "tc", ["qdisc show"], "-statistics", "-json")) if pid else ()
+        drops = {qdisc["dev"]: qdisc["drops"] for qdisc in qdiscs if qdisc.get("root")}
+        ports = self.engine.plan.ports[router]
+        return {(router, neighbour): drops.get(port.name, 0) for neighbour, port in ports.items()}
 
     def fidelity(self, measured: Mapping[str, Measured], event_lateness_s: float) -> Fidelity:
         return judge(

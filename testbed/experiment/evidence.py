@@ -1,0 +1,113 @@
+"""A finished run, sorted for the questions that its cautions ask."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from testbed.experiment.outages import Outage, find_outages
+from testbed.experiment.result import LinkLoad, ProtocolEvent, Result
+from testbed.plan import Plan
+
+Hop = tuple[str, str]
+"""One direction of a link, the sender first."""
+
+FULL = 0.95
+
+
+def direction_of(plan: Plan, flow: str, lsp: str) -> str:
+    """Which way a flow's packets go along an LSP."""
+    sources = plan.scenario.flows[flow].source, plan.scenario.lsps[lsp].source
+    return "forward" if len(set(map(plan.router_of, sources))) == 1 else "reverse"
+
+
+def some(noun: str, names: Collection[str]) -> str:
+    """`LSP gold and 2 more`"""
+    first, *others = dict.fromkeys(names)
+    return f"{noun} {first}" + (f" and {len(others)} more" if others else "")
+
+
+def packets(count: int) -> str:
+    return f"{count:,} packet{'s' * (count != 1)}"
+
+
+@dataclass(frozen=True)
+class Evidence:
+    plan: Plan
+    result: Result
+    down_at_start: Mapping[str, str]
+    """Those LSPs, each with its reason."""
+    refused_frames: Mapping[Hop, int]
+    """By the links' queues, at the routers that dropped a packet for that."""
+
+    @cached_property
+    def outages(self) -> list[Outage]:
+        return find_outages(self.result.scenario_events)
+
+    @cached_property
+    def events(self) -> dict[str, list[ProtocolEvent]]:
+        """For each LSP of the scenario."""
+        events: dict[str, list[ProtocolEvent]] = {name: [] for name in self.result.lsps}
+        for event in self.result.events:
+            events.get(event.lsp or "", []).append(event)
+        return events
+
+    @cached_property
+    def loads(self) -> dict[Hop, LinkLoad]:
+        return {
+            hop: self.result.links[name].load[hop[0]]
+            for name, link in self.plan.scenario.links.items()
+            for hop in ((link.a, link.b), (link.b, link.a))
+        }
+
+    @cached_property
+    def congested(self) -> list[Hop]:
+        """Those whose queue overflowed, the worst first, and then those that were merely full."""
+        refused = {hop: count for hop, count in self.refused_frames.items() if count}
+        full = {h: k.utilisation for h, k in self.loads.items() if (k.utilisation or 0) > FULL}
+        return sorted({*refused, *full}, key=lambda h: (-refused.get(h, 0), -(full.get(h) or 0), h))
+
+    @cached_property
+    def hops(self) -> dict[str, set[Hop]]:
+        """For each flow that had an LSP, wherever its packets may have gone."""
+        found = {}
+        for name, flow in self.result.flows.items():
+            if flow.lsp:
+                direction = direction_of(self.plan, name, flow.lsp)
+                found[name] = {hop for p in self.paths(flow.lsp, direction) for hop in pairwise(p)}
+        return found
+
+    @cached_property
+    def fell_short(self) -> set[str]:
+        """The LSPs that lost packets, even if the senders made that good."""
+        flows = self.result.flows.values()
+        return {flow.lsp for flow in flows if flow.lsp and (flow.lost or flow.retransmissions)}
+
+    def paths(self, name: str, direction: str = "forward") -> list[list[str]]:
+        """Each path, backup and bypass that an LSP had from the start on."""
+        lsp, step = self.result.lsps[name], 1 if direction == "forward" else -1
+        later = (e.path for e in self.events[name] if e.direction == direction and e.time_s >= 0)
+        return [lsp.initial_path[::step], lsp.initial_backup[::step], *later]
+
+    def lsps_with(self, event: str) -> list[str]:
+        """Those that logged it once the flows had started."""
+        return [
+            name
+            for name, events in self.events.items()
+            if any(e.event == event and e.time_s >= 0 for e in events)
+        ]
+
+    def dropped(self, cause: str) -> dict[str, int]:
+        """By each router that dropped any packet for that."""
+        routers = self.result.routers.items()
+        return {name: router.drops[cause] for name, router in routers if router.drops.get(cause)}
+
+    def counted(self, counter: str) -> list[str]:
+        """The routers at which it is not zero."""
+        return [name for name, router in self.result.routers.items() if getattr(router, counter, 0)]
+
+    def link_name(self, hop: Hop) -> str:
+        """`r2-r3 from r2`"""
+        return f"{self.plan.scenario.find_link('-'.join(hop)).name} from {hop[0]}"
