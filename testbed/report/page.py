@@ -10,6 +10,7 @@ import jinja2
 
 from testbed.experiment.store import REPORT_FILE, atomic
 from testbed.report.canvas import colour
+from testbed.report.overhead import COST_HEADINGS
 from testbed.report.tables import HEADINGS, Row
 
 
@@ -41,7 +42,8 @@ def _columns(rows: Sequence[Row]) -> dict[str, bool]:
 
 def _heading(key: str) -> str:
     # A scenario's dotted key stays as it was typed.
-    return HEADINGS.get(key) or (key if "." in key else key[:1].upper() + key[1:])
+    known = HEADINGS.get(key) or COST_HEADINGS.get(key)
+    return known or (key if "." in key else key[:1].upper() + key[1:])
 
 
 def _cell(value: object) -> str:

@@ -51,6 +51,7 @@ def write_report(folder: Path, runs: Sequence[Run], flows: Sequence[str] = ()) -
         flow_rows=tables.without_empty_columns(tables.flow_rows(runs, names)),
         lsp_rows=tables.lsp_rows(runs),
         repair_rows=tables.repair_rows(runs),
+        load_rows=tables.load_rows(runs),
         event_rows=[tables.event_rows(run) for run in runs],
         measurements=[list(_flatten(run.result.fidelity.measurements)) for run in runs],
         scenarios=[json.dumps(run.result.scenario, indent=1, ensure_ascii=False) for run in runs],

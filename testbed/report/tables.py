@@ -6,8 +6,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from testbed.experiment.cautions import cautions_of
 from testbed.experiment.result import FlowResult, Result
 from testbed.report.comparison import Run
+from testbed.report.overhead import overhead
 
 Row = dict[str, Any]
 
@@ -88,6 +90,11 @@ def headline_rows(runs: Sequence[Run], most_flows: int = 6) -> list[Row]:
     """What to see first: every flow while they are few, and otherwise just their total."""
     names = flow_names(runs)
     rows = flow_rows(runs, [*names, ALL_FLOWS] if len(names) <= most_flows else [ALL_FLOWS])
+    # The cost is the whole run's, so it stands beside the total of several flows.
+    costs = {run.label: overhead(run) for run in runs}
+    for row in rows:
+        cost = costs[row["run"]]
+        row |= cost if len(names) == 1 or row["flow"] == ALL_FLOWS else dict.fromkeys(cost)
     hidden = ["received", "delay_max_ms", "jitter_ms"]
     if len(names) <= most_flows:
         hidden.append("delay_mean_ms")
@@ -184,6 +191,28 @@ def repair_rows(runs: Sequence[Run]) -> list[Row]:
     return without_empty_columns(rows)
 
 
+def load_rows(runs: Sequence[Run]) -> list[Row]:
+    """What each router sent into each link that carried packets, the fullest first."""
+    rows: list[Row] = [
+        {
+            "link": name,
+            "from": sender,
+            "run": run.label,
+            "Data (bytes)": load.data_bytes,
+            "Repairs (bytes)": load.repair_bytes,
+            "Control (bytes)": load.control_bytes,
+            "Utilisation (%)": None if load.utilisation is None else 100 * load.utilisation,
+        }
+        for run in runs
+        for name, link in run.result.links.items()
+        if any(load.data_bytes or load.repair_bytes for load in link.load.values())
+        for sender, load in link.load.items()
+    ]
+    # A saved result has its keys sorted, so ties must not be left to their order.
+    rows.sort(key=lambda row: (-(row["Utilisation (%)"] or 0), row["link"], row["from"]))
+    return without_empty_columns(rows)
+
+
 def _summed(counts: Iterable[Mapping[str, int]]) -> str:
     total: Counter[str] = Counter()
     for count in counts:
@@ -205,23 +234,10 @@ def event_rows(run: Run) -> list[Row]:
     return without_empty_columns(sorted(played + noticed, key=lambda row: row["Time (ms)"]))
 
 
-def suspensions(result: Result) -> list[str]:
-    """Where GLRP or GoS stood aside, so that the figures are partly those of no recovery."""
-    events = [event for event in result.events if event.event == "recovery_suspended"]
-    if not events:
-        return []
-    first, lsps = events[0], list(dict.fromkeys(event.lsp for event in events))
-    which = f"LSP {first.lsp}" + (f" and {len(lsps) - 1} more" if len(lsps) > 1 else "")
-    return [
-        f"recovery was suspended on {which}, first at {first.time_s:.2f} s, as {first.detail}; "
-        "router_defaults.suspend=false keeps it on"
-    ]
-
-
 def cautions(run: Run) -> list[str]:
     """Why this run's figures may not mean what they seem to."""
     result = run.result
-    found = suspensions(result)
+    found = cautions_of(result)
     if not result.fidelity.ok:
         reasons = "; ".join(result.fidelity.reasons + result.fidelity.advice)
         found.append(f"the machine shaped this result: {reasons}")

@@ -15,9 +15,9 @@ from testbed.experiment.store import SWEEP_ROWS_FILE, SWEEP_SUMMARY_FILE
 from testbed.report import canvas
 from testbed.report.comparison import label_of
 from testbed.report.page import write_page
-from testbed.report.tables import ALL_FLOWS, HEADINGS, Row, suspensions, without_empty_columns
+from testbed.report.tables import ALL_FLOWS, HEADINGS, Row, without_empty_columns
 from testbed.sweep import summary
-from testbed.sweep.journal import Manifest, load_manifest, outcome_of
+from testbed.sweep.journal import Manifest, load_manifest
 
 _ALWAYS_PLOTTED = ("loss_percent", "goodput_mbit")
 _PLOTTED_UNLESS_ZERO = (
@@ -49,7 +49,7 @@ def write_report(folder: Path, flows: Sequence[str] = ()) -> SweepReport:
     with canvas.house_style():
         plots = {flow: _save_plots(folder, manifest, means, flow) for flow in shown}
     headline = _headline(manifest, [row for row in means if row["flow"] in shown])
-    cautions = _cautions(manifest, rows) + _suspensions(folder, manifest)
+    cautions = _cautions(manifest, rows)
     page = write_page(
         folder,
         "sweep.html",
@@ -105,15 +105,12 @@ def _cautions(manifest: Manifest, rows: Sequence[Row]) -> list[str]:
             f"the machine may have shaped {flagged} of {len(runs)} runs, which are in the means; "
             f"see fidelity_ok in {SWEEP_ROWS_FILE}"
         )
+    if cautioned := [run for run in runs if run["cautions"]]:
+        cautions.append(
+            f"{len(cautioned)} of {len(runs)} runs have cautions, which {SWEEP_ROWS_FILE} lists; "
+            f"in the first, {cautioned[0]['cautions']}"
+        )
     return cautions
-
-
-def _suspensions(folder: Path, manifest: Manifest) -> list[str]:
-    outcomes = (outcome_of(folder, entry.key) for entry in manifest.runs)
-    found = [line for each in outcomes if each and each.result for line in suspensions(each.result)]
-    if not found:
-        return []
-    return [f"{len(found)} of {len(manifest.runs)} runs met an overload; in the first, {found[0]}"]
 
 
 def _save_plots(

@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
+from testbed.experiment.cautions import cautions_of
 from testbed.experiment.store import atomic
 from testbed.report.tables import HEADINGS, Row, flow_figures
 from testbed.sweep.journal import Manifest, outcome_of
@@ -31,6 +32,7 @@ def tidy_rows(folder: Path, manifest: Manifest) -> list[Row]:
                 | (flows[flow] if flow else dict.fromkeys(HEADINGS))
                 | {"fidelity_ok": result.fidelity.ok if result else None}
                 | {"error": outcome.error if outcome else "", "key": entry.key}
+                | {"cautions": ". ".join(cautions_of(result)) if result else ""}
             )
     return rows
 
