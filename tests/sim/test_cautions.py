@@ -1,0 +1,97 @@
+"""Whatever shaped a result without being asked for is said, and nothing else is."""
+
+import csv
+import json
+
+import pytest
+
+from tests.cases import case, cautioned
+from tests.sim.schemes import damage, event, gold, line, simulate, two_paths, voice
+from tests.sim.test_compare import verb
+
+CUT = event(0.5, "w2-w3", "down")
+
+
+@pytest.mark.parametrize("protection", ["haskin", "rfr", "1+1", "hitless"])
+@pytest.mark.parametrize("events", [[], [CUT]])
+def test_a_scheme_that_does_what_it_should_gets_none(protection, events):
+    assert simulate(two_paths(4, 4), gold(protection=protection), events=events).cautions == []
+
+
+@pytest.mark.parametrize("recovery", ["none", "glrp", "gos"])
+def test_loss_that_the_scenario_asks_for_gets_none(recovery):
+    assert simulate(line(3, loss="2%"), gold(recovery=recovery)).cautions == []
+
+
+def test_an_overflow_names_its_link_direction_and_count():
+    back = voice(**{"from": "h2", "to": "h1"})
+    result = simulate(line(4), gold(recovery="none"), back, {"links.r2-r3.rate": "1Mbit"})
+    (caution,) = result.cautions
+    assert f"link r2-r3 from r3, which dropped {result.flows['voice'].lost} packets" in caution
+
+
+def test_a_link_that_is_full_without_overflowing_gets_one():
+    result = simulate(line(2, rate="1780kbit"), gold(recovery="none"))  # 1,744 with headers
+    assert result.flows["voice"].lost == 0
+    assert len(result.cautions) == 1 and cautioned(result, "r1-r2 from r1", "95% full")
+
+
+@pytest.mark.parametrize(("rate", "said"), [("10kbit", False), ("56kbit", True)])
+def test_hellos_on_a_slow_link_are_named_only_if_packets_needed_their_room(rate, said):
+    """Ten Hellos a second, of 54 bytes, are 6.75% of the link."""
+    result = simulate(
+        line(2, rate="64kbit"), gold(recovery="none"), voice(rate=rate), duration="9s"
+    )
+    assert cautioned(result, "own frames", "Hellos alone") == bool(result.cautions) == said
+
+
+def test_packets_that_the_one_plus_one_window_takes_for_late_get_one():
+    result = simulate(two_paths(2, 2, jitter="4ms"), gold(protection="1+1"))
+    lost = result.flows["voice"].lost
+    assert lost > 0 and cautioned(result, f"turned away {lost} packets", "overtaken")
+    assert len(result.cautions) == 1
+
+
+def test_an_lsp_that_never_came_up_gets_one():
+    assert cautioned(simulate(line(2), gold(bandwidth="30Mbit")), "started without LSP gold")
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({"events": [event(0.5, "w4", "kill")]}, "the router at one end died"),
+        ({"events": [CUT, event(0.5, "b1-b2", "down")]}, "a failure left no path"),
+        ({"links.w1-w2.loss": "5%"}, "links lose packets of their own"),
+        (
+            {"events": [event(0.5, "w2-w3", "blackhole"), event(0.51, "w2-w3", "up")]},
+            "too short to be detected",
+        ),
+    ],
+)
+def test_loss_under_a_lossless_scheme_is_given_its_reason(settings, reason):
+    result = simulate(two_paths(), gold(protection="rfr"), settings)
+    lost, *_ = damage(result)
+    assert lost and cautioned(result, f"LSP gold lost {lost} packets", reason)
+    assert not cautioned(result, "no drop by cause")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "run",
+        "compare --vary lsps.l.protection=1+1,hitless",
+        "sweep --vary lsps.l.protection=1+1,hitless --seeds 1 --workers 1",
+    ],
+)
+def test_a_caution_reaches_the_terminal_the_files_and_the_report(command, tmp_path):
+    scenario, words = case("one-plus-one-loss-without-cause"), "window locked out"
+    done = verb(*command.split(), scenario, "--engine=sim", "--out", tmp_path)
+    assert " ".join(done.stderr.split()).count(words) == 1
+    if command == "run":
+        assert words in json.loads((tmp_path / "result.json").read_text())["cautions"][0]
+        verb("report", tmp_path)
+    if command.startswith("sweep"):
+        rows = csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines())
+        found = {row["lsps.l.protection"]: words in row["cautions"] for row in rows}
+        assert found == {"1+1": True, "hitless": False}
+    assert words in (tmp_path / "report.html").read_text()
