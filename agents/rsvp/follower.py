@@ -17,7 +17,7 @@ from agents.wire.objects import ErrorSpec
 if TYPE_CHECKING:
     from agents.rsvp.tunnel import Tunnel
 
-_ALONE = "its forward direction is down"
+_ALONE = ("its forward direction is down", "its forward direction has no backup")
 _MARGIN_S = 0.25
 
 
@@ -40,7 +40,7 @@ class Follower(Routing):
         if broken := next(filter(None, map(self._obstacle, pairwise(route))), None):
             raise (NoPath if forward else Waiting)(broken.reason)
         if forward is None:
-            raise Waiting(_ALONE)
+            raise Waiting(_ALONE[leg])
         return route
 
     def claim(self) -> None:
@@ -75,7 +75,7 @@ class Follower(Routing):
         for leg in self._tunnel.legs:
             forward = self._forward(leg.index)
             if forward is None and leg.current:
-                leg.release(leg.current, _ALONE)
+                leg.release(leg.current, _ALONE[leg.index])
             elif forward and not leg.lsps and leg.blocked:
                 blocked = next(filter(self._obstacle, pairwise(forward.route)), None)
                 if blocked:

@@ -126,8 +126,9 @@ class Tunnel:
         if self.needs_our_egress:
             self._hops = max(len(leg.route) for leg in self.legs) - 2
         self._renew_paths()
-        for listener in self.listeners:
-            listener()
+        for listener in list(self.listeners):
+            if listener in self.listeners:  # one may take itself or another off
+                listener()
 
     def close(self) -> None:
         self.node.te.listeners.remove(self._topology_changed)

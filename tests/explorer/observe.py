@@ -78,6 +78,10 @@ class _Bystander:
                 seen.unrest.append(f"RSVP message of type {kind} on {'>'.join(hop)}")
 
 
+class _Stage(VirtualStage):
+    waiting_is_free = False  # so that a run which a live lab would end too soon loses packets here
+
+
 def observe(document, settle=True):
     """Play it in virtual time. With `settle`, go on to see how the network comes to rest."""
     scenario = testbed.load_scenario(document)
@@ -87,7 +91,7 @@ def observe(document, settle=True):
     network.wait_ready()
     seen.at_start = network.show("lsps")
     bystander.window_s = (network.now, network.now + scenario.duration_s)
-    seen.result = Play(VirtualStage(network), plan_flows(plan), Interruption()).run("sim")
+    seen.result = Play(_Stage(network), plan_flows(plan), Interruption()).run("sim")
     if settle:
         network.run_until(network.now + SETTLING_S)
         seen.settled = network.show("lsps")

@@ -163,7 +163,7 @@ def c_all_comes_back_and_goes_quiet(seen):
         can_be = bridges.isdisjoint(map(frozenset, pairwise(row["path"])))
         if lsp.path and lsp.protection in TWO_LEGS:
             can_be = nx.has_path(
-                nx.restricted_view(graph, [], pairwise(lsp.path)), *ends_of(seen, lsp)
+                nx.restricted_view(graph, [], list(pairwise(lsp.path))), *ends_of(seen, lsp)
             )
         if row["state"] != "up":
             yield f"{row['lsp']} stays down: {row['reason']}"
