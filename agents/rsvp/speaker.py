@@ -13,6 +13,7 @@ from agents.rsvp.admission import Admission, Victim
 from agents.rsvp.advertiser import Advertiser
 from agents.rsvp.bindings import Bindings
 from agents.rsvp.errors import Problem, Refusal
+from agents.rsvp.hello import detection_s
 from agents.rsvp.messages import Extra
 from agents.rsvp.pace import Pace
 from agents.rsvp.refresh import Refresh
@@ -32,7 +33,8 @@ _FIRST_RETRY_S = 0.05
 _LONGEST_RETRY_S = 1.0
 _TEAR_REPEATS, _TEAR_REPEAT_S = 2, 0.5
 """Nothing acknowledges a PathTear, and one that is lost leaves bandwidth booked."""
-_MERGE_WAIT_S = 3.0
+_MERGE_WAIT_S, _MERGE_TURNS = 3.0, 5
+"""Signalling gets a fifth of a bypass that is 80% full."""
 _SET_UPS_AT_ONCE = 200
 SOONEST_REFRESH = 0.45
 """Of the refresh period. A Path that comes again sooner is a retry, and its Resv was lost."""
@@ -232,8 +234,10 @@ class Speaker:
         """A protected LSP's state waits for the Path from a bypass (RFC 4090 section 7.2)."""
         if not lsp.asks_for_protection:
             self.drop_upstream(lsp, upstream)
-        elif lsp.treatment:  # which says how long a repair can take
-            upstream.expiry.by(self.node.clock.now + _MERGE_WAIT_S + lsp.hold_s)
+        elif lsp.treatment and upstream.port:  # our routers send that Path at once, or never
+            te, hop = self.node.te, (self.node.name, upstream.port.neighbour)
+            wait_s = _MERGE_WAIT_S + detection_s(te, hop) + _MERGE_TURNS * te.signalling_s(hop)
+            upstream.expiry.by(self.node.clock.now + wait_s)
 
     def _links_changed(self) -> None:
         self.preempt(self.admission.shed(), "as the link's rate was lowered")

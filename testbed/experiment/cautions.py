@@ -7,13 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from testbed.experiment.evidence import FULL, Evidence, Hop, packets, some
+from agents.config import CONTROL_SHARE, HELLO_BITS, HELLO_SHARE
+from testbed.experiment.evidence import FULL, Evidence, packets, some
 from testbed.experiment.harm import harm
 from testbed.experiment.load import capacity_bytes
 from testbed.experiment.result import Result
 
-_MOST_CONTROL = 0.05
-_HELLO_BITS = 8 * 54
 _NOT_PACKETS = ("rsvp_", "repair_")
 """How the causes begin under which routers drop their own messages."""
 
@@ -21,7 +20,17 @@ _NOT_PACKETS = ("rsvp_", "repair_")
 def find_cautions(run: Evidence) -> list[str]:
     kinds = (
         *(_overflow, _full_links, _displacement, _spent_budget, _delayed_requests),
-        *(_lock_out, _overtaken, _not_up, _preempted, harm, _control, _still_held, _unexplained),
+        *(
+            _lock_out,
+            _overtaken,
+            _not_up,
+            _preempted,
+            harm,
+            _control,
+            _hellos,
+            _still_held,
+            _unexplained,
+        ),
     )
     return [*_suspension(run.result), *(line for kind in kinds for line in kind(run))]
 
@@ -145,23 +154,31 @@ def _control(run: Evidence) -> Iterator[str]:
     for hop in (hop for hop in run.congested if run.loads[hop].data_bytes and set(hop) - spared):
         name = scenario.find_link("-".join(hop)).name
         room_bytes = capacity_bytes(scenario, name, result.scenario_events, result.played_s or 0)
-        if room_bytes and run.loads[hop].control_bytes > _MOST_CONTROL * room_bytes:
+        if room_bytes and run.loads[hop].control_bytes > CONTROL_SHARE * room_bytes:
             shares[hop] = run.loads[hop].control_bytes / room_bytes
     if shares:
         hops = sorted(shares, key=lambda hop: -shares[hop])
         yield (
-            f"the routers' own frames took over {_MOST_CONTROL:.0%} of "
+            f"the routers' own frames took over {CONTROL_SHARE:.0%} of "
             f"{some('link', [run.link_name(hop) for hop in hops])}, "
-            f"and {shares[hops[0]]:.1%} at the most{_hello_advice(run, hops[0])}"
+            f"and {shares[hops[0]]:.1%} at the most"
         )
 
 
-def _hello_advice(run: Evidence, hop: Hop) -> str:
-    scenario = run.plan.scenario
-    rate_bps = scenario.find_link("-".join(hop)).rate_bps
-    if rate_bps and _HELLO_BITS / scenario.hello_s(hop[0]) > _MOST_CONTROL * rate_bps:
-        return "; Hellos alone need over that share of so slow a link, so lengthen `hello`"
-    return ""
+def _hellos(run: Evidence) -> Iterator[str]:
+    """Their interval is lengthened on a slow link, but not if the user has set it."""
+    scenario, shares = run.plan.scenario, {}
+    for name, link in scenario.links.items():
+        if link.rate_bps and run.result.links[name].load[link.a].control_bytes:
+            shares[name] = HELLO_BITS / min(scenario.hellos_s(link)) / link.rate_bps
+    # What the other frames may take leaves half a percent to spare.
+    if names := [name for name, share in shares.items() if share > HELLO_SHARE + 0.005]:
+        names.sort(key=lambda name: -shares[name])
+        yield (
+            f"at the `hello` that was set, Hellos alone take {shares[names[0]]:.1%} of "
+            f"{some('link', names)}, so the routers' own frames can exceed {CONTROL_SHARE:.0%}; "
+            "lengthen `hello`, or leave it out"
+        )
 
 
 def _still_held(run: Evidence) -> Iterator[str]:

@@ -57,10 +57,10 @@ class _Traffic:
             return True
         return self.first_arrival_s(restored_s) <= float(following_s[_CHANCE_LOSSES]) + crossing_s
 
-    def departure_s(self, arrival_s: float) -> float:
+    def departure_s(self, arrival_s: float, crossing_s: float) -> float:
         """When a packet that arrived then would have left, had nothing held it up."""
         delays_s = (self._arrived_s - self._left_s)[self._arrived_s >= arrival_s]
-        return arrival_s - float(delays_s.min()) if len(delays_s) else math.inf
+        return arrival_s - float(delays_s.min(initial=crossing_s))
 
 
 class Stopwatch:
@@ -147,7 +147,9 @@ class Stopwatch:
         return "loss" in event.set and any(link.changed(event.set).loss)
 
     def _silence_s(self, hop: Sequence[str]) -> float:
-        hello_s = max(map(self._scenario.hello_s, hop))
+        scenario, link = self._scenario, self._scenario.find_link("-".join(hop))
+        settings = settings_over_time(scenario, link.name, self._played)
+        hello_s = max(max(scenario.hellos_s(each)) for _, each in settings)
         return (DEAD_INTERVALS + 1) * (hello_s + self._crossing_s(hop)) + self._event_lag_s
 
     def _restored_s(
@@ -157,15 +159,17 @@ class Stopwatch:
         if traffic.never_came_back:
             return math.inf
         back_s = traffic.first_arrival_s(detected_s, sent_after_s=detected_s)
+        paths = (lsp.path, lsp.backup, *(claim.path for claim in claims))
+        longest_s = max(map(self._crossing_s, paths)) + self._crossing_s(lsp.initial_path)
         for claim in claims:
             turned = lsp.protection in _TURN_ROUND and claim.event == "restored"
-            if claim.time_s > traffic.departure_s(back_s) and not turned:
+            if claim.time_s > traffic.departure_s(back_s, longest_s) and not turned:
                 break
             crossing_s = self._crossing_s(claim.path) + self._crossing_s(lsp.initial_path)
             if traffic.bears_out(claim.time_s, crossing_s):
                 return claim.time_s
             back_s = traffic.first_arrival_s(claim.time_s)
-        return traffic.departure_s(back_s)
+        return traffic.departure_s(back_s, longest_s)
 
     def _crossing_s(self, path: Sequence[str]) -> float:
         """For the largest frame that finds no queue, whatever the links were set to."""

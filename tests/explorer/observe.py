@@ -16,7 +16,7 @@ from testbed.plan import Plan
 from testbed.sim import Network
 
 HOSTS = bytes((198, 19))
-SETTLING_S, QUIET_S = 12, 8
+SETTLING_S, QUIET_S = 10, 6
 PATH, RESV, HELLO = 1, 2, 20
 
 
@@ -93,7 +93,9 @@ def observe(document, settle=True):
     bystander.window_s = (network.now, network.now + scenario.duration_s)
     seen.result = Play(_Stage(network), plan_flows(plan), Interruption()).run("sim")
     if settle:
-        network.run_until(network.now + SETTLING_S)
+        # With time for ten messages of each LSP on the slowest link
+        slowest_bps = min(link.rate_bps or 1e9 for link in scenario.links.values())
+        network.run_until(network.now + SETTLING_S + 2e4 * len(scenario.lsps) / slowest_bps)
         seen.settled = network.show("lsps")
         for row in network.show("neighbors"):
             seen.reserved_bps[row["router"], row["neighbor"]] = 1e6 * row["reserved_mbit"]

@@ -99,7 +99,14 @@ def a_no_loss_and_little_control(seen):
     for hop, sent in seen.control_bytes.items():
         share = 8 * sent / seen.scenario.link_between(*hop).rate_bps / seen.scenario.duration_s
         if share > 0.05:
-            yield f"control took {share:.1%} of {'>'.join(hop)}"
+            excused = _hello_is_too_quick(seen, seen.scenario.link_between(*hop)) and cautions(seen)
+            yield ("excused: " if excused else "") + f"control took {share:.1%} of {'>'.join(hop)}"
+
+
+def _hello_is_too_quick(seen, link):
+    """The user has asked for 54-byte Hellos that take more than half of the 5%."""
+    set_s = [seen.scenario.routers[end].hello_s for end in (link.a, link.b)]
+    return any(8 * 54 / hello_s > 0.025 * link.rate_bps for hello_s in filter(None, set_s))
 
 
 def covered_by_b(seen):
@@ -314,7 +321,8 @@ def f_what_shaped_the_result_is_said(seen):
     all_up = all(row["state"] == "up" for row in seen.at_start)
     lossy = any(max(link.loss) for link in seen.scenario.links.values())
     whole = not any(flow.lost for flow in result.flows.values())
-    if said and all_up and whole and not (failures(seen) or lossy) and fullest(seen) <= 0.9:
+    odd = lossy or any(_hello_is_too_quick(seen, link) for link in seen.scenario.links.values())
+    if said and all_up and whole and not (failures(seen) or odd) and fullest(seen) <= 0.9:
         yield f"a healthy run has a caution: {said[0]}"
 
 
