@@ -129,6 +129,8 @@ class RouterConfig:
     tunnels: tuple[TunnelConfig, ...] = ()
     seed: int = 1
     """Must differ between lives of one router: its Hello instance comes from it."""
+    life: int = 0
+    """How often the router has been restarted."""
     hello_s: float = 0.1
     refresh_s: float = 10.0
     gossip: bool | float = True

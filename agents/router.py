@@ -35,7 +35,8 @@ class Router:
     def __init__(self, config: RouterConfig, platform: Platform, now: float) -> None:
         node = self.node = Node(config, platform, now)
         self._clock = node.clock
-        node.lfib.start_at(1000 * node.random.randrange(1, 100))
+        # Frames and neighbours may still have the labels of its last life.
+        node.lfib.start_at(1000 * node.random.randrange(1, 100) + 200_000 * (config.life % 5))
         self._forward: Callable[[Iterable[bytes]], None] = node.lfib.receive
         if config.forwarding == "scapy":
             from agents.forwarding.dissecting import Dissector

@@ -88,6 +88,7 @@ class Plan:
             links=self._te_links,
             tunnels=tuple(self.tunnels[name]),
             seed=zlib.crc32(f"{self.scenario.seed}/{name}/{life}".encode()),
+            life=life,
             hello_s=self._te_routers[name].hello_s,
             refresh_s=router.refresh_s,
             gossip=router.gossip,

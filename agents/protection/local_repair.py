@@ -76,13 +76,16 @@ class LocalRepair:
         ahead = list(
             dropwhile(lambda hop: detour.merge_point not in ero.members(node, hop), lsp.ahead)
         )
+        bypass, merge_point = self._bypass, node.te.routers[detour.merge_point].address
         self._backup = Lsp(
             lsp.session,
             replace(lsp.sender, sender=address),
             self._backup_path(),
             owner=self,
-            carrier=Carrier(partial(self._bypass.head, BOTTOM | TTL), self._bypass_port),
-            ahead=(Prefix(node.te.routers[detour.merge_point].address), *ahead[1:]),
+            carrier=Carrier(
+                partial(bypass.head, BOTTOM | TTL), partial(_port_of, bypass), merge_point
+            ),
+            ahead=(Prefix(merge_point), *ahead[1:]),
         )
         self._speaker.add(self._backup)
         self._speaker.announce(self._backup)
@@ -170,9 +173,6 @@ class LocalRepair:
         next_hop.point(way.port, self._merge_label, way.label)
         return True
 
-    def _bypass_port(self) -> Port | None:
-        return self._lsp.next_hop.port if self._lsp.next_hop else None
-
     def _set_flags(self) -> None:
         """What the ingress learns from the recorded route (section 4.4)."""
         flags = 0
@@ -201,3 +201,8 @@ class LocalRepair:
         self._unanswered.cancel()
         if backup:
             self._speaker.remove(backup)
+
+
+def _port_of(bypass: Tunnel) -> Port | None:
+    current = bypass.legs[0].current
+    return current.port if current else None

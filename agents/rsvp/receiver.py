@@ -215,9 +215,11 @@ class Receiver:
                 )
 
     def _path_tear(self, message: Message, port: Port | None) -> None:
-        lsp, hop = self._sent_by(message, port), message.require(o.Hop)
+        # That of a backup LSP comes by a link if its bypass has failed.
+        lsp = self._sent_by(message, port) or self._sent_by(message, None)
+        hop = message.require(o.Hop)
         upstream = lsp.upstreams.get(hop.address) if lsp else None
-        if lsp and upstream and upstream.port is port:
+        if lsp and upstream and upstream.port in (port, None):
             self._speaker.drop_upstream(lsp, upstream, messages.passed_on(message.objects))
 
     def _resv_tear(self, message: Message, port: Port | None) -> None:

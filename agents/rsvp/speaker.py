@@ -276,7 +276,9 @@ class Speaker:
     def _tear_downstream(self, lsp: Lsp, tear: Message, repeats: int) -> None:
         if self.sessions.get(lsp.session, {}).get(lsp.sender, lsp) is not lsp:
             return  # it has been set up again
-        if lsp.carrier or (lsp.port and lsp.port.up):
+        if lsp.carrier and not lsp.carrier.port():
+            self.node.send_rsvp(tear, lsp.carrier.far_end)  # the tunnel is down, so by the IGP
+        elif lsp.carrier or (lsp.port and lsp.port.up):
             self._send_downstream(lsp, tear)
         if repeats:
             again = partial(self._tear_downstream, lsp, tear, repeats - 1)

@@ -58,6 +58,8 @@ class Carrier(NamedTuple):
 
     send: Callable[[bytes], object]
     port: Callable[[], Port | None]
+    """By which it leaves, or None while it is down."""
+    far_end: str
 
 
 @dataclass(eq=False)

@@ -36,13 +36,12 @@ def test_a_link_that_is_full_without_overflowing_gets_one():
     assert len(result.cautions) == 1 and cautioned(result, "r1-r2 from r1", "95% full")
 
 
-@pytest.mark.parametrize(("rate", "said"), [("10kbit", False), ("56kbit", True)])
-def test_hellos_on_a_slow_link_are_named_only_if_packets_needed_their_room(rate, said):
+@pytest.mark.parametrize("hello", [None, "100ms"])
+def test_hellos_that_the_user_made_too_quick_for_a_link_are_named(hello):
     """Ten Hellos a second, of 54 bytes, are 6.75% of the link."""
-    result = simulate(
-        line(2, rate="64kbit"), gold(recovery="none"), voice(rate=rate), duration="9s"
-    )
-    assert cautioned(result, "own frames", "Hellos alone") == bool(result.cautions) == said
+    parts = line(2, rate="64kbit"), gold(recovery="none"), voice(rate="10kbit")
+    result = simulate(*parts, router_defaults={"hello": hello}, duration="9s")
+    assert cautioned(result, "Hellos alone take 6.8%") == bool(result.cautions) == bool(hello)
 
 
 def test_packets_that_the_one_plus_one_window_takes_for_late_get_one():
