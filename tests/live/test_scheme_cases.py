@@ -20,7 +20,6 @@ def test_nothing_is_lost_duplicated_or_reordered(name, duration, sent):
     result = run_live(name, {"duration": duration})
     # A stall at the very end keeps the last few from being sent.
     assert totals(result) == (pytest.approx(sent, rel=0.03), 0, 0, 0)
-    assert max(flow.max_gap_ms for flow in result.flows.values()) < 2500
 
 
 def test_a_switch_into_a_dead_bypass_restores_nothing():

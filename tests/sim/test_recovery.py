@@ -81,6 +81,23 @@ def test_a_loss_before_a_pause_is_repaired_without_the_next_packet(recovery, num
 
 
 @both
+def test_a_slow_flow_is_repaired_as_soon_beside_twenty_busy_lsps(recovery):
+    scenario = line(2, rate="2Mbit")
+    call = {"from": "h1", "to": "h2"}
+    for n in range(20):
+        scenario["lsps"][f"l{n}"] = call | {"recovery": recovery, "match": {"ports": [5000 + n]}}
+        scenario["flows"][f"f{n}"] = call | {"rate": "48kbit", "size": 200, "port": 5000 + n}
+        scenario["flows"][f"f{n}"]["start"] = f"{2 + 1.5 * n}ms"
+    scenario["events"] = [
+        {"at": at, "link": "r1-r2", "set": {"loss": [loss, 0]}}
+        for at, loss in (("2999.9ms", "100%"), ("3001.5ms", 0))
+    ]
+    result = simulate(scenario, gold(recovery=recovery), voice(rate="1600bit"), duration="5s")
+    assert damage(result) == NOTHING_AMISS
+    assert 5 + 10 < result.flows["voice"].delay_ms.max < 5 + 3 * 10  # a round trip is 10 ms
+
+
+@both
 def test_a_lost_repair_of_a_lone_packet_does_not_wait_out_an_empty_queue(recovery):
     network = watched(3, recovery, {"rate": "1Mbit"})  # a full queue would take 1.3 s
     lose(network, "r1-r2", [0], times=3)
