@@ -9,7 +9,7 @@ from tests.wireshark import DISSECTOR, tshark
 LINKS = {"a-b": None, "b-c": {"loss": "10%"}, "c-d": None, "a-e": {"delay": "4ms"}, "e-d": None}
 FIELDS = ["_ws.malformed", "_ws.lua.error", "frame.protocols", "rsvp.object"]
 OURS = ["object", "sequence", "exp.tag", "notice.kind", "notice.word", "notice.cause", "gos.id"]
-LATEST, FAULT, MARKER, RECEIVED, TIMESTAMP = "12345"
+LATEST, FAULT, MARKER, RECEIVED, TIMESTAMP, TICKET, CAUGHT_UP = "1234567"
 
 
 def shown(net, folder):
@@ -34,15 +34,15 @@ def tapped(links, **lsp):
 @pytest.mark.parametrize(
     ("lsp", "objects", "notices", "numbered"),
     [
-        ({"recovery": "glrp"}, "GPath GResv GReq GAck", {LATEST}, True),
+        ({"recovery": "glrp"}, "GPath GResv GReq GAck", {LATEST, TICKET}, True),
         (
             {"recovery": "gos", "protection": "frr"},
             "GPath GResv GosRequest GosAck",
-            {LATEST},
+            {LATEST, TICKET},
             False,
         ),
         ({"protection": "haskin"}, "", {FAULT, MARKER}, False),
-        ({"protection": "rfr"}, "", {FAULT, MARKER, RECEIVED}, True),
+        ({"protection": "rfr"}, "", {FAULT, MARKER, RECEIVED, CAUGHT_UP}, True),
         ({"protection": "1+1", "equalize": True}, "MeasuredDelay", {TIMESTAMP}, True),
         ({"protection": "hitless"}, "", set(), True),
     ],
