@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from agents.protection.backward import Alternative, Turntable
 from agents.protection.switchover import TurningRound
-from agents.wire.mpls import REPAIRED, TAG
+from agents.wire.mpls import BOTTOM, REPAIRED, TAG
+from agents.wire.notice import Kind, Notice
 
 
 class _Turntable(Turntable):
+    _packet_bytes = 0
+
     def forward(self, bits: int, payload: bytes) -> bool:
         if not self.turned:
+            if bits & BOTTOM:
+                self._packet_bytes = len(payload)
             return self.onward(bits, payload)
         goes_back = not isinstance(self.back, Alternative)
         return self.back.send(bits | REPAIRED * goes_back, payload)
@@ -24,6 +29,11 @@ class _Turntable(Turntable):
                 self.turned = True
                 self.send_marker()  # its return shows that the loop is empty
         return sent
+
+    def detect_fault(self, words: tuple[int, ...] = ()) -> None:
+        """The notice stands for the first packet back, so it is as long, and travels no faster."""
+        spare_bytes = self._packet_bytes - len(Notice(Kind.FAULT, words).encode())
+        super().detect_fault(words + (0,) * (spare_bytes // 4))
 
     def turn_round(self) -> None:
         self.turned = True

@@ -256,7 +256,9 @@ function notice.dissector(data, pinfo, frame_tree)
     pinfo.cols.protocol = "Notice"
     pinfo.cols.info = NOTICES[kind] or "Unknown notice"
     tree:add(fields["notice.kind"], data(0, 1))
-    for place = 1, math.floor(data:len() / 4) - 1 do
+    local words = math.floor(data:len() / 4) - 1
+    if NOTICES[kind] == "FAULT" then words = math.min(words, 1) end -- the rest is padding
+    for place = 1, words do
         local name = (NOTICE_WORDS[kind] or {})[place] or "word"
         tree:add(fields["notice." .. name], data(4 * place, 4))
     end

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from testbed.papers.rfr.cut import Cut, measure
 from tests.cases import case
 from tests.sim.schemes import event, gold, simulate, two_paths, voice
 
@@ -83,3 +84,12 @@ def test_each_direction_has_its_path():
     assert result.lsps["gold"].reverse_path == ["w4", "b4", "b3", "b2", "b1", "w0"]
     one_way = simulate(two_paths(), gold(bidirectional=False, backup=[]))
     assert one_way.lsps["gold"].reverse_path == []
+
+
+def test_haskins_news_of_a_fault_takes_as_long_as_a_packet():
+    """On short, slow links, where most of T_link is transmission."""
+    link_ms = 1.5 + 8 * 200 / 1e3
+    # The last packet enters the loop half an interval before the news comes, on average.
+    expected_ms = 3 * 3 * link_ms - 4 / 2
+    found = measure(Cut("haskin", hops=3, bandwidth_bps=1e6, km=300), moments=4)
+    assert found.restoration_ms == pytest.approx(expected_ms, abs=0.5)
