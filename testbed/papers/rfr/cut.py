@@ -19,6 +19,10 @@ SOURCE_BPS = 400e3
 _HEADER_BYTES = {"haskin": 14 + 4, "rfr": 14 + 4 + 4}
 _FIBRE_S_PER_KM = 5e-6
 _SETTLING_PACKETS = 20
+_PACED_BPS, _PACKETS_A_REPORT = 1e6, 3
+"""A link of that rate has room to report only about every third of the source's packets."""
+_STEADY_S = 0.5
+"""Until then a port spends the allowance that it has saved, and reports more often than later."""
 
 
 class Cut(NamedTuple):
@@ -48,7 +52,7 @@ class Cut(NamedTuple):
         backup = [path[0], "aside", path[-1]]
         interval_s = 8 * FRAME_BYTES / self.source_bps
         filled_s = margin_s + 2 * len(path) * self.link_s
-        cut_s = filled_s + (_SETTLING_PACKETS + phase) * interval_s
+        cut_s = max(filled_s, _STEADY_S) + (_SETTLING_PACKETS + phase) * interval_s
         ends = {"from": "h1", "to": "h2"}
         rate = f"{8 * self.packet_bytes / interval_s:.0f}bit"
         return {
@@ -116,6 +120,7 @@ def outcome(cut: Cut, result: Result) -> Outcome:
 
 
 def measure(cut: Cut, moments: int) -> Outcome:
-    """The mean of cuts at moments that are spread evenly between two packets."""
-    phases = [(n + 0.5) / moments for n in range(moments)]
+    """The mean of cuts at moments that are spread evenly between two packets, or two reports."""
+    paced = cut.protection == "rfr" and cut.load == SOURCE_BPS / _PACED_BPS
+    phases = [(n + 0.5) / moments for n in range(moments * (_PACKETS_A_REPORT if paced else 1))]
     return Outcome.mean([outcome(cut, simulate(cut.scenario(phase))) for phase in phases])
