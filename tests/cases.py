@@ -2,8 +2,10 @@
 
 import os
 from pathlib import Path
+from random import Random
 
 import testbed
+from topologies.importers.convert import convert
 
 FOLDER = Path(__file__).parent / "data" / "cases"
 
@@ -30,3 +32,27 @@ def dropped(result, cause):
 def cautioned(result, *words):
     """Whether one caution has all those words."""
     return any(all(word in caution for word in words) for caution in result.cautions)
+
+
+def competing(count, seed=1):
+    """LSPs of mixed bandwidth and priority between a mesh's routers. Not all have room."""
+    links = convert("sndlib/polska", lsps=1).scenario.links
+    routers, random = sorted({end for link in links for end in link.split("-")}), Random(seed)
+    lsps = {}
+    for number in range(count):
+        source, destination = random.sample(routers, 2)
+        lsps[f"l{number}"] = {
+            "from": f"h{source}",
+            "to": f"h{destination}",
+            "bandwidth": f"{random.choice([1, 2, 5, 10, 20])}Mbit",
+            "priority": random.choice([0, 3, 7, 7]),
+            "protection": random.choice(["none", "reroute", "frr"]),
+            "match": {"ports": [5000 + number]},
+        }
+    return {
+        "duration": "1s",
+        "routers": routers,
+        "hosts": {f"h{name}": name for name in routers},
+        "links": {n: {"rate": "100Mbit", "delay": f"{k.delay_s:.6f}s"} for n, k in links.items()},
+        "lsps": lsps,
+    }

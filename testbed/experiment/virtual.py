@@ -79,8 +79,7 @@ class VirtualStage:
         return self.engine.drops_outside_agents()
 
     def refused_frames(self, router: str) -> Mapping[tuple[str, str], int]:
-        wires = self.engine._nodes[router].wires
-        return {(router, neighbour): wire.refused_frames for neighbour, wire in wires.items()}
+        return self.engine.refused_frames(router)
 
     def fidelity(self, measured: Mapping[str, Measured], event_lateness_s: float) -> Fidelity:
         """Virtual time waits for the machine, however slow it is."""

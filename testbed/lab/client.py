@@ -93,12 +93,16 @@ class Lab:
 
     def wait_ready(self, timeout_s: float | None = None) -> bool:
         """Wait until each LSP that has a path is up and protected. False on a time-out."""
-        began = time.monotonic()
+        began, was_ready = time.monotonic(), False
         while True:
             description = self.describe()
             lsps = self._lsps(description)
-            if not any(worth_waiting_for(lsp, description) for lsp in lsps.values()):
+            is_ready = not any(worth_waiting_for(lsp, description) for lsp in lsps.values())
+            # Twice, as one ingress may have been asked before another's Path reached it.
+            if is_ready and was_ready:
                 return True
+            if was_ready := is_ready:
+                continue
             for problem in find_problems(description, {}, self._folder):
                 raise TestbedError(problem)
             limit_s = 30 + len(description["routers"]) / 5 if timeout_s is None else timeout_s

@@ -130,6 +130,11 @@ class Network(Clock):
             counters[name] = {"drops": dict(a.drops + b.drops), "load_bytes": sent}
         return counters
 
+    def refused_frames(self, router: str) -> dict[tuple[str, str], int]:
+        """How many frames each of a router's links had no room for."""
+        wires = self._node(router).wires
+        return {(router, neighbour): wire.refused_frames for neighbour, wire in wires.items()}
+
     def drops_outside_agents(self) -> dict[str, dict[str, int]]:
         """What each router dropped in its IP layer, or for want of an agent."""
         return {name: dict(node.drops) for name, node in self._nodes.items()}

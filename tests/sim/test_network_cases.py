@@ -1,0 +1,197 @@
+"""Signalling and placement where many LSPs share a network."""
+
+from collections import Counter
+
+import pytest
+
+import testbed
+from testbed.plan import Plan
+from testbed.sim import Network
+from tests.cases import case, competing, totals
+from tests.explorer.observe import observe
+from tests.explorer.promises import breaches
+from tests.sim.signalling import (
+    FOREIGN,
+    HELLO,
+    PATH,
+    PATH_ERR,
+    PATH_TEAR,
+    Peer,
+    Watched,
+    edited,
+    gold,
+)
+from topologies.importers.convert import convert
+
+
+def simulate(name, **settings):
+    return testbed.run(case(name), settings, engine="sim")
+
+
+def happened(result, event):
+    return [each for each in result.events if each.event == event]
+
+
+def network_of(name):
+    return Network(Plan(testbed.load_scenario(case(name))))
+
+
+def test_of_two_lsps_for_one_place_one_is_up_both_ways_and_the_other_holds_nothing():
+    net = network_of("two-way-deadlock")
+    assert net.wait_ready(timeout_s=3)
+    net.run_until(5)
+    up = [row for row in net.show("lsps") if row["state"] == "up"]
+    assert len(up) == 2 and up[0]["lsp"] == up[1]["lsp"]
+    reserved = [row["reserved_mbit"] for row in net.show("neighbors")]
+    assert Counter(reserved) == {6: 6, 0: 4}  # three links of five, both ways
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_two_lsps_that_meet_head_on_do_not_refuse_each_other_for_ever(seed):
+    ends = [("h1", "h2"), ("h2", "h1")]
+    lsps = {f"l{n}": {"from": a, "to": b, "bandwidth": "6Mbit"} for n, (a, b) in enumerate(ends)}
+    net = Watched("a-b b-c", hosts={"h1": "a", "h2": "c"}, lsps=lsps, seed=seed).wait(5)
+    assert sorted(row["state"] for row in net.show("lsps")) == ["down", "down", "up", "up"]
+    assert net.lsp("l0")["state"] == net.lsp("l0", "reverse")["state"]
+
+
+def test_both_directions_go_round_a_full_link_together():
+    lsps = simulate("two-way-split", duration="2s").lsps.values()
+    assert all(lsp.state == "up" and lsp.reverse_path == lsp.path[::-1] for lsp in lsps)
+    assert sorted("far" in lsp.path for lsp in lsps) == [False, True]
+
+
+def test_an_lsp_that_is_preempted_one_way_gives_up_both():
+    lsps = {
+        "gold": {"from": "h1", "to": "h2", "bandwidth": "6Mbit"},
+        "late": {"from": "h3", "to": "h1", "bandwidth": "6Mbit", "priority": 0},
+    }
+    lsps["late"]["bidirectional"] = False
+    links = {"a-b": None, "b-c": None, "c-d": {"delay": "200ms"}}
+    net = Watched(links, hosts={"h1": "a", "h2": "c", "h3": "d"}, lsps=lsps).wait(3)
+    assert net.events("preempted")
+    assert [net.lsp(direction=way)["state"] for way in ("forward", "reverse")] == ["down"] * 2
+    assert [net.reserved_mbit(hop) for hop in ("a>b", "b>c", "c>b", "b>a")] == [0, 0, 6, 6]
+
+
+def test_seven_hundred_lsps_find_the_empty_path_and_go_quiet():
+    net, sent = network_of("many-lsps-starve"), Counter()
+
+    def count(sender, frame):
+        if frame[12] != 0x88:
+            sent[frame[15 + 4 * (frame[14] & 15)]] += 1
+
+    for link in net.plan.scenario.links:
+        net.tap(link, count)
+    assert net.wait_ready(timeout_s=10)
+    paths = Counter(row["path"][1] for row in net.show("lsps") if row["state"] == "up")
+    assert paths == {"big": 650, **{f"m{n}": 10 for n in range(5)}}
+    assert sent[PATH_ERR] == 0 and sent[PATH] == 2 * 700
+
+
+def test_an_ingress_learns_of_a_full_link_from_the_igp_and_waits_in_silence():
+    one_way = {"bandwidth": "6Mbit", "bidirectional": False}
+    lsps = {
+        "n": {"from": "h3", "to": "h2", **one_way},
+        "gold": {"from": "h1", "to": "h2", **one_way},
+    }
+    net = Watched("a-b b-z", hosts={"h1": "a", "h2": "z", "h3": "b"}, lsps=lsps).wait(2)
+    net.messages.clear()
+    assert net.wait(30).seen("a>b", PATH) == []
+    net.set_link("b-z", {"rate": "12Mbit"})
+    assert net.wait(0.2).lsp()["state"] == "up"
+
+
+def test_two_hundred_competing_lsps_are_placed_both_ways_or_not_at_all():
+    seen = observe(competing(200))
+    states = Counter(row["state"] for row in seen.settled)
+    assert states["up"] > 200 and states["down"] > 0
+    assert breaches(seen, "cd") == {}
+
+
+def test_first_packets_push_nothing_off_a_healthy_link():
+    assert totals(simulate("signalling-burst")) == (5000, 0, 0, 0)
+
+
+def test_an_overloaded_bypass_carries_its_rate_for_longer_than_state_lives():
+    flow = simulate("bypass-overloaded").flows["f"]
+    carried_bps = 8 * 1022 * (flow.sent - flow.lost - 500) / 98  # 500 came before the cut
+    assert carried_bps == pytest.approx(500e3, rel=0.03) and flow.max_gap_ms < 100
+
+
+def test_the_weaker_lsp_leaves_a_link_whose_rate_is_lowered():
+    lsps = simulate("rate-lowered", duration="4s").lsps
+    assert (lsps["strong"].path, lsps["weak"].path) == (["r1", "r2", "r3"], ["r1", "r4", "r3"])
+    assert lsps["weak"].reverse_path == ["r3", "r4", "r1"]
+
+
+def test_a_healthy_slow_link_keeps_its_neighbour():
+    result = simulate("slow-link-false-failure", duration="120s")
+    assert totals(result)[1:] == (0, 0, 0) and not happened(result, "neighbour_lost")
+    assert result.links["r1-r2"].load["r1"].control_bytes < 0.05 * 9600 / 8 * 120
+
+
+def test_so_does_a_network_of_slow_links(shared):
+    scenario = convert(str(next(shared.rglob("Nordu1989.g*")))).scenario
+    assert min(link.rate_bps for link in scenario.links.values()) <= 64e3
+    result = testbed.run(scenario, engine="sim")
+    assert totals(result)[1:] == (0, 0, 0) and not happened(result, "neighbour_lost")
+
+
+def test_a_reservation_does_not_guard_a_flow_against_bulk_traffic():
+    result = simulate("reservation-ignored")
+    voice = result.flows["voice"]
+    assert voice.lost / voice.sent == pytest.approx(1 - 10 / 16, abs=0.05) and result.cautions
+
+
+def test_fifty_lsps_keep_their_state_on_a_slow_link_within_its_share():
+    lsps = {f"l{n}": {"from": "h1", "to": "h2", "protection": "frr"} for n in range(50)}
+    hosts, slow = {"h1": "a", "h2": "b"}, {"rate": "64kbit", "delay": "1ms"}
+    net = Watched("a-b b-c c-a", hosts=hosts, lsps=lsps, link_defaults=slow).wait(30)
+    before = net.link_counters()["a-b"]["load_bytes"]["a"]
+    after = net.wait(3000).link_counters()["a-b"]["load_bytes"]["a"]
+    assert 8 * (sum(after) - sum(before)) / 3000 < 0.05 * 64e3
+    assert all(row["protected"] for row in net.show("lsps")) and not net.events("lsp_down")
+
+
+def test_the_default_hello_slows_down_on_a_slow_link():
+    net = Watched({"a-b": {"rate": "64kbit"}}).wait(100)
+    assert 8 * 54 * len(net.seen("a>b", HELLO)) / 100 == pytest.approx(0.02 * 64e3, rel=0.02)
+
+
+def test_a_lost_path_tear_leaves_nothing_booked():
+    net = Watched("x-a a-b b-c", {"x": FOREIGN})
+    x = Peer(net, "x", "a")
+    x.say(x.path("c"))
+    assert net.reserved_mbit("b>c") == 1
+    net.tap("a-b", lambda sender, frame: len(net.seen("a>b", PATH_TEAR)) != 1 or net.now > 0.1)
+    x.say(edited(x.path("c"), kind=PATH_TEAR))
+    assert (net.reserved_mbit("b>c"), net.wait(1).reserved_mbit("b>c")) == (1, 0)
+
+
+def test_every_lsp_on_a_bypass_learns_that_it_has_failed():
+    lsp = {"from": "h1", "to": "h2", "protection": "frr", "path": ["a", "b"]}
+    lsps = {f"l{n}": lsp | {"bidirectional": False} for n in range(6)}
+    net = Watched("a-b a-c c-b", hosts={"h1": "a", "h2": "b"}, lsps=lsps).wait(1)
+    net.link("a-b", "down")
+    net.wait(1).link("c-b", "down")
+    assert [row["state"] for row in net.wait(1).show("lsps")] == ["down"] * 6
+
+
+def test_the_routers_beyond_a_cut_free_the_path_that_a_protected_lsp_has_left():
+    settings = gold("a", "d", protection="frr", recovery="glrp", bandwidth="1Mbit")
+    links = {**dict.fromkeys(["a-b", "b-c", "c-d", "a-e"]), "e-d": {"delay": "9ms"}}
+    net = Watched(links, **settings).wait(1)
+    net.link("a-b", "down")
+    assert net.wait(5).route() == "a e d"
+    assert [net.reserved_mbit(hop) for hop in ("b>c", "c>d", "d>c", "c>b")] == [0] * 4
+
+
+def test_a_restarted_router_gives_none_of_its_old_labels():
+    net = Watched("a-b b-c", **gold("a", "c")).wait(1)
+    labels = []
+    for _ in range(5):
+        labels += [row["in_label"] // 100_000 for row in net.show("lfib", "b")[:1]]
+        net.router("b", "restart")
+        net.wait(2)
+    assert len(set(labels)) == 5
