@@ -9,7 +9,17 @@ import zlib
 from dataclasses import dataclass
 from ipaddress import IPv4Network, IPv6Network
 
-from agents.config import CORE_MTU, Fec, PortConfig, RouterConfig, TeLink, TeRouter, TunnelConfig
+from agents.config import (
+    CORE_MTU,
+    UNLIMITED_RATE_BPS,
+    Fec,
+    PortConfig,
+    RouterConfig,
+    TeLink,
+    TeRouter,
+    TunnelConfig,
+    hello_interval_s,
+)
 from topologies.schema import Link, Lsp, Scenario
 
 LAB_NETWORK = IPv4Network("198.18.0.0/15")
@@ -175,6 +185,15 @@ class Plan:
             estimator=lsp.estimator,
             options=lsp.options,
         )
+
+
+def hellos_s(scenario: Scenario, link: Link) -> list[float]:
+    """The intervals at which a link's two routers expect Hellos on it."""
+    rate_bps = link.rate_bps or UNLIMITED_RATE_BPS
+    return [
+        hello_interval_s(scenario.hello_s(end), scenario.routers[end].hello_s is not None, rate_bps)
+        for end in (link.a, link.b)
+    ]
 
 
 def _mac(address: bytes) -> bytes:

@@ -5,16 +5,19 @@ None of it is an error, because an experiment may want it: `--set lsps={}`, `--s
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-from agents.config import CONTROL_SHARE, HELLO_BITS
 from topologies.overrides import PLACE
 from topologies.references import router_of
 from topologies.schema import Lsp, Scenario
 from topologies.units import format_rate, format_seconds
 
 Remark = tuple[str, str]
+
+_HELLO_BITS = 8 * 54  # with its IP and Ethernet headers
+_CONTROL_SHARE = 0.05
 
 
 def remarks(scenario: Scenario) -> list[str]:
@@ -52,9 +55,12 @@ def _odd_parts(scenario: Scenario) -> Iterator[Remark]:
         if link.jitter_s > link.delay_s:
             effect = "no frame can arrive early, so the mean delay will be higher than set"
             yield f"links.{name}.jitter", f"is larger than the delay; {effect}"
-        hello_bps = HELLO_BITS / min(scenario.hellos_s(link))
-        if link.rate_bps and hello_bps > CONTROL_SHARE * link.rate_bps:
-            need = f"RSVP's Hellos alone take {format_rate(round(hello_bps))}"
+        # The default interval is lengthened to suit the link.
+        hello_bps = _HELLO_BITS / min(
+            scenario.routers[r].hello_s or math.inf for r in (link.a, link.b)
+        )
+        if link.rate_bps and hello_bps > _CONTROL_SHARE * link.rate_bps:
+            need = f"RSVP's Hellos alone would take {format_rate(round(hello_bps))}"
             yield f"links.{name}.rate", f"{need}; raise it, or give its routers a longer hello"
     for name, router in scenario.routers.items():
         if router.hook and router.forwarding != "scapy":

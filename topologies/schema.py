@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from agents.config import UNLIMITED_RATE_BPS, hello_interval_s
 from topologies import units, values
 from topologies.errors import BadValue, ScenarioError, quote, suggest
 from topologies.model import Part
@@ -265,14 +264,6 @@ class Scenario(Part):
     def hello_s(self, router: str) -> float:
         """By default, an interval at which an idle lab of this size leaves the machine idle too."""
         return self.routers[router].hello_s or 0.1 + 0.01 * max(0, len(self.links) - 20)
-
-    def hellos_s(self, link: Link) -> list[float]:
-        """The intervals at which a link's two routers expect Hellos on it."""
-        rate_bps = link.rate_bps or UNLIMITED_RATE_BPS
-        return [
-            hello_interval_s(self.hello_s(end), self.routers[end].hello_s is not None, rate_bps)
-            for end in (link.a, link.b)
-        ]
 
     def link_between(self, a: str, b: str) -> Link | None:
         return self.links.get(f"{a}-{b}") or self.links.get(f"{b}-{a}")

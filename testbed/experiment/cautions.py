@@ -12,6 +12,7 @@ from testbed.experiment.evidence import FULL, Evidence, packets, some
 from testbed.experiment.harm import harm
 from testbed.experiment.load import capacity_bytes
 from testbed.experiment.result import Result
+from testbed.plan import hellos_s
 
 _NOT_PACKETS = ("rsvp_", "repair_")
 """How the causes begin under which routers drop their own messages."""
@@ -170,7 +171,7 @@ def _hellos(run: Evidence) -> Iterator[str]:
     scenario, shares = run.plan.scenario, {}
     for name, link in scenario.links.items():
         if link.rate_bps and run.result.links[name].load[link.a].control_bytes:
-            shares[name] = HELLO_BITS / min(scenario.hellos_s(link)) / link.rate_bps
+            shares[name] = HELLO_BITS / min(hellos_s(scenario, link)) / link.rate_bps
     # What the other frames may take leaves half a percent to spare.
     if names := [name for name, share in shares.items() if share > HELLO_SHARE + 0.005]:
         names.sort(key=lambda name: -shares[name])

@@ -17,6 +17,7 @@ from testbed.experiment.load import settings_over_time
 from testbed.experiment.result import ScenarioEvent
 from testbed.experiment.stage import Stage
 from testbed.frames import REPLAY_QUEUE_S, Load
+from testbed.plan import hellos_s
 
 _STEP_S = 0.1
 _QUIET_S = 0.2
@@ -56,7 +57,7 @@ def find_waits(routers: Ledger, played: Sequence[ScenarioEvent]) -> Waits:
             if last.rate_bps:
                 share_bps = NOTICE_SHARE * last.rate_bps / sharing[hop]
                 notice_s = max(notice_s, _NOTICE_BITS / share_bps)
-            silence_s = DEAD_INTERVALS * max(scenario.hellos_s(last)) + 2 * last.jitter_s
+            silence_s = DEAD_INTERVALS * max(hellos_s(scenario, last)) + 2 * last.jitter_s
             detection_s = max(detection_s, silence_s)
         crossing_s = max(crossing_s, path_s)
     answers = (routers.ask(router, {"do": "settle_time"}) for router in routers.edges)

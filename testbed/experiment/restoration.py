@@ -18,6 +18,7 @@ from testbed.experiment.load import settings_over_time
 from testbed.experiment.outages import find_outages, routers_of
 from testbed.experiment.records import FlowRecords
 from testbed.experiment.result import LspResult, ProtocolEvent, ScenarioEvent
+from testbed.plan import hellos_s
 from topologies.schema import Scenario
 
 _RESTORING = ("restored", "moved", "lsp_up", "reverted")
@@ -149,7 +150,7 @@ class Stopwatch:
     def _silence_s(self, hop: Sequence[str]) -> float:
         scenario, link = self._scenario, self._scenario.find_link("-".join(hop))
         settings = settings_over_time(scenario, link.name, self._played)
-        hello_s = max(max(scenario.hellos_s(each)) for _, each in settings)
+        hello_s = max(max(hellos_s(scenario, each)) for _, each in settings)
         return (DEAD_INTERVALS + 1) * (hello_s + self._crossing_s(hop)) + self._event_lag_s
 
     def _restored_s(
