@@ -106,9 +106,10 @@ def _cautions(manifest: Manifest, rows: Sequence[Row]) -> list[str]:
             f"see fidelity_ok in {SWEEP_ROWS_FILE}"
         )
     if cautioned := [run for run in runs if run["cautions"]]:
+        most = max((run["cautions"] for run in cautioned), key=len)
         cautions.append(
             f"{len(cautioned)} of {len(runs)} runs have cautions, which {SWEEP_ROWS_FILE} lists; "
-            f"in the first, {cautioned[0]['cautions']}"
+            f"in the one with most to say, {most}"
         )
     return cautions
 
