@@ -101,8 +101,10 @@ class AgentPool:
         return modules
 
     def _fork(self, name: str, namespace_pid: int) -> Channel:
-        if name in self._killed:
-            wait_for_exit([self._killed.pop(name)], 5.0)  # it holds the TUN until then
+        # The kernel is slow to clear an agent away, and until then it holds an edge's TUNs.
+        is_edge = self._plan.tunnels[name] or name in self._plan.scenario.hosts.values()
+        if (killed := self._killed.pop(name, None)) and is_edge:
+            wait_for_exit([killed], 5.0)
         ours, theirs = socket.socketpair()
         with (
             theirs,
