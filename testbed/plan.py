@@ -5,6 +5,7 @@ Both engines build from one Plan, so a router is configured alike in either.
 
 from __future__ import annotations
 
+import math
 import zlib
 from dataclasses import dataclass
 from ipaddress import IPv4Network, IPv6Network
@@ -20,6 +21,7 @@ from agents.config import (
     TunnelConfig,
     hello_interval_s,
 )
+from agents.rsvp.te import MESSAGE_BITS
 from topologies.schema import Link, Lsp, Scenario
 
 LAB_NETWORK = IPv4Network("198.18.0.0/15")
@@ -82,6 +84,12 @@ class Plan:
     def agents(self) -> list[str]:
         """The routers that run our agent."""
         return [name for name, router in self.scenario.routers.items() if router.agent]
+
+    @property
+    def set_up_s(self) -> float:
+        """Ample time for all LSPs to come up, with twenty messages of each on the slowest link."""
+        slowest_bps = min((k.rate_bps or math.inf for k in self._te_links), default=math.inf)
+        return 30 + 20 * MESSAGE_BITS * len(self.scenario.lsps) / slowest_bps
 
     def router_of(self, node: str) -> str:
         """A host's router, or the router itself."""

@@ -12,7 +12,7 @@ Route = tuple[str, ...]
 """Routers by name, in order."""
 Hop = tuple[str, str]
 
-_MESSAGE_BITS = 2000
+MESSAGE_BITS = 2000
 """About the size of a Path or a Resv."""
 
 
@@ -83,7 +83,7 @@ class TeDatabase:
         """The time that the route's links take to send one message for each LSP on them."""
         counts = self.lsp_counts
         return sum(
-            _MESSAGE_BITS * (counts.get((k.a, k.b), 0) + counts.get((k.b, k.a), 0)) / k.rate_bps
+            MESSAGE_BITS * (counts.get((k.a, k.b), 0) + counts.get((k.b, k.a), 0)) / k.rate_bps
             for k in self.links(route)
             if k.rate_bps
         )

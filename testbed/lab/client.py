@@ -105,7 +105,8 @@ class Lab:
                 continue
             for problem in find_problems(description, {}, self._folder):
                 raise TestbedError(problem)
-            limit_s = 30 + len(description["routers"]) / 5 if timeout_s is None else timeout_s
+            usual_s = self.plan.set_up_s + len(description["routers"]) / 5
+            limit_s = usual_s if timeout_s is None else timeout_s
             if time.monotonic() - began > limit_s:
                 return False
             time.sleep(_READY_POLL_S + len(lsps) / 500)

@@ -59,9 +59,9 @@ class Network(Clock):
         for pcap in self._pcaps:
             pcap.flush()
 
-    def wait_ready(self, timeout_s: float = 30.0) -> bool:
+    def wait_ready(self, timeout_s: float | None = None) -> bool:
         """Advance until each LSP that has a path is up and protected. False on a time-out."""
-        deadline_s = self.now + timeout_s
+        deadline_s = self.now + (self.plan.set_up_s if timeout_s is None else timeout_s)
         while True:
             rows = self.show("lsps")
             hopeless = {row["lsp"] for row in rows if not row.get("placeable", True)}
