@@ -17,6 +17,7 @@ Cost = Callable[[str, str], float]
 
 HOP_COST_S = 1e-6
 """Added to each link's delay: among paths of equal delay, the one of fewest hops wins."""
+_MOST_CLASHES = 200
 
 
 def shortest(te: TeDatabase, source: str, target: str, cost: Cost) -> Route | None:
@@ -33,6 +34,37 @@ def shortest(te: TeDatabase, source: str, target: str, cost: Cost) -> Route | No
         for peer in te.neighbours[router]:
             if peer not in previous and (step := cost(router, peer)) < math.inf:
                 heappush(frontier, (distance + step, peer, router))
+    return None
+
+
+def through(te: TeDatabase, stops: Route, cost: Cost) -> Route | None:
+    """The cheapest path that passes the stops in order, and no router twice.
+
+    Each stretch is routed by itself. Where two meet at a router, one or the other must keep off
+    it, and both are tried. The problem is NP-hard, so the search gives up in the end.
+    """
+    stretches = list(pairwise(stops))
+    frontier: list[tuple[float, list[Route], list[set[str]]]] = []
+
+    def consider(avoided: list[set[str]]) -> None:
+        found = (
+            shortest(te, a, b, without(cost, routers, set()) if routers else cost)
+            for (a, b), routers in zip(stretches, avoided, strict=True)
+        )
+        if len(parts := list(filter(None, found))) == len(stretches):
+            heappush(frontier, (sum(total(part, cost) for part in parts), parts, avoided))
+
+    consider([set(stops) - {a, b} for a, b in stretches])
+    for _ in range(_MOST_CLASHES):
+        if not frontier:
+            break
+        _, parts, avoided = heappop(frontier)
+        route = (stops[0], *(router for part in parts for router in part[1:]))
+        twice = next((router for router in route if route.count(router) > 1), None)
+        if twice is None:
+            return route
+        for loser in [n for n, part in enumerate(parts) if twice in part[1:-1]][:2]:
+            consider([old | {twice} if n == loser else old for n, old in enumerate(avoided)])
     return None
 
 

@@ -144,7 +144,7 @@ class Routing:
         elif len(self._tunnel.legs) > 1:
             yield from (self._pair(ends, cost)[leg] for cost in costs)
         if leg == 0:
-            yield from (self._through(ends, cost) for cost in costs)
+            yield from (cspf.through(self._te, ends, cost) for cost in costs)
 
     def _is_crowded(self, route: Route) -> bool:
         return any(found and not found.failure for found in map(self._obstacle, pairwise(route)))
@@ -168,21 +168,11 @@ class Routing:
 
         return cost
 
-    def _through(self, stops: Route, cost: cspf.Cost) -> Route | None:
-        route = stops[:1]
-        for number, stop in enumerate(stops[1:], 2):
-            avoiding = cspf.without(cost, {*route, *stops[number:]}, set())
-            part = cspf.shortest(self._te, route[-1], stop, avoiding)
-            if part is None:
-                return None
-            route += part[1:]
-        return route
-
     def _partner(self, route: Route, stops: Route, cost: cspf.Cost) -> Route | None:
         """A path that is disjoint from `route`: in its routers, or failing that in its links."""
         for share_routers in (False, True):
             apart = cspf.apart_from(route, cost, share_routers)
-            if partner := self._through(stops, apart):
+            if partner := cspf.through(self._te, stops, apart):
                 if len(stops) > 2 or self._rank((route, partner)) is None:
                     return partner
                 others = cspf.alternatives(self._te, stops[0], stops[-1], apart)
@@ -193,7 +183,7 @@ class Routing:
     def _pair(self, stops: Route, cost: cspf.Cost) -> tuple[Route | None, Route | None]:
         te, source, target = self._te, stops[0], stops[-1]
         if len(stops) > 2:
-            route = self._through(stops, cost)
+            route = cspf.through(te, stops, cost)
             return route, route and self._partner(route, (source, target), cost)
         pair = cspf.disjoint_pair(te, source, target, cost)
         if pair is None:

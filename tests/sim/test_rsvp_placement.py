@@ -236,3 +236,9 @@ def test_a_lost_leg_is_reported_until_it_is_back(cut):
     net.link(cut, "up")
     row = net.wait(1).lsp()
     assert (row["protected"], row["reason"]) == (True, "")
+
+
+def test_the_way_to_a_loose_hop_leaves_a_way_on_from_it():
+    """The quickest way to v is by m, and the only way on from v is by m too."""
+    links = {"a-m": {}, "m-v": {}, "m-z": {}, "a-s": {"delay": "9ms"}, "s-v": {}}
+    assert Watched(links, **gold("a", "z", via=["v"])).wait(1).route() == "a s v m z"
