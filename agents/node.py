@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from random import Random
 from typing import Any
 
 from agents.clock import Clock
 from agents.config import HELLO_BITS, HELLO_SHARE, RouterConfig
 from agents.events import EventLog
-from agents.forwarding.allowance import PORT_SHARE, Allowance
+from agents.forwarding.allowance import PORT_SHARE, Allowance, Share
 from agents.forwarding.lfib import Lfib
 from agents.forwarding.port import NextHop, Port
 from agents.platform import Platform
+from agents.rsvp import cspf
 from agents.rsvp.te import Route, TeDatabase
 from agents.wire.ip import ROUTER_ALERT, RSVP, Datagram
 from agents.wire.mpls import ETHERNET_BYTES
@@ -46,7 +49,7 @@ class Node:
             for port in config.ports
         }
         self.allowances = {
-            port: Allowance(self.clock, partial(self._allowance_bps, neighbour))
+            port: Allowance(self.clock, partial(self._allowance_bps, self.name, neighbour))
             for neighbour, port in self.ports.items()
         }
         self.held_packets = 0
@@ -75,8 +78,26 @@ class Node:
         self.platform.send_ip(packet, port.neighbour if port else None)
         return ETHERNET_BYTES + len(packet)
 
-    def _allowance_bps(self, neighbour: str) -> float:
-        te, name = self.te, self.name
+    def delay_s(self, a: str, b: str) -> float:
+        """What the IGP makes of that hop: infinite unless it is a link that works."""
+        link = self.te.neighbours[a].get(b)
+        if link is None or (a, b) in self.te.down or (a == self.name and not self.ports[b].up):
+            return math.inf
+        return link.delay_s + cspf.HOP_COST_S
+
+    def way_to(self, router: str) -> Route:
+        """The IGP's route from here, or only this router if there is none."""
+        return cspf.shortest(self.te, self.name, router, self.delay_s) or (self.name,)
+
+    def share_of(self, route: Route) -> Share | None:
+        """Where our own frames for that route take turns, unless they cannot leave at all."""
+        if len(route) < 2 or not (port := self.ports[route[1]]).up:
+            return None
+        rates_bps = [self._allowance_bps(*hop) for hop in pairwise(route)]
+        return Share(self.allowances[port], rates_bps[0] / min(rates_bps))
+
+    def _allowance_bps(self, name: str, neighbour: str) -> float:
+        te = self.te
         rate_bps = te.rate_bps((name, neighbour))
         hello_bps = HELLO_BITS / min(te.hello_s(name, neighbour), te.hello_s(neighbour, name))
         return PORT_SHARE * rate_bps - min(hello_bps, HELLO_SHARE * rate_bps)

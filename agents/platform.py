@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
-LinkUse = tuple[int, list[tuple[str, int, float]]]
-"""How many LSPs leave by a link, and its reservations: ingress, hold priority and bit/s."""
+LinkUse = tuple[int, list[tuple[str, int, float]], list[tuple[Sequence[str], int]]]
+"""How many LSPs leave by a link; its reservations, as ingress, hold priority and bit/s; and the
+bypasses that stand in for it, each with its route and the number of LSPs inside."""
 
 
 class Platform(Protocol):

@@ -55,7 +55,7 @@ class Igp:
     def forget(self, router: str) -> None:
         """Drop what a router reported, as it restarts with no state."""
         self._lost = {pair for pair in self._lost if pair[0] != router}
-        self.report_use(router, {b: (0, []) for a, b in self._use if a == router})
+        self.report_use(router, {b: (0, [], []) for a, b in self._use if a == router})
 
     def link_changed(self, link: Link) -> None:
         """Take a link's new rate, delay or queue."""

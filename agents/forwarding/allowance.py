@@ -10,6 +10,7 @@ import math
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from enum import IntEnum
+from typing import NamedTuple
 
 from agents.clock import Clock, Timer
 
@@ -86,6 +87,20 @@ class Allowance:
             self.charge(sent_bytes)
         if any(self._lanes):
             self._timer.at(self._paid_until_s)
+
+
+class Share(NamedTuple):
+    """The allowance of a route's first link, for frames that go on over narrower ones."""
+
+    allowance: Allowance
+    weight: float
+    """By how much that link's allowance exceeds the smallest on the way."""
+
+    def submit(self, key: Hashable, send: Callable[[], int], lane: Lane = Lane.SIGNALLING) -> None:
+        self.allowance.submit(key, lambda: round(self.weight * send()), lane)
+
+    def charge(self, frame_bytes: int) -> None:
+        self.allowance.charge(round(self.weight * frame_bytes))
 
 
 class Ration:

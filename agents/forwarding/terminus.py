@@ -78,8 +78,15 @@ class Terminus:
         return self._by_bits.get(bits & WHICH_LSP)
 
     def newest(self, leg: int = 0) -> Lsp | None:
-        """The latest LSP that was signalled as the working one (0) or its backup (1)."""
-        return next((lsp for lsp in reversed(self.lsps) if lsp.leg == leg), None)
+        """The latest LSP that was signalled as the working one (0) or its backup (1).
+
+        It need not have come last, as Paths go by different ways. But LSP ids count up, and wrap.
+        """
+        newest = None
+        for lsp in (lsp for lsp in self.lsps if lsp.leg == leg):
+            if newest is None or (lsp.sender.lsp_id - newest.sender.lsp_id) % 2**16 < 2**15:
+                newest = lsp
+        return newest
 
     def deliver(self, bits: int, payload: bytes) -> bool:
         """The end of the chain of stages."""

@@ -8,12 +8,12 @@ from functools import partial
 from itertools import dropwhile, pairwise
 
 from agents.clock import Timer
-from agents.forwarding.port import Port
 from agents.protection.bypass import Bypasses, Detour
 from agents.rsvp import ero
 from agents.rsvp.errors import Problem, Refusal
 from agents.rsvp.speaker import Speaker
 from agents.rsvp.state import Carrier, Lsp, lifetime_s
+from agents.rsvp.te import Route
 from agents.rsvp.tunnel import Tunnel
 from agents.wire import objects as o
 from agents.wire.mpls import BOTTOM, TTL
@@ -83,7 +83,7 @@ class LocalRepair:
             self._backup_path(),
             owner=self,
             carrier=Carrier(
-                partial(bypass.head, BOTTOM | TTL), partial(_port_of, bypass), merge_point
+                partial(bypass.head, BOTTOM | TTL), partial(_route_of, bypass), merge_point
             ),
             ahead=(Prefix(merge_point), *ahead[1:]),
         )
@@ -169,9 +169,17 @@ class LocalRepair:
         way, next_hop = current.next_hop if current else None, self._lsp.next_hop
         if not (current and way and way.port.up and next_hop):
             return False
-        self._lsp.detour = current.route
+        self._divert(current.route)
         next_hop.point(way.port, self._merge_label, way.label)
         return True
+
+    def _divert(self, route: Route) -> None:
+        """Have the IGP count the LSP on the links that it really crosses."""
+        lsp = self._lsp
+        for bypass, lsps in ((lsp.detour, -1), (route, 1)):
+            if bypass and lsp.port:
+                self._speaker.advertiser.divert(lsp.port.neighbour, bypass, lsps)
+        lsp.detour = route
 
     def _set_flags(self) -> None:
         """What the ingress learns from the recorded route (section 4.4)."""
@@ -199,10 +207,11 @@ class LocalRepair:
     def _drop_backup(self) -> None:
         backup, self._backup = self._backup, None
         self._unanswered.cancel()
+        self._divert(())
         if backup:
             self._speaker.remove(backup)
 
 
-def _port_of(bypass: Tunnel) -> Port | None:
+def _route_of(bypass: Tunnel) -> Route:
     current = bypass.legs[0].current
-    return current.port if current else None
+    return current.route if current else ()

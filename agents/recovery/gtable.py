@@ -9,10 +9,9 @@ from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from agents.forwarding.allowance import Allowance, Lane
+from agents.forwarding.allowance import Lane
 from agents.forwarding.port import Port
 from agents.node import Row
-from agents.rsvp import cspf
 from agents.rsvp.state import Lsp
 from agents.rsvp.te import Route
 from agents.wire.mpls import ETHERNET_BYTES
@@ -48,6 +47,8 @@ class GEntry:
         """It gossips, and recovery is not suspended."""
         self.last_payload: bytes | None = None
         """GoS reads from it which routers lie upstream."""
+        self.is_news = False
+        """The LSP has come here by a new way, and nothing has been asked for since."""
         self._answers: dict[tuple[str, Answer, int, int], list[int]] = {}
         """Those that wait for their turn, by addressee, answer, diameter and detail."""
 
@@ -119,23 +120,29 @@ class GEntry:
         for side in (lsp.behind, lsp.beyond):
             names = node.te.names([node.address, *side])
             route = names[: names.index(target) + 1] if target in names else ()
-            if route and all(self._delay_s(a, b) < math.inf for a, b in pairwise(route)):
+            if route and all(node.delay_s(a, b) < math.inf for a, b in pairwise(route)):
                 return route
-        return cspf.shortest(node.te, node.name, target, self._delay_s) or (node.name,)
+        return node.way_to(target)
 
     def in_turn(self, address: str, key: Hashable, send: Callable[[], int]) -> None:
         """Call `send` once the link towards `address` has room for our own frames."""
-        if way := self._allowance_to(address):
-            allowance, weight = way
-            allowance.submit(key, lambda: round(weight * send()), Lane.REPAIRS)
+        if share := self.node.share_of(self.route_to(address)):
+            share.submit(key, send, Lane.REPAIRS)
         else:
             send()
 
+    def ask_in_turn(self, address: str, key: Hashable, send: Callable[[], int]) -> None:
+        """The same for a request, but the first after a change of way is news, and cannot wait."""
+        if self.is_news:
+            self.is_news = False
+            send()
+        else:
+            self.in_turn(address, key, send)
+
     def charge(self, address: str, notice: bytes) -> None:
         """Pay for a notice that goes there at once."""
-        if way := self._allowance_to(address):
-            allowance, weight = way
-            allowance.charge(round(weight * (ETHERNET_BYTES + 4 + len(notice))))
+        if share := self.node.share_of(self.route_to(address)):
+            share.charge(ETHERNET_BYTES + 4 + len(notice))
 
     def request(
         self, numbers: tuple[int, ...], stack: tuple[str, ...], flags: Ask, ticket: int
@@ -153,7 +160,7 @@ class GEntry:
         diameter = min(request.diameter + 1, 255)
         item = replace(request, diameter=diameter, numbers=tuple(numbers), stack=stack[1:])
         key = (self, item.requester, numbers[0], item.flags)  # a repeat takes the first one's place
-        self.in_turn(stack[0], key, partial(self._send_request, item, stack[0]))
+        self.ask_in_turn(stack[0], key, partial(self._send_request, item, stack[0]))
 
     def answer(
         self, to: str, answer: Answer, numbers: Iterable[int], diameter: int = 0, detail: int = 0
@@ -175,21 +182,6 @@ class GEntry:
             "previous_hop": self.node.te.owners[previous] if previous else None,
             "previous_hop_address": previous,
         }
-
-    def _delay_s(self, a: str, b: str) -> float:
-        node = self.node
-        link = node.te.neighbours[a].get(b)
-        if link is None or (a, b) in node.te.down or (a == node.name and not node.ports[b].up):
-            return math.inf
-        return link.delay_s + cspf.HOP_COST_S
-
-    def _allowance_to(self, address: str) -> tuple[Allowance, float] | None:
-        """That of the first link, and by how much it is faster than the narrowest on the way."""
-        node, route = self.node, self.route_to(address)
-        if len(route) < 2:
-            return None
-        weight = node.te.rate_bps(route[:2]) / node.te.rate_bps(route)
-        return node.allowances[node.ports[route[1]]], weight
 
     def _send_request(self, item: GReq, address: str) -> int:
         return self._send(Message(MessageType.HELLO, (HelloRequest(_INSTANCE, 0), item)), address)
@@ -213,5 +205,5 @@ class GEntry:
 
     def _port_to(self, router: str) -> Port | None:
         """None leaves the way to the IGP."""
-        works = self._delay_s(self.node.name, router) < math.inf
+        works = self.node.delay_s(self.node.name, router) < math.inf
         return self.node.ports[router] if works else None

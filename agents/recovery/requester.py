@@ -27,7 +27,7 @@ _MOST_URGENT = 2
 """More than this in a row is an outage, whose replay must not crowd out other traffic."""
 _AFTERMATH_S = 1.0
 """So is whatever is missing this soon after the LSP's way here has changed."""
-_LONG_WAIT_S = 0.1
+_LONG_WAIT_S = 0.5
 _REMEMBERED = 4096
 
 
@@ -74,7 +74,6 @@ class Requester:
         self._took_s = {False: 0.0, True: 0.0}
         """How long the last ticket was under way: behind urgent repairs, and behind a replay."""
         self._replayed_s = self._changed_s = -math.inf
-        self._is_news = False
         self._gone_ahead: set[int] = set()
         self._counted: dict[int, int] = {}
 
@@ -163,7 +162,7 @@ class Requester:
 
     def way_changed(self) -> None:
         """The LSP comes here by another way, so there may be another router to ask."""
-        self._changed_s, self._is_news = self._clock.now, True
+        self._changed_s, self._entry.is_news = self._clock.now, True
         self._took_s = {False: 0.0, True: 0.0}
         for gap in dict.fromkeys(self.missing.values()):
             gap.asked = min(gap.asked, 1)
@@ -220,11 +219,7 @@ class Requester:
             if not self._due:
                 self._due_since_s = now
             self._due[gap] = None
-            if self._is_news:
-                self._is_news = False
-                self._ask()
-            else:
-                self._entry.in_turn(stack[0], self, self._ask)
+            self._entry.ask_in_turn(stack[0], self, self._ask)
 
     def _may_come_unasked(self, gap: _Gap) -> bool:
         """With nobody to ask: a router upstream fetches it, or the LSP may come back."""

@@ -61,6 +61,8 @@ class Gossip(Stage):
         way_in = (lsp, lsp.upstream, entry.previous_hop)
         if self._signalled and way_in != self._way_in:
             self.requester.way_changed()
+        elif not self._signalled:
+            entry.is_news = not entry.treatment.flags & Treat.FRESH
         self._signalled, self._way_in = True, way_in
 
     def resv_objects(self, lsp: Lsp) -> Iterable[RsvpObject]:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 from agents.clock import Timer
 from agents.node import Node
 from agents.platform import LinkUse
 from agents.rsvp.admission import Admission
+from agents.rsvp.te import Route
 
 _GATHER_S = 0.01
 """Changes that come within this time share an advertisement."""
-_UNUSED: LinkUse = (0, [])
+_UNUSED: LinkUse = (0, [], [])
 
 
 class Advertiser:
@@ -28,6 +31,14 @@ class Advertiser:
         counts[hop] = counts.get(hop, 0) + lsps
         self._changed()
 
+    def divert(self, neighbour: str, bypass: Route, lsps: int) -> None:
+        """That many more of them take a bypass instead."""
+        te, hop = self._node.te, (self._node.name, neighbour)
+        inside = Counter(te.bypasses.get(hop, {}))
+        inside[bypass] += lsps
+        te.bypass(hop, +inside)
+        self._changed()
+
     def _changed(self) -> None:
         self._timer.by(self._node.clock.now + _GATHER_S)
 
@@ -35,7 +46,9 @@ class Advertiser:
         node, news = self._node, {}
         for neighbour, port in node.ports.items():
             shares = sorted((*key, bps) for key, bps in self._admission.shares(port).items())
-            use = (node.te.lsp_counts.get((node.name, neighbour), 0), shares)
+            hop = (node.name, neighbour)
+            bypasses = node.te.bypasses.get(hop, {}).items()
+            use: LinkUse = (node.te.lsp_counts.get(hop, 0), shares, [*bypasses])
             if use != self._told.get(neighbour, _UNUSED):
                 news[neighbour] = self._told[neighbour] = use
         if news:

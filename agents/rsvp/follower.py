@@ -62,7 +62,8 @@ class Follower(Routing):
 
     def _forward(self, leg: int) -> Lsp | None:
         lsps = self._tunnel.speaker.sessions.get(self._forward_session, {}).values()
-        newest = next((lsp for lsp in reversed(lsps) if lsp.leg == leg), None)
+        last = next((lsp for lsp in reversed(lsps) if lsp.leg == leg), None)
+        newest = last.terminus.newest(leg) if last and last.terminus else None
         return newest if newest and newest.route[-1:] == (self._config.egress,) else None
 
     def _reconcile_soon(self) -> None:

@@ -19,6 +19,7 @@ from agents.wire.rsvp import Message, MessageType
 
 _L3PIDS = (0x0800, 0x86DD, 0x8847)
 _NULL_LABELS = (mpls.EXPLICIT_NULL, mpls.EXPLICIT_NULL_V6, mpls.IMPLICIT_NULL)
+_NO_STATE = (Problem.NO_PATH_STATE.value[0], Problem.NO_SENDER.value[0])
 _PROTECTION = (o.SessionAttribute, o.AffinityAttribute, o.FastReroute)
 
 
@@ -151,6 +152,9 @@ class Receiver:
             lsp = self._going_to(session, sender, port)
             try:
                 if lsp is None:
+                    ours = self._speaker.find(session, sender.sender, sender.lsp_id)
+                    if ours and ours.port is port:  # that link has yet to come up at this end
+                        continue
                     known = session in self._speaker.sessions
                     raise Refusal(Problem.NO_SENDER if known else Problem.NO_PATH_STATE)
                 if reservation != lsp.reservation or lsp.repaired:
@@ -200,6 +204,8 @@ class Receiver:
     def _resv_err(self, message: Message, port: Port | None) -> None:
         session, error = message.require(o.Session), message.require(o.ErrorSpec)
         for sender in (item for item in message.objects if isinstance(item, o.FilterSpec)):
+            if error.error_code in _NO_STATE and self._drop_orphan(session, sender, error, port):
+                continue
             lsp = self._speaker.find(session, sender.sender, sender.lsp_id)
             if lsp is None or all(up.port is not port for up in lsp.upstreams.values()):
                 continue
@@ -213,6 +219,22 @@ class Receiver:
                 self._node.log(
                     "resv_error", describe(error.error_code, error.error_value), lsp.about
                 )
+
+    def _drop_orphan(
+        self, session: o.Session, sender: o.FilterSpec, error: o.ErrorSpec, port: Port | None
+    ) -> bool:
+        """The previous hop does not know the LSP: it has restarted, or its PathTear was lost."""
+        speaker, owners = self._speaker, self._node.te.owners
+        for lsp in speaker.sessions.get(session, {}).values():
+            for upstream in lsp.upstreams.values() if lsp.treatment else ():
+                if (
+                    upstream.sender == o.SenderTemplate(sender.sender, sender.lsp_id)
+                    and upstream.port in (port, None)
+                    and owners.get(upstream.hop.address) == owners.get(error.node, "")
+                ):
+                    speaker.disown(lsp, upstream)
+                    return True
+        return False
 
     def _path_tear(self, message: Message, port: Port | None) -> None:
         # That of a backup LSP comes by a link if its bypass has failed.

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from agents.clock import Timer
 from agents.forwarding.allowance import Allowance
-from agents.forwarding.port import Port
 from agents.node import Node
+from agents.rsvp.te import Route
 
 REFRESH_SHARE = 0.005
 """Of a link. The refresh period is doubled until one message for each LSP takes no more."""
@@ -22,9 +22,7 @@ class Refresh:
     long that the neighbour's state could time out.
     """
 
-    def __init__(
-        self, node: Node, port: Callable[[], Port | None], send: Callable[[], int]
-    ) -> None:
+    def __init__(self, node: Node, way: Callable[[], Route], send: Callable[[], int]) -> None:
         self.sent: object = None
         self.tries = 0
         """Since the last answer or change."""
@@ -32,7 +30,7 @@ class Refresh:
         """What the last message promised."""
         self._repeats = 0
         self._node = node
-        self._port = port
+        self._way = way
         self._send = send
         self._waits_in: Allowance | None = None
         self._timer = Timer(node.clock, self._due)
@@ -44,8 +42,8 @@ class Refresh:
         if content != self.sent and self.sent is not None:
             self._repeats = repeats
         self.sent = content
-        node, port = self._node, self._port()
-        needed_s = node.te.signalling_s((node.name, port.neighbour)) / REFRESH_SHARE if port else 0
+        node = self._node
+        needed_s = node.te.signalling_s(self._way()) / REFRESH_SHARE
         doublings = math.ceil(math.log2(max(needed_s / node.config.refresh_s, 1)))
         self.period_s = node.config.refresh_s * 2**doublings
         return True
@@ -67,17 +65,17 @@ class Refresh:
     def send_now(self) -> None:
         """Out of turn, at the cost of those that wait."""
         sent_bytes = self._take_turn()
-        if port := self._port():
-            self._node.allowances[port].charge(sent_bytes)
+        if share := self._node.share_of(self._way()):
+            share.charge(sent_bytes)
 
     def _due(self) -> None:
-        port = self._port()
-        if self._waits_in or port is None or not port.up:
+        share = self._node.share_of(self._way())
+        if self._waits_in or share is None:
             self.send_now()
             return
         self._timer.after(self.period_s / 2)
-        self._waits_in = self._node.allowances[port]
-        self._waits_in.submit(self, self._take_turn)
+        self._waits_in = share.allowance
+        share.submit(self, self._take_turn)
 
     def _take_turn(self) -> int:
         self.cancel()

@@ -43,9 +43,10 @@ class Room:
     def hear(self, links: Iterable[tuple[str, str, LinkUse]]) -> None:
         """Take what the IGP has flooded."""
         node, freed = self._node, False
-        for a, b, (lsps, shares) in links:
+        for a, b, (lsps, shares, bypasses) in links:
             if a != node.name:
                 node.te.lsp_counts[a, b] = lsps
+                node.te.bypass((a, b), {tuple(route): n for route, n in bypasses})
             if shares or (a, b) in self._theirs:
                 before = self._theirs.get((a, b), _NOTHING)
                 held = self._theirs[a, b] = self._of_others(shares)

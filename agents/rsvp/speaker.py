@@ -19,6 +19,7 @@ from agents.rsvp.pace import Pace
 from agents.rsvp.refresh import Refresh
 from agents.rsvp.room import Room
 from agents.rsvp.state import Lsp, Upstream
+from agents.rsvp.te import Route
 from agents.wire.mpls import ETHERNET_BYTES
 from agents.wire.objects import (
     SHARED_EXPLICIT,
@@ -47,7 +48,7 @@ class Speaker:
         self.node = node
         self.admission = Admission(node)
         self.room = Room(node, self.admission)
-        self._advertiser = Advertiser(node, self.admission)
+        self.advertiser = Advertiser(node, self.admission)
         self.bindings = Bindings(node, self)
         self.sessions: dict[Session, dict[SenderTemplate, Lsp]] = {}
         # Some routers tell LSPs apart by sender and LSP id alone, so no two here share one.
@@ -72,12 +73,13 @@ class Speaker:
 
     def add(self, lsp: Lsp) -> None:
         node = self.node
-        lsp.path_refresh = Refresh(node, lambda: lsp.port_ahead, partial(self.send_path, lsp))
-        lsp.resv_refresh = Refresh(node, lambda: lsp.port_behind, partial(self.send_resv, lsp))
+        ahead, behind = partial(self._way_ahead, lsp), partial(self._way_behind, lsp)
+        lsp.path_refresh = Refresh(node, ahead, partial(self.send_path, lsp))
+        lsp.resv_refresh = Refresh(node, behind, partial(self.send_resv, lsp))
         lsp.resv_expiry = Timer(node.clock, partial(self._resv_timed_out, lsp))
         self.sessions.setdefault(lsp.session, {})[lsp.sender] = lsp
         if lsp.port:
-            self._advertiser.count(lsp.port.neighbour, 1)
+            self.advertiser.count(lsp.port.neighbour, 1)
 
     def changed(self, lsp: Lsp) -> None:
         """Let the stages know, and then the neighbours, if it makes a difference to them."""
@@ -162,8 +164,13 @@ class Speaker:
         self.report(lsp, Refusal(problem, port.address if port else None))
         self.unreserve(lsp)
         for upstream in list(lsp.upstreams.values()) if lsp.terminus else ():
+            self.disown(lsp, upstream)
+
+    def disown(self, lsp: Lsp, upstream: Upstream) -> None:
+        """Forget a previous hop, which must send its Path again if it still wants the LSP."""
+        if _can_reserve(lsp):
             self.send_upstream(upstream, messages.resv_tear(self.node, lsp, upstream))
-            self.drop_upstream(lsp, upstream)
+        self.drop_upstream(lsp, upstream)
 
     def preempt(self, victims: list[Victim], cause: str) -> None:
         for lsp, port in victims:
@@ -214,7 +221,7 @@ class Speaker:
             timer.cancel()
         self.admission.release(lsp)
         if lsp.port:
-            self._advertiser.count(lsp.port.neighbour, -1)
+            self.advertiser.count(lsp.port.neighbour, -1)
         self.bindings.detach(lsp)
 
     def port_changed(self, port: Port, cause: str) -> None:
@@ -230,14 +237,27 @@ class Speaker:
                 for upstream in [up for up in lsp.upstreams.values() if up.port is port]:
                     self._previous_router_lost(lsp, upstream)
 
+    def _way_ahead(self, lsp: Lsp) -> Route:
+        """The routers by which its Path reaches the next hop."""
+        if lsp.carrier:
+            return lsp.carrier.route()
+        return (self.node.name, lsp.port.neighbour) if lsp.port else ()
+
+    def _way_behind(self, lsp: Lsp) -> Route:
+        """The same for its Resv, which the IGP takes back past a bypass."""
+        node, upstream = self.node, lsp.upstream
+        if upstream and upstream.port:
+            return node.name, upstream.port.neighbour
+        return node.way_to(node.te.owners.get(upstream.hop.address, node.name)) if upstream else ()
+
     def _previous_router_lost(self, lsp: Lsp, upstream: Upstream) -> None:
         """A protected LSP's state waits for the Path from a bypass (RFC 4090 section 7.2)."""
         if not lsp.asks_for_protection:
             self.drop_upstream(lsp, upstream)
         elif lsp.treatment and upstream.port:  # our routers send that Path at once, or never
-            te, hop = self.node.te, (self.node.name, upstream.port.neighbour)
-            wait_s = _MERGE_WAIT_S + detection_s(te, hop) + _MERGE_TURNS * te.signalling_s(hop)
-            upstream.expiry.by(self.node.clock.now + wait_s)
+            te, lost = self.node.te, upstream.port.neighbour
+            wait_s = _MERGE_WAIT_S + detection_s(te, (self.node.name, lost))
+            upstream.expiry.after(wait_s + _MERGE_TURNS * te.bypassing_s(lost))
 
     def _links_changed(self) -> None:
         self.preempt(self.admission.shed(), "as the link's rate was lowered")
@@ -276,7 +296,7 @@ class Speaker:
     def _tear_downstream(self, lsp: Lsp, tear: Message, repeats: int) -> None:
         if self.sessions.get(lsp.session, {}).get(lsp.sender, lsp) is not lsp:
             return  # it has been set up again
-        if lsp.carrier and not lsp.carrier.port():
+        if lsp.carrier and not lsp.carrier.route():
             self.node.send_rsvp(tear, lsp.carrier.far_end)  # the tunnel is down, so by the IGP
         elif lsp.carrier or (lsp.port and lsp.port.up):
             self._send_downstream(lsp, tear)
@@ -296,7 +316,7 @@ class Speaker:
         """Each hop retries on its own, so that a long lossy path is set up link by link."""
         node, refresh = self.node, lsp.path_refresh
         ahead = node.te.names(hop.address for hop in lsp.ahead if isinstance(hop, Prefix))
-        route = (node.name, *ahead)
+        route = (*lsp.carrier.route()[:-1], *ahead) if lsp.carrier else (node.name, *ahead)
         wait_s = 2 * node.te.delay_s(route) + _FIRST_RETRY_S * 2 ** min(refresh.tries, 8)
         refresh.tries += 1
         wait_s = min(wait_s, _LONGEST_RETRY_S) + node.te.signalling_s(route)

@@ -57,8 +57,8 @@ class Carrier(NamedTuple):
     """A tunnel that takes an LSP's RSVP packets."""
 
     send: Callable[[bytes], object]
-    port: Callable[[], Port | None]
-    """By which it leaves, or None while it is down."""
+    route: Callable[[], Route]
+    """Empty while it is down."""
     far_end: str
 
 
@@ -175,17 +175,6 @@ class Lsp:
         if treatment is None or not treatment.flags & Treat.BIDIRECTIONAL:
             return None
         return "reverse" if treatment.flags & Treat.REVERSE else "forward"
-
-    @property
-    def port_ahead(self) -> Port | None:
-        """By which its Path leaves."""
-        return self.carrier.port() if self.carrier else self.port
-
-    @property
-    def port_behind(self) -> Port | None:
-        """By which its Resv leaves, unless the IGP decides."""
-        upstream = self.upstream
-        return upstream.port if upstream else None
 
     @property
     def hold_s(self) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -27,6 +28,9 @@ class TeDatabase:
         """Called after each advertisement."""
         self.lsp_counts: dict[Hop, int] = {}
         """How many LSPs leave by each link, as its router last advertised."""
+        self.bypasses: dict[Hop, Mapping[Route, int]] = {}
+        """For each link that has failed: how many of them take each bypass."""
+        self._diverted: Counter[Hop] = Counter()
         self._links = links
 
     @cached_property
@@ -50,6 +54,14 @@ class TeDatabase:
             self.neighbours[link.a][link.b] = self.neighbours[link.b][link.a] = link
         for listener in list(self.listeners):
             listener()
+
+    def bypass(self, hop: Hop, inside: Mapping[Route, int]) -> None:
+        """Note anew which bypasses stand in for a link."""
+        for lsps, sign in ((self.bypasses.pop(hop, {}), -1), (inside, 1)):
+            for route, count in lsps.items():
+                self._diverted.update(dict.fromkeys(pairwise(route), sign * count))
+        if inside:
+            self.bypasses[hop] = inside
 
     def interface(self, router: str, neighbour: str) -> str:
         """The address of `router` on its link to `neighbour`."""
@@ -81,12 +93,18 @@ class TeDatabase:
 
     def signalling_s(self, route: Route) -> float:
         """The time that the route's links take to send one message for each LSP on them."""
-        counts = self.lsp_counts
         return sum(
-            MESSAGE_BITS * (counts.get((k.a, k.b), 0) + counts.get((k.b, k.a), 0)) / k.rate_bps
-            for k in self.links(route)
-            if k.rate_bps
+            MESSAGE_BITS * (self._crossing(a, b) + self._crossing(b, a)) / rate_bps
+            for a, b in self._travelled(route)
+            if (rate_bps := self.neighbours[a][b].rate_bps)
         )
+
+    def bypassing_s(self, router: str) -> float:
+        """The time that the slowest link takes to send one message for each LSP at a router."""
+        hops = (hop for peer in self.neighbours[router] for hop in ((router, peer), (peer, router)))
+        links = (link for peers in self.neighbours.values() for link in peers.values())
+        rate_bps = min((k.rate_bps for k in links if k.rate_bps), default=UNLIMITED_RATE_BPS)
+        return MESSAGE_BITS * sum(self.lsp_counts.get(hop, 0) for hop in hops) / rate_bps
 
     def jitter_s(self, route: Route) -> float:
         return sum(link.jitter_s for link in self.links(route))
@@ -106,7 +124,7 @@ class TeDatabase:
     def fair_rate_bps(self, route: Route) -> float:
         """What one LSP would get if each link were divided equally among those that cross it."""
         shares_bps = (
-            self.rate_bps(hop) / (self.lsp_counts.get(hop) or 1) for hop in pairwise(route)
+            self.rate_bps(hop) / (self._crossing(*hop) or 1) for hop in self._travelled(route)
         )
         return min(shares_bps, default=UNLIMITED_RATE_BPS)
 
@@ -115,3 +133,16 @@ class TeDatabase:
         return min(
             (k.rate_bps for k in self.links(route) if k.rate_bps), default=UNLIMITED_RATE_BPS
         )
+
+    def _crossing(self, a: str, b: str) -> int:
+        return self.lsp_counts.get((a, b), 0) + self._diverted[a, b]
+
+    def _travelled(self, route: Route) -> list[Hop]:
+        """The links of a route, and of the bypasses that its frames take."""
+        hops = [(a, b) for a, b in pairwise(route) if b in self.neighbours[a]]
+        for (start, lost), inside in self.bypasses.items():
+            ahead = route[route.index(start) + 1 :] if start in route else ()
+            for bypass in inside:
+                if bypass[-1] in ahead and ahead[0] in (lost, bypass[-1]):
+                    hops += pairwise(bypass)
+        return list(dict.fromkeys(hops))

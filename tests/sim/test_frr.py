@@ -113,11 +113,12 @@ def test_when_the_bypass_fails_too_the_lsp_goes_down_and_comes_back():
     assert network.wait(1).carries()
 
 
-def test_state_that_outlives_its_ingress_is_complained_of_once():
+def test_state_that_outlives_its_ingress_is_torn_down_before_it_would_time_out():
     network = mesh()
+    labels = len(network.show("lfib", "d"))
     network.router("a", "restart")
-    events = network.wait(3).events("resv_error", "d")
-    assert len([event for event in events if event["lsp"] == "gold"]) == 1
+    assert len(network.wait(3).show("lfib", "d")) == labels
+    assert network.events("resv_error") == network.events("path_timed_out") == []
     assert network.carries()
 
 
