@@ -8,7 +8,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from agents.config import CONTROL_SHARE, HELLO_BITS, HELLO_SHARE
-from testbed.experiment.evidence import FULL, Evidence, packets, some
+from testbed.experiment.crowding import FULL
+from testbed.experiment.evidence import Evidence, packets, some
 from testbed.experiment.harm import harm
 from testbed.experiment.load import capacity_bytes
 from testbed.experiment.result import Result
@@ -109,10 +110,11 @@ def _spent_budget(run: Evidence) -> Iterator[str]:
 def _delayed_requests(run: Evidence) -> Iterator[str]:
     routers = run.counted("requests_delayed")
     lsps = [n for n in _unrepaired(run) if any(set(routers) & set(p) for p in run.paths(n))]
-    if lsps:
+    if routers:
+        outcome = f"may be why {some('LSP', lsps)} lost packets" if lsps else "prolonged the gaps"
         yield (
             f"requests for repairs had to wait at {some('router', routers)} for the link's share "
-            f"of control traffic, which may be why {some('LSP', lsps)} lost packets"
+            f"of control traffic, which {outcome}"
         )
 
 
@@ -143,7 +145,9 @@ def _not_up(run: Evidence) -> Iterator[str]:
 
 def _preempted(run: Evidence) -> Iterator[str]:
     if lsps := run.lsps_with("preempted"):
-        yield f"a stronger LSP preempted {some('LSP', lsps)} while the flows ran"
+        events = (e for e in run.events[lsps[0]] if e.event == "preempted" and e.time_s >= 0)
+        cause = next(events).detail
+        yield f"{some('LSP', lsps)} lost a reservation while the flows ran (preempted {cause})"
 
 
 def _control(run: Evidence) -> Iterator[str]:

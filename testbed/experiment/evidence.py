@@ -7,14 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
+from testbed.experiment.crowding import FULL, Hop, Journey, crowded
 from testbed.experiment.outages import Outage, find_outages
 from testbed.experiment.result import LinkLoad, ProtocolEvent, Result
 from testbed.plan import Plan
 
-Hop = tuple[str, str]
-"""One direction of a link, the sender first."""
-
-FULL = 0.95
+_BOTH_PATHS = ("1+1", "hitless")
 
 
 def direction_of(plan: Plan, flow: str, lsp: str) -> str:
@@ -67,7 +65,8 @@ class Evidence:
         """Those whose queue overflowed, the worst first, and then those that were merely full."""
         refused = {hop: count for hop, count in self.refused_frames.items() if count}
         full = {h: k.utilisation for h, k in self.loads.items() if (k.utilisation or 0) > FULL}
-        return sorted({*refused, *full}, key=lambda h: (-refused.get(h, 0), -(full.get(h) or 0), h))
+        hops = {*refused, *full, *crowded(self.plan.scenario, self.result, self._journeys())}
+        return sorted(hops, key=lambda h: (-refused.get(h, 0), -(full.get(h) or 0), h))
 
     @cached_property
     def hops(self) -> dict[str, set[Hop]]:
@@ -90,6 +89,19 @@ class Evidence:
         lsp, step = self.result.lsps[name], 1 if direction == "forward" else -1
         later = (e.path for e in self.events[name] if e.direction == direction and e.time_s >= 0)
         return [lsp.initial_path[::step], lsp.initial_backup[::step], *later]
+
+    def _journeys(self) -> list[Journey]:
+        journeys = []
+        for name, flow in self.result.flows.items():
+            if flow.lsp:
+                lsp, records = self.result.lsps[flow.lsp], self.result.records[name]
+                direction = direction_of(self.plan, name, flow.lsp)
+                step = 1 if direction == "forward" else -1
+                events = [e for e in self.events[flow.lsp] if e.direction == direction]
+                journeys.append(Journey(records, lsp.initial_path[::step], events))
+                if lsp.protection in _BOTH_PATHS:
+                    journeys.append(Journey(records, lsp.initial_backup[::step], []))
+        return journeys
 
     def lsps_with(self, event: str) -> list[str]:
         """Those that logged it once the flows had started."""

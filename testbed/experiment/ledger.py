@@ -57,7 +57,8 @@ class Ledger:
         """Remember where the LSPs ran before anything failed."""
         rows = self.show("lsps", self.edges)
         self._initial = {row["lsp"]: row for row in rows if row["direction"] == "forward"}
-        for row in rows:
+        # The reverse direction's reason may only be that it waits for the other.
+        for row in sorted(rows, key=lambda row: row["direction"] != "forward"):
             if row["state"] != "up":
                 self.down_at_start.setdefault(row["lsp"], row["reason"])
 
@@ -115,7 +116,7 @@ class Ledger:
                 reverse_path=ways[1]["path"] if lsp.bidirectional else [],
                 backup=ways[0]["backup"],
                 initial_path=initial["path"],
-                initial_backup=initial["backup"],
+                initial_backup=initial["backup"] if initial["protected"] else [],
                 protection=lsp.protection,
                 recovery=lsp.recovery,
                 protected=all(way["protected"] for way in ways),

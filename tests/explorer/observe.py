@@ -92,6 +92,7 @@ def observe(document, settle=True):
     seen.at_start = network.show("lsps")
     bystander.window_s = (network.now, network.now + scenario.duration_s)
     seen.result = Play(_Stage(network), plan_flows(plan), Interruption()).run("sim")
+    packet_bytes = seen.packet_bytes.copy()  # an LSP that comes back later may still replay
     if settle:
         # With time for ten messages of each LSP on the slowest link
         slowest_bps = min(link.rate_bps or 1e9 for link in scenario.links.values())
@@ -103,6 +104,7 @@ def observe(document, settle=True):
         network.run_until(network.now + QUIET_S)
         events = (row for row in network.show("events") if row["time"] > since_s)
         seen.unrest += [f"{row['event']} of {row['lsp']} at {row['router']}" for row in events]
+    seen.packet_bytes = packet_bytes
     return seen
 
 

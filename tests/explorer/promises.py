@@ -116,6 +116,8 @@ def covered_by_b(seen):
     (failure,) = failures(seen)
     graph = network_without(seen, [failure])
     preempted = {event.lsp for event in seen.result.events if event.event == "preempted"}
+    # Without their second path at some time, through no fault of the failure
+    bare = preempted | {row["lsp"] for row in seen.at_start if not row["protected"]}
     for name, flow, lsp, outcome in flows_of(seen):
         ends, paths = ends_of(seen, lsp), (outcome.initial_path, outcome.initial_backup)
         if (lsp.protection, lsp.recovery) not in LOSSLESS or not nx.has_path(graph, *ends):
@@ -125,7 +127,7 @@ def covered_by_b(seen):
             gossips = all(seen.scenario.routers[end].gossip for end in ends)
             covered = gossips and not (is_contended(seen) and _may_lack_room(seen, flow.lsp))
         else:
-            second = paths[1] and not all(map(failure.hits, paths)) and flow.lsp not in preempted
+            second = paths[1] and not all(map(failure.hits, paths)) and flow.lsp not in bare
             covered = second and not any(max(link.loss) for link in links_of(seen, *paths))
         if covered:
             yield name, flow, lsp

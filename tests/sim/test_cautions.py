@@ -94,3 +94,36 @@ def test_a_caution_reaches_the_terminal_the_files_and_the_report(command, tmp_pa
         found = {row["lsps.l.protection"]: words in row["cautions"] for row in rows}
         assert found == {"1+1": True, "hitless": False}
     assert words in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"events": [{"at": "6s", "link": "r1-r2", "set": {"rate": "1600kbit"}}]},
+        {"links.r1-r2.rate": "1600kbit", "flows.voice.start": "6s"},
+    ],
+)
+def test_a_link_that_is_full_for_a_part_of_the_run_gets_one(settings):
+    parts = line(2, queue=1000), gold(recovery="none"), settings
+    result = simulate(*parts, duration="8s")
+    assert result.flows["voice"].lost == 0 and result.links["r1-r2"].load["r1"].utilisation < 0.5
+    assert cautioned(result, "r1-r2 from r1", "95% full")
+
+
+def test_a_lowered_rate_is_not_blamed_on_a_stronger_lsp():
+    lowered = {"at": "0.5s", "link": "r1-r2", "set": {"rate": "3Mbit"}}
+    result = simulate(line(2), gold(bandwidth="5Mbit"), events=[lowered])
+    assert cautioned(result, "LSP gold lost a reservation", "rate was lowered")
+
+
+def test_an_lsp_that_never_came_up_has_the_reason_of_its_forward_direction():
+    first = {"lsps.first": {"from": "h2", "to": "h1"}}
+    result = simulate(line(2), first, gold(bandwidth="30Mbit"))
+    assert cautioned(result, "started without LSP gold", "it needs 30 Mbit/s")
+
+
+def test_a_backup_that_never_came_up_is_not_reported_as_one():
+    narrow = {"links.b1-b2.rate": "4Mbit"}
+    result = simulate(two_paths(), gold(protection="rfr", bandwidth="5Mbit"), narrow, events=[CUT])
+    assert result.lsps["gold"].initial_backup == []
+    assert cautioned(result, "no second path")
