@@ -41,7 +41,8 @@ def through(te: TeDatabase, stops: Route, cost: Cost) -> Route | None:
     """The cheapest path that passes the stops in order, and no router twice.
 
     Each stretch is routed by itself. Where two meet at a router, one or the other must keep off
-    it, and both are tried. The problem is NP-hard, so the search gives up in the end.
+    it, and both are tried. The problem is NP-hard, so in the end each stretch simply keeps off
+    those before it.
     """
     stretches = list(pairwise(stops))
     frontier: list[tuple[float, list[Route], list[set[str]]]] = []
@@ -57,7 +58,7 @@ def through(te: TeDatabase, stops: Route, cost: Cost) -> Route | None:
     consider([set(stops) - {a, b} for a, b in stretches])
     for _ in range(_MOST_CLASHES):
         if not frontier:
-            break
+            return None
         _, parts, avoided = heappop(frontier)
         route = (stops[0], *(router for part in parts for router in part[1:]))
         twice = next((router for router in route if route.count(router) > 1), None)
@@ -65,7 +66,13 @@ def through(te: TeDatabase, stops: Route, cost: Cost) -> Route | None:
             return route
         for loser in [n for n, part in enumerate(parts) if twice in part[1:-1]][:2]:
             consider([old | {twice} if n == loser else old for n, old in enumerate(avoided)])
-    return None
+    route = stops[:1]
+    for a, b in stretches:
+        part = shortest(te, a, b, without(cost, {*route, *stops} - {b}, set()))
+        if part is None:
+            return None
+        route += part[1:]
+    return route
 
 
 def apart_from(route: Route, cost: Cost, share_routers: bool = False) -> Cost:

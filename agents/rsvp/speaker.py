@@ -255,9 +255,16 @@ class Speaker:
         if not lsp.asks_for_protection:
             self.drop_upstream(lsp, upstream)
         elif lsp.treatment and upstream.port:  # our routers send that Path at once, or never
-            te, lost = self.node.te, upstream.port.neighbour
-            wait_s = _MERGE_WAIT_S + detection_s(te, (self.node.name, lost))
-            upstream.expiry.after(wait_s + _MERGE_TURNS * te.bypassing_s(lost))
+            lost, heard_s = upstream.port.neighbour, upstream.heard_s
+            wait_s = _MERGE_WAIT_S + detection_s(self.node.te, (self.node.name, lost))
+            self.node.clock.after(wait_s, partial(self._merge_due, lsp, upstream, lost, heard_s))
+
+    def _merge_due(self, lsp: Lsp, upstream: Upstream, lost: str, heard_s: float) -> None:
+        """By now the IGP has told of the bypasses, in which that Path may still be queued."""
+        if lsp.upstreams.get(upstream.hop.address) is upstream and upstream.heard_s == heard_s:
+            te = self.node.te
+            turn_s = max(map(te.signalling_s, te.bypasses_round(lost)), default=0.0)
+            upstream.expiry.after(_MERGE_TURNS * turn_s)
 
     def _links_changed(self) -> None:
         self.preempt(self.admission.shed(), "as the link's rate was lowered")

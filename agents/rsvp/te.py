@@ -99,12 +99,9 @@ class TeDatabase:
             if (rate_bps := self.neighbours[a][b].rate_bps)
         )
 
-    def bypassing_s(self, router: str) -> float:
-        """The time that the slowest link takes to send one message for each LSP at a router."""
-        hops = (hop for peer in self.neighbours[router] for hop in ((router, peer), (peer, router)))
-        links = (link for peers in self.neighbours.values() for link in peers.values())
-        rate_bps = min((k.rate_bps for k in links if k.rate_bps), default=UNLIMITED_RATE_BPS)
-        return MESSAGE_BITS * sum(self.lsp_counts.get(hop, 0) for hop in hops) / rate_bps
+    def bypasses_round(self, router: str) -> list[Route]:
+        """Those that are in use in place of any of its links."""
+        return [route for hop, inside in self.bypasses.items() if router in hop for route in inside]
 
     def jitter_s(self, route: Route) -> float:
         return sum(link.jitter_s for link in self.links(route))

@@ -58,3 +58,13 @@ def test_an_outage_of_a_second_is_replayed_without_waiting_for_fifty_turns():
     assert totals(result)[1:] == (0, 0, 0)
     assert max(lsp.restoration_ms for lsp in result.lsps.values()) < 2000
     assert not cautioned(result, "had to wait")
+
+
+def test_a_slow_link_that_no_bypass_takes_keeps_no_reservation_waiting():
+    scenario = network("10Mbit", protection="frr", bandwidth="100kbit", bidirectional=False)
+    scenario["links"] |= {"y-c": {"delay": "50ms"}, "y-d": {}, "x-z": {"rate": "16kbit"}}
+    scenario["routers"]["z"] = {}
+    net = Watched(**scenario).wait(2)
+    assert net.reserved_mbit("c>d") == 5
+    net.link("b-c", "down")
+    assert net.wait(5).reserved_mbit("c>d") == 0
