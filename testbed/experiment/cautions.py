@@ -54,7 +54,7 @@ def _suspension(result: Result) -> Iterator[str]:
 
 def _overflow(run: Evidence) -> Iterator[str]:
     if dropped := run.dropped("queue_overflow"):
-        links = [run.link_name(hop) for hop in run.congested if run.refused_frames.get(hop)]
+        links = [run.link_name(hop) for hop in run.congested if hop in run.overflowed]
         where = some("link", links) if links else f"a link of {some('router', dropped)}"
         yield (
             f"the queue overflowed on {where}, which dropped {packets(sum(dropped.values()))}; "
@@ -63,7 +63,7 @@ def _overflow(run: Evidence) -> Iterator[str]:
 
 
 def _full_links(run: Evidence) -> Iterator[str]:
-    if hops := [hop for hop in run.congested if not run.refused_frames.get(hop)]:
+    if hops := [hop for hop in run.congested if hop not in run.overflowed]:
         yield (
             f"{some('link', [run.link_name(hop) for hop in hops])} ran over {FULL:.0%} full, "
             "so queueing shaped the delays"
@@ -73,7 +73,7 @@ def _full_links(run: Evidence) -> Iterator[str]:
 def _displacement(run: Evidence) -> Iterator[str]:
     """On a full link, each packet that is repaired takes the place of another."""
     lsps, found = run.result.lsps, []
-    for hop in (hop for hop in run.congested if run.loads[hop].repair_bytes):
+    for hop in (h for h in run.congested if h in run.overflowed and run.loads[h].repair_bytes):
         flows = [run.result.flows[name] for name, hops in run.hops.items() if hop in hops]
         takers = [f.lsp for f in flows if f.lsp and lsps[f.lsp].recovery != "none"]
         losers = [f.lsp for f in flows if f.lsp in run.fell_short and f.lsp not in takers]

@@ -1,7 +1,8 @@
 """Which links were full for a part of a run, which their load over the whole run does not show.
 
-Reading the links' counters often would disturb a live lab. So the packets that arrived are laid
-along the paths that their LSPs had at the time, and played through a queue on each link.
+Reading the links' counters often would disturb a live lab. So the flows' packets are laid along
+the paths that their LSPs had at the time, and played through a queue on each link. Where packets
+really were late, the link of their path with the longest such queue is blamed.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ FULL = 0.95
 _BACKLOG_S = 0.05
 """A link is full once this much waits for it, beyond one packet of each flow."""
 _STEPS = 1000
+_ANY_RATE = 1e10
 _HEADER_BYTES = ETHERNET_BYTES + 4
 _MOVES = ("lsp_up", "moved", "restored", "reverted")
 
@@ -39,47 +41,68 @@ class Journey(NamedTuple):
     events: Sequence[ProtocolEvent]
 
 
-def crowded(scenario: Scenario, result: Result, journeys: Sequence[Journey]) -> list[Hop]:
+def crowded(scenario: Scenario, result: Result, journeys: Sequence[Journey]) -> dict[Hop, float]:
+    """For each such link, the longest that its queue would have taken to drain."""
     if not result.played_s:
-        return []
-    edges_s = np.linspace(0, result.played_s, _STEPS + 1)
+        return {}
+    span_s, step_s = (0, result.played_s), result.played_s / _STEPS
     offered: dict[Hop, NDArray[np.float64]] = defaultdict(lambda: np.zeros(_STEPS))
     at_once_bytes: dict[Hop, float] = defaultdict(float)
-    for records, path, events in journeys:
-        sizes = np.asarray(records.new_bytes) + float(_HEADER_BYTES)
-        sent_s = np.asarray(records.sent_s)[np.asarray(records.sequence)]
-        steps_bytes, _ = np.histogram(sent_s, _STEPS, (0, result.played_s), weights=sizes)
-        for hop, steps in _stays(path, events, edges_s):
-            offered[hop][steps] += steps_bytes[steps]
-            at_once_bytes[hop] += sizes.max(initial=0)
-    found = []
-    for hop, steps_bytes in offered.items():
-        if not (link := scenario.link_between(*hop)):
-            continue
-        bytes_per_s = np.empty(_STEPS)
-        for from_s, then in settings_over_time(scenario, link.name, result.scenario_events):
-            bytes_per_s[edges_s[1:] > from_s] = (then.rate_bps or 1e15) / 8
-        # Never more than the link's own count, as one of two copies may not have come this far
-        carried_bytes = result.links[link.name].load[hop[0]].data_bytes
-        scale = min(carried_bytes / max(steps_bytes.sum(), 1), 1)
-        excess = np.maximum(scale * steps_bytes - FULL * bytes_per_s * edges_s[1], -carried_bytes)
-        total = np.cumsum(excess)
-        backlog_bytes = total - np.minimum.accumulate(np.minimum(total, 0))
-        if (backlog_bytes > at_once_bytes[hop] + _BACKLOG_S * bytes_per_s).any():
-            found.append(hop)
+    delayed: list[tuple[list[Hop], NDArray[np.bool_]]] = []
+    for records, path, events in (journey for journey in journeys if journey.records.sequence):
+        sent_s, sizes = np.asarray(records.sent_s), np.asarray(records.new_bytes)
+        frame_bytes = _HEADER_BYTES + float(sizes.sum() / max(np.count_nonzero(sizes), 1))
+        delays_s = records.delays_s()
+        late_s = sent_s[np.asarray(records.sequence)][delays_s > delays_s.min() + _BACKLOG_S / 2]
+        sent, late = (np.histogram(times_s, _STEPS, span_s)[0] for times_s in (sent_s, late_s))
+        for hops, steps in _stays(path, events, step_s):
+            for hop in hops:
+                offered[hop] += frame_bytes * sent * steps
+                at_once_bytes[hop] += frame_bytes
+            if late[steps].any():
+                delayed.append((hops, steps & (late > 0)))
+    queues_s = {
+        hop: _queue_s(offered[hop], at_once_bytes[hop], _rates(scenario, result, hop), step_s)
+        for hop in {hop for hops, _ in delayed for hop in hops}
+    }
+    found: dict[Hop, float] = {}
+    for hops, steps in delayed:
+        queue_s, hop = max((float(queues_s[hop][steps].max()), hop) for hop in hops)
+        if queue_s > _BACKLOG_S:
+            found[hop] = max(queue_s, found.get(hop, 0))
     return found
 
 
+def _rates(scenario: Scenario, result: Result, hop: Hop) -> NDArray[np.float64]:
+    """In bytes a second, for each step."""
+    rates, ends_s = np.full(_STEPS, _ANY_RATE), np.linspace(0, result.played_s or 0, _STEPS + 1)[1:]
+    if link := scenario.link_between(*hop):
+        for from_s, then in settings_over_time(scenario, link.name, result.scenario_events):
+            rates[ends_s > from_s] = then.rate_bps / 8 if then.rate_bps else _ANY_RATE
+    return rates
+
+
+def _queue_s(
+    offered: NDArray[np.float64], at_once_bytes: float, rates: NDArray[np.float64], step_s: float
+) -> NDArray[np.float64]:
+    """After each step, by Lindley's recursion."""
+    total = np.cumsum(offered - FULL * rates * step_s)
+    backlog = total - np.minimum.accumulate(np.minimum(total, 0))
+    queue_s: NDArray[np.float64] = (backlog - at_once_bytes) / rates
+    return queue_s
+
+
 def _stays(
-    first: Sequence[str], events: Sequence[ProtocolEvent], edges_s: NDArray[np.float64]
-) -> Iterator[tuple[Hop, slice]]:
-    """Each link that a flow took, and for which steps. That of a change belongs to neither path."""
-    path, since = list(first), 0
+    first: Sequence[str], events: Sequence[ProtocolEvent], step_s: float
+) -> Iterator[tuple[list[Hop], NDArray[np.bool_]]]:
+    """Each path that a flow took, and in which steps. That of a change belongs to neither."""
+    path, since_s, starts_s = list(first), 0.0, step_s * np.arange(_STEPS)
     for event in (e for e in events if e.event in _MOVES and e.path and e.time_s >= 0):
-        step = int(np.searchsorted(edges_s, event.time_s))
-        yield from ((hop, slice(since, max(step - 1, 0))) for hop in pairwise(path))
+        if len(path) > 1:
+            yield list(pairwise(path)), (starts_s >= since_s) & (starts_s + step_s <= event.time_s)
         start, end = event.path[0], event.path[-1]  # a bypass replaces only a part
         head = path[: path.index(start)] if start in path else []
         tail = path[path.index(end) + 1 :] if end in path else []
-        path, since = [*head, *event.path, *tail], step
-    yield from ((hop, slice(since, None)) for hop in pairwise(path))
+        path, since_s = [*head, *event.path, *tail], event.time_s
+    if len(path) > 1:
+        yield list(pairwise(path)), starts_s >= since_s

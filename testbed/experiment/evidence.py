@@ -63,10 +63,15 @@ class Evidence:
     @cached_property
     def congested(self) -> list[Hop]:
         """Those whose queue overflowed, the worst first, and then those that were merely full."""
-        refused = {hop: count for hop, count in self.refused_frames.items() if count}
         full = {h: k.utilisation for h, k in self.loads.items() if (k.utilisation or 0) > FULL}
-        hops = {*refused, *full, *crowded(self.plan.scenario, self.result, self._journeys())}
-        return sorted(hops, key=lambda h: (-refused.get(h, 0), -(full.get(h) or 0), h))
+        queues_s = crowded(self.plan.scenario, self.result, self._journeys())
+        measures = (self.refused_frames, full, queues_s)
+        hops = {*self.overflowed, *full, *queues_s}
+        return sorted(hops, key=lambda hop: ([-(each.get(hop) or 0) for each in measures], hop))
+
+    @cached_property
+    def overflowed(self) -> set[Hop]:
+        return {hop for hop, count in self.refused_frames.items() if count}
 
     @cached_property
     def hops(self) -> dict[str, set[Hop]]:

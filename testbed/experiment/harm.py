@@ -52,7 +52,11 @@ def _reason(run: Evidence, flow: str, name: str) -> str:
         return "probably because a failure left no path"
     if "preempted" in logged:
         return "probably because of preemption"
-    if not hops.isdisjoint(run.congested) or "recovery_suspended" in logged:
+    # A link that is full and drops nothing can still starve the replay of a failure.
+    if (
+        not hops.isdisjoint(run.congested if met else run.overflowed)
+        or "recovery_suspended" in logged
+    ):
         return "probably because a link was overloaded"
     if "budget_spent" in logged:
         return "probably because the budget for repairs was spent"

@@ -127,3 +127,19 @@ def test_a_backup_that_never_came_up_is_not_reported_as_one():
     result = simulate(two_paths(), gold(protection="rfr", bandwidth="5Mbit"), narrow, events=[CUT])
     assert result.lsps["gold"].initial_backup == []
     assert cautioned(result, "no second path")
+
+
+def test_of_links_in_a_row_only_the_full_one_is_named_whatever_is_lost_behind_it():
+    rates = {"links.r1-r2.rate": "1500kbit", "links.r2-r3.rate": "1700kbit"}
+    late = voice(start="6s") | {"links.r3-r4.loss": "20%"}
+    result = simulate(line(4, queue=1000), gold(recovery="none"), rates, late, duration="8s")
+    assert [caution[:27] for caution in result.cautions] == ["link r1-r2 from r1 ran over"]
+
+
+def test_repairs_displace_nothing_where_no_queue_overflows():
+    ends = {"from": "h1", "to": "h2"}
+    plain = {"lsps.plain": ends, "flows.other": ends | {"lsp": "plain", "rate": "1Mbit", "port": 9}}
+    scenario = line(2, queue=1000, rate="2500kbit", loss="2%")
+    result = simulate(scenario, plain, voice(lsp="gold"))
+    assert result.flows["other"].lost and cautioned(result, "95% full")
+    assert not cautioned(result, "displaced")
