@@ -41,7 +41,7 @@ class Copies:
         te = self._node.te
         self._lifetime_s = detection_s(te, exposed[:2]) + te.slowest_s(exposed) + MARGIN_S
         self._capacity_bytes = te.rate_bps(exposed[:2]) / 8 * self._lifetime_s
-        self._overtaking_s = 2 * te.jitter_s(exposed)
+        self._overtaking_s = te.overtaken_s(exposed)
 
     def keep(self, bits: int, payload: bytes) -> None:
         self._frames.append((self._clock.now, bits, payload))

@@ -88,7 +88,7 @@ class _Egress(Stage):
     def lsp_changed(self, lsp: Lsp) -> None:
         te, working = self._terminus.node.te, self._terminus.newest()
         routes = [each.route for each in (lsp, *self._terminus.lsps)]
-        self._jitter_s = 2 * max(map(te.jitter_s, routes))
+        self._jitter_s = max(map(te.overtaken_s, routes))
         self._other_way_s = max(self._other_way_s, max(map(te.slowest_s, routes)) + _MARGIN_S)
         if working:
             self._back.follow(working)

@@ -105,7 +105,8 @@ class Requester:
             self.expected = number
             gap = [(number - back) & self._mask for back in range(width, 0, -1)]
             te, route = self._node.te, self._entry.route_to()
-            wait_s = 2 * te.jitter_s(route)  # it may only have been overtaken
+            # It may only have been overtaken. Asking too soon costs less than giving up too soon.
+            wait_s = 2 * te.jitter_s(route) if self._entry.active else te.overtaken_s(route)
             known = bool(bits & (GAP_KNOWN | REPAIRED))
             # Even then part of the gap may be our own link's doing, so we ask in the end.
             self._want(gap, wait_s + known * (2 * te.delay_s(route) + margin_s(2)), known)

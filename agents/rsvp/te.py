@@ -106,6 +106,11 @@ class TeDatabase:
     def jitter_s(self, route: Route) -> float:
         return sum(link.jitter_s for link in self.links(route))
 
+    def overtaken_s(self, route: Route) -> float:
+        """How far a frame falls behind one that overtakes it. Each later link widens the gap."""
+        jitter_s = self.jitter_s(route)
+        return 2 * (jitter_s + self.frames_s(route)) if jitter_s else 0.0
+
     def queueing_s(self, route: Route) -> float:
         """The time that a frame spends in the route's queues when all are full."""
         return sum(8 * k.queue_bytes / k.rate_bps for k in self.links(route) if k.rate_bps)
