@@ -15,7 +15,16 @@ def case(name):
 
 
 def run_live(name, settings=()):
-    return testbed.run(case(name), settings, lab=f"case{os.getpid()}")
+    """The run is made up to three times if `fidelity` says that the machine stood still.
+
+    What falls due in such a stall is sent at once, which overloads a link that is nearly full.
+    """
+    for _ in range(3):
+        result = testbed.run(case(name), settings, lab=f"case{os.getpid()}")
+        print(*result.fidelity.reasons, *result.cautions, sep="\n")  # shown if the test fails
+        if not any("late once" in reason for reason in result.fidelity.reasons):
+            break
+    return result
 
 
 def totals(result):

@@ -35,7 +35,7 @@ def test_ten_of_them_keep_b_c_and_e_in_a_live_lab():
         seen.ports = simulated.ports
         flows = len(list(covered_by_b(seen)))
         found = breaches(seen, "bce")
-        print(f"seed {seed}: {flows} flows under b, fidelity {seen.result.fidelity.ok}, {found}")
+        print(f"seed {seed}: {flows} flows under b, {found}", *seen.result.fidelity.reasons)
         assert flows
         broken |= {seed: found} if found else {}
     assert broken == {}
