@@ -32,6 +32,8 @@ class Resequencer:
         self._started = bool(terminus.treatment.flags & Treat.FRESH)
         self._next = 0
         """Counts on past the mask, as do the numbers in `_held`."""
+        self._first = 0
+        """Where it joined the stream. It has delivered nothing from before."""
         self._held: dict[int, tuple[int, bytes] | None] = {}
         """None stands for a packet that is delivered already, or will never come."""
         self._numbers: list[int] = []
@@ -50,12 +52,13 @@ class Resequencer:
             return True
         if not self._started or self._has_lost_track(ahead):
             self._release(self._next + self._mask)
-            self._next, self._started = number, True
+            self._first, self._next, self._started = number, number, True
             return self.push(number, bits, payload)
         place = self._next + ahead
         if ahead > self._mask - _BEHIND or place in self._held:
-            if number in self._skipped:
-                self._skipped.remove(number)
+            before_first = place not in self._held and place - self._mask <= self._first
+            if number in self._skipped or before_first:
+                self._skipped.discard(number)
                 self._node.drops["too_late"] += 1
             else:
                 self._node.counters["duplicates_removed"] += 1
