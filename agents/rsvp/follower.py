@@ -56,6 +56,8 @@ class Follower(Routing):
         self.obstacles.clear()
         self._tunnel.reconsider()
         self._reconcile_soon()
+        if not self._tunnel.sent:  # so no packet can be lost by not waiting
+            self._node.clock.after(0.0, self._release_lone_legs)
 
     def _has_room(self, a: str, b: str) -> bool:
         return True
@@ -72,12 +74,16 @@ class Follower(Routing):
         waits_s = (detection_s(te, r) + te.delay_s(r) + te.signalling_s(r) for r in routes)
         self._timer.after(max(waits_s) + _MARGIN_S)
 
+    def _release_lone_legs(self) -> None:
+        for leg in self._tunnel.legs:
+            if leg.current and self._forward(leg.index) is None:
+                leg.release(leg.current, _ALONE[leg.index])
+
     def _reconcile(self) -> None:
+        self._release_lone_legs()
         for leg in self._tunnel.legs:
             forward = self._forward(leg.index)
-            if forward is None and leg.current:
-                leg.release(leg.current, _ALONE[leg.index])
-            elif forward and not leg.lsps and leg.blocked:
+            if forward and not leg.lsps and leg.blocked:
                 blocked = next(filter(self._obstacle, pairwise(forward.route)), None)
                 if blocked:
                     linked = blocked[1] in self._te.neighbours[blocked[0]]

@@ -186,7 +186,7 @@ class Receiver:
             preempted = speaker.admission.reserve(lsp, rate_bps, shared)
         if lsp.reservation is None or lsp.repaired:
             speaker.path_answered(lsp)
-        lsp.reservation, lsp.repaired = reservation, False
+        lsp.reservation, lsp.repaired, lsp.refused_for = reservation, False, None
         speaker.bindings.bind(lsp)
         if lsp.owner:
             lsp.owner.lsp_up(lsp)
@@ -197,8 +197,9 @@ class Receiver:
     def _path_err(self, message: Message, port: Port | None) -> None:
         sender, error = message.require(o.SenderTemplate), message.require(o.ErrorSpec)
         lsp = self._going_to(message.require(o.Session), sender, port)
-        # While a bypass carries the LSP, its own next hop is only being tried.
-        if lsp and not lsp.repaired:
+        if lsp and lsp.repaired:  # a bypass carries it, and its own next hop is only being tried
+            lsp.refused_for = self._node.te.hop_from(error.node)
+        elif lsp:
             self._speaker.pass_error(lsp, error, messages.passed_on(message.objects))
 
     def _resv_err(self, message: Message, port: Port | None) -> None:

@@ -59,6 +59,8 @@ class Routing:
         """The route for the working LSP (0) or its backup (1). Raises NoPath."""
         given = self.given[leg]
         self._full.clear()
+        if not self.reroutes and self._meets_other_leg(leg, self.kept[leg]):
+            self.kept[leg] = ()
         for route in (given, () if self.reroutes else self.kept[leg]):
             if not route:
                 continue
@@ -138,16 +140,18 @@ class Routing:
         if other and len(self._tunnel.legs) > 1:
             stops = ends if leg == 0 else (ends[0], ends[-1])
             yield from (self._partner(other, stops, cost) for cost in costs)
-            # Any path is better than none, if the other leg has been crowded out of its own.
-            if self._tunnel.legs[1 - leg].lsps or not self._is_crowded(other):
+            # Any path is better than none, if the other leg cannot have its own.
+            if self._tunnel.legs[1 - leg].lsps or not any(map(self._obstacle, pairwise(other))):
                 return
         elif len(self._tunnel.legs) > 1:
             yield from (self._pair(ends, cost)[leg] for cost in costs)
         if leg == 0:
             yield from (cspf.through(self._te, ends, cost) for cost in costs)
 
-    def _is_crowded(self, route: Route) -> bool:
-        return any(found and not found.failure for found in map(self._obstacle, pairwise(route)))
+    def _meets_other_leg(self, leg: int, route: Route) -> bool:
+        others = (lsp for other in self._tunnel.legs if other.index != leg for lsp in other.lsps)
+        links = set(map(frozenset, pairwise(route)))
+        return any(frozenset(hop) in links for lsp in others for hop in pairwise(lsp.route))
 
     def _is_quick_enough(self, *routes: Route) -> bool:
         most_s = (self._config.max_delay_s or math.inf) + _ROUNDING_S

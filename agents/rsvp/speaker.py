@@ -103,6 +103,9 @@ class Speaker:
                 refresh.after(self._retry_s(lsp))
                 self.report(lsp, Refusal(Problem.NO_ROUTE, lsp.port.address))
             return 0
+        if lsp.repaired and lsp.refused_for in self.node.te.down:
+            refresh.after(self._retry_s(lsp))
+            return 0
         message = messages.path(self.node, lsp)
         if not refresh.is_due(message, only_news, lsp.repeats):
             return 0

@@ -121,6 +121,8 @@ class Lsp:
     """The next router is lost, and a scheme keeps the LSP alive without it."""
     detour: Route = ()
     """While it is repaired, the bypass's route from this router on."""
+    refused_for: tuple[str, str] | None = None
+    """While it is repaired, the link that its own next hop last blamed."""
     repeats: int = 2
     """How often a change of its Path or Resv is sent again."""
     was_answered: bool = False

@@ -195,3 +195,44 @@ def test_a_restarted_router_gives_none_of_its_old_labels():
         net.router("b", "restart")
         net.wait(2)
     assert len(set(labels)) == 5
+
+
+def test_a_reverse_direction_without_traffic_is_released_at_once():
+    lsps = {
+        "gold": {"from": "h1", "to": "h2", "bandwidth": "6Mbit"},
+        "late": {"from": "h3", "to": "h2", "bandwidth": "6Mbit", "priority": 0},
+    }
+    lsps["late"]["bidirectional"] = False
+    links = {"a-b": None, "b-c": None, "d-b": {"delay": "200ms"}}
+    net = Watched(links, hosts={"h1": "a", "h2": "c", "h3": "d"}, lsps=lsps).wait(3)
+    down_s = {row["direction"]: row["time"] for row in net.events("lsp_down")}
+    assert down_s["reverse"] - down_s["forward"] == pytest.approx(0.002, abs=0.002)  # two links
+
+
+def test_an_lsp_whose_paths_are_preempted_and_cut_takes_one_that_mixes_them():
+    one_way = {"bandwidth": "6Mbit", "bidirectional": False}
+    lsps = {
+        "gold": {"from": "h1", "to": "h2", "protection": "rfr", **one_way},
+        "late": {"from": "h3", "to": "h4", "priority": 0, "path": ["x", "a", "b"], **one_way},
+    }
+    slow = {"delay": "5ms"}
+    links = {"a-b": None, "b-d": None, "a-c": slow, "c-d": slow, "c-b": slow, "x-a": None}
+    hosts = {"h1": "a", "h2": "d", "h3": "x", "h4": "b"}
+    net = Watched(links | {"x-a": {"delay": "200ms"}}, hosts=hosts, lsps=lsps).wait(0.1)
+    assert (net.route(), net.route(key="backup")) == ("a b d", "a c d")
+    net.wait(2).link("c-d", "down")
+    assert (net.wait(3).lsp()["state"], net.route()) == ("up", "a c b d")
+    net.link("c-d", "up")
+    assert not net.wait(5).lsp()["protected"]  # both would have to leave by a-c
+
+
+def test_a_router_on_a_bypass_stops_trying_a_next_hop_that_is_cut_off():
+    settings = gold("a", "c", protection="frr", path=["a", "b", "c"], bidirectional=False)
+    net = Watched("a-b b-c a-d d-c", **settings).wait(1)
+    net.router("b", "kill")
+    net.wait(1).link("b-c", "down")
+    net.wait(1).router("b", "restart")
+    refusals = len(net.wait(3).errors("b>a"))
+    assert len(net.wait(10).errors("b>a")) == refusals and "bypass" in net.lsp()["reason"]
+    net.link("b-c", "up")
+    assert (net.wait(3).lsp()["protected"], net.lsp()["reason"]) == (True, "")
