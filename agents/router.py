@@ -48,7 +48,8 @@ class Router:
         speaker.bindings.on_terminus = self._on_terminus
         self._receiver = Receiver(speaker)
         self.adjacencies = {
-            name: Adjacency(node, port, self._port_changed) for name, port in node.ports.items()
+            name: Adjacency(node, port, self._port_changed, speaker.recognised)
+            for name, port in node.ports.items()
         }
         self.tunnels = [Tunnel(speaker, tunnel) for tunnel in config.tunnels]
         self._by_far_end = {_far_end(tunnel.config): tunnel for tunnel in self.tunnels}

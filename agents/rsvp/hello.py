@@ -41,16 +41,24 @@ def _silence_s(te: TeDatabase, hop: Hop) -> float:
 class Adjacency:
     """Keeps `port.up` true to the facts, and reports each change with its cause."""
 
-    def __init__(self, node: Node, port: Port, changed: Callable[[Port, str], None]) -> None:
+    def __init__(
+        self,
+        node: Node,
+        port: Port,
+        changed: Callable[[Port, str], None],
+        recognised: Callable[[Port], None],
+    ) -> None:
         self._node = node
         self._port = port
         self._changed = changed
+        self._recognised = recognised
+        """Called when the neighbour first echoes an instance of ours."""
         self._read_link()
         # Section 5.3 spares a request to a neighbour that has just sent one. Were both to do
         # that, they would take turns at silence, so one end always asks.
         self._leads = port.address < port.neighbour_address
         self._instance = node.random.randrange(1, 2**31)
-        self._theirs = 0
+        self._theirs = self._echoed = 0
         self._their_last, self._their_last_until_s = 0, 0.0
         self._speaks = False
         self._carrier = True
@@ -95,6 +103,9 @@ class Adjacency:
             self._send(theirs, asks=False)
         if current:
             self._set(True, "Hello heard")
+        if current and hello.destination_instance not in (0, self._echoed):
+            self._echoed = hello.destination_instance
+            self._recognised(self._port)
         self._schedule()
 
     def row(self) -> Row:

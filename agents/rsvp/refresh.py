@@ -48,6 +48,10 @@ class Refresh:
         self.period_s = node.config.refresh_s * 2**doublings
         return True
 
+    def unsay(self) -> None:
+        """Have the next message count as a change, whatever it says."""
+        self.sent = object()
+
     def keep_up(self) -> None:
         """Jittered, so that routers do not fall into step (RFC 2205 section 3.7)."""
         wait_s = self.period_s * self._node.random.uniform(0.5, 1.5)

@@ -240,6 +240,13 @@ class Speaker:
                 for upstream in [up for up in lsp.upstreams.values() if up.port is port]:
                     self._previous_router_lost(lsp, upstream)
 
+    def recognised(self, port: Port) -> None:
+        """The neighbour has only now seen our restart, and forgets what it took from us before."""
+        for lsp in self:
+            if lsp.port is port and lsp.reservation and not lsp.repaired:
+                lsp.path_refresh.unsay()
+                self.send_path(lsp)
+
     def _way_ahead(self, lsp: Lsp) -> Route:
         """The routers by which its Path reaches the next hop."""
         if lsp.carrier:

@@ -49,6 +49,18 @@ def test_a_restart_between_two_hellos_is_noticed_by_its_instance():
     assert states(net) == ["up", "up"]
 
 
+@pytest.mark.parametrize("protection", ["none", "reroute", "frr"])
+def test_an_lsp_through_a_restarted_router_survives_the_next_one_noticing_late(protection):
+    settings = gold("a", "d", protection=protection, path=list("abcd"))
+    timers = {"hello": "1s", "refresh": "60s"}
+    net = Watched("a-b b-c c-d a-e e-c", router_defaults=timers, **settings).wait(2.5)
+    net.tap("b-c", lambda _, frame: len(frame) != 54 or net.now > 3.8)  # no Hello gets through
+    net.router("b", "restart")
+    net.wait(15)
+    assert net.events("neighbour_lost", "c")[0]["time"] > 3.8
+    assert net.carries() and net.lsp(direction="reverse")["state"] == "up"
+
+
 @pytest.mark.parametrize("loss", [["100%", 0], [0, "100%"]])
 def test_a_link_that_fails_one_way_is_lost_at_both_ends(loss):
     net = pair().wait(1)
