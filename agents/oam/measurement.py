@@ -30,6 +30,7 @@ _TRAILING_QUERIES = 3
 _GROUP = 10
 """Tunnels that are queried together. Hundreds at once would overflow a link's queue."""
 _LEAST_GAP_S = 0.02
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _EXCHANGE_BITS = 2 * 8 * 106
 """A query, and the response to one from the other end, each under a bypass's label too."""
 
@@ -153,6 +154,8 @@ class Oam:
             idle = idle + 1 if sent == tunnel.sent else 0
             if idle <= _TRAILING_QUERIES or idle % _IDLE_INTERVALS == 0:
                 period_s = _EXCHANGE_BITS / (OAM_SHARE * self._fair_rate_bps(tunnel))
+                # With equal periods, all the tunnels on a slow link would ask at once.
+                period_s *= 1 + tunnel.config.tunnel_id * _GOLDEN_RATIO % 1
                 if not self._rations[tunnel].take(period_s):
                     continue
                 self._query(tunnel)
