@@ -191,6 +191,8 @@ class Leg:
                 self.reason = str(error)
                 self.route = self.route or routing.given[self.index]
                 self._free_from_trap()
+        if self.current and self.current.route == route:
+            routing.kept[self.index] = route
         if self._pending and self._pending.route != route:
             abandoned, self._pending = self._pending, None
             self._speaker.remove(abandoned)
@@ -205,13 +207,13 @@ class Leg:
                 self._signal(route)
 
     def _free_from_trap(self) -> None:
-        """Until the tunnel carries traffic, its other leg may as well start again."""
+        """If the tunnel is in use, its other leg carries on until it can move."""
         tunnel, routing = self._tunnel, self._tunnel.routing
-        if len(tunnel.legs) == 2 and not tunnel.sent and routing.is_trapped(self.index):
-            other, routing.kept = tunnel.legs[1 - self.index], [(), ()]
-            for lsp in other.lsps:
+        if len(tunnel.legs) == 2 and (pair := routing.better_pair(self.index)):
+            other, routing.kept = tunnel.legs[1 - self.index], pair
+            for lsp in () if tunnel.sent else other.lsps:
                 other.release(lsp, "it left no room for a disjoint path")
-            self.reconsider()
+            tunnel.reconsider()
 
     def _signal(self, route: Route) -> None:
         tunnel, speaker = self._tunnel, self._speaker

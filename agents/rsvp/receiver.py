@@ -131,7 +131,7 @@ class Receiver:
 
         def timed_out() -> None:
             self._node.log("path_timed_out", about=lsp.about)
-            self._speaker.drop_upstream(lsp, lsp.upstreams[hop.address])
+            self._speaker.disown(lsp, lsp.upstreams[hop.address])
 
         clock = self._node.clock
         for old in [up for up in lsp.upstreams.values() if up.port and not up.port.up]:

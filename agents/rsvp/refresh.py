@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable
 
 from agents.clock import Timer
@@ -13,6 +14,8 @@ from agents.rsvp.te import Route
 REFRESH_SHARE = 0.005
 """Of a link. The refresh period is doubled until one message for each LSP takes no more."""
 _REPEAT_S = 0.1
+_PROMISES = 3
+"""The shortest of this many periods is kept to, as the news of a longer one may be lost."""
 
 
 class Refresh:
@@ -28,6 +31,8 @@ class Refresh:
         """Since the last answer or change."""
         self.period_s = node.config.refresh_s
         """What the last message promised."""
+        self._promised_s = deque([self.period_s], _PROMISES)
+        self._refresh_at_s = 0.0
         self._repeats = 0
         self._node = node
         self._way = way
@@ -39,13 +44,16 @@ class Refresh:
         """Whether to send that now. A change is repeated soon, as nothing acknowledges it."""
         if content == self.sent and only_news:
             return False
-        if content != self.sent and self.sent is not None:
+        if self.sent is None:
+            self._promised_s.clear()
+        elif content != self.sent:
             self._repeats = repeats
         self.sent = content
         node = self._node
         needed_s = node.te.signalling_s(self._way()) / REFRESH_SHARE
         doublings = math.ceil(math.log2(max(needed_s / node.config.refresh_s, 1)))
         self.period_s = node.config.refresh_s * 2**doublings
+        self._promised_s.append(self.period_s)
         return True
 
     def unsay(self) -> None:
@@ -54,11 +62,13 @@ class Refresh:
 
     def keep_up(self) -> None:
         """Jittered, so that routers do not fall into step (RFC 2205 section 3.7)."""
-        wait_s = self.period_s * self._node.random.uniform(0.5, 1.5)
+        wait_s = min(self._promised_s) * self._node.random.uniform(0.5, 1.5)
         self.after(min(wait_s, _REPEAT_S) if self._repeats else wait_s)
+        self._refresh_at_s = self._node.clock.now + wait_s
         self._repeats = max(self._repeats - 1, 0)
 
     def after(self, wait_s: float) -> None:
+        self._refresh_at_s = 0.0
         self._leave_queue()
         self._timer.after(wait_s)
 
@@ -77,7 +87,9 @@ class Refresh:
         if self._waits_in or share is None:
             self.send_now()
             return
-        self._timer.after(self.period_s / 2)
+        # A repeat has as long as the refresh would have had, or all would run out of time at once.
+        due_s = max(self._node.clock.now, self._refresh_at_s)
+        self._timer.at(due_s + min(self._promised_s) / 2)
         self._waits_in = share.allowance
         share.submit(self, self._take_turn)
 

@@ -64,7 +64,8 @@ class Routing:
         for route in (given, () if self.reroutes else self.kept[leg]):
             if not route:
                 continue
-            obstacle = next(filter(None, map(self._obstacle, pairwise(route))), None)
+            obstacles = filter(None, map(self._obstacle, pairwise(route)))
+            obstacle = max(obstacles, key=lambda found: found.failure, default=None)
             if obstacle is None:
                 return route
             # Only a failure moves an LSP off a given path, and only a full link off any other.
@@ -90,14 +91,15 @@ class Routing:
     def refused(self, lsp: Lsp, error: ErrorSpec) -> None:
         """A router has no room for that LSP."""
 
-    def is_trapped(self, leg: int) -> bool:
-        """Whether the leg has no path only because the other has taken the wrong one."""
+    def better_pair(self, leg: int) -> list[Route]:
+        """Routes for both legs, if this has none only because the other has taken the wrong one."""
         config = self._config
-        if any(self.given) or not self._full or not self.kept[1 - leg]:
-            return False
+        if any(self.given) or self.kept[leg] or not self.kept[1 - leg]:
+            return []
         ends = (self._node.name, *config.via, config.egress)
         pair = [route for route in self._pair(ends, self._cost(weighted=False)) if route]
-        return len(pair) == 2 and self._is_quick_enough(*pair) and self.kept[1 - leg] not in pair
+        is_good = len(pair) == 2 and self._is_quick_enough(*pair)
+        return pair if is_good and self.kept[1 - leg] not in pair else []
 
     def _has_room(self, a: str, b: str) -> bool:
         config = self._config

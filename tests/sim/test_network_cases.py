@@ -1,10 +1,12 @@
 """Signalling and placement where many LSPs share a network."""
 
 from collections import Counter
+from itertools import pairwise
 
 import pytest
 
 import testbed
+from agents.wire.objects import TimeValues
 from testbed.plan import Plan
 from testbed.sim import Network
 from tests.cases import case, competing, totals
@@ -148,9 +150,8 @@ def test_fifty_lsps_keep_their_state_on_a_slow_link_within_its_share():
     lsps = {f"l{n}": {"from": "h1", "to": "h2", "protection": "frr"} for n in range(50)}
     hosts, slow = {"h1": "a", "h2": "b"}, {"rate": "64kbit", "delay": "1ms"}
     net = Watched("a-b b-c c-a", hosts=hosts, lsps=lsps, link_defaults=slow).wait(30)
-    before = net.link_counters()["a-b"]["load_bytes"]["a"]
-    after = net.wait(3000).link_counters()["a-b"]["load_bytes"]["a"]
-    assert 8 * (sum(after) - sum(before)) / 3000 < 0.05 * 64e3
+    sent = [sum(net.wait(10).link_counters()["a-b"]["load_bytes"]["a"]) for _ in range(300)]
+    assert 8 * max(after - before for before, after in pairwise(sent)) / 10 < 0.05 * 64e3
     assert all(row["protected"] for row in net.show("lsps")) and not net.events("lsp_down")
 
 
@@ -236,3 +237,44 @@ def test_a_router_on_a_bypass_stops_trying_a_next_hop_that_is_cut_off():
     assert len(net.wait(10).errors("b>a")) == refusals and "bypass" in net.lsp()["reason"]
     net.link("b-c", "up")
     assert (net.wait(3).lsp()["protected"], net.lsp()["reason"]) == (True, "")
+
+
+@pytest.mark.parametrize("protection", ["haskin", "rfr", "1+1", "hitless"])
+def test_an_lsp_that_a_failure_has_led_into_a_trap_moves_out_under_traffic(protection):
+    delays = {"a-b": 1, "b-c": 1, "c-z": 1, "a-d": 2, "d-c": 2, "b-e": 3, "e-z": 3}
+    links = {name: {"delay": f"{ms}ms"} for name, ms in delays.items()}
+    net = Watched(links, **gold("a", "z", protection=protection)).wait(1)
+    net.link("b-e", "down")
+    net.wait(1).router("a", "restart")
+    assert (net.wait(2).route(), net.lsp()["protected"]) == ("a b c z", False)
+    net.flow(3000).wait(0.5).link("b-e", "up")
+    net.wait(4)
+    assert {net.route(), net.route(key="backup")} == {"a d c z", "a b e z"}
+    assert net.lsp()["protected"] and net.lsp(direction="reverse")["protected"]
+    assert net.numbers() == list(range(3000))
+    net.link("c-z", "down")
+    assert net.wait(1).carries()
+
+
+def test_a_given_path_that_is_both_full_and_cut_is_left():
+    one_way = {"bandwidth": "6Mbit", "bidirectional": False}
+    lsps = {
+        "gold": {"from": "h1", "to": "h2", "protection": "reroute", "path": list("abc"), **one_way},
+        "late": {"from": "h3", "to": "h4", "priority": 0, "path": list("xab"), **one_way},
+    }
+    links = {**dict.fromkeys(["a-b", "b-c", "a-d", "d-c"]), "x-a": {"delay": "200ms"}}
+    net = Watched(links, hosts={"h1": "a", "h2": "c", "h3": "x", "h4": "b"}, lsps=lsps).wait(2)
+    assert net.lsp()["state"] == "down"
+    net.link("b-c", "down")
+    assert (net.wait(2).lsp()["state"], net.route()) == ("up", "a d c")
+
+
+def test_state_outlasts_the_loss_of_the_news_of_a_longer_refresh_period():
+    lsps = {f"l{n}": {"from": "h1", "to": "h2", "bidirectional": False} for n in range(10)}
+    net = Watched("a-b", hosts={"h1": "a", "h2": "b"}, lsps=lsps).wait(1)
+    net.set_link("a-b", {"rate": "32kbit"})
+    paths = len(net.seen("a>b", PATH))
+    net.tap("a-b", lambda _, frame: frame[39] != PATH or len(net.seen("a>b", PATH)) > paths + 5)
+    net.wait(400)
+    assert net.seen("a>b", PATH)[paths].require(TimeValues).refresh_ms >= 160_000
+    assert not net.events("path_timed_out") and not net.events("lsp_down")
