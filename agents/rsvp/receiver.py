@@ -130,8 +130,7 @@ class Receiver:
             return upstream
 
         def timed_out() -> None:
-            self._node.log("path_timed_out", about=lsp.about)
-            self._speaker.disown(lsp, lsp.upstreams[hop.address])
+            self._speaker.path_expired(lsp, lsp.upstreams[hop.address])
 
         clock = self._node.clock
         for old in [up for up in lsp.upstreams.values() if up.port and not up.port.up]:
@@ -159,6 +158,7 @@ class Receiver:
                     raise Refusal(Problem.NO_SENDER if known else Problem.NO_PATH_STATE)
                 if reservation != lsp.reservation or lsp.repaired:
                     self._reserve(lsp, reservation)
+                lsp.resv_heard_s = self._node.clock.now
                 if lsp.reservation and not lsp.removed:
                     lsp.resv_expiry.after(lifetime_s(refresh_s))
             except Refusal as refusal:

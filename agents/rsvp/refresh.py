@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Callable
 
 from agents.clock import Timer
@@ -14,8 +13,6 @@ from agents.rsvp.te import Route
 REFRESH_SHARE = 0.005
 """Of a link. The refresh period is doubled until one message for each LSP takes no more."""
 _REPEAT_S = 0.1
-_PROMISES = 3
-"""The shortest of this many periods is kept to, as the news of a longer one may be lost."""
 
 
 class Refresh:
@@ -31,7 +28,6 @@ class Refresh:
         """Since the last answer or change."""
         self.period_s = node.config.refresh_s
         """What the last message promised."""
-        self._promised_s = deque([self.period_s], _PROMISES)
         self._refresh_at_s = 0.0
         self._repeats = 0
         self._node = node
@@ -44,17 +40,16 @@ class Refresh:
         """Whether to send that now. A change is repeated soon, as nothing acknowledges it."""
         if content == self.sent and only_news:
             return False
-        if self.sent is None:
-            self._promised_s.clear()
-        elif content != self.sent:
+        if content != self.sent and self.sent is not None:
             self._repeats = repeats
         self.sent = content
-        node = self._node
-        needed_s = node.te.signalling_s(self._way()) / REFRESH_SHARE
-        doublings = math.ceil(math.log2(max(needed_s / node.config.refresh_s, 1)))
-        self.period_s = node.config.refresh_s * 2**doublings
-        self._promised_s.append(self.period_s)
+        usual_s = self._node.config.refresh_s
+        self.period_s = usual_s * 2 ** math.ceil(math.log2(max(self.needed_s() / usual_s, 1)))
         return True
+
+    def needed_s(self) -> float:
+        """The least period that keeps to the share. The router at the far end finds the same."""
+        return self._node.te.signalling_s(self._way()) / REFRESH_SHARE
 
     def unsay(self) -> None:
         """Have the next message count as a change, whatever it says."""
@@ -62,7 +57,7 @@ class Refresh:
 
     def keep_up(self) -> None:
         """Jittered, so that routers do not fall into step (RFC 2205 section 3.7)."""
-        wait_s = min(self._promised_s) * self._node.random.uniform(0.5, 1.5)
+        wait_s = self.period_s * self._node.random.uniform(0.5, 1.5)
         self.after(min(wait_s, _REPEAT_S) if self._repeats else wait_s)
         self._refresh_at_s = self._node.clock.now + wait_s
         self._repeats = max(self._repeats - 1, 0)
@@ -89,7 +84,7 @@ class Refresh:
             return
         # A repeat has as long as the refresh would have had, or all would run out of time at once.
         due_s = max(self._node.clock.now, self._refresh_at_s)
-        self._timer.at(due_s + min(self._promised_s) / 2)
+        self._timer.at(due_s + self.period_s / 2)
         self._waits_in = share.allowance
         share.submit(self, self._take_turn)
 

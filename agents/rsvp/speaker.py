@@ -18,7 +18,7 @@ from agents.rsvp.messages import Extra
 from agents.rsvp.pace import Pace
 from agents.rsvp.refresh import Refresh
 from agents.rsvp.room import Room
-from agents.rsvp.state import Lsp, Upstream
+from agents.rsvp.state import Lsp, Upstream, lifetime_s
 from agents.rsvp.te import Route
 from agents.wire.mpls import ETHERNET_BYTES
 from agents.wire.objects import (
@@ -37,6 +37,7 @@ _TEAR_REPEATS, _TEAR_REPEAT_S = 2, 0.5
 _MERGE_WAIT_S, _MERGE_TURNS = 3.0, 5
 """Signalling gets a fifth of a bypass that is 80% full."""
 _SET_UPS_AT_ONCE = 200
+_ROUNDING_S = 1e-6
 SOONEST_REFRESH = 0.45
 """Of the refresh period. A Path that comes again sooner is a retry, and its Resv was lost."""
 
@@ -76,7 +77,7 @@ class Speaker:
         ahead, behind = partial(self._way_ahead, lsp), partial(self._way_behind, lsp)
         lsp.path_refresh = Refresh(node, ahead, partial(self.send_path, lsp))
         lsp.resv_refresh = Refresh(node, behind, partial(self.send_resv, lsp))
-        lsp.resv_expiry = Timer(node.clock, partial(self._resv_timed_out, lsp))
+        lsp.resv_expiry = Timer(node.clock, partial(self._resv_expired, lsp))
         self.sessions.setdefault(lsp.session, {})[lsp.sender] = lsp
         if lsp.port:
             self.advertiser.count(lsp.port.neighbour, 1)
@@ -168,6 +169,12 @@ class Speaker:
         self.unreserve(lsp)
         for upstream in list(lsp.upstreams.values()) if lsp.terminus else ():
             self.disown(lsp, upstream)
+
+    def path_expired(self, lsp: Lsp, upstream: Upstream) -> None:
+        if grace_s := self._grace_s(lsp, lsp.resv_refresh, upstream.heard_s):
+            upstream.expiry.after(grace_s)
+        else:
+            self._time_out(lsp, upstream, upstream.heard_s)
 
     def disown(self, lsp: Lsp, upstream: Upstream) -> None:
         """Forget a previous hop, which must send its Path again if it still wants the LSP."""
@@ -271,10 +278,22 @@ class Speaker:
 
     def _merge_due(self, lsp: Lsp, upstream: Upstream, lost: str, heard_s: float) -> None:
         """By now the IGP has told of the bypasses, in which that Path may still be queued."""
+        te = self.node.te
+        turn_s = max(map(te.signalling_s, te.bypasses_round(lost)), default=0.0)
+        self.node.clock.after(
+            _MERGE_TURNS * turn_s, partial(self._time_out, lsp, upstream, heard_s)
+        )
+
+    def _time_out(self, lsp: Lsp, upstream: Upstream, heard_s: float) -> None:
+        """Unless it has been heard from since."""
         if lsp.upstreams.get(upstream.hop.address) is upstream and upstream.heard_s == heard_s:
-            te = self.node.te
-            turn_s = max(map(te.signalling_s, te.bypasses_round(lost)), default=0.0)
-            upstream.expiry.after(_MERGE_TURNS * turn_s)
+            self.node.log("path_timed_out", about=lsp.about)
+            self.disown(lsp, upstream)
+
+    def _grace_s(self, lsp: Lsp, refresh: Refresh, heard_s: float) -> float:
+        """Our routers lengthen their period on a crowded way, and the news of that may be lost."""
+        due_s = heard_s + lifetime_s(2 * refresh.needed_s()) if lsp.treatment else heard_s
+        return due_s - self.node.clock.now if due_s > self.node.clock.now + _ROUNDING_S else 0.0
 
     def _links_changed(self) -> None:
         self.preempt(self.admission.shed(), "as the link's rate was lowered")
@@ -292,9 +311,12 @@ class Speaker:
                 return
         self.fail(lsp)
 
-    def _resv_timed_out(self, lsp: Lsp) -> None:
-        self.node.log("resv_timed_out", about=lsp.about)
-        self.unreserve(lsp)
+    def _resv_expired(self, lsp: Lsp) -> None:
+        if grace_s := self._grace_s(lsp, lsp.path_refresh, lsp.resv_heard_s):
+            lsp.resv_expiry.after(grace_s)
+        else:
+            self.node.log("resv_timed_out", about=lsp.about)
+            self.unreserve(lsp)
 
     def _resv(self, lsp: Lsp, upstream: Upstream) -> Message:
         if messages.style(lsp) == SHARED_EXPLICIT:

@@ -125,6 +125,7 @@ class Lsp:
     """While it is repaired, the link that its own next hop last blamed."""
     repeats: int = 2
     """How often a change of its Path or Resv is sent again."""
+    resv_heard_s: float = 0.0
     was_answered: bool = False
     """It has had a reservation, so packets may have passed."""
     removed: bool = False

@@ -10,7 +10,7 @@ COUNT = 600
 @pytest.fixture(scope="module")
 def network():
     lsps = {f"l{n}": {"from": "a", "to": "b", "bidirectional": False} for n in range(COUNT)}
-    return Watched({"a-b": {"rate": "100Mbit", "queue": 20}}, lsps=lsps).wait(4)
+    return Watched({"a-b": {"rate": "100Mbit", "queue": 20}}, lsps=lsps).wait(7)
 
 
 def test_a_few_hundred_paths_leave_at_once_and_the_rest_follow(network):

@@ -273,8 +273,8 @@ def test_state_outlasts_the_loss_of_the_news_of_a_longer_refresh_period():
     lsps = {f"l{n}": {"from": "h1", "to": "h2", "bidirectional": False} for n in range(10)}
     net = Watched("a-b", hosts={"h1": "a", "h2": "b"}, lsps=lsps).wait(1)
     net.set_link("a-b", {"rate": "32kbit"})
-    paths = len(net.seen("a>b", PATH))
-    net.tap("a-b", lambda _, frame: frame[39] != PATH or len(net.seen("a>b", PATH)) > paths + 5)
+    before = len(net.seen("a>b", PATH))
+    net.tap("a-b", lambda _, frame: len(frame) == 54 or net.now > 30)  # only Hellos get through
     net.wait(400)
-    assert net.seen("a>b", PATH)[paths].require(TimeValues).refresh_ms >= 160_000
-    assert not net.events("path_timed_out") and not net.events("lsp_down")
+    assert net.seen("a>b", PATH)[before].require(TimeValues).refresh_ms >= 160_000
+    assert not any(map(net.events, ["path_timed_out", "resv_timed_out", "lsp_down"]))
