@@ -131,6 +131,9 @@ class Leg:
         self.reason, self._hopeless, self._failures, self._refusals = "", False, 0, 0
         if old:
             self._node.clock.after(_BREAK_AFTER_S, lambda: self._speaker.remove(old))
+            for other in self._tunnel.legs:
+                if other.blocked:  # perhaps by the route that this one has left
+                    other.reconsider()
         event = "backup_up" if self.index else "moved" if old else "lsp_up"
         self._node.log(event, " ".join(lsp.route), lsp.about, lsp.route)
         if self._was_up and len(self._tunnel.legs) == 1 and (old is None or self._is_cut(old)):
@@ -191,8 +194,8 @@ class Leg:
                 self.reason = str(error)
                 self.route = self.route or routing.given[self.index]
                 self._free_from_trap()
-        if self.current and self.current.route == route:
-            routing.kept[self.index] = route
+        if self.current and route in ((), self.current.route):
+            routing.kept[self.index] = self.current.route
         if self._pending and self._pending.route != route:
             abandoned, self._pending = self._pending, None
             self._speaker.remove(abandoned)
@@ -207,7 +210,7 @@ class Leg:
                 self._signal(route)
 
     def _free_from_trap(self) -> None:
-        """If the tunnel is in use, its other leg carries on until it can move."""
+        """If the tunnel is in use, its other leg moves first, and carries on until it can."""
         tunnel, routing = self._tunnel, self._tunnel.routing
         if len(tunnel.legs) == 2 and (pair := routing.better_pair(self.index)):
             other, routing.kept = tunnel.legs[1 - self.index], pair

@@ -128,7 +128,8 @@ class Routing:
 
     def _compute(self, leg: int) -> Route:
         ends = (self._node.name, *self._config.via, self._config.egress)
-        other = self.given[1 - leg] or self.kept[1 - leg]
+        in_use = (x.current.route for x in self._tunnel.legs if x.current and x.index != leg)
+        other = next(in_use, ()) or self.given[1 - leg] or self.kept[1 - leg]
         too_slow: list[Route] = []
         for route in filter(None, self._candidates(leg, ends, other)):
             if self._is_quick_enough(route):

@@ -239,14 +239,29 @@ def test_a_router_on_a_bypass_stops_trying_a_next_hop_that_is_cut_off():
     assert (net.wait(3).lsp()["protected"], net.lsp()["reason"]) == (True, "")
 
 
-@pytest.mark.parametrize("protection", ["haskin", "rfr", "1+1", "hitless"])
-def test_an_lsp_that_a_failure_has_led_into_a_trap_moves_out_under_traffic(protection):
+def trapped(protection):
+    """An LSP that was placed during a failure, on the one path that has no disjoint partner."""
     delays = {"a-b": 1, "b-c": 1, "c-z": 1, "a-d": 2, "d-c": 2, "b-e": 3, "e-z": 3}
     links = {name: {"delay": f"{ms}ms"} for name, ms in delays.items()}
     net = Watched(links, **gold("a", "z", protection=protection)).wait(1)
     net.link("b-e", "down")
     net.wait(1).router("a", "restart")
     assert (net.wait(2).route(), net.lsp()["protected"]) == ("a b c z", False)
+    return net
+
+
+@pytest.mark.parametrize("protection", ["rfr", "hitless"])
+def test_an_lsp_that_cannot_leave_its_trap_takes_no_second_path_that_shares_a_link(protection):
+    net = trapped(protection).flow(10).wait(0.5)
+    net.tap("d-c", lambda _, frame: len(frame) == 54)  # only Hellos get through
+    net.link("b-e", "up")
+    assert (net.wait(5).route(), net.lsp()["protected"]) == ("a b c z", False)
+    assert net.carries()
+
+
+@pytest.mark.parametrize("protection", ["haskin", "rfr", "1+1", "hitless"])
+def test_an_lsp_that_a_failure_has_led_into_a_trap_moves_out_under_traffic(protection):
+    net = trapped(protection)
     net.flow(3000).wait(0.5).link("b-e", "up")
     net.wait(4)
     assert {net.route(), net.route(key="backup")} == {"a d c z", "a b e z"}
