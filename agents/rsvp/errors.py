@@ -36,6 +36,10 @@ class Problem(Enum):
 NOTIFY = Problem.LOCALLY_REPAIRED.value[0]
 
 
+NO_ROOM = (Problem.NO_BANDWIDTH.value[0], Problem.PREEMPTED.value[0])
+"""The error codes that tell of a full link."""
+
+
 class Refusal(Exception):
     """A well-formed message that we answer with an error."""
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from agents.clock import Timer
 from agents.rsvp import ero
-from agents.rsvp.errors import NOTIFY, Problem, describe
+from agents.rsvp.errors import NO_ROOM, NOTIFY, Problem, describe
 from agents.rsvp.routing import NoPath, Obstacle
 from agents.rsvp.state import Lsp
 from agents.rsvp.te import Route
@@ -27,7 +27,6 @@ _SOONEST_RETRY_S = 0.01
 _LONGEST_RETRY_S = 2.0
 _UNANSWERED_S = 1.0
 _SIGNALLING = "being signalled"
-_FULL = (Problem.NO_BANDWIDTH.value[0], Problem.PREEMPTED.value[0])
 
 
 class Leg:
@@ -147,7 +146,7 @@ class Leg:
             return
         if error.error_code == NOTIFY or lsp not in self.lsps:
             return
-        node, full = self._node, error.error_code in _FULL
+        node, full = self._node, error.error_code in NO_ROOM
         # Our routers give the address of the link at fault. Others may give any of their own.
         hop = node.te.hop_from(error.node)
         hops = list(pairwise(lsp.route))

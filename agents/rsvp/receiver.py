@@ -7,7 +7,7 @@ from dataclasses import replace
 from agents.clock import Timer
 from agents.forwarding.port import Port
 from agents.rsvp import ero, messages
-from agents.rsvp.errors import IN_PLACE, Problem, Refusal, describe
+from agents.rsvp.errors import IN_PLACE, NO_ROOM, Problem, Refusal, describe
 from agents.rsvp.speaker import SOONEST_REFRESH, Speaker
 from agents.rsvp.state import Lsp, Reservation, Upstream, lifetime_s
 from agents.wire import mpls
@@ -197,7 +197,9 @@ class Receiver:
     def _path_err(self, message: Message, port: Port | None) -> None:
         sender, error = message.require(o.SenderTemplate), message.require(o.ErrorSpec)
         lsp = self._going_to(message.require(o.Session), sender, port)
-        if lsp and lsp.repaired:  # a bypass carries it, and its own next hop is only being tried
+        # While a bypass carries the LSP, its own next hop is only being tried. But if that way
+        # has been given to others, the LSP must be placed again.
+        if lsp and lsp.repaired and error.error_code not in NO_ROOM:
             lsp.refused_for = self._node.te.hop_from(error.node)
         elif lsp:
             self._speaker.pass_error(lsp, error, messages.passed_on(message.objects))

@@ -293,3 +293,19 @@ def test_state_outlasts_the_loss_of_the_news_of_a_longer_refresh_period():
     net.wait(400)
     assert net.seen("a>b", PATH)[before].require(TimeValues).refresh_ms >= 160_000
     assert not any(map(net.events, ["path_timed_out", "resv_timed_out", "lsp_down"]))
+
+
+def test_an_lsp_leaves_its_bypass_when_its_own_way_has_gone_to_a_stronger_one():
+    one_way = {"to": "h2", "bandwidth": "6Mbit", "bidirectional": False}
+    lsps = {
+        "gold": {"from": "h1", "protection": "frr", "path": list("abc"), **one_way},
+        "late": {"from": "h3", "priority": 0, "path": list("xbc"), **one_way},
+    }
+    links = {**dict.fromkeys(["a-b", "b-c", "a-d", "d-c"]), "x-b": {"delay": "500ms"}}
+    net = Watched(links, hosts={"h1": "a", "h2": "c", "h3": "x"}, lsps=lsps).wait(0.2)
+    net.link("a-b", "down")
+    assert "bypass" in net.wait(5).lsp()["reason"]
+    net.link("a-b", "up")
+    refusals = len(net.wait(10).errors("b>a"))
+    assert (net.route(), net.lsp()["reason"], net.reserved_mbit("d>c")) == ("a d c", "", 6)
+    assert len(net.wait(10).errors("b>a")) == refusals
