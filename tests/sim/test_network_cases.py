@@ -63,14 +63,19 @@ def test_both_directions_go_round_a_full_link_together():
     assert sorted("far" in lsp.path for lsp in lsps) == [False, True]
 
 
-def test_an_lsp_that_is_preempted_one_way_gives_up_both():
+def preempted(long_link, destination):
+    """`gold` holds a-b-c until a stronger one-way LSP comes from d over the long link."""
+    late = {"from": "h3", "to": destination, "priority": 0, "bidirectional": False}
     lsps = {
         "gold": {"from": "h1", "to": "h2", "bandwidth": "6Mbit"},
-        "late": {"from": "h3", "to": "h1", "bandwidth": "6Mbit", "priority": 0},
+        "late": late | {"bandwidth": "6Mbit"},
     }
-    lsps["late"]["bidirectional"] = False
-    links = {"a-b": None, "b-c": None, "c-d": {"delay": "200ms"}}
-    net = Watched(links, hosts={"h1": "a", "h2": "c", "h3": "d"}, lsps=lsps).wait(3)
+    links = {"a-b": None, "b-c": None, long_link: {"delay": "200ms"}}
+    return Watched(links, hosts={"h1": "a", "h2": "c", "h3": "d"}, lsps=lsps).wait(3)
+
+
+def test_an_lsp_that_is_preempted_one_way_gives_up_both():
+    net = preempted("c-d", "h1")
     assert net.events("preempted")
     assert [net.lsp(direction=way)["state"] for way in ("forward", "reverse")] == ["down"] * 2
     assert [net.reserved_mbit(hop) for hop in ("a>b", "b>c", "c>b", "b>a")] == [0, 0, 6, 6]
@@ -199,13 +204,7 @@ def test_a_restarted_router_gives_none_of_its_old_labels():
 
 
 def test_a_reverse_direction_without_traffic_is_released_at_once():
-    lsps = {
-        "gold": {"from": "h1", "to": "h2", "bandwidth": "6Mbit"},
-        "late": {"from": "h3", "to": "h2", "bandwidth": "6Mbit", "priority": 0},
-    }
-    lsps["late"]["bidirectional"] = False
-    links = {"a-b": None, "b-c": None, "d-b": {"delay": "200ms"}}
-    net = Watched(links, hosts={"h1": "a", "h2": "c", "h3": "d"}, lsps=lsps).wait(3)
+    net = preempted("d-b", "h2")
     down_s = {row["direction"]: row["time"] for row in net.events("lsp_down")}
     assert down_s["reverse"] - down_s["forward"] == pytest.approx(0.002, abs=0.002)  # two links
 
