@@ -25,6 +25,8 @@ _SOONEST_FULL_S, _FULL_FOR_S = 0.1, 5.0
 """Likewise for a full link. The time doubles with each refusal, as not all routers advertise."""
 _SOONEST_RETRY_S = 0.01
 _LONGEST_RETRY_S = 2.0
+_PATIENT_REFUSALS = 3
+"""A router that does not advertise may refuse for ever, and set-up has to end."""
 _UNANSWERED_S = 1.0
 _SIGNALLING = "being signalled"
 
@@ -63,6 +65,13 @@ class Leg:
     def placeable(self) -> bool:
         """False while nothing is being done that could bring it up."""
         return self.current is not None or not (self.blocked or self._hopeless)
+
+    @property
+    def may_move(self) -> bool:
+        """A better route is being signalled, or will be tried once a refusal is forgotten."""
+        routing = self._tunnel.routing
+        refused = routing.reroutes and not all(o.failure for o in routing.obstacles.values())
+        return self._refusals < _PATIENT_REFUSALS and (refused or self.is_within_set_up_time)
 
     @property
     def explanation(self) -> str:

@@ -73,6 +73,11 @@ def stamped(message: Message, refresh_s: float, fresh: bool = False) -> Message:
     return replace(message, objects=tuple(map(stamp, message.objects)))
 
 
+def says_the_same(one: Message, other: Message) -> bool:
+    """Whether they differ in nothing but the refresh period."""
+    return stamped(one, 0.0) == stamped(other, 0.0)
+
+
 def is_fresh(lsp: Lsp) -> bool:
     """Whether the next router can be sure to see the tunnel's first packet."""
     treatment = lsp.treatment

@@ -69,12 +69,18 @@ class Receiver:
         upstream = lsp.upstreams.get(hop.address) if lsp else None
         # An unanswered Path is routed afresh each time: its loose hops may have another way now.
         settled = lsp and (lsp.reservation or lsp.terminus)
+        is_retry = settled and upstream and self._is_retry(upstream, message)
         if lsp is None or upstream is None or upstream.path != message or not settled:
             lsp, upstream = self._accept_path(lsp, message, port, hop, sender)
-        elif node.clock.now < upstream.heard_s + SOONEST_REFRESH * refresh_s:
+        if is_retry:
             lsp.resv_refresh.send_now()
         upstream.heard_s = node.clock.now
         upstream.expiry.after(lifetime_s(refresh_s))
+
+    def _is_retry(self, upstream: Upstream, path: Message) -> bool:
+        """It brings no news, and is too early for a refresh."""
+        soonest_s = upstream.heard_s + SOONEST_REFRESH * _refresh_s(upstream.path)
+        return self._node.clock.now < soonest_s and messages.says_the_same(upstream.path, path)
 
     def _accept_path(
         self,

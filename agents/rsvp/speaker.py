@@ -297,6 +297,15 @@ class Speaker:
 
     def _links_changed(self) -> None:
         self.preempt(self.admission.shed(), "as the link's rate was lowered")
+        for lsp in self:
+            for upstream in [up for up in lsp.upstreams.values() if self._is_cut_off(up)]:
+                self.drop_upstream(lsp, upstream)
+
+    def _is_cut_off(self, upstream: Upstream) -> bool:
+        """No Hello watches a bypass's far end, and a PathTear cannot cross a parted network."""
+        node = self.node
+        router = None if upstream.port else node.te.owners.get(upstream.hop.address)
+        return router is not None and node.way_to(router)[-1] != router
 
     def _next_router_lost(self, lsp: Lsp, neighbour: str, cause: str) -> None:
         if lsp.repaired:

@@ -182,6 +182,7 @@ class Tunnel:
         }
         for stage in self.stages:
             row.update(stage.status())
+        row["ready"] = row["ready"] and not any(leg.may_move for leg in self.legs)
         return row
 
     def _treatment(self, leg: int) -> Treatment:

@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 import testbed
-from agents.wire.objects import TimeValues
+from agents.wire.objects import ErrorSpec, TimeValues
 from testbed.plan import Plan
 from testbed.sim import Network
 from tests.cases import case, competing, totals
@@ -18,6 +18,7 @@ from tests.sim.signalling import (
     PATH,
     PATH_ERR,
     PATH_TEAR,
+    RESV,
     Peer,
     Watched,
     edited,
@@ -308,3 +309,32 @@ def test_an_lsp_leaves_its_bypass_when_its_own_way_has_gone_to_a_stronger_one():
     refusals = len(net.wait(10).errors("b>a"))
     assert (net.route(), net.lsp()["reason"], net.reserved_mbit("d>c")) == ("a d c", "", 6)
     assert len(net.wait(10).errors("b>a")) == refusals
+
+
+def test_a_merge_point_that_is_cut_off_from_its_bypass_frees_the_bandwidth():
+    settings = gold("a", "e", protection="frr", path=list("abce"), bandwidth="1Mbit")
+    net = Watched("a-b b-c c-e a-d d-c", **settings).wait(1)
+    net.router("b", "kill")
+    assert "bypass" in net.wait(5).lsp()["reason"] and net.reserved_mbit("c>e") == 1
+    net.link("a-d", "down")
+    assert net.wait(3).reserved_mbit("c>e") == 0
+
+
+def test_a_retry_is_answered_although_its_refresh_period_has_changed():
+    net = Watched("a-b", routers={"a": FOREIGN}, hosts={"h2": "b"})
+    peer = Peer(net, "a", "b")
+    answers = []
+    for refresh_s in (30, 60, 30):
+        peer.say(peer.path("b", refresh_s=refresh_s))
+        answers.append(len(net.wait(1).seen("b>a", RESV)))
+    assert answers == [1, 2, 3]
+
+
+def test_set_up_is_not_over_while_an_lsp_is_about_to_move():
+    links = {"a-b": None, "b-c": None, "a-c": {"delay": "4ms"}}
+    net = Watched(links, **gold("a", "c", protection="reroute", bidirectional=False)).wait(1)
+    no_bandwidth = ErrorSpec(net.plan.ports["b"]["c"].address, 0, 1, 2)
+    refusal = edited(net.seen("a>b", PATH)[-1], no_bandwidth, kind=PATH_ERR)
+    Peer(net, "b", "a").say(refusal)
+    assert (net.lsp()["state"], net.route()) == ("up", "a c")
+    assert net.wait_ready() and net.route() == "a b c"
