@@ -11,7 +11,7 @@ from agents.recovery.scheme import LocalRecovery
 from agents.recovery.stages import Egress, Forwarder
 from agents.rsvp.state import Lsp
 from agents.scheme import Stage
-from agents.wire.mpls import BOTTOM, SEQUENCE_MASK, sequence_of
+from agents.wire.mpls import BOTTOM, REPAIRED, SEQUENCE_MASK, sequence_of
 from agents.wire.private import GAck, GReq
 
 if TYPE_CHECKING:
@@ -27,7 +27,8 @@ class _Forwarder(Forwarder):
 
     def forward(self, bits: int, payload: bytes) -> bool:
         number, requester = _from_bytes(payload[:4], "big"), self.requester
-        if self.routine and number == requester.expected and bits & BOTTOM:
+        in_turn = number == requester.expected and not requester.gap_unmarked
+        if self.routine and in_turn and bits & (BOTTOM | REPAIRED) == BOTTOM:
             requester.expected = (number + 1) & SEQUENCE_MASK
             self.load.offered_bytes += len(payload) + FRAMING_BYTES
             if not self.onward(bits, payload):

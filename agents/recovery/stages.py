@@ -101,7 +101,7 @@ class Forwarder(Gossip):
         self.responder = Responder(entry, entry.scheme.buffer, onward)
         self.requester = self.responder.requester
         self.routine = False
-        """A packet that comes in turn needs only to be sent on and stored."""
+        """A new packet that comes in turn needs only to be sent on and stored."""
         self.load = Load(self._overload_changed)
         self._breaker = entry.scheme.breaker
         self._leads = False
@@ -129,14 +129,12 @@ class Forwarder(Gossip):
             self._node.drops["too_late"] += 1
             return False
         if bits & REPAIRED:
-            self.routine = False
             responder.store(level).put(number, bits, payload)
             return not responder.send_late(number, bits, payload, deadline_s).waiting
         if not self.onward(bits | GAP_KNOWN if requester.gap_unmarked else bits, payload):
             return self.lose(number, level, bits, payload)
         responder.store(level).put(number, bits, payload)
         requester.gap_unmarked = False
-        self.routine = not requester.missing and not self._leads
         return True
 
     def lose(self, number: int, level: int, bits: int, payload: bytes) -> bool:
@@ -146,7 +144,7 @@ class Forwarder(Gossip):
             # An outage, for which the routers beyond it will ask once there is a way again.
             self.responder.store(level).put(number, bits, payload)
             return False
-        self.routine, self.requester.gap_unmarked = False, True
+        self.requester.gap_unmarked = True
         self._breaker.note_loss(self.load)
         if not self._leads:
             self.requester.lost_here(number)
@@ -178,7 +176,7 @@ class Forwarder(Gossip):
         if notice and notice.kind == Kind.LATEST:
             self.requester.reach((notice.words[0] + 1) & self.entry.scheme.mask, bits)
             if self.requester.missing or self.requester.gap_unmarked:
-                bits, self.routine = bits | GAP_KNOWN, False
+                bits |= GAP_KNOWN
         return self.onward(bits, payload)
 
     def serve(self, request: GReq) -> None:
@@ -194,7 +192,8 @@ class Forwarder(Gossip):
             self._breaker.forget(load)
         super().lsp_changed(lsp)
         lsp = entry.current() or lsp
-        self.routine, self._leads = False, entry.previous_hop is None
+        self._leads = entry.previous_hop is None
+        self.routine = entry.active and not self._leads
         if not entry.active:
             self.responder.close()
             self.requester.expected = UNKNOWN
