@@ -5,29 +5,37 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from ipaddress import ip_address
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from agents.config import TeLink
-from agents.node import Row
+from agents.oam.measurement import Oam
+from agents.probing.placement import Probing
 from agents.probing.prediction import Demand
-from agents.rsvp.bindings import lfib_row
+from agents.requests import Request
+from agents.rows import Counters, ForecastRow, Held, Placed, Row, Wait
+from agents.rsvp.hello import Adjacency
+from agents.rsvp.speaker import Speaker
+from agents.tunnels.switch import Switch
 from agents.wire.ip import Connection
-
-if TYPE_CHECKING:
-    from agents.router import Router
 
 TABLES = ("lsps", "lfib", "neighbors", "gtable", "gbuffer", "counters", "oam", "probes", "events")
 
-Request = Mapping[str, Any]
-
 
 class Commands:
-    """Other parts may add to `handlers` and `tables`."""
-
-    def __init__(self, router: Router) -> None:
-        self._router = router
-        self._node = router.node
-        self.handlers: dict[str, Callable[[Request], Any]] = {
+    def __init__(
+        self,
+        speaker: Speaker,
+        adjacencies: Mapping[str, Adjacency],
+        switch: Switch,
+        probing: Probing,
+        oam: Oam,
+    ) -> None:
+        self._node = speaker.node
+        self._admission = speaker.admission
+        self._adjacencies = adjacencies
+        self._switch = switch
+        self._probing = probing
+        self._handlers: dict[str, Callable[[Request], object]] = {
             "show": self._show,
             "counters": lambda _: self._counters(),
             "topology": self._topology,
@@ -36,57 +44,58 @@ class Commands:
             "lookup": self._lookup,
             "place": self._place,
             "predict": self._predict,
-            "measure": lambda _: router.oam.measure(),
+            "measure": lambda _: oam.measure(),
             "settle_time": self._settle_time,
             "held": self._held,
         }
-        self.tables: dict[str, Callable[[], Iterable[Row]]] = {
+        self._tables: dict[str, Callable[[], Iterable[Row]]] = {
             "lsps": self._lsps,
             "lfib": self._lfib,
             "neighbors": self._neighbours,
             "counters": lambda: [self._counters()],
-            "oam": router.oam.rows,
+            "oam": oam.rows,
             "events": lambda: self._node.events,
         }
 
-    def answer(self, request: Request) -> Any:
+    def answer(self, request: Request) -> object:
         verb = request.get("do")
-        if not isinstance(verb, str) or verb not in self.handlers:
-            raise ValueError(f"cannot do {verb!r}; choose from {', '.join(self.handlers)}")
-        return self.handlers[verb](request)
+        if not isinstance(verb, str) or verb not in self._handlers:
+            raise ValueError(f"cannot do {verb!r}; choose from {', '.join(self._handlers)}")
+        return self._handlers[verb](request)
 
     def _show(self, request: Request) -> list[Row]:
         table = request.get("table")
-        if table not in TABLES:
+        if table is None or table not in TABLES:
             raise ValueError(f"there is no table {table!r}; choose from {', '.join(TABLES)}")
-        rows = list(self.tables.get(table, list)())
+        rows = list(self._tables.get(table, list)())
         if table == "probes":
-            rows += self._router.probing.rows(demand_of(request))
-        for scheme in self._router.speaker.bindings.schemes.values():
+            rows += self._probing.rows(demand_of(request))
+        for scheme in self._switch.schemes:
             rows += scheme.rows(table)
         return [{"router": self._node.name, **row} for row in rows]
 
     def _lsps(self) -> Iterator[Row]:
-        for tunnel in self._router.tunnels:
+        for tunnel in self._switch.tunnels:
             row = tunnel.row()
-            # Or a flow that starts with the run would be placed blind.
-            yield row | {"ready": False} if self._router.probing.is_starting(tunnel) else row
+            if self._probing.is_starting(tunnel):
+                row["ready"] = False  # or a flow that starts with the run would be placed blind
+            yield row
 
     def _lfib(self) -> Iterator[Row]:
-        for lsp in self._router.speaker:
-            if lsp.owner and lsp.next_hop:
-                yield {"in_label": None, **lfib_row(lsp, "push")}
+        for lsp in self._switch.lsps():
+            if lsp.is_head and lsp.next_hop:
+                yield {"in_label": None, **lsp.row("push"), "plain": None}
         for label, entry in self._node.lfib.entries.items():
-            if row := entry.describe():  # else it only lingers
-                yield {"in_label": label, **row}
+            if row := entry.describe():
+                yield {"in_label": label, **row, "plain": entry.is_plain if entry.swaps else None}
 
     def _neighbours(self) -> Iterator[Row]:
-        for name, adjacency in self._router.adjacencies.items():
-            reserved_bps = self._router.speaker.admission.reserved_bps(self._node.ports[name])
+        for name, adjacency in self._adjacencies.items():
+            reserved_bps = self._admission.reserved_bps(self._node.ports[name])
             yield {**adjacency.row(), "reserved_mbit": round(reserved_bps / 1e6, 6)}
 
-    def _counters(self) -> Row:
-        counters: Row = {
+    def _counters(self) -> Counters:
+        counters: Counters = {
             "greq_sent": 0,
             "recovered_by_diameter": {},
             "gbuffer_hits": 0,
@@ -95,10 +104,10 @@ class Commands:
         }
         for name, count in sorted((+self._node.counters).items()):
             group, _, member = name.partition(".")
-            if member:
-                counters.setdefault(group, {})[member] = count
-            else:
+            if not member:
                 counters[name] = count
+            elif isinstance(members := counters.setdefault(group, {}), dict):
+                members[member] = count
         return counters
 
     def _topology(self, request: Request) -> None:
@@ -106,45 +115,44 @@ class Commands:
         self._use(request)
 
     def _use(self, request: Request) -> None:
-        self._router.speaker.room.hear(request.get("use", ()))
+        self._switch.room.hear(request.get("use", ()))
 
     def _pin(self, request: Request) -> None:
         flow = flow_of(request)
-        named = [t for t in self._router.tunnels if t.config.name == request.get("lsp")]
+        named = [t for t in self._switch.tunnels if t.config.name == request.get("lsp")]
         if not named:
             raise ValueError(f"no LSP called {request.get('lsp')!r} begins here")
-        self._router.classifier.pin(flow, named[0])
+        self._switch.classifier.pin(flow, named[0])
 
-    def _lookup(self, request: Request) -> Row:
-        tunnel = self._router.classifier.lookup(flow_of(request), request.get("dscp") or 0)
+    def _lookup(self, request: Request) -> Placed:
+        tunnel = self._switch.classifier.lookup(flow_of(request), request.get("dscp") or 0)
         return {"lsp": tunnel.config.name if tunnel else None}
 
-    def _place(self, request: Request) -> Row:
-        needs = request.get("needs") or {}
-        return self._router.probing.place(
+    def _place(self, request: Request) -> Placed:
+        needs = request.get("needs")
+        return self._probing.place(
             flow_of(request),
             request.get("dscp") or 0,
             demand_of(request),
-            needs.get("throughput_bps"),
-            needs.get("delay_s"),
+            needs.get("throughput_bps") if needs else None,
+            needs.get("delay_s") if needs else None,
         )
 
-    def _predict(self, request: Request) -> list[Row]:
+    def _predict(self, request: Request) -> list[ForecastRow]:
         flow, dscp = flow_of(request), request.get("dscp") or 0
-        return self._router.probing.forecast(flow, dscp, demand_of(request))
+        return self._probing.forecast(flow, dscp, demand_of(request))
 
-    def _held(self, _: Request) -> Row:
-        """The packets that wait here, and how long ago a repair's message last did, if ever."""
+    def _held(self, _: Request) -> Held:
         node = self._node
         last_s = max((a.delayed_repairs_s for a in node.allowances.values()), default=-math.inf)
         ago_s = None if last_s == -math.inf else node.clock.now - last_s
         return {"packets": node.held_packets, "delayed_ago_s": ago_s}
 
-    def _settle_time(self, _: Request) -> Row:
+    def _settle_time(self, _: Request) -> Wait:
         """The longest that a packet which has entered a tunnel here can take to leave it."""
         te = self._node.te
         waits_s = (
-            t.hold_s + te.slowest_s(leg.route) for t in self._router.tunnels for leg in t.legs
+            t.hold_s + te.slowest_s(leg.route) for t in self._switch.tunnels for leg in t.legs
         )
         return {"seconds": max(waits_s, default=0.0)}
 
@@ -152,7 +160,7 @@ class Commands:
 def demand_of(request: Request) -> Demand:
     """The new flow that a request describes. What it leaves out is a usual TCP connection's."""
     keys = ("size_bytes", "window", "rate_bps")
-    given = {key: request[key] for key in keys if request.get(key) is not None}
+    given: dict[str, Any] = {k: v for k, v in request.items() if k in keys and v is not None}
     for key, value in given.items():
         if not isinstance(value, int | float) or not 0 < value < math.inf:
             raise ValueError(f"{key} must be a number above 0, not {value!r}")
@@ -164,8 +172,8 @@ def demand_of(request: Request) -> Demand:
 def flow_of(request: Request) -> Connection:
     """The flow that a request names. Without `source_port`, it has any."""
     try:
-        source, destination = (ip_address(request[end]).packed for end in ("source", "destination"))
+        source, destination = map(ip_address, (request["source"], request["destination"]))
         ports = int(request.get("source_port", 0)), int(request["port"])
-        return Connection(int(request["protocol"]), source, destination, *ports)
+        return Connection(int(request["protocol"]), source.packed, destination.packed, *ports)
     except (KeyError, TypeError) as error:
         raise ValueError("a flow needs a protocol, source, destination and port") from error

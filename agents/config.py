@@ -18,6 +18,8 @@ HELLO_BITS = 8 * 54
 """With its IP and Ethernet headers."""
 HELLO_SHARE = 0.02
 """The most that Hellos take of a link, unless the user has set their interval."""
+DEAD_INTERVALS = 3.5
+"""After that many Hello intervals of silence, a neighbour is lost (RFC 3209 section 5.3)."""
 
 
 def hello_interval_s(hello_s: float, is_set: bool, rate_bps: float) -> float:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from array import array
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
+
+from agents.rows import EventRow
 
 MOST_EVENTS = 10_000
 
-_KEYS = ("time", "event", "lsp", "direction", "detail", "path")
 _Words = tuple[str, str | None, str | None, str, tuple[str, ...]]
 
 
@@ -40,10 +40,17 @@ class EventLog:
             self._times[self._oldest], self._words[self._oldest] = time_s, words
             self._oldest = (self._oldest + 1) % MOST_EVENTS
 
-    def __iter__(self) -> Iterator[dict[str, Any]]:
+    def __iter__(self) -> Iterator[EventRow]:
         for n in range(self._oldest - len(self._words), self._oldest):
-            *words, path = self._words[n]
-            yield dict(zip(_KEYS, (self._times[n], *words, list(path)), strict=True))
+            event, lsp, direction, detail, path = self._words[n]
+            yield EventRow(
+                time=self._times[n],
+                event=event,
+                lsp=lsp,
+                direction=direction,
+                detail=detail,
+                path=list(path),
+            )
 
 
 @lru_cache(maxsize=1024)

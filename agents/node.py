@@ -4,72 +4,81 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import pairwise
 from random import Random
-from typing import Any
 
 from agents.clock import Clock
 from agents.config import HELLO_BITS, HELLO_SHARE, RouterConfig
 from agents.events import EventLog
 from agents.forwarding.allowance import PORT_SHARE, Allowance, Share
-from agents.forwarding.lfib import Lfib
-from agents.forwarding.port import NextHop, Port
+from agents.forwarding.lfib import Entry, Lfib
+from agents.forwarding.port import Forward, NextHop, Port
 from agents.platform import Platform
-from agents.rsvp import cspf
-from agents.rsvp.te import Route, TeDatabase
+from agents.rows import LfibRow
+from agents.te import cspf
+from agents.te.database import Route, TeDatabase
 from agents.wire.ip import ROUTER_ALERT, RSVP, Datagram
 from agents.wire.mpls import ETHERNET_BYTES
-from agents.wire.rsvp import Message
+from agents.wire.objects import HelloAck, HelloRequest, RsvpObject
+from agents.wire.rsvp import Message, MessageType
 
-Row = dict[str, Any]
+_INSTANCE = 1  # a scheme's Hellos watch no adjacency, but RFC 3209 forbids an instance of zero
 
 
 class Node:
-    """The router as a scheme sees it."""
+    """Schemes see it as agents.scheme.Node, which says what each of those members is for."""
 
     def __init__(self, config: RouterConfig, platform: Platform, now: float) -> None:
         self.config = config
         self.name = config.name
         self.address = config.address
+        self.addresses = {config.address, *(port.address for port in config.ports)}
         self.platform = platform
-        self.to_host: Callable[[bytes], object] = platform.deliver
-        """One object for all LSPs to share, so that it stays in the processor's cache."""
         self.clock = Clock(now)
         self.random = Random(config.seed)
         self.te = TeDatabase(config.routers, config.links)
         self.counters: Counter[str] = Counter()
-        """Saved in a run's result. A name with a dot, `a.b`, becomes `{"a": {"b": n}}`."""
         self.drops: Counter[str] = Counter()
+        self.held_packets = 0
         self.events = EventLog()
-        self.lfib = Lfib(self.drops)
         self.ports = {
             port.neighbour: Port(port, platform.frame_sender(port.neighbour), self.drops)
             for port in config.ports
         }
         self.allowances = {
-            port: Allowance(self.clock, partial(self._allowance_bps, self.name, neighbour))
-            for neighbour, port in self.ports.items()
+            neighbour: Allowance(self.clock, partial(self._allowance_bps, self.name, neighbour))
+            for neighbour in self.ports
         }
-        self.held_packets = 0
-        """Those that wait here for earlier ones or their turn, and would die with the agent."""
-        self.addresses = {config.address, *(port.address for port in config.ports)}
-        self.next_hop: Callable[[Port, int], NextHop] = NextHop
-        """Makes the way out through a port, under a label."""
+        # Frames and neighbours may still have the labels of its last life.
+        first_label = 1000 * self.random.randrange(1, 100) + 200_000 * (config.life % 5)
+        self.lfib = Lfib(self.drops, first_label)
+        self.receive_frames: Callable[[Iterable[bytes]], None] = self.lfib.receive
+        self._hop_type = NextHop
+        if config.forwarding == "scapy":
+            from agents.forwarding.dissecting import Dissector, ScapyNextHop
+
+            self.receive_frames = Dissector(config, self, self.lfib).receive
+            self._hop_type = ScapyNextHop
 
     def log(
         self, event: str, detail: str = "", about: tuple[str, str] | None = None, path: Route = ()
     ) -> None:
-        """Add to `show events`. `about` is an LSP's name and direction.
-
-        `path` is the link that has failed, or the routers through which traffic goes from now on.
-        """
         self.events.add(self.clock.now, event, about, detail, path)
 
     def note_peak(self, counter: str, value: int) -> None:
         if value > self.counters[counter]:
             self.counters[counter] = value
+
+    def next_hop(self, neighbour: str, label: int) -> NextHop:
+        return self._hop_type(self.ports[neighbour], label)
+
+    def add_label(self, forward: Forward, describe: Callable[[], LfibRow | None]) -> int:
+        return self.lfib.add(Entry(forward, describe))
+
+    def remove_label(self, label: int) -> None:
+        self.lfib.remove(label)
 
     def send_rsvp(self, message: Message, address: str, port: Port | None = None) -> int:
         """Send a message to one router, through `port` or else by the IGP. Returns its bytes."""
@@ -78,23 +87,35 @@ class Node:
         self.platform.send_ip(packet, port.neighbour if port else None)
         return ETHERNET_BYTES + len(packet)
 
-    def delay_s(self, a: str, b: str) -> float:
+    def send_in_hello(self, item: RsvpObject, address: str, is_answer: bool = False) -> int:
+        router = self.te.owners.get(address)
+        if router is None:
+            return 0
+        hello = HelloAck(_INSTANCE, _INSTANCE) if is_answer else HelloRequest(_INSTANCE, 0)
+        port = self.ports[router] if self.link_works(self.name, router) else None
+        return self.send_rsvp(Message(MessageType.HELLO, (hello, item)), address, port)
+
+    def link_works(self, a: str, b: str) -> bool:
+        is_known_up = b in self.te.neighbours[a] and (a, b) not in self.te.down
+        return is_known_up and (a != self.name or self.ports[b].up)
+
+    def metric_s(self, a: str, b: str) -> float:
         """What the IGP makes of that hop: infinite unless it is a link that works."""
-        link = self.te.neighbours[a].get(b)
-        if link is None or (a, b) in self.te.down or (a == self.name and not self.ports[b].up):
+        if not self.link_works(a, b):
             return math.inf
-        return link.delay_s + cspf.HOP_COST_S
+        return self.te.neighbours[a][b].delay_s + cspf.HOP_COST_S
 
     def way_to(self, router: str) -> Route:
-        """The IGP's route from here, or only this router if there is none."""
-        return cspf.shortest(self.te, self.name, router, self.delay_s) or (self.name,)
+        return cspf.shortest(self.te, self.name, router, self.metric_s) or (self.name,)
 
     def share_of(self, route: Route) -> Share | None:
-        """Where our own frames for that route take turns, unless they cannot leave at all."""
-        if len(route) < 2 or not (port := self.ports[route[1]]).up:
+        if len(route) < 2 or not self.ports[route[1]].up:
             return None
         rates_bps = [self._allowance_bps(*hop) for hop in pairwise(route)]
-        return Share(self.allowances[port], rates_bps[0] / min(rates_bps))
+        return Share(self.allowances[route[1]], rates_bps[0] / min(rates_bps))
+
+    def share_to(self, neighbour: str) -> Share:
+        return Share(self.allowances[neighbour], 1.0)
 
     def _allowance_bps(self, name: str, neighbour: str) -> float:
         te = self.te

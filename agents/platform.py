@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
-LinkUse = tuple[int, list[tuple[str, int, float]], list[tuple[Sequence[str], int]]]
-"""How many LSPs leave by a link; its reservations, as ingress, hold priority and bit/s; and the
-bypasses that stand in for it, each with its route and the number of LSPs inside."""
+from agents.requests import LinkUse
 
 
 class Platform(Protocol):

@@ -2,31 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from agents.commands import TABLES, Commands
-from agents.config import CORE_MTU, RouterConfig, TunnelConfig
-from agents.forwarding.classifier import Classifier
+from agents.commands import Commands
+from agents.config import CORE_MTU, RouterConfig
 from agents.forwarding.port import Port
-from agents.forwarding.terminus import Terminus
 from agents.node import Node
 from agents.oam.measurement import Oam
 from agents.platform import Platform
 from agents.probing.placement import Probing
-from agents.rsvp.follower import Follower
+from agents.requests import Request
+from agents.rsvp.failures import Failures
 from agents.rsvp.hello import HELLO_BYTES, Adjacency, read_plain_hello
 from agents.rsvp.receiver import Receiver
 from agents.rsvp.speaker import Speaker
-from agents.rsvp.tunnel import Tunnel
-from agents.wire import icmp, ip, mpls
+from agents.tunnels.switch import Switch
+from agents.wire import ip
 from agents.wire.errors import BadChecksum, Malformed
 from agents.wire.objects import HelloAck, HelloRequest
-from agents.wire.private import PrivateObject, Treat
-from agents.wire.rsvp import Message, MessageType
-
-__all__ = ["TABLES", "Router"]
+from agents.wire.rsvp import Message, MessageType, is_ours
 
 
 class Router:
@@ -35,46 +31,34 @@ class Router:
     def __init__(self, config: RouterConfig, platform: Platform, now: float) -> None:
         node = self.node = Node(config, platform, now)
         self._clock = node.clock
-        # Frames and neighbours may still have the labels of its last life.
-        node.lfib.start_at(1000 * node.random.randrange(1, 100) + 200_000 * (config.life % 5))
-        self._forward: Callable[[Iterable[bytes]], None] = node.lfib.receive
-        if config.forwarding == "scapy":
-            from agents.forwarding.dissecting import Dissector
-
-            self._forward = Dissector(node).receive
         speaker = self.speaker = Speaker(node)
-        speaker.bindings.on_channel = self._on_channel
-        speaker.bindings.on_rsvp = partial(self._read_rsvp, None)
-        speaker.bindings.on_terminus = self._on_terminus
-        self._receiver = Receiver(speaker)
+        self._failures = Failures(speaker)
         self.adjacencies = {
-            name: Adjacency(node, port, self._port_changed, speaker.recognised)
+            name: Adjacency(node, port, self._port_changed, self._failures.recognised)
             for name, port in node.ports.items()
         }
-        self.tunnels = [Tunnel(speaker, tunnel) for tunnel in config.tunnels]
-        self._by_far_end = {_far_end(tunnel.config): tunnel for tunnel in self.tunnels}
-        self.classifier = Classifier(node, self.tunnels)
-        self.probing = Probing(node, self.tunnels, self.classifier)
-        self.oam = Oam(node, self.tunnels, speaker.bindings.termini.values())
-        self.commands = Commands(self)
+        switch = self.switch = Switch(speaker, partial(self._read_rsvp, None))
+        self._receiver = Receiver(speaker, switch.bindings.accept)
+        self.probing = Probing(node, switch)
+        self.oam = Oam(node, switch)
+        self._commands = Commands(speaker, self.adjacencies, switch, self.probing, self.oam)
 
     def start(self, now: float) -> None:
         self._clock.now = now
         for adjacency in self.adjacencies.values():
             adjacency.start()
-        for tunnel in self.tunnels:
-            tunnel.reconsider()
+        self.switch.reconsider()
         self.oam.start()
 
     def receive_frames(self, frames: Iterable[bytes], now: float) -> None:
         """Labelled Ethernet frames from the core."""
         self._clock.now = now
-        self._forward(frames)
+        self.node.receive_frames(frames)
 
     def receive_from_host(self, packet: bytes, now: float) -> None:
         """An IP packet whose TTL the IP layer has already lowered."""
         self._clock.now = now
-        self.classifier.receive(packet)
+        self.switch.classifier.receive(packet)
 
     def receive_rsvp(self, packet: bytes, neighbour: str | None, now: float) -> None:
         """An IPv4 packet of RSVP from that neighbour's link. None stands for a host's."""
@@ -99,10 +83,10 @@ class Router:
         """Record what the engine dropped on this router's behalf."""
         self.node.drops[cause] += packets
 
-    def command(self, request: Mapping[str, Any], now: float) -> Any:
+    def command(self, request: Request, now: float) -> Any:
         """Answer `{"do": ...}` with something fit for JSON. Raises ValueError for a bad one."""
         self._clock.now = now
-        return self.commands.answer(request)
+        return self._commands.answer(request)
 
     def _read_rsvp(self, port: Port | None, packet: bytes) -> None:
         if len(packet) > CORE_MTU:  # it came in fragments, and could not be passed on
@@ -126,9 +110,9 @@ class Router:
     def _read_hello(self, message: Message, source: str, port: Port | None) -> None:
         hello = message.find(HelloRequest) or message.require(HelloAck)
         # A Hello with a scheme's objects may be from afar, and says nothing of the link.
-        riders = [item for item in message.objects if isinstance(item, PrivateObject)]
+        riders = [item for item in message.objects if is_ours(item)]
         for item in riders:
-            for scheme in self.speaker.bindings.schemes.values():
+            for scheme in self.switch.schemes:
                 scheme.hello_object(item, source)
         if not riders:
             self._hear(port, source, hello)
@@ -140,44 +124,6 @@ class Router:
     def _port_changed(self, port: Port, cause: str) -> None:
         self.node.log("neighbour_up" if port.up else "neighbour_lost", f"{port.neighbour}: {cause}")
         self.node.platform.adjacency_changed(port.neighbour, port.up)
-        self.speaker.port_changed(port, cause)
+        self._failures.port_changed(port, cause)
         if port.up:
-            for tunnel in self.tunnels:
-                tunnel.reconsider()
-
-    def _way_back(self, terminus: Terminus) -> Tunnel | None:
-        session, flags = terminus.session, terminus.treatment.flags
-        if not flags & Treat.BIDIRECTIONAL:
-            return None
-        ingress = self.node.te.owners.get(session.extended_tunnel_id, "")
-        return self._by_far_end.get((ingress, session.tunnel_id))
-
-    def _on_terminus(self, terminus: Terminus) -> None:
-        """The way back carries the replies, and a reverse tunnel follows the forward route."""
-        back = self._way_back(terminus)
-        self.probing.answer_on(terminus, back)
-        if back and self.classifier.has_rivals(back):
-            terminus.observe = partial(self.classifier.follow, back)
-        if back and isinstance(back.routing, Follower):
-            back.routing.forward_changed()
-
-    def _on_channel(self, terminus: Terminus, channel_type: int, body: bytes) -> None:
-        try:
-            if channel_type == mpls.CHANNEL_LOSS_AND_DELAY:
-                self.oam.receive(terminus, self._way_back(terminus), body)
-            elif channel_type in (mpls.CHANNEL_IPV4, mpls.CHANNEL_IPV6):
-                self._on_unnumbered(body)
-        except Malformed:
-            self.node.drops["malformed"] += 1
-
-    def _on_unnumbered(self, packet: bytes) -> None:
-        if not ip.is_packet(packet):
-            raise Malformed("no IP packet")
-        if icmp.quoted_packet(packet):  # a transit router's answer, for a host at the other end
-            self.classifier.receive(packet)
-        else:
-            self.node.platform.deliver(packet)
-
-
-def _far_end(config: TunnelConfig) -> tuple[str, int]:
-    return config.egress, config.tunnel_id
+            self.switch.reconsider()

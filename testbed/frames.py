@@ -1,11 +1,12 @@
 """How a link sorts Ethernet frames: in which queue each waits, and as what load it counts.
 
-Virtual time and the relay call these functions. testbed.lab.filters says the same to the kernel.
+Virtual time and the relay call these functions. lab/links/filters.py says the same to the kernel.
 """
 
 from __future__ import annotations
 
 from enum import IntEnum
+from typing import TypedDict
 
 from agents.wire import ip, mpls
 from agents.wire.mpls import BOTTOM, ETHERNET_BYTES, REPAIRED, ROUTER_ALERT
@@ -86,3 +87,12 @@ def _bits(frame: bytes) -> int:
 
 def _is_from_router(frame: bytes, at: int) -> bool:
     return frame.startswith(ROUTERS_PREFIX, at + 12) and frame[at] >> 4 == 4
+
+
+class LinkCounters(TypedDict):
+    """One link's running totals, in either engine."""
+
+    drops: dict[str, int]
+    """The frames that it has destroyed, by cause."""
+    load_bytes: dict[str, list[int]]
+    """What each of its routers has sent into it, by Load."""

@@ -10,9 +10,8 @@ from __future__ import annotations
 import heapq
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
-from typing import Any
 
-from agents.platform import LinkUse
+from agents.requests import LinkUse, Request
 from testbed.plan import Plan
 from topologies.schema import Link
 
@@ -62,7 +61,7 @@ class Igp:
         ends = frozenset((link.a, link.b))
         self._links[ends] = self._changed[ends] = link
 
-    def advertisement(self) -> dict[str, Any]:
+    def advertisement(self) -> Request:
         """The request that brings a router's database up to date, whatever it last heard."""
         return {
             "do": "topology",
@@ -70,12 +69,12 @@ class Igp:
             "links": [asdict(self._plan.te_link(link)) for link in self._changed.values()],
         }
 
-    def news_of_use(self) -> dict[str, Any]:
+    def news_of_use(self) -> Request:
         """The request that tells a router of the links whose use has changed since the last."""
         hops, self._unflooded = self._unflooded, {}
         return {"do": "use", "use": self._use_of(hops)}
 
-    def briefing(self) -> dict[str, Any]:
+    def briefing(self) -> Request:
         """The request that tells an agent which has just started all that is known."""
         return {**self.advertisement(), "use": self._use_of(self._use)}
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from agents.scheme import Scheme, find_scheme, scheme_names
 from topologies.errors import suggest
-from topologies.loader import Source, load
-from topologies.overrides import Overrides
+from topologies.reading.loader import Source, load
+from topologies.reading.overrides import Overrides
 from topologies.schema import Scenario
 
 

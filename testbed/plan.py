@@ -21,7 +21,7 @@ from agents.config import (
     TunnelConfig,
     hello_interval_s,
 )
-from agents.rsvp.te import MESSAGE_BITS
+from agents.te.database import MESSAGE_BITS
 from topologies.schema import Link, Lsp, Scenario
 
 LAB_NETWORK = IPv4Network("198.18.0.0/15")

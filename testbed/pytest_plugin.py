@@ -13,8 +13,8 @@ import pytest
 
 if TYPE_CHECKING:
     from testbed.lab import Lab
-    from topologies.loader import Source
-    from topologies.overrides import Overrides
+    from topologies.reading.loader import Source
+    from topologies.reading.overrides import Overrides
 
 _lab_numbers = itertools.count(1)
 

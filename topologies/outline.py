@@ -8,11 +8,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from topologies import limits, values
-from topologies.document import Bare
 from topologies.errors import BadValue, Key, ScenarioError, quote
 
 NAMED_SECTIONS = ("routers", "hosts", "links", "lsps", "flows")
 _NULLS = ("", "~", "null")
+
+
+class Bare(str):
+    """A scalar without quotes, which its key may read as a number, a flag or null."""
 
 
 @dataclass

@@ -239,7 +239,7 @@ class Event(Part):
 
 
 class Scenario(Part):
-    """Made by `topologies.loader.load`, which also checks that the parts fit together."""
+    """Made by `topologies.reading.loader.load`, which also checks that the parts fit together."""
 
     version: Annotated[int, reads(whole)] = VERSION
     name: Annotated[str, reads(values.title)] = "scenario"

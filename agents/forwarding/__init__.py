@@ -1,1 +1,1 @@
-"""The forwarding plane: classification, the LFIB, label operations and sequencing."""
+"""The forwarding plane: labels, ports, and the queues that a router keeps itself."""

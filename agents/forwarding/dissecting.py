@@ -10,8 +10,10 @@ from scapy.contrib.mpls import MPLS
 from scapy.layers.l2 import Ether
 from scapy.packet import Packet, Raw
 
+from agents.config import RouterConfig
+from agents.forwarding.keeper import Keeper
+from agents.forwarding.lfib import Lfib
 from agents.forwarding.port import NextHop
-from agents.node import Node
 from agents.wire import layers
 from agents.wire.mpls import ETHERNET_BYTES
 
@@ -22,12 +24,13 @@ _DEEPEST_STACK = 16  # scapy recurses for each layer, so any more labels stay by
 
 
 class Dissector:
-    """Stands in front of the LFIB, and makes the router's next hops build with scapy too."""
+    """Stands in front of the LFIB."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, config: RouterConfig, node: Keeper, lfib: Lfib) -> None:
+        self._config = config
         self._node = node
-        self._hook = load_hook(node.config.hook) if node.config.hook else None
-        node.next_hop = ScapyNextHop
+        self._lfib = lfib
+        self._hook = load_hook(config.hook) if config.hook else None
         if self._hook:
             layers.bind()
 
@@ -38,15 +41,15 @@ class Dissector:
             if len(frame) < ETHERNET_BYTES + 4:
                 node.drops["malformed"] += 1
             elif self._hook is None:
-                node.lfib.receive((bytes(_dissect_labels(frame)),))
+                self._lfib.receive((bytes(_dissect_labels(frame)),))
             elif (edited := self._through(self._hook, frame)) is None:
                 node.drops["hook"] += 1
             else:
-                node.lfib.receive((edited,))
+                self._lfib.receive((edited,))
 
     def _through(self, hook: Hook, frame: bytes) -> bytes | None:
         packet = _dissect_all(frame)
-        packet.sniffed_on, packet.time = self._node.name, self._node.clock.now
+        packet.sniffed_on, packet.time = self._config.name, self._node.clock.now
         answer = hook(packet)
         if answer is False:
             return None
@@ -61,7 +64,7 @@ class Dissector:
         return frame[:ETHERNET_BYTES] + bytes(top)
 
     def _complaint(self, fault: str) -> str:
-        hook = self._node.config.hook
+        hook = self._config.hook
         return f"the hook {hook} {fault}; return None, False or a labelled scapy packet"
 
 

@@ -1,91 +1,90 @@
-"""The label forwarding information base, and the fast path through it."""
+"""The label forwarding information base, and the way of a frame through it."""
 
 from __future__ import annotations
 
 import struct
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import partial
 from itertools import chain
-from typing import Any
 
-from agents.forwarding.ilm import Ilm
-from agents.forwarding.port import Forward, bare_hop
+from agents.forwarding.port import Forward, NextHop
+from agents.rows import LfibRow
 from agents.wire import mpls
 from agents.wire.mpls import ALERT, ALERT_SHIFT, BOTTOM, ENTRY_BITS, TTL
 
 _read_word = struct.Struct("!14xI").unpack_from
-_make_head = struct.Struct("!14sI").pack
 
 
-@dataclass
 class Entry:
-    """What happens to frames that arrive under one label."""
+    """What happens to frames that arrive under one label.
 
-    forward: Forward
-    describe: Callable[[], dict[str, Any]]
-    swaps: bool = True
-    """The frame is label-switched onward, which costs it one of its TTL."""
-    expired: Callable[[int, int, bytes], object] | None = None
-    """Given the label, bits and payload of a frame whose TTL has run out."""
-    bits: int = 0
-    """Added to each frame's own."""
+    They go `to` a function or, if no scheme needs them, straight to a next hop.
+    """
+
+    __slots__ = ("bits", "describe", "expired", "forward", "swaps", "to")
+
+    def __init__(
+        self,
+        to: Forward | NextHop,
+        describe: Callable[[], LfibRow | None],
+        swaps: bool = True,
+        expired: Callable[[int, int, bytes], object] | None = None,
+        bits: int = 0,
+    ) -> None:
+        self.to = to
+        self.forward: Forward = to.send if isinstance(to, NextHop) else to
+        self.describe = describe
+        """Gives None for a label that only lingers."""
+        self.swaps = swaps
+        """The frame is label-switched onward, which costs it one of its TTL."""
+        self.expired = expired
+        """Given the label, bits and payload of a frame whose TTL has run out."""
+        self.bits = bits
+        """Added to each frame's own."""
+
+    @property
+    def is_plain(self) -> bool:
+        """Its frames need a label operation and nothing else, so any switch could take them."""
+        return isinstance(self.to, NextHop)
 
 
 class Lfib:
     """One label space for all ports."""
 
-    def __init__(self, drops: Counter[str]) -> None:
+    def __init__(self, drops: Counter[str], first_label: int = mpls.FIRST_LABEL) -> None:
         self.entries: dict[int, Entry] = {}
         self._drops = drops
-        self._ilm = Ilm()
-        self._next = mpls.FIRST_LABEL
-
-    def start_at(self, label: int) -> None:
-        """Begin elsewhere than the last agent here did, whose labels may still be in flight."""
-        self._next = label
+        self._next = first_label
 
     def add(self, entry: Entry) -> int:
         """Bind a label. They are given out in turn, and after the last from the first again."""
         labels = chain(range(self._next, mpls.LAST_LABEL + 1), range(mpls.FIRST_LABEL, self._next))
-        label = next(n for n in labels if n not in self.entries and self._ilm.has_room_for(n))
+        label = next(n for n in labels if n not in self.entries)
         self._next = label + 1
         self.entries[label] = entry
-        self._ilm.add(label, entry.bits - entry.swaps, entry.forward)
-        self._follow_hop(label, entry)
         return label
 
     def remove(self, label: int) -> None:
         del self.entries[label]
-        self._ilm.remove(label)
 
     @property
     def full(self) -> bool:
         return len(self.entries) > mpls.LAST_LABEL - mpls.FIRST_LABEL
 
     def receive(self, frames: Iterable[bytes]) -> None:
-        """Forward Ethernet frames: one row of the map, and one call each."""
-        ilm = self._ilm
-        mask, labels, swaps = ilm.mask, ilm.labels, ilm.swaps
+        """Forward Ethernet frames."""
+        find = self.entries.get
         for frame in frames:
             try:
                 (word,) = _read_word(frame)
             except struct.error:
                 self._drops["malformed"] += 1
                 continue
-            label = word >> 12
-            row = label & mask
-            if labels[row] != label or word & TTL < 2:
+            entry = find(word >> 12)
+            if entry is None or word & TTL < 2:
                 self._switch(0, word, frame[18:])
-            elif swap := swaps[row]:
-                port = ilm.ports[row]
-                try:
-                    port.send(_make_head(port.mpls_header, word + swap) + frame[18:])
-                except OSError as error:
-                    port.refused(word & ENTRY_BITS, error, frame[18:])
             else:
-                ilm.forwards[row]((word & ENTRY_BITS) + ilm.bits[row], frame[18:])
+                entry.forward((word & ENTRY_BITS) - entry.swaps | entry.bits, frame[18:])
 
     def switch(self, more_bits: int, stack: bytes) -> bool:
         """Forward a frame by the label with which `stack` begins."""
@@ -114,10 +113,3 @@ class Lfib:
             self._drops["malformed"] += 1
             return False
         return self.switch(bits, stack)
-
-    def _follow_hop(self, label: int, entry: Entry) -> None:
-        """Where no scheme sees a label's frames, keep the swap itself in the map."""
-        if self.entries.get(label) is entry and entry.swaps and (hop := bare_hop(entry.forward)):
-            is_one_label = hop.label >= mpls.FIRST_LABEL and hop.tunnel_label == mpls.IMPLICIT_NULL
-            self._ilm.swap(label, hop.port, hop.label if is_one_label else None)
-            hop.borrowers.append(partial(self._follow_hop, label, entry))

@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable
 
 from agents.clock import Timer
+from agents.forwarding.keeper import Keeper
 from agents.forwarding.port import Forward
-from agents.node import Node
 from agents.wire.mpls import BOTTOM, ETHERNET_BYTES, WILL_RETRY
 
 _OVERHEAD_BYTES = ETHERNET_BYTES + 4
@@ -21,7 +21,7 @@ class Outbox:
 
     def __init__(
         self,
-        node: Node,
+        node: Keeper,
         send: Forward,
         rate_bps: float,
         patience_s: float,

@@ -48,18 +48,15 @@ class NextHop:
 
     def __init__(self, port: Port, label: int) -> None:
         self._heads: dict[int, bytes] = {}
-        self.borrowers: list[Callable[[], object]] = []
-        """Whoever keeps a copy of the way out. Each is called once, when it changes."""
+        """All that goes before a payload, by the frame's bits."""
         self.point(port, label)
 
     def point(self, port: Port, label: int, tunnel_label: int = mpls.IMPLICIT_NULL) -> None:
         """Change the way out. `tunnel_label` goes on top, as a bypass needs."""
         self.port, self.label, self.tunnel_label = port, label, tunnel_label
+        self.neighbour = port.neighbour
         self._send = port.send
         self._heads.clear()
-        borrowers, self.borrowers = self.borrowers, []
-        for borrower in borrowers:
-            borrower()
 
     def send(self, bits: int, payload: bytes) -> bool:
         try:
@@ -68,12 +65,6 @@ class NextHop:
         except OSError as error:
             return self.port.refused(bits, error, payload)
         return True
-
-    def head(self, bits: int) -> bytes | None:
-        """All that goes before a payload, unless a null label makes that depend on the payload."""
-        if self.label < mpls.FIRST_LABEL:
-            return None
-        return self._heads.get(bits) or self._build(bits, b"")
 
     def stack(self, bits: int, payload: bytes) -> list[LabelEntry]:
         """The labels that go over `payload`, the top one first."""
@@ -100,10 +91,3 @@ class NextHop:
         if self.label >= mpls.FIRST_LABEL:  # a null label's head depends on the payload
             self._heads[bits] = head
         return head + payload
-
-
-def bare_hop(forward: Forward) -> NextHop | None:
-    """The next hop, if `forward` is no more than sending to one."""
-    is_bare = getattr(forward, "__func__", None) is NextHop.send
-    hop: NextHop | None = getattr(forward, "__self__", None) if is_bare else None
-    return hop

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable
 from heapq import heappop, heappush
+from typing import Protocol
 
 from agents.clock import Timer
+from agents.forwarding.keeper import Keeper
 from agents.forwarding.port import Forward
-from agents.forwarding.terminus import Terminus
 from agents.wire.mpls import SEQUENCE_MASK
-from agents.wire.private import Treat
+from agents.wire.private import Treat, Treatment
 
 MOST_HELD = 2**19
 _BEHIND = 2**22
@@ -19,10 +20,27 @@ _FAR_BEHIND = 1024
 _MOST_SKIPPED = 4096
 
 
+class Outlet(Protocol):
+    """The end of a tunnel, at which packets are put in order."""
+
+    held: int
+    """Packets that have come, and wait for earlier ones."""
+
+    @property
+    def node(self) -> Keeper: ...
+    @property
+    def treatment(self) -> Treatment:
+        """The LSP's settings, as its ingress has signalled them."""
+
+    @property
+    def hold_s(self) -> float:
+        """The longest that a late packet is waited for."""
+
+
 class Resequencer:
     """Delivers each number once. A packet waits for earlier ones for at most the LSP's hold."""
 
-    def __init__(self, terminus: Terminus, deliver: Forward, mask: int = SEQUENCE_MASK) -> None:
+    def __init__(self, terminus: Outlet, deliver: Forward, mask: int = SEQUENCE_MASK) -> None:
         self._terminus = terminus
         self._node = terminus.node
         self._clock = terminus.node.clock

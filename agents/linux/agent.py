@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from select import select
-from typing import Any
+from typing import cast
 
 from agents.config import RouterConfig
 from agents.linux.channel import Channel
@@ -17,6 +17,7 @@ from agents.linux.health import Health
 from agents.linux.probes import PROBE_TUN, KernelTcp
 from agents.linux.process import raise_priority
 from agents.linux.sockets import Sockets
+from agents.requests import Request
 from agents.router import Router
 
 _FRAME_BATCH = 128
@@ -61,7 +62,7 @@ class Agent:
         del self._readers[fd]
         self._fds = list(self._readers)
 
-    def run(self, topology: dict[str, Any]) -> None:
+    def run(self, topology: Request) -> None:
         """Start the router with the IGP's present view, and serve it until the lab ends."""
         real_time = raise_priority(1)
         now = time.monotonic()
@@ -174,4 +175,4 @@ class Agent:
             self.router.count_drop(cause, packets)
         if request.get("do") == "health":
             return {**self._health.report(bool(request.get("reset"))), "errors": self._errors}
-        return self.router.command(request, now)
+        return self.router.command(cast(Request, request), now)

@@ -5,10 +5,24 @@ from __future__ import annotations
 import time
 from bisect import bisect_left
 from itertools import accumulate
-from typing import Any
+from typing import TypedDict
 
 # From 10 microseconds to a minute, each bound a tenth above the last.
 _BOUNDS_S = [1e-5 * 1.1**step for step in range(165)]
+
+
+class _OfSome(TypedDict, total=False):
+    errors: int
+    """The exceptions that an agent has met."""
+    clock_step_s: float
+    """By how much the system clock was set while a host's process was timing packets."""
+
+
+class HealthReport(_OfSome):
+    lateness_ms: dict[str, float]
+    """Its `p50`, `p99` and `max`."""
+    socket_drops: int
+    cpu_s: float
 
 
 class Health:
@@ -29,10 +43,10 @@ class Health:
         if by_s > self._worst_s:
             self._worst_s = by_s
 
-    def report(self, reset: bool) -> dict[str, Any]:
+    def report(self, reset: bool) -> HealthReport:
         """The figures so far, which `reset` then zeroes."""
         shares = {"p50": 0.5, "p99": 0.99, "max": 1.0}
-        figures = {
+        figures: HealthReport = {
             "lateness_ms": {
                 name: round(1e3 * self._quantile_s(share), 3) for name, share in shares.items()
             },

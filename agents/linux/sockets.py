@@ -17,7 +17,7 @@ from agents.linux.carrier import CarrierWatch
 from agents.linux.channel import Channel, enlarge_buffers
 from agents.linux.ring import Ring
 from agents.linux.tun import TUN_NAME, Tun
-from agents.platform import LinkUse
+from agents.requests import LinkUse, Report
 
 _ETH_P_MPLS = 0x8847
 _IP_ROUTER_ALERT = 5
@@ -69,10 +69,10 @@ class Sockets:
             self._drops["malformed"] += 1
 
     def adjacency_changed(self, neighbour: str, up: bool) -> None:
-        self._supervisor.send({"neighbour": neighbour, "up": up})
+        self._supervisor.send(Report(neighbour=neighbour, up=up))
 
     def advertise(self, links: Mapping[str, LinkUse]) -> None:
-        self._supervisor.send({"use": links})
+        self._supervisor.send(Report(use=links))
 
     def read_rsvp(self, limit: int) -> Iterator[tuple[bytes, str | None]]:
         """Up to `limit` packets, each with the neighbour it came from (None for a host)."""

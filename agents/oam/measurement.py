@@ -8,16 +8,18 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from weakref import WeakKeyDictionary
 
 from agents.clock import Timer
 from agents.forwarding.allowance import OAM_SHARE, Ration
-from agents.forwarding.terminus import Terminus
-from agents.node import Node, Row
-from agents.rsvp.tunnel import Tunnel
+from agents.node import Node
+from agents.rows import OamRow, Wait
+from agents.tunnels.switch import Switch
+from agents.tunnels.terminus import Terminus
+from agents.tunnels.tunnel import Tunnel
 from agents.wire.errors import Malformed
 from agents.wire.mpls import CHANNEL_BITS, CHANNEL_LOSS_AND_DELAY, REPLAYED, encode_channel
 from agents.wire.oam import IN_BAND_RESPONSE, NO_RESPONSE, SUCCESS, Measurement
@@ -59,7 +61,7 @@ class _Tally:
         self.last = (sent, received)
         return True
 
-    def row(self, about: tuple[str, str], end: str) -> Row:
+    def row(self, about: tuple[str, str], end: str) -> OamRow:
         lost = self.sent - self.received
         return {
             "lsp": about[0],
@@ -77,9 +79,10 @@ class _Tally:
 class Oam:
     """The querier of each tunnel that begins here, and the responder of each that ends here."""
 
-    def __init__(self, node: Node, tunnels: Sequence[Tunnel], termini: Iterable[Terminus]) -> None:
+    def __init__(self, node: Node, switch: Switch) -> None:
         self._node = node
-        self._termini = termini
+        self._switch = switch
+        tunnels = switch.tunnels
         self._tallies = {tunnel: _Tally((0, 0)) for tunnel in tunnels}
         self._activity = dict.fromkeys(tunnels, (0, 0))
         """Each tunnel's count at the last interval, and for how many it has stood still."""
@@ -88,20 +91,32 @@ class Oam:
         self._at_egress: WeakKeyDictionary[Terminus, _Tally] = WeakKeyDictionary()
         self._timer = Timer(node.clock, self._tick)
         for tunnel in tunnels:
-            tunnel.listeners.append(partial(self._leg_changed, tunnel))
+            tunnel.watch(partial(self._leg_changed, tunnel))
+        switch.channels[CHANNEL_LOSS_AND_DELAY] = self._receive
 
     def start(self) -> None:
         if self._tallies:
             self._timer.after(INTERVAL_S * self._node.random.uniform(0.5, 1))
 
-    def measure(self) -> Row:
+    def measure(self) -> Wait:
         """Query every tunnel now, and say how long links may take to send all such queries."""
         for tunnel in self._tallies:
             self._query(tunnel, REPLAYED)  # which waits in a queue that has room for them all
         rate_bps = min(map(self._fair_rate_bps, self._tallies), default=math.inf)
         return {"seconds": _EXCHANGE_BITS / rate_bps}
 
-    def receive(self, terminus: Terminus, way_back: Tunnel | None, body: bytes) -> None:
+    def rows(self) -> Iterator[OamRow]:
+        for tunnel, tally in self._tallies.items():
+            if tally.asked_ns >= 0:
+                yield tally.row(tunnel.about, "ingress")
+        # Of a restarted ingress only the present life is shown, as at the ingress itself.
+        termini = self._switch.bindings.termini.values()
+        for terminus in {terminus.session: terminus for terminus in termini}.values():
+            if (counted := self._at_egress.get(terminus)) and (terminus.lsps or counted.sent):
+                yield counted.row(terminus.about, "egress")
+
+    def _receive(self, terminus: Terminus, body: bytes) -> None:
+        way_back = self._switch.way_back(terminus)
         message, now_ns = Measurement.decode(body), self._now_ns()
         if message.response:
             self._take_response(way_back, message)
@@ -116,15 +131,6 @@ class Oam:
         if way_back and message.control_code == IN_BAND_RESPONSE:
             stamps, counters = (now_ns, 0, asked_ns, now_ns), (way_back.sent, 0, sent, received)
             _send(way_back, Measurement(True, SUCCESS, message.session, stamps, counters))
-
-    def rows(self) -> Iterator[Row]:
-        for tunnel, tally in self._tallies.items():
-            if tally.asked_ns >= 0:
-                yield tally.row(tunnel.about, "ingress")
-        # Of a restarted ingress only the present life is shown, as at the ingress itself.
-        for terminus in {terminus.session: terminus for terminus in self._termini}.values():
-            if (counted := self._at_egress.get(terminus)) and (terminus.lsps or counted.sent):
-                yield counted.row(terminus.about, "egress")
 
     def _take_response(self, tunnel: Tunnel | None, message: Measurement) -> None:
         """Section 4.2.5."""
@@ -175,4 +181,4 @@ class Oam:
 
 
 def _send(tunnel: Tunnel, message: Measurement, bits: int = 0) -> None:
-    tunnel.head(CHANNEL_BITS | bits, encode_channel(CHANNEL_LOSS_AND_DELAY, message.encode()))
+    tunnel.forward(CHANNEL_BITS | bits, encode_channel(CHANNEL_LOSS_AND_DELAY, message.encode()))

@@ -7,14 +7,14 @@ from collections.abc import Callable
 from typing import Protocol
 
 from agents.clock import Timer
-from agents.node import Row
 from agents.probing.newcomers import Newcomers
 from agents.probing.paper import PaperEstimator
 from agents.probing.path import Path
 from agents.probing.prediction import Demand, Prediction, predict
 from agents.probing.probe import Probe, Stream
 from agents.probing.slope import SlopeEstimator
-from agents.rsvp.tunnel import Tunnel
+from agents.rows import Row
+from agents.tunnels.tunnel import Tunnel
 
 _FIRST_PATIENCE_S = 0.1
 _MOST_PATIENCE_S, _MOST_PATIENCE_RTTS = 8.0, 8
@@ -52,8 +52,8 @@ class Candidate:
 
     def start(self, tcp: Tcp) -> None:
         self._tcp = tcp
-        self.tunnel.listeners.append(self._reconsider)
-        self.tunnel.node.te.listeners.append(self._reconsider)
+        self.tunnel.watch(self._reconsider)
+        self.tunnel.node.te.watch(self._reconsider)
         self._reconsider()
 
     @property
@@ -85,7 +85,7 @@ class Candidate:
     def row(self) -> Row:
         lsp, direction = self.tunnel.about
         estimator, probe = self.tunnel.config.estimator, self._probe
-        row: Row = {"lsp": lsp, "direction": direction, "estimator": estimator, "state": self.state}
+        row = {"lsp": lsp, "direction": direction, "estimator": estimator, "state": self.state}
         if not (self._way and probe and (estimate := probe.estimate())):
             return row
         path, now = self._way[1], self._clock.now
@@ -93,7 +93,8 @@ class Candidate:
         sizes = [size for sent_s, size in self._sent if sent_s >= since_s]
         over_s = max(now - since_s, 1.0)
         share = sum(map(path.service_s, sizes)) / over_s
-        return row | {
+        return {
+            **row,
             "alpha_ms": round(estimate.alpha_s * 1e3, 3),
             "beta": round(estimate.beta, 3),
             "age_s": round(probe.age_s, 3),

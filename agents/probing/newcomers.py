@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections import deque
 from typing import NamedTuple
 
-from agents.forwarding.classifier import Use
 from agents.probing.estimate import Estimate
 from agents.probing.path import Path
 from agents.probing.prediction import Demand
+from agents.tunnels.classifier import Use
 
 _MOST_KEPT = 1024
 _RECOUNT_S = 0.05

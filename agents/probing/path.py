@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from agents.config import UNLIMITED_RATE_BPS
-from agents.rsvp.te import Route, TeDatabase
+from agents.te.database import Route, TeDatabase
 from agents.wire.mpls import CONTROL_WORD_BYTES, ETHERNET_BYTES
 
 _LABEL_BYTES = 4

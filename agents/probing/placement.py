@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from agents.forwarding.classifier import Classifier, Use
-from agents.forwarding.terminus import Terminus
-from agents.node import Node, Row
+from agents.node import Node
 from agents.probing.candidate import Candidate, Send, Tcp
 from agents.probing.prediction import Demand, Prediction
-from agents.rsvp.tunnel import Tunnel
+from agents.rows import ForecastRow, Placed, Row
+from agents.tunnels.classifier import Use
+from agents.tunnels.switch import Switch
+from agents.tunnels.terminus import Terminus
+from agents.tunnels.tunnel import Tunnel
 from agents.wire import ip
 from agents.wire.ip import Connection
 from agents.wire.private import Treat
@@ -19,28 +21,21 @@ from agents.wire.private import Treat
 class Probing:
     """Until an engine gives it a TCP, it measures nothing and leaves the choice to the matches."""
 
-    def __init__(self, node: Node, tunnels: Sequence[Tunnel], classifier: Classifier) -> None:
+    def __init__(self, node: Node, switch: Switch) -> None:
         self._node = node
-        self._classifier = classifier
-        self._candidates = {tunnel: Candidate(tunnel) for tunnel in tunnels if tunnel.config.probe}
+        self._switch = switch
+        self._classifier = switch.classifier
+        self._candidates = {t: Candidate(t) for t in switch.tunnels if t.config.probe}
         self._address = ip.pack_address(node.address)
         self._tcp: Tcp | None = None
         self._turn = 0
+        switch.terminus_listeners.append(self._answer_on)
 
     def start(self, tcp: Tcp) -> None:
         self._tcp = tcp
         self._classifier.chooser = self._choose
         for candidate in self._candidates.values():
             candidate.start(tcp)
-
-    def answer_on(self, terminus: Terminus, back: Tunnel | None) -> None:
-        """Take the probe's packets out of what leaves that LSP."""
-        if self._tcp is None or not terminus.treatment.flags & Treat.PROBED:
-            return
-        reply: Send = partial(self._node.platform.send_ip, neighbour=None)
-        if back and back in self._candidates:
-            reply = self._candidates[back].transmit
-        terminus.to_host = partial(self._deliver, self._tcp, reply)
 
     def is_starting(self, tunnel: Tunnel) -> bool:
         return tunnel in self._candidates and self._candidates[tunnel].state == "starting"
@@ -50,10 +45,10 @@ class Probing:
         taken = list(self._classifier.connections().values()) if self._candidates else []
         for tunnel, candidate in self._candidates.items():
             prediction = candidate.predict(demand)
-            figures = prediction.figures() if prediction else {}
+            figures: Row = prediction.figures() if prediction else {}
             yield {**candidate.row(), "connections": taken.count(tunnel), **figures}
 
-    def forecast(self, flow: Connection, dscp: int, demand: Demand) -> list[Row]:
+    def forecast(self, flow: Connection, dscp: int, demand: Demand) -> list[ForecastRow]:
         """What a flow would get on each LSP that it may take."""
         predictions = _predictions(self._open_to(flow, dscp), demand)
         return [{"lsp": c.name, **prediction.figures()} for c, prediction in predictions.items()]
@@ -65,7 +60,7 @@ class Probing:
         demand: Demand,
         throughput_bps: float | None,
         delay_s: float | None,
-    ) -> Row:
+    ) -> Placed:
         """Pin a flow to the best LSP that meets its needs, or say why there is none."""
         candidates = self._open_to(flow, dscp)
         if not candidates or self._tcp is None:
@@ -85,6 +80,15 @@ class Probing:
         best.newcomers.add(self._node.clock.now, demand)
         self._classifier.pin(flow, best.tunnel)
         return {"lsp": best.name, "predicted": fit[best].figures() if fit else None}
+
+    def _answer_on(self, terminus: Terminus) -> None:
+        """Take the probe's packets out of what leaves that LSP."""
+        if self._tcp is None or not terminus.treatment.flags & Treat.PROBED:
+            return
+        reply: Send = partial(self._node.platform.send_ip, neighbour=None)
+        if (back := self._switch.way_back(terminus)) and back in self._candidates:
+            reply = self._candidates[back].transmit
+        terminus.to_host = partial(self._deliver, self._tcp, reply)
 
     def _open_to(self, flow: Connection, dscp: int) -> list[Candidate]:
         matching = self._classifier.candidates(flow, dscp)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from agents.probing.equations import tcp_packets_per_s
 from agents.probing.estimate import Estimate
 from agents.probing.path import Path
+from agents.rows import Expected
 
 USUAL_WINDOW, USUAL_BYTES = 20, 1500
 """What is assumed of a connection that does not say: its first packet tells nothing of either."""
@@ -46,7 +47,7 @@ class Prediction:
         too_late = delay_s is not None and self.delay_s > delay_s
         return self.goodput_bps >= (throughput_bps or 0.0) and not too_late
 
-    def figures(self) -> dict[str, float]:
+    def figures(self) -> Expected:
         return {
             "goodput_mbit": round(self.goodput_bps / 1e6, 6),
             "delay_ms": round(self.delay_s * 1e3, 3),

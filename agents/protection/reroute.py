@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from agents.rsvp.hello import detection_s
-from agents.rsvp.te import Route, TeDatabase
-from agents.scheme import Scheme
-
-if TYPE_CHECKING:
-    from agents.rsvp.tunnel import Tunnel
+from agents.scheme import Route, Scheme, Topology, Tunnel
 
 MARGIN_S = 0.25
 """For the IGP to converge, and for a machine that stalls."""
 
 
-def outage_s(te: TeDatabase, route: Route, follows: bool) -> float:
+def outage_s(te: Topology, route: Route, follows: bool) -> float:
     """Detection, the PathErr's way back, and a round trip on a path that is twice as long.
 
     A direction that `follows` must first wait for the other's Path.
     """
-    return detection_s(te, route) + (5 + 2 * follows) * te.delay_s(route) + MARGIN_S
+    return te.detection_s(route) + (5 + 2 * follows) * te.delay_s(route) + MARGIN_S
 
 
 class Reroute(Scheme):

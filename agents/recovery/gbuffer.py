@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections import deque
 
-from agents.clock import Timer
-from agents.node import Node
 from agents.recovery.index import PerfectIndex
+from agents.scheme import Node, Row, Timer
 
 MOST_DEFAULT_BYTES = 256 * 2**20
 _SWEEPS_PER_LIFETIME = 8
@@ -135,3 +134,53 @@ class Store:
             self._sweeper.at(copies[0][1] + lifetime_s + lifetime_s / _SWEEPS_PER_LIFETIME)
         else:
             self.clear()
+
+
+class Copies(dict[int, Store]):
+    """One LSP's stores, by level. GLRP has one, and GoS up to three."""
+
+    def __init__(self, buffer: GBuffer) -> None:
+        self._buffer = buffer
+        self._rate_bps = self._lifetime_s = 0.0
+
+    def __missing__(self, level: int) -> Store:
+        store = self[level] = Store(self._buffer, level)
+        store.size_for(self._rate_bps, self._lifetime_s)
+        return store
+
+    def open(self, level: int) -> Store:
+        """Have the GBuffer make room for that level before its first packet comes."""
+        return self[level]
+
+    @property
+    def packets(self) -> int:
+        return sum(map(len, self.values()))
+
+    def size_for(self, rate_bps: float, lifetime_s: float) -> None:
+        self._rate_bps, self._lifetime_s = rate_bps, lifetime_s
+        for store in self.values():
+            store.size_for(rate_bps, lifetime_s)
+
+    def find(self, number: int) -> Copy | None:
+        return next(filter(None, (store.find(number) for store in self.values())), None)
+
+    def forget(self) -> None:
+        for store in self.values():
+            store.clear()
+        self.size_for(0.0, 0.0)
+
+    def rows(self, about: tuple[str, str]) -> list[Row]:
+        """For `show gbuffer`."""
+        return [
+            {
+                "lsp": about[0],
+                "direction": about[1],
+                "level": level,
+                "packets": len(store),
+                "bytes": store.bytes,
+                "share_bytes": self._buffer.share_bytes(store),
+                "buffer_bytes": self._buffer.capacity_bytes,
+                "lifetime_ms": round(1e3 * self._lifetime_s, 1),
+            }
+            for level, store in sorted(self.items())
+        ]

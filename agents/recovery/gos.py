@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-from agents.forwarding.port import Forward
-from agents.recovery.gtable import LEVELS, GEntry
+from agents.recovery.dialect import Dialect
+from agents.recovery.egress import Egress
+from agents.recovery.forwarder import Forwarder
+from agents.recovery.gtable import LEVELS
 from agents.recovery.scheme import LocalRecovery
-from agents.recovery.stages import Egress, Forwarder
-from agents.scheme import Stage
+from agents.scheme import Forward, Stage, Tunnel
 from agents.wire import gos, ip
 from agents.wire.errors import Malformed
 from agents.wire.mpls import ALERT, ALERT_SHIFT, BOTTOM
 from agents.wire.private import GosAck, GosRequest
-
-if TYPE_CHECKING:
-    from agents.rsvp.tunnel import Tunnel
 
 
 def _level_of(bits: int) -> int:
@@ -30,29 +26,34 @@ def _id_of(bits: int, payload: bytes) -> int | None:
         return None
 
 
+def _stack_of(payload: bytes) -> tuple[str, ...]:
+    return gos.read_marks(payload).stack
+
+
 class _Forwarder(Forwarder):
     def forward(self, bits: int, payload: bytes) -> bool:
         packet_id = _id_of(bits, payload) if self.entry.active else None
         if packet_id is None:
             return self.pass_by(bits, payload)
-        return self.take(packet_id, _level_of(bits), bits, self._signed(payload))
+        return self.gossip.take(packet_id, _level_of(bits), bits, self._signed(payload))
 
     def discarded(self, bits: int, payload: bytes) -> None:
         packet_id = _id_of(bits, payload) if self.entry.active else None
         if packet_id is not None:
-            self.take_discarded(packet_id, _level_of(bits), bits, self._signed(payload))
+            self.gossip.take_discarded(packet_id, _level_of(bits), bits, self._signed(payload))
 
     def _signed(self, payload: bytes) -> bytes:
         """GoS Path Marking (section 2.2)."""
-        self.entry.last_payload = payload
+        self.entry.note_packet(payload)
         return gos.push_address(payload, ip.pack_address(self._node.address))
 
 
 class _Ingress(_Forwarder):
-    def __init__(self, entry: GEntry, onward: Forward, level: int, ports: tuple[int, ...]) -> None:
-        super().__init__(entry, onward)
-        self._level = level
-        self._by_port = dict(zip(ports, LEVELS, strict=False))
+    def __init__(self, scheme: LocalRecovery, tunnel: Tunnel, onward: Forward) -> None:
+        entry = scheme.new_entry(lambda: tunnel.legs[0].current)
+        super().__init__(scheme.speaker, scheme.plane, entry, onward)
+        self._level = tunnel.config.level
+        self._by_port = dict(zip(tunnel.config.gos_ports, LEVELS, strict=False))
         self._next_id = 0
 
     def forward(self, bits: int, payload: bytes) -> bool:
@@ -81,13 +82,13 @@ class _Egress(Egress):
         packet_id = _id_of(bits, payload)
         if packet_id is None:
             return self.pass_by(bits, payload)
-        self.entry.last_payload = payload
+        self.entry.note_packet(payload)
         return self.take(packet_id, bits, gos.unmark(payload))
 
     def discarded(self, bits: int, payload: bytes) -> None:
         packet_id = _id_of(bits, payload)
         if packet_id is not None:
-            self.entry.last_payload = payload
+            self.entry.note_packet(payload)
             self.take_discarded(packet_id, bits)
 
 
@@ -95,19 +96,9 @@ class Gos(LocalRecovery):
     """Guarantee of Service (Rodríguez-Pérez and others, 2007)."""
 
     marks = True
-    mask = gos.ID_MASK
-    request_type = GosRequest
-    answer_type = GosAck
+    dialect = Dialect(gos.ID_MASK, GosRequest, GosAck, gos.id_of, _stack_of, gos.GROWTH_V6)
     transit_stage = _Forwarder
     egress_stage = _Egress
-    mark_bytes = gos.GROWTH_V6
-
-    def number_of(self, payload: bytes) -> int:
-        return gos.id_of(payload)
-
-    def stack_of(self, payload: bytes) -> tuple[str, ...]:
-        return gos.read_marks(payload).stack
 
     def ingress(self, tunnel: Tunnel, onward: Forward) -> Stage:
-        entry = GEntry(self, lambda: tunnel.legs[0].current)
-        return _Ingress(entry, onward, tunnel.config.level, tunnel.config.gos_ports)
+        return _Ingress(self, tunnel, onward)

@@ -1,8 +1,8 @@
-"""What bounds a repair: how long it may take, and how much may be sent again."""
+"""What bounds a repair: how long it may take, and how often it is tried."""
 
 from __future__ import annotations
 
-from agents.rsvp.te import Route, TeDatabase
+from agents.scheme import Route, Topology
 
 TRIES = 8
 """How often one router sends one packet again."""
@@ -10,8 +10,6 @@ NOTICE_S = 0.1
 """The longest that a loss goes unnoticed, where links have room for every notice."""
 WIDEST_GAP = 2**17
 """The most packets of one LSP that a router waits for."""
-BUDGET_PACKETS = 4096
-"""A budget's share of this many may be spent at once."""
 REPLAY_OUTAGES = 12
 """A link that is 80% full has 15% to spare, and a packet may be replayed on two paths."""
 
@@ -29,32 +27,13 @@ def margin_s(asked: int) -> float:
     return float(min(_FIRST_MARGIN_S * 2**asked, _LONGEST_MARGIN_S))
 
 
-def longest_repair_s(te: TeDatabase, route: Route) -> float:
+def longest_repair_s(te: Topology, route: Route) -> float:
     """The time to notice, every try over the farthest router, and full queues on the way."""
     round_trip_s = 2 * (te.delay_s(route) + te.jitter_s(route))
     tries_s = sum(round_trip_s + margin_s(asked) for asked in range(TRIES))
     return NOTICE_S + tries_s + 2 * te.queueing_s(route)
 
 
-def turns_s(te: TeDatabase, route: Route) -> float:
+def turns_s(te: Topology, route: Route) -> float:
     """How long a repair's messages may wait for those of other LSPs."""
     return _TURNS_BITS / te.rate_bps(route)
-
-
-class Budget:
-    """A token bucket that fills as the LSP's numbers advance, by `share` of a packet for each."""
-
-    def __init__(self, mask: int) -> None:
-        self.share = 0.0
-        self._mask = mask
-        self._spent = 0.0
-        self._number = 0
-
-    def spend(self, number: int, depth: int = BUDGET_PACKETS) -> bool:
-        """Pay for one retransmission, now that the LSP has got as far as `number`."""
-        advance, self._number = (number - self._number) & self._mask, number
-        self._spent = max(self._spent - self.share * advance, 0.0)
-        if self._spent + 1 > self.share * depth:
-            return False
-        self._spent += 1
-        return True

@@ -1,4 +1,4 @@
-"""Noticing what is missing and asking for it: the paper's state Local Recovery Request.
+"""The packets that are in the state Local Recovery Request: asking for them until they come.
 
 No timer can tell a lost repair from one that waits in a queue. So each request has a ticket, which
 comes back in band behind the repairs. Only what is still missing then is asked for *again*. A
@@ -13,16 +13,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from agents.clock import Timer
 from agents.recovery.gtable import GEntry
 from agents.recovery.limits import NOTICE_S, WIDEST_GAP, margin_s
+from agents.recovery.messages import Messenger
+from agents.scheme import Timer
 from agents.wire.ip import unpack_address
-from agents.wire.mpls import GAP_KNOWN, REPAIRED, REPLAYED
+from agents.wire.mpls import REPAIRED, REPLAYED
 from agents.wire.private import BITMAP_SPAN, Answer, Ask, GAck, runs
 
-UNKNOWN = -1
-"""What is expected until the first packet of an LSP that was running already."""
-_BEHIND = 2**22
 _MOST_URGENT = 2
 """More than this in a row is an outage, whose replay must not crowd out other traffic."""
 _AFTERMATH_S = 1.0
@@ -54,17 +52,15 @@ class _Gap:
 class Requester:
     """`give_up` is told the numbers that will never come."""
 
-    def __init__(self, entry: GEntry, give_up: Callable[[list[int]], object]) -> None:
-        self.expected = UNKNOWN
-        self.first = UNKNOWN
-        """The number at which this router joined an LSP that was running already."""
+    def __init__(
+        self, entry: GEntry, messenger: Messenger, give_up: Callable[[list[int]], object]
+    ) -> None:
         self.missing: dict[int, _Gap] = {}
-        self.gap_unmarked = False
-        """The next packet that goes on is to tell of the gap before it."""
+        self._messenger = messenger
         self._entry = entry
         self._node = entry.node
         self._clock = entry.node.clock
-        self._mask = entry.scheme.mask
+        self._mask = entry.dialect.mask
         self._give_up = give_up
         self._due: dict[_Gap, None] = {}
         self._due_since_s = 0.0
@@ -77,39 +73,19 @@ class Requester:
         self._gone_ahead: set[int] = set()
         self._counted: dict[int, int] = {}
 
-    def is_new(self, number: int) -> bool:
-        """Whether it lies beyond every number seen so far."""
-        return (
-            self.expected == UNKNOWN or (number - self.expected) & self._mask < self._mask - _BEHIND
-        )
-
-    def joined_after(self, number: int) -> bool:
-        """Whether the packet went by before the LSP led through this router."""
-        before_first = self.first != UNKNOWN and 0 < (self.first - number) & self._mask < _BEHIND
-        return before_first or self.is_new(number)
-
-    def advance(self, number: int, bits: int) -> None:
-        """A new packet has come."""
-        if number != self.expected:
-            self.reach(number, bits)
-        if self.expected != UNKNOWN:
-            self.expected = (number + 1) & self._mask
-
-    def reach(self, number: int, bits: int) -> None:
-        """Every packet before `number` has been sent."""
-        if self.expected == UNKNOWN:
-            if not bits & REPAIRED:  # else what follows it may have gone another way
-                self.expected = self.first = number
-        elif number != self.expected and self.is_new(number):
-            width = min((number - self.expected) & self._mask, WIDEST_GAP)
-            self.expected = number
-            gap = [(number - back) & self._mask for back in range(width, 0, -1)]
-            te, route = self._node.te, self._entry.route_to()
-            # It may only have been overtaken. Asking too soon costs less than giving up too soon.
-            wait_s = 2 * te.jitter_s(route) if self._entry.active else te.overtaken_s(route)
-            known = bool(bits & (GAP_KNOWN | REPAIRED))
-            # Even then part of the gap may be our own link's doing, so we ask in the end.
-            self._want(gap, wait_s + known * (2 * te.delay_s(route) + margin_s(2)), known)
+    def want(self, numbers: Sequence[int], wait_s: float, others_ask: bool) -> None:
+        """Ask for these after `wait_s`, unless they have come by then."""
+        if self._gone_ahead:
+            gone = self._gone_ahead.intersection(numbers)
+            self._gone_ahead -= gone
+            numbers = [number for number in numbers if number not in gone]
+        room = WIDEST_GAP - len(self.missing)
+        deadline_s = self._clock.now + self._entry.hold_s - NOTICE_S
+        for at in range(0, min(len(numbers), room), BITMAP_SPAN):
+            self._add(
+                set(numbers[at : min(at + BITMAP_SPAN, room)]), deadline_s, wait_s, others_ask
+            )
+        self._abandon(list(numbers[room:]))
 
     def lost_here(self, number: int) -> None:
         """This router has dropped the packet, or a repair of it."""
@@ -117,21 +93,20 @@ class Requester:
             self._strike(number)
             self._add({number}, gap.deadline_s, 0.0, others_ask=False).again = True
         else:
-            self._want([number], 0.0, False)
+            self.want([number], 0.0, False)
 
     def deadline_s(self, number: int) -> float:
         """After this, the egress may have stopped waiting for the packet."""
         gap = self.missing.get(number)
         return gap.deadline_s if gap else math.inf
 
-    def arrived(self, number: int, bits: int) -> bool:
-        """A late packet has come. Returns whether it was missing."""
+    def arrived(self, number: int, bits: int) -> None:
+        """A late packet has come."""
         gap = self._strike(number)
         if gap and bits & REPLAYED == REPLAYED:
             self._replayed_s = self._clock.now
         if gap and gap.asked and bits & REPAIRED:
             self._count(number, gap.found.get(number, 0 if gap.others_ask else gap.diameter))
-        return gap is not None
 
     def ticket_back(self, ticket: int) -> None:
         """All that this request has brought about is here, or lost."""
@@ -142,9 +117,10 @@ class Requester:
                 gap.again, gap.tickets, gap.asked = True, [], 1
                 gap.timer.after(2 * self._node.te.jitter_s(self._entry.route_to()))
 
-    def answered(self, ack: GAck) -> None:
+    def answered(self, ack: GAck, is_new: Callable[[int], bool]) -> None:
+        """`is_new` says whether a packet has yet to be seen or missed."""
         if ack.answer == Answer.GONE:
-            self._gone(ack.numbers)
+            self._gone(ack.numbers, [number for number in ack.numbers if is_new(number)])
             return
         gaps: dict[_Gap, None] = {}
         for number in ack.numbers:
@@ -163,7 +139,7 @@ class Requester:
 
     def way_changed(self) -> None:
         """The LSP comes here by another way, so there may be another router to ask."""
-        self._changed_s, self._entry.is_news = self._clock.now, True
+        self._changed_s = self._clock.now
         self._took_s = {False: 0.0, True: 0.0}
         for gap in dict.fromkeys(self.missing.values()):
             gap.asked = min(gap.asked, 1)
@@ -176,20 +152,6 @@ class Requester:
         self.missing.clear()
         self._due.clear()
         self._requests.clear()
-
-    def _want(self, numbers: Sequence[int], wait_s: float, others_ask: bool) -> None:
-        self.gap_unmarked = True
-        if self._gone_ahead:
-            gone = self._gone_ahead.intersection(numbers)
-            self._gone_ahead -= gone
-            numbers = [number for number in numbers if number not in gone]
-        room = WIDEST_GAP - len(self.missing)
-        deadline_s = self._clock.now + self._entry.hold_s - NOTICE_S
-        for at in range(0, min(len(numbers), room), BITMAP_SPAN):
-            self._add(
-                set(numbers[at : min(at + BITMAP_SPAN, room)]), deadline_s, wait_s, others_ask
-            )
-        self._abandon(list(numbers[room:]))
 
     def _add(self, numbers: set[int], deadline_s: float, wait_s: float, others_ask: bool) -> _Gap:
         gap = _Gap(numbers, deadline_s, others_ask)
@@ -220,7 +182,7 @@ class Requester:
             if not self._due:
                 self._due_since_s = now
             self._due[gap] = None
-            self._entry.ask_in_turn(stack[0], self, self._ask)
+            self._messenger.ask_in_turn(stack[0], self, self._ask)
 
     def _may_come_unasked(self, gap: _Gap) -> bool:
         """With nobody to ask: a router upstream fetches it, or the LSP may come back."""
@@ -241,7 +203,7 @@ class Requester:
         for flags, gaps in alike.items():
             for numbers in runs((number for gap in gaps for number in gap.numbers), self._mask):
                 ticket = self._issue_ticket(numbers)
-                sent_bytes += self._entry.request(numbers, stack, flags, ticket)
+                sent_bytes += self._messenger.request(numbers, stack, flags, ticket)
                 self._node.counters["greq_sent"] += 1
         for gap in due:
             self._await(gap, round_trip_s)
@@ -272,11 +234,10 @@ class Requester:
         te, route = self._node.te, self._entry.route_to(address)
         return 2 * (te.delay_s(route) + te.jitter_s(route)) + te.frames_s(route)
 
-    def _gone(self, numbers: Iterable[int]) -> None:
+    def _gone(self, numbers: Iterable[int], early: list[int]) -> None:
         """RSVP has its own queue, so this word can come before the gap does."""
         if len(self._gone_ahead) > WIDEST_GAP:
             self._gone_ahead.clear()
-        early = [number for number in numbers if self.is_new(number)]
         self._gone_ahead.update(early)
         self._give_up(early + [number for number in numbers if self._strike(number)])
 

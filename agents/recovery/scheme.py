@@ -3,95 +3,76 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
-from agents.forwarding.port import Forward
-from agents.forwarding.terminus import Terminus
-from agents.node import Node, Row
-from agents.recovery.gbuffer import GBuffer
-from agents.recovery.gtable import GEntry
+from agents.recovery.dialect import Dialect
+from agents.recovery.egress import Egress
+from agents.recovery.forwarder import Forwarder
+from agents.recovery.gplane import Gossip, GPlane
+from agents.recovery.gtable import Current, GEntry
 from agents.recovery.limits import REPLAY_OUTAGES, longest_repair_s, turns_s
-from agents.recovery.overload import Breaker
-from agents.recovery.stages import Egress, Forwarder, Gossip
-from agents.rsvp.state import Lsp
-from agents.rsvp.te import Route
-from agents.scheme import Scheme, Stage
+from agents.scheme import Forward, Lsp, Node, Route, Row, Scheme, Speaker, Stage, Terminus, Tunnel
 from agents.wire.objects import RsvpObject
 from agents.wire.private import GAck, GReq
-
-if TYPE_CHECKING:
-    from agents.rsvp.speaker import Speaker
-    from agents.rsvp.tunnel import Tunnel
 
 
 class LocalRecovery(Scheme):
     """Routers keep copies of what they forward, and fetch what is lost from upstream."""
 
     kind = "recovery"
-    mask: ClassVar[int]
-    request_type: ClassVar[type[GReq]]
-    answer_type: ClassVar[type[GAck]]
+    dialect: ClassVar[Dialect]
     transit_stage: ClassVar[type[Forwarder]]
     egress_stage: ClassVar[type[Egress]]
-    mark_bytes: ClassVar[int] = 0
-    """The most that a packet is spared while recovery is suspended."""
 
     def __init__(self, node: Node, speaker: Speaker) -> None:
         super().__init__(node, speaker)
-        kin = [s for s in speaker.bindings.schemes.values() if isinstance(s, LocalRecovery)]
-        self.buffer: GBuffer = kin[0].buffer if kin else GBuffer(node)
-        self.breaker: Breaker = kin[0].breaker if kin else Breaker(node)
-        self.stages: dict[Gossip, None] = {}
-        self.active = self._should_gossip()
+        self.plane = GPlane()
+        self._is_on = self._should_gossip()
         if not isinstance(node.config.gossip, bool):
-            speaker.admission.listeners.append(self._reconsider_soon)
+            speaker.watch_reservations(self._reconsider_soon)
 
-    def number_of(self, payload: bytes) -> int:
-        raise NotImplementedError
-
-    def stack_of(self, payload: bytes) -> tuple[str, ...]:
-        """The routers that have stored this packet, if it names them."""
-        return ()
+    def new_entry(self, current: Current) -> GEntry:
+        return GEntry(self.node, self.dialect, lambda: self._is_on, current)
 
     def transit(self, lsp: Lsp, onward: Forward) -> Stage | None:
         if self.node.config.gossip is False:
             return None
-        return self.transit_stage(GEntry(self, lambda: None if lsp.removed else lsp), onward)
+        entry = self.new_entry(lambda: None if lsp.removed else lsp)
+        return self.transit_stage(self.speaker, self.plane, entry, onward)
 
     def egress(self, terminus: Terminus, onward: Forward) -> Stage:
-        return self.egress_stage(self, terminus, onward)
+        return self.egress_stage(self.plane, self.new_entry, terminus, onward)
 
     def hold_s(self, tunnel: Tunnel, routes: Sequence[Route]) -> float:
         """A repair, its turns among other LSPs, and the replay of what protection lets be lost."""
-        te, others = self.node.te, [scheme for scheme in tunnel.schemes if scheme is not self]
+        te = self.node.te
         repairs_s = (longest_repair_s(te, route) + turns_s(te, route) for route in routes)
-        outage_s = sum(scheme.hold_s(tunnel, routes) for scheme in others)
-        return max(repairs_s, default=0.0) + REPLAY_OUTAGES * outage_s
+        return max(repairs_s, default=0.0) + REPLAY_OUTAGES * tunnel.protection_hold_s(routes)
 
     def router_cost(self, tunnel: Tunnel, router: str) -> float:
         """The higher its level, the further an LSP goes to pass Gossip routers (section 3.1)."""
         return 1.0 if self.node.te.routers[router].gossip else float(tunnel.config.level)
 
     def hello_object(self, item: RsvpObject, source: str) -> None:
-        if type(item) not in (self.request_type, self.answer_type):
+        if type(item) not in (self.dialect.request_type, self.dialect.answer_type):
             return
         assert isinstance(item, GReq | GAck)
         stage = self._stage_of(item)
-        if stage is None or max(item.numbers) > self.mask:
+        if stage is None or max(item.numbers) > self.dialect.mask:
             self.node.drops["repair_unknown_lsp"] += 1
         elif not stage.entry.is_about(item.lsp_id):
             return  # the traffic has moved on, and the routers of this LSP no longer know best
         elif isinstance(item, GAck) and stage.entry.is_upstream(source):
-            stage.requester.answered(item)
+            stage.take_gack(item)
         elif isinstance(item, GReq) and all(
             map(stage.entry.is_downstream, (source, item.requester))
         ):
-            stage.serve(item)
+            stage.take_greq(item)
         else:
             self.node.drops["repair_not_on_lsp"] += 1
 
     def rows(self, table: str) -> Iterable[Row]:
-        return [row for stage in self.stages for row in stage.rows(table)]
+        return [row for stage in self.plane.stages for row in stage.rows(table)]
 
     @classmethod
     def conflict(cls, other: type[Scheme]) -> str | None:
@@ -103,29 +84,26 @@ class LocalRecovery(Scheme):
         )
 
     def _stage_of(self, item: GReq | GAck) -> Gossip | None:
-        for lsp in self.speaker.sessions.get(item.session, {}).values():
-            for stage in lsp.stages if lsp.sender.lsp_id == item.lsp_id else ():
-                if isinstance(stage, Gossip) and stage in self.stages:
-                    return stage
-        return None
+        lsps = (lsp for lsp in self.speaker.lsps(item.session) if lsp.lsp_id == item.lsp_id)
+        return next(filter(None, map(self.plane.by_lsp.get, lsps)), None)
 
     def _should_gossip(self) -> bool:
         gossip = self.node.config.gossip
         if isinstance(gossip, bool):
             return gossip
-        return self.speaker.admission.fullest_share() >= gossip
+        return self.speaker.fullest_share() >= gossip
 
     def _reconsider_soon(self) -> None:
         """Not at once, as the speaker is in the middle of a change."""
-        if self._should_gossip() != self.active:
+        if self._should_gossip() != self._is_on:
             self.node.clock.after(0.0, self._reconsider)
 
     def _reconsider(self) -> None:
-        if self._should_gossip() == self.active:
+        if self._should_gossip() == self._is_on:
             return
-        self.active = not self.active
-        reserved = f"{self.speaker.admission.fullest_share():.0%} of a link is reserved"
-        self.node.log("gossip_on" if self.active else "gossip_off", reserved)
-        for lsp in self.speaker:
-            if any(stage in self.stages for stage in lsp.stages):
-                self.speaker.changed(lsp)
+        self._is_on = not self._is_on
+        reserved = f"{self.speaker.fullest_share():.0%} of a link is reserved"
+        self.node.log("gossip_on" if self._is_on else "gossip_off", reserved)
+        for lsp in self.speaker.lsps():
+            if lsp in self.plane.by_lsp:
+                lsp.changed()

@@ -1,1 +1,1 @@
-"""RSVP-TE: signalling, soft state, admission, Hello and path computation."""
+"""RSVP-TE (RFC 2205 and 3209): messages, soft state, admission and Hello."""

@@ -8,15 +8,12 @@ from typing import NamedTuple
 
 from agents.forwarding.port import Port
 from agents.node import Node
-from agents.rsvp.state import Lsp
+from agents.rsvp.state import LspState
+from agents.te.database import ROUNDING
+from agents.te.room import Shares
 from agents.wire.objects import SenderTemplate, Session
 
-# Bandwidth travels as a 32-bit float, so that a link booked exactly full may seem a little over.
-ROUNDING = 1 + 1e-6
-
-Shares = dict[tuple[str, int], float]
-"""A link's reserved bandwidth, by the address of the ingress and the hold priority."""
-Victim = tuple[Lsp, Port]
+Victim = tuple[LspState, Port]
 """An LSP that has been preempted, and from which link."""
 
 
@@ -31,8 +28,9 @@ class _Book:
     """One link's reservations."""
 
     def __init__(self) -> None:
-        self.groups: dict[_Group, dict[Lsp, float]] = {}
-        self.shares: Shares = {}
+        self.groups: dict[_Group, dict[LspState, float]] = {}
+        self.shares: dict[tuple[str, int], float] = {}
+        """The bandwidth that is reserved, by the address of the ingress and the hold priority."""
         self._booked: dict[_Group, tuple[int, float]] = {}
 
     def booked(self, group: _Group) -> tuple[int, float]:
@@ -43,7 +41,7 @@ class _Book:
         """What is held at that priority or a stronger one."""
         return sum(bps for (_, hold), bps in self.shares.items() if hold <= priority)
 
-    def enter(self, group: _Group, lsp: Lsp, rate_bps: float) -> None:
+    def enter(self, group: _Group, lsp: LspState, rate_bps: float) -> None:
         priority, before_bps = self._booked.pop(group, (7, 0.0))
         self._add(group, priority, -before_bps)
         members = self.groups.setdefault(group, {})
@@ -73,24 +71,25 @@ class Admission:
     """
 
     def __init__(self, node: Node) -> None:
-        self.listeners: list[Callable[[], None]] = []
+        self.listeners: list[Callable[[], object]] = []
         """Called after each change."""
         self._node = node
         self._books = {port: _Book() for port in node.ports.values()}
-        self._places: dict[Lsp, tuple[Sequence[Port], _Group]] = {}
+        self._places: dict[LspState, tuple[Sequence[Port], _Group]] = {}
 
     def reserved_bps(self, port: Port) -> float:
         return self._books[port].held_bps()
 
-    def shares(self, port: Port) -> Shares:
-        return self._books[port].shares
+    def shares(self, neighbour: str) -> Shares:
+        book = self._books[self._node.ports[neighbour]]
+        return [(*key, rate_bps) for key, rate_bps in book.shares.items()]
 
     def fullest_share(self) -> float:
         """The largest part of any link's rate that is reserved."""
         shares = (self.reserved_bps(port) / self._capacity_bps(port) for port in self._books)
         return max(shares, default=0.0) * ROUNDING
 
-    def full_port(self, lsp: Lsp, rate_bps: float, shared: bool) -> Port | None:
+    def full_port(self, lsp: LspState, rate_bps: float, shared: bool) -> Port | None:
         """A link that has no room for `lsp`, even at the cost of those that it may preempt."""
         if not rate_bps:
             return None
@@ -103,7 +102,7 @@ class Admission:
                 return port
         return None
 
-    def reserve(self, lsp: Lsp, rate_bps: float, shared: bool) -> list[Victim]:
+    def reserve(self, lsp: LspState, rate_bps: float, shared: bool) -> list[Victim]:
         """Book what there is room for, and return those that lose their place to it."""
         if not rate_bps and lsp not in self._places:
             return []
@@ -123,7 +122,7 @@ class Admission:
             self._tell()
         return victims
 
-    def reprioritise(self, lsp: Lsp) -> None:
+    def reprioritise(self, lsp: LspState) -> None:
         """Its Path has changed, and perhaps its hold priority with it."""
         if place := self._places.get(lsp):
             ports, group = place
@@ -131,7 +130,7 @@ class Admission:
                 book.enter(group, lsp, book.groups[group][lsp])
             self._tell()
 
-    def release(self, lsp: Lsp) -> None:
+    def release(self, lsp: LspState) -> None:
         if lsp in self._places:
             self._strike(lsp)
             self._tell()
@@ -153,7 +152,7 @@ class Admission:
                     victims.append((lsp, port))
         return victims
 
-    def _strike(self, lsp: Lsp) -> None:
+    def _strike(self, lsp: LspState) -> None:
         if place := self._places.pop(lsp, None):
             for port in place[0]:
                 self._books[port].enter(place[1], lsp, 0.0)
@@ -166,12 +165,12 @@ class Admission:
         return self._node.te.neighbours[self._node.name][port.neighbour].rate_bps or math.inf
 
 
-def _ports(lsp: Lsp) -> list[Port]:
+def _ports(lsp: LspState) -> list[Port]:
     back = lsp.came_by if lsp.two_way == "forward" else None
     return [port for port in dict.fromkeys((lsp.port, back)) if port]
 
 
-def _group(lsp: Lsp, shared: bool) -> _Group:
+def _group(lsp: LspState, shared: bool) -> _Group:
     if lsp.two_way == "reverse":
         return _Group(opposite(lsp.session), None)
     return _Group(lsp.session, None if shared else lsp.sender)

@@ -6,9 +6,9 @@ from collections import Counter
 
 from agents.clock import Timer
 from agents.node import Node
-from agents.platform import LinkUse
+from agents.requests import LinkUse
 from agents.rsvp.admission import Admission
-from agents.rsvp.te import Route
+from agents.te.database import Route
 
 _GATHER_S = 0.01
 """Changes that come within this time share an advertisement."""
@@ -27,16 +27,18 @@ class Advertiser:
 
     def count(self, neighbour: str, lsps: int) -> None:
         """That many more LSPs leave towards `neighbour`."""
-        counts, hop = self._node.te.lsp_counts, (self._node.name, neighbour)
-        counts[hop] = counts.get(hop, 0) + lsps
+        te, hop = self._node.te, (self._node.name, neighbour)
+        count, bypassed = te.lsps_on(hop)
+        te.note_lsps(hop, count + lsps, bypassed)
         self._changed()
 
     def divert(self, neighbour: str, bypass: Route, lsps: int) -> None:
         """That many more of them take a bypass instead."""
         te, hop = self._node.te, (self._node.name, neighbour)
-        inside = Counter(te.bypasses.get(hop, {}))
+        count, bypassed = te.lsps_on(hop)
+        inside = Counter(bypassed)
         inside[bypass] += lsps
-        te.bypass(hop, +inside)
+        te.note_lsps(hop, count, +inside)
         self._changed()
 
     def _changed(self) -> None:
@@ -44,11 +46,9 @@ class Advertiser:
 
     def _advertise(self) -> None:
         node, news = self._node, {}
-        for neighbour, port in node.ports.items():
-            shares = sorted((*key, bps) for key, bps in self._admission.shares(port).items())
-            hop = (node.name, neighbour)
-            bypasses = node.te.bypasses.get(hop, {}).items()
-            use: LinkUse = (node.te.lsp_counts.get(hop, 0), shares, [*bypasses])
+        for neighbour in node.ports:
+            count, bypassed = node.te.lsps_on((node.name, neighbour))
+            use: LinkUse = (count, sorted(self._admission.shares(neighbour)), [*bypassed.items()])
             if use != self._told.get(neighbour, _UNUSED):
                 news[neighbour] = self._told[neighbour] = use
         if news:

@@ -7,10 +7,9 @@ from ipaddress import ip_address, ip_network
 
 from agents.forwarding.port import Port
 from agents.node import Node
-from agents.rsvp import cspf
-from agents.rsvp.admission import ROUNDING
 from agents.rsvp.errors import Problem, Refusal
-from agents.rsvp.te import Route
+from agents.te import cspf
+from agents.te.database import ROUNDING, Route
 from agents.wire.intserv import SenderTspec
 from agents.wire.objects import AffinityAttribute, Session
 from agents.wire.routes import ExplicitRoute, Prefix, RecordRoute, Subobject
@@ -83,11 +82,8 @@ def _route_to(node: Node, targets: set[str], avoided: set[str], path: Message) -
     rate_bps = 8 * path.require(SenderTspec).rate / ROUNDING
 
     def cost(a: str, b: str) -> float:
-        link = te.neighbours[a][b]
-        down = (a, b) in te.down or (a == node.name and not node.ports[b].up)
-        if down or b in avoided or rate_bps > (link.rate_bps or math.inf):
-            return math.inf
-        return link.delay_s + cspf.HOP_COST_S
+        is_too_slow = rate_bps > (te.neighbours[a][b].rate_bps or math.inf)
+        return math.inf if b in avoided or is_too_slow else node.metric_s(a, b)
 
     routes = (cspf.shortest(te, node.name, target, cost) for target in sorted(targets))
     return min(filter(None, routes), key=lambda route: cspf.total(route, cost), default=None)

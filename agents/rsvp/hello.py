@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache
-from itertools import pairwise
 
 from agents.clock import Timer
 from agents.forwarding.port import Port
-from agents.node import Node, Row, rsvp_packet
-from agents.rsvp.te import Hop, Route, TeDatabase
+from agents.node import Node, rsvp_packet
+from agents.rows import NeighbourRow
 from agents.wire.ip import Datagram
 from agents.wire.objects import HelloAck, HelloRequest
 from agents.wire.rsvp import Message, MessageType
 
-DEAD_INTERVALS = 3.5
 _OVERDUE_INTERVALS = 1.25
 _PROBED_INTERVALS = 1.5
 _PROBES_PER_INTERVAL = 8
@@ -26,16 +24,6 @@ HELLO_BYTES = 40
 """Of the IP packet."""
 _REMEMBERED_HELLOS = 4096
 """A link's Hellos are all alike, so each is made and read only once."""
-
-
-def detection_s(te: TeDatabase, route: Route) -> float:
-    """The longest that a silent failure on the route goes unnoticed."""
-    return max((_silence_s(te, hop) + te.delay_s(hop) for hop in pairwise(route)), default=0.0)
-
-
-def _silence_s(te: TeDatabase, hop: Hop) -> float:
-    """After this a neighbour is lost. Jitter can bring one Hello early and the next late."""
-    return DEAD_INTERVALS * te.hello_s(*hop) + 2 * te.jitter_s(hop)
 
 
 class Adjacency:
@@ -65,7 +53,7 @@ class Adjacency:
         self._heard_s = self._asked_s = self._excused_until_s = node.clock.now
         self._first_answer_s = node.clock.now
         self._timer = Timer(node.clock, self._tick)
-        node.te.listeners.append(self._link_changed)
+        node.te.watch(self._link_changed)
 
     def start(self) -> None:
         if self._carrier:
@@ -108,7 +96,7 @@ class Adjacency:
             self._recognised(self._port)
         self._schedule()
 
-    def row(self) -> Row:
+    def row(self) -> NeighbourRow:
         silence_ms = 1e3 * (self._node.clock.now - self._heard_s)
         return {
             "neighbor": self._port.neighbour,
@@ -137,7 +125,7 @@ class Adjacency:
         self._delay_s: float = te.delay_s(hop)
         # A request and its ack may each meet jitter, and wait for a frame that has begun to leave.
         usual_s = _OVERDUE_INTERVALS * self._interval_s + 2 * (te.frames_s(hop) + te.jitter_s(hop))
-        self._dead_s = _silence_s(te, hop)
+        self._dead_s: float = te.silence_s(hop)
         self._overdue_s = min(usual_s, self._dead_s - _PROBED_INTERVALS * self._interval_s)
 
     def _link_changed(self) -> None:

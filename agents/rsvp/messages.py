@@ -8,14 +8,14 @@ from dataclasses import replace
 from agents.config import CORE_MTU
 from agents.node import Node
 from agents.rsvp.errors import UNKNOWN_C_TYPE, UNKNOWN_CLASS, Refusal
-from agents.rsvp.state import Lsp, Reservation, Upstream
+from agents.rsvp.state import LspState, Upstream
 from agents.wire import objects as o
 from agents.wire.errors import Malformed
 from agents.wire.intserv import CONTROLLED_LOAD, Adspec, Flowspec, SenderTspec
 from agents.wire.objects import RsvpObject, Unknown
 from agents.wire.private import PrivateObject, Treat, Treatment
 from agents.wire.routes import ExplicitRoute, Prefix, RecordedLabel, RecordRoute, Subobject
-from agents.wire.rsvp import KNOWN, Message, MessageType
+from agents.wire.rsvp import KNOWN, Message, MessageType, Reservation, identity
 
 _NULL, _SCOPE, _POLICY_DATA = 0, 7, 14
 _PASSED_ON_FROM, _IGNORED_FROM = 0b11000000, 0b10000000
@@ -78,17 +78,16 @@ def says_the_same(one: Message, other: Message) -> bool:
     return stamped(one, 0.0) == stamped(other, 0.0)
 
 
-def is_fresh(lsp: Lsp) -> bool:
+def is_fresh(lsp: LspState) -> bool:
     """Whether the next router can be sure to see the tunnel's first packet."""
     treatment = lsp.treatment
     began = lsp.was_answered or lsp.carrier
     return bool(treatment and treatment.flags & Treat.FRESH and not began)
 
 
-def path(node: Node, lsp: Lsp) -> Message:
+def path(node: Node, lsp: LspState) -> Message:
     """The Path for the next router, yet to be stamped."""
     came = lsp.path
-    added = [item for stage in lsp.stages for item in stage.path_objects(lsp)]
     record = came.find(RecordRoute)
     passed = (
         replace(item, flags=item.flags & ~_FRESH) if isinstance(item, Treatment) else item
@@ -100,14 +99,14 @@ def path(node: Node, lsp: Lsp) -> Message:
         _UNSTAMPED,
         ExplicitRoute(lsp.ahead) if lsp.ahead else None,
         came.require(o.LabelRequest),
-        *_merged(passed, added),
+        *merged(passed, lsp.above.path_objects()),
         *_sender_descriptor(node, lsp),
         RecordRoute((Prefix(node.address), *record.hops)) if record else None,
     )
     return Message(MessageType.PATH, tuple(filter(None, items)))
 
 
-def path_tear(node: Node, lsp: Lsp, extra: Extra = ()) -> Message:
+def path_tear(node: Node, lsp: LspState, extra: Extra = ()) -> Message:
     items = (lsp.session, own_hop(node, lsp), *extra, *_sender_descriptor(node, lsp))
     return Message(MessageType.PATH_TEAR, items)
 
@@ -117,7 +116,7 @@ def path_err(refused: Message, error: o.ErrorSpec, extra: Extra = ()) -> Message
     return Message(MessageType.PATH_ERR, (*of_classes(refused, o.Session), error, *extra, *sender))
 
 
-def resv(node: Node, senders: Sequence[tuple[Lsp, Upstream]]) -> Message:
+def resv(node: Node, senders: Sequence[tuple[LspState, Upstream]]) -> Message:
     """The Resv for one previous hop. Several senders share it only in the SE style."""
     flowspec = max((_flowspec(lsp) for lsp, _ in senders), key=lambda spec: spec.rate)
     descriptors = [item for lsp, upstream in senders for item in _descriptor(node, lsp, upstream)]
@@ -126,7 +125,7 @@ def resv(node: Node, senders: Sequence[tuple[Lsp, Upstream]]) -> Message:
     return Message(MessageType.RESV, (*head, *descriptors))
 
 
-def resv_tear(node: Node, lsp: Lsp, upstream: Upstream, extra: Extra = ()) -> Message:
+def resv_tear(node: Node, lsp: LspState, upstream: Upstream, extra: Extra = ()) -> Message:
     flow = (style(lsp), _flowspec(lsp), _filter(upstream))
     return Message(MessageType.RESV_TEAR, (lsp.session, _reply_hop(node, upstream), *extra, *flow))
 
@@ -159,13 +158,13 @@ def reservations(message: Message) -> Iterator[tuple[o.FilterSpec, Reservation]]
         yield sender, Reservation(style, flowspec, label, part.find(RecordRoute), others)
 
 
-def style(lsp: Lsp) -> o.Style:
+def style(lsp: LspState) -> o.Style:
     if lsp.reservation:
         return lsp.reservation.style
     return o.SHARED_EXPLICIT if lsp.shared else o.FIXED_FILTER
 
 
-def own_hop(node: Node, lsp: Lsp) -> o.Hop:
+def own_hop(node: Node, lsp: LspState) -> o.Hop:
     return o.Hop(lsp.port.address if lsp.port else node.address)
 
 
@@ -187,12 +186,12 @@ def passed_on(items: Iterable[RsvpObject]) -> list[RsvpObject]:
     return [i for i in items if i.code[0] >= _PASSED_ON_FROM or i.code[0] == _POLICY_DATA]
 
 
-def _merged(came: Iterable[RsvpObject], added: Sequence[RsvpObject]) -> list[RsvpObject]:
-    replaced = {type(item) for item in added}
-    return [*(item for item in came if type(item) not in replaced), *added]
+def merged(came: Iterable[RsvpObject], added: Sequence[RsvpObject]) -> list[RsvpObject]:
+    replaced = set(map(identity, added))
+    return [*(item for item in came if identity(item) not in replaced), *added]
 
 
-def _sender_descriptor(node: Node, lsp: Lsp) -> tuple[RsvpObject, ...]:
+def _sender_descriptor(node: Node, lsp: LspState) -> tuple[RsvpObject, ...]:
     """With the ADSPEC brought up to date for the next link (RFC 2210 section 3.3)."""
     adspec = lsp.path.find(Adspec) or Adspec()
     hop = (node.name, lsp.port.neighbour) if lsp.port else ()
@@ -206,22 +205,22 @@ def _sender_descriptor(node: Node, lsp: Lsp) -> tuple[RsvpObject, ...]:
     return lsp.sender, lsp.path.require(SenderTspec), adspec
 
 
-def _flowspec(lsp: Lsp) -> Flowspec:
+def _flowspec(lsp: LspState) -> Flowspec:
     if lsp.reservation:
         return lsp.reservation.flowspec
     tspec = lsp.path.require(SenderTspec)
     return Flowspec(**{**vars(tspec), "service": CONTROLLED_LOAD, "more": b""})
 
 
-def _descriptor(node: Node, lsp: Lsp, upstream: Upstream) -> Iterator[RsvpObject]:
-    assert lsp.in_label is not None
+def _descriptor(node: Node, lsp: LspState, upstream: Upstream) -> Iterator[RsvpObject]:
+    label = lsp.above.in_label
+    assert label is not None
     yield _filter(upstream)
-    yield o.Label(lsp.in_label)
+    yield o.Label(label)
     came = lsp.reservation
     if upstream.path.find(RecordRoute) and (came is None or came.record):
-        own: list[Subobject] = [Prefix(node.address, flags=lsp.record_flags)]
+        own: list[Subobject] = [Prefix(node.address, flags=lsp.above.record_flags)]
         if lsp.attribute.flags & o.LABEL_RECORDING:
-            own.append(RecordedLabel(lsp.in_label))
+            own.append(RecordedLabel(label))
         yield RecordRoute((*own, *(came.record.hops if came and came.record else ())))
-    added = [item for stage in lsp.stages for item in stage.resv_objects(lsp)]
-    yield from _merged(came.others if came else (), added)
+    yield from merged(came.others if came else (), lsp.above.resv_objects())

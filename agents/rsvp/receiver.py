@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
-from agents.clock import Timer
 from agents.forwarding.port import Port
 from agents.rsvp import ero, messages
 from agents.rsvp.errors import IN_PLACE, NO_ROOM, Problem, Refusal, describe
 from agents.rsvp.speaker import SOONEST_REFRESH, Speaker
-from agents.rsvp.state import Lsp, Reservation, Upstream, lifetime_s
+from agents.rsvp.state import LspState, Upstream
 from agents.wire import mpls
 from agents.wire import objects as o
 from agents.wire.errors import Malformed
 from agents.wire.intserv import Flowspec, SenderTspec
 from agents.wire.routes import RecordRoute
-from agents.wire.rsvp import Message, MessageType
+from agents.wire.rsvp import Message, MessageType, Reservation
 
 _L3PIDS = (0x0800, 0x86DD, 0x8847)
 _NULL_LABELS = (mpls.EXPLICIT_NULL, mpls.EXPLICIT_NULL_V6, mpls.IMPLICIT_NULL)
@@ -26,7 +26,9 @@ _PROTECTION = (o.SessionAttribute, o.AffinityAttribute, o.FastReroute)
 class Receiver:
     """A handler raises Malformed for a message that is to be counted and dropped."""
 
-    def __init__(self, speaker: Speaker) -> None:
+    def __init__(self, speaker: Speaker, accepted: Callable[[LspState], object]) -> None:
+        self._accepted = accepted
+        """Given each new LSP that passes or ends here, to attach its Upcalls."""
         self._speaker = speaker
         self._node = speaker.node
         self._handlers = {
@@ -68,28 +70,27 @@ class Receiver:
             message = _merged(message, lsp)
         upstream = lsp.upstreams.get(hop.address) if lsp else None
         # An unanswered Path is routed afresh each time: its loose hops may have another way now.
-        settled = lsp and (lsp.reservation or lsp.terminus)
+        settled = lsp and (lsp.reservation or lsp.is_egress)
         is_retry = settled and upstream and self._is_retry(upstream, message)
         if lsp is None or upstream is None or upstream.path != message or not settled:
             lsp, upstream = self._accept_path(lsp, message, port, hop, sender)
         if is_retry:
             lsp.resv_refresh.send_now()
-        upstream.heard_s = node.clock.now
-        upstream.expiry.after(lifetime_s(refresh_s))
+        upstream.lifetime.renew(refresh_s)
 
     def _is_retry(self, upstream: Upstream, path: Message) -> bool:
         """It brings no news, and is too early for a refresh."""
-        soonest_s = upstream.heard_s + SOONEST_REFRESH * _refresh_s(upstream.path)
+        soonest_s = upstream.lifetime.heard_s + SOONEST_REFRESH * _refresh_s(upstream.path)
         return self._node.clock.now < soonest_s and messages.says_the_same(upstream.path, path)
 
     def _accept_path(
         self,
-        lsp: Lsp | None,
+        lsp: LspState | None,
         message: Message,
         port: Port | None,
         hop: o.Hop,
         sender: o.SenderTemplate,
-    ) -> tuple[Lsp, Upstream]:
+    ) -> tuple[LspState, Upstream]:
         node, speaker = self._node, self._speaker
         if message.require(o.LabelRequest).l3pid not in _L3PIDS:
             raise Refusal(Problem.UNSUPPORTED_L3PID)
@@ -97,7 +98,7 @@ class Receiver:
         session = message.require(o.Session)
         # A backup LSP whose protected LSP we do not know: the session names the true sender.
         true_sender = sender if port else replace(sender, sender=session.extended_tunnel_id)
-        new = Lsp(session, lsp.sender if lsp else true_sender, message, port=out, ahead=ahead)
+        new = LspState(session, lsp.sender if lsp else true_sender, message, port=out, ahead=ahead)
         new.came_by = lsp.came_by if lsp else port
         if out and not out.up and not (lsp and lsp.repaired):
             raise Refusal(Problem.NO_ROUTE, out.address)
@@ -105,45 +106,30 @@ class Receiver:
         shared = messages.style(lsp or new) == o.SHARED_EXPLICIT
         if full := speaker.admission.full_port(new, new.bandwidth_bps, shared):
             raise Refusal(Problem.NO_BANDWIDTH, full.address)
-        if lsp and (lsp.port is not out or _schemes(lsp) != _schemes(new)):
+        if lsp and (lsp.port is not out or _fixed(lsp) != _fixed(new)):
             for old in list(lsp.upstreams.values()):
                 speaker.drop_upstream(lsp, old)
             lsp = None
         if lsp is None and node.lfib.full:
             raise Refusal(Problem.NO_LABEL_LEFT)
         is_new, lsp = lsp is None, lsp or new
-        upstream = self._note_upstream(lsp, message, port, hop, sender)
+        if is_new:
+            lsp.route = node.te.names([node.address, *lsp.behind])
+            speaker.add(lsp)
+        if upstream := lsp.upstreams.get(hop.address):
+            upstream.hop, upstream.port, upstream.sender, upstream.path = hop, port, sender, message
+        else:
+            speaker.add_upstream(lsp, upstream := Upstream(hop, port, sender, message))
         if upstream is lsp.upstream:
             lsp.path, lsp.ahead = message, ahead
             speaker.admission.reprioritise(lsp)
         if is_new:
-            lsp.route = node.te.names([node.address, *lsp.behind])
-            speaker.add(lsp)
-            speaker.bindings.attach(lsp)
-        if lsp.terminus and lsp.treatment and lsp is lsp.terminus.newest(lsp.leg):
-            lsp.terminus.treatment = replace(lsp.terminus.treatment, hold_us=lsp.treatment.hold_us)
+            self._accepted(lsp)
         speaker.changed(lsp)
-        if is_new and lsp.terminus and lsp.two_way == "forward":  # no Resv comes to an egress
+        if is_new and lsp.is_egress and lsp.two_way == "forward":  # no Resv comes to an egress
             victims = speaker.admission.reserve(lsp, lsp.bandwidth_bps, shared)
             speaker.preempt(victims, f"by {lsp.about[0]}")
         return lsp, upstream
-
-    def _note_upstream(
-        self, lsp: Lsp, message: Message, port: Port | None, hop: o.Hop, sender: o.SenderTemplate
-    ) -> Upstream:
-        if upstream := lsp.upstreams.get(hop.address):
-            upstream.hop, upstream.port, upstream.sender, upstream.path = hop, port, sender, message
-            return upstream
-
-        def timed_out() -> None:
-            self._speaker.path_expired(lsp, lsp.upstreams[hop.address])
-
-        clock = self._node.clock
-        for old in [up for up in lsp.upstreams.values() if up.port and not up.port.up]:
-            lsp.upstreams.pop(old.hop.address).expiry.cancel()
-        upstream = Upstream(hop, port, sender, message, clock.now, Timer(clock, timed_out))
-        lsp.upstreams[hop.address] = upstream
-        return upstream
 
     def _resv(self, message: Message, port: Port | None) -> None:
         session, refresh_s = message.require(o.Session), _refresh_s(message)
@@ -164,19 +150,18 @@ class Receiver:
                     raise Refusal(Problem.NO_SENDER if known else Problem.NO_PATH_STATE)
                 if reservation != lsp.reservation or lsp.repaired:
                     self._reserve(lsp, reservation)
-                lsp.resv_heard_s = self._node.clock.now
                 if lsp.reservation and not lsp.removed:
-                    lsp.resv_expiry.after(lifetime_s(refresh_s))
+                    lsp.resv_lifetime.renew(refresh_s)
             except Refusal as refusal:
                 if lsp and refusal.flags & IN_PLACE:
-                    lsp.resv_expiry.after(lifetime_s(refresh_s))
+                    lsp.resv_lifetime.renew(refresh_s)
                 self._refuse(message, port, refusal, [reservation.flowspec, sender])
 
-    def _reserve(self, lsp: Lsp, reservation: Reservation) -> None:
+    def _reserve(self, lsp: LspState, reservation: Reservation) -> None:
         speaker, label = self._speaker, reservation.label
         if label not in _NULL_LABELS and not mpls.FIRST_LABEL <= label <= mpls.LAST_LABEL:
             raise Refusal(Problem.UNACCEPTABLE_LABEL)
-        if lsp.in_label is None and self._node.lfib.full:
+        if lsp.above.in_label is None and self._node.lfib.full:
             speaker.fail(lsp, Problem.NO_LABEL_LEFT)
             raise Refusal(Problem.NO_LABEL_LEFT)
         preempted = []
@@ -193,7 +178,7 @@ class Receiver:
         if lsp.reservation is None or lsp.repaired:
             speaker.path_answered(lsp)
         lsp.reservation, lsp.repaired, lsp.refused_for = reservation, False, None
-        speaker.bindings.bind(lsp)
+        lsp.above.label_given(label)
         if lsp.owner:
             lsp.owner.lsp_up(lsp)
         if not lsp.removed:
@@ -223,7 +208,7 @@ class Receiver:
                 hop, extra = messages.own_hop(self._node, lsp), messages.passed_on(message.objects)
                 onward = messages.resv_err(message, hop, error, flow, extra)
                 self._node.send_rsvp(onward, lsp.port.neighbour_address, lsp.port)
-            elif lsp.terminus and error != lsp.resv_error:
+            elif lsp.is_egress and error != lsp.resv_error:
                 lsp.resv_error = error
                 self._node.log(
                     "resv_error", describe(error.error_code, error.error_value), lsp.about
@@ -234,7 +219,7 @@ class Receiver:
     ) -> bool:
         """The previous hop does not know the LSP: it has restarted, or its PathTear was lost."""
         speaker, owners = self._speaker, self._node.te.owners
-        for lsp in speaker.sessions.get(session, {}).values():
+        for lsp in speaker.lsps(session):
             for upstream in lsp.upstreams.values() if lsp.treatment else ():
                 if (
                     upstream.sender == o.SenderTemplate(sender.sender, sender.lsp_id)
@@ -264,17 +249,17 @@ class Receiver:
         """Loop detection (RFC 3209 section 4.4.4)."""
         return bool(record and any(node.address in self._node.addresses for node in record.nodes))
 
-    def _sent_by(self, message: Message, port: Port | None) -> Lsp | None:
+    def _sent_by(self, message: Message, port: Port | None) -> LspState | None:
         """The LSP of a Path or PathTear. One through a bypass merges (RFC 4090 section 7.1.1)."""
         session, sender = message.require(o.Session), message.require(o.SenderTemplate)
         if port:
             return self._speaker.find(session, sender.sender, sender.lsp_id)
-        lsps = self._speaker.sessions.get(session, {}).values()
+        lsps = self._speaker.lsps(session)
         return next((x for x in lsps if x.sender.lsp_id == sender.lsp_id and not x.carrier), None)
 
     def _going_to(
         self, session: o.Session, sender: o.FilterSpec | o.SenderTemplate, port: Port | None
-    ) -> Lsp | None:
+    ) -> LspState | None:
         """The LSP of a message that travels upstream, if that came from its next hop."""
         lsp = self._speaker.find(session, sender.sender, sender.lsp_id)
         return lsp if lsp and (lsp.carrier or (port and port.up and lsp.port is port)) else None
@@ -303,13 +288,13 @@ def _refresh_s(message: Message) -> float:
     return refresh_ms / 1e3
 
 
-def _schemes(lsp: Lsp) -> tuple[object, ...]:
-    """What an LSP's stages were made for, and cannot change under them."""
+def _fixed(lsp: LspState) -> tuple[object, ...]:
+    """The part of its Treatment that cannot change. With another, it is a new LSP."""
     treatment = lsp.treatment
     return (treatment.protection, treatment.recovery, treatment.epoch, lsp.leg) if treatment else ()
 
 
-def _merged(backup: Message, protected: Lsp) -> Message:
+def _merged(backup: Message, protected: LspState) -> Message:
     """A backup Path asks for no protection, but the LSP that goes on from here still does."""
     kept = [item for item in protected.path.objects if isinstance(item, _PROTECTION)]
     others = [item for item in backup.objects if not isinstance(item, _PROTECTION)]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from agents.clock import Timer
 from agents.forwarding.allowance import Allowance
 from agents.node import Node
-from agents.rsvp.te import Route
+from agents.te.database import Route
 
 REFRESH_SHARE = 0.005
 """Of a link. The refresh period is doubled until one message for each LSP takes no more."""

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
-from agents.clock import Timer
-from agents.forwarding.port import NextHop, Port
-from agents.rsvp.te import Route
-from agents.wire.intserv import Flowspec, SenderTspec
+from agents.forwarding.port import Port
+from agents.rsvp.lifetime import Lifetime
+from agents.rsvp.refresh import Refresh
+from agents.te.database import Route
+from agents.wire.intserv import SenderTspec
 from agents.wire.objects import (
     LOCAL_PROTECTION,
     SE_STYLE,
@@ -21,35 +22,53 @@ from agents.wire.objects import (
     SenderTemplate,
     Session,
     SessionAttribute,
-    Style,
 )
 from agents.wire.private import Treat, Treatment
 from agents.wire.routes import RecordRoute, Subobject
-from agents.wire.rsvp import Message
-
-if TYPE_CHECKING:
-    from agents.forwarding.terminus import Terminus
-    from agents.rsvp.refresh import Refresh
-    from agents.scheme import Stage
-
-T = TypeVar("T", bound=RsvpObject)
-
-MISSED_REFRESHES = 3
+from agents.wire.rsvp import Message, Reservation
 
 
-def lifetime_s(refresh_s: float) -> float:
-    """How long state lives unrefreshed (RFC 2205 section 3.7)."""
-    # 1.5 because the sender jitters its refreshes by up to half a period.
-    return (MISSED_REFRESHES + 0.5) * 1.5 * refresh_s
+class Upcalls:
+    """All that RSVP asks and tells of whoever forwards an LSP's frames. As it stands, nobody."""
+
+    in_label: int | None = None
+    """What the Resv gives the previous router. None is sent until there is one."""
+    record_flags = 0
+    """Of this router, in the Resv's recorded route."""
+    repeats = 2
+    """How often a change of the Path or the Resv is sent again."""
+
+    def path_objects(self) -> Sequence[RsvpObject]:
+        """What to add to the Path, in place of those of their kind."""
+        return ()
+
+    def resv_objects(self) -> Sequence[RsvpObject]:
+        return ()
+
+    def label_given(self, label: int) -> None:
+        """By the next router."""
+
+    def label_withdrawn(self) -> None:
+        """The reservation is gone."""
+
+    def state_changed(self) -> None:
+        """A Path or Resv has brought something new."""
+
+    def next_router_lost(self) -> bool:
+        """True keeps the LSP up, as its frames have another way."""
+        return False
+
+    def torn_down(self) -> None:
+        """This is the last call."""
 
 
 class Owner(Protocol):
     """Whoever at this router originated an LSP."""
 
-    def lsp_up(self, lsp: Lsp) -> None:
+    def lsp_up(self, lsp: LspState, /) -> None:
         """A Resv has come, or changed."""
 
-    def lsp_failed(self, lsp: Lsp, error: ErrorSpec | None) -> None:
+    def lsp_failed(self, lsp: LspState, error: ErrorSpec | None, /) -> None:
         """A PathErr has come or, with no `error`, the reservation is gone."""
 
 
@@ -71,33 +90,19 @@ class Upstream:
     """None if its Path comes through a tunnel."""
     sender: SenderTemplate
     path: Message
-    heard_s: float
-    expiry: Timer
-
-
-@dataclass(frozen=True)
-class Reservation:
-    """One sender's part of a Resv."""
-
-    style: Style
-    flowspec: Flowspec
-    label: int
-    record: RecordRoute | None
-    others: tuple[RsvpObject, ...]
-
-    def find(self, kind: type[T]) -> T | None:
-        return next((item for item in self.others if isinstance(item, kind)), None)
+    lifetime: Lifetime = field(init=False)
 
 
 @dataclass(eq=False, repr=False)
-class Lsp:
-    """One sender of one session, at one router."""
+class LspState:
+    """One sender of one session, at one router. Only this package writes to it."""
 
     session: Session
     sender: SenderTemplate
     path: Message
     """The Path as it came, or as the ingress made it."""
     owner: Owner | None = None
+    above: Upcalls = field(default_factory=Upcalls)
     upstreams: dict[str, Upstream] = field(default_factory=dict)
     port: Port | None = None
     """Towards the next router."""
@@ -110,28 +115,25 @@ class Lsp:
     route: Route = ()
     """At the ingress, the whole route. Elsewhere, that back to the ingress when it was set up."""
     reservation: Reservation | None = None
-    in_label: int | None = None
-    next_hop: NextHop | None = None
-    terminus: Terminus | None = None
-    stages: list[Stage] = field(default_factory=list)
-    record_flags: int = 0
     resv_error: ErrorSpec | None = None
     """At the egress, the last one that was logged. Each refresh brings it again."""
     repaired: bool = False
-    """The next router is lost, and a scheme keeps the LSP alive without it."""
-    detour: Route = ()
-    """While it is repaired, the bypass's route from this router on."""
+    """The next router is lost, and the LSP is kept alive without it."""
     refused_for: tuple[str, str] | None = None
     """While it is repaired, the link that its own next hop last blamed."""
-    repeats: int = 2
-    """How often a change of its Path or Resv is sent again."""
-    resv_heard_s: float = 0.0
     was_answered: bool = False
     """It has had a reservation, so packets may have passed."""
     removed: bool = False
     path_refresh: Refresh = field(init=False)
     resv_refresh: Refresh = field(init=False)
-    resv_expiry: Timer = field(init=False)
+    resv_lifetime: Lifetime = field(init=False)
+
+    def attach(self, above: Upcalls) -> None:
+        self.above = above
+
+    @property
+    def is_egress(self) -> bool:
+        return self.port is None and self.carrier is None
 
     @property
     def upstream(self) -> Upstream | None:
@@ -180,11 +182,6 @@ class Lsp:
         return "reverse" if treatment.flags & Treat.REVERSE else "forward"
 
     @property
-    def hold_s(self) -> float:
-        treatment = self.treatment
-        return treatment.hold_us * 1e-6 if treatment else 0.0
-
-    @property
     def about(self) -> tuple[str, str]:
         """Its name and direction."""
         treatment = self.treatment
@@ -192,11 +189,6 @@ class Lsp:
         # Another router chose the name, and it will be printed.
         name = "".join(c if c.isprintable() else "?" for c in self.attribute.name)
         return name or f"tunnel {self.session.tunnel_id}", "reverse" if reverse else "forward"
-
-    @property
-    def egress_is_ours(self) -> bool:
-        """The egress has echoed the Treatment, so it knows the schemes and the channel."""
-        return bool(self.reservation and self.reservation.find(Treatment))
 
     @property
     def behind(self) -> list[str]:

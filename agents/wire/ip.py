@@ -33,6 +33,11 @@ def unpack_address(packed: bytes) -> str:
     return ".".join(map(str, packed))
 
 
+def address_as_word(address: str) -> int:
+    """A dotted IPv4 address as a 32-bit number."""
+    return int.from_bytes(pack_address(address), "big")
+
+
 def checksum(data: bytes) -> int:
     """The Internet checksum (RFC 1071); 0 over data that holds a right one."""
     # Summing 16-bit words with end-around carry is taking the remainder by 2**16 - 1.

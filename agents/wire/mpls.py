@@ -38,6 +38,11 @@ ALERT = 0x8000
 ALERT_SHIFT = 12
 WILL_RETRY = 0x10000
 """Never on the wire: the sender keeps the frame if it is refused, so that is no drop."""
+ON_BACKUP = 0x20000
+"""Never on the wire: at the egress, the frame came by the second LSP."""
+SERIAL_SHIFT, SERIALS = 18, 2**12
+WHICH_LSP = (SERIALS - 1) << SERIAL_SHIFT | ON_BACKUP
+"""Likewise: these bits differ between frames that came by different LSPs."""
 
 CHANNEL_BITS = TTL
 """The bits of a new frame on the associated channel."""

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import builtins
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TypeVar
@@ -19,6 +20,7 @@ T = TypeVar("T", bound=RsvpObject)
 _HEADER = struct.Struct("!BBHBBH")
 _OBJECT_HEADER = struct.Struct("!HBB")
 _VERSION = 1
+_PRIVATE_CLASSES = (*range(124, 128), *range(188, 192), *range(252, 256))  # RFC 3936 section 2.2
 
 KNOWN: tuple[type[RsvpObject], ...] = (
     objects.Session,
@@ -90,6 +92,31 @@ def decode_object(class_number: int, c_type: int, body: bytes) -> RsvpObject:
         raise Malformed(f"object {class_number}/{c_type} ({kind.__name__}): {error}") from None
 
 
+def find(items: Iterable[RsvpObject], kind: type[T]) -> T | None:
+    """The first of that kind. A scheme's own kind arrives as Unknown, and is read here."""
+    for item in items:
+        if isinstance(item, kind):
+            return item
+        if type(item) is Unknown and hasattr(kind, "CLASS"):
+            is_private = issubclass(kind, private.PrivateObject)
+            if identity(item) == (kind.CLASS, kind.C_TYPE, is_private):
+                with suppress(Malformed):
+                    return kind.decode_body(item.body[len(private.ENTERPRISE) * is_private :])
+    return None
+
+
+def is_ours(item: RsvpObject) -> bool:
+    """Whether it is private under our enterprise number, be it one that we can read or not."""
+    if isinstance(item, Unknown):
+        return item.class_number in _PRIVATE_CLASSES and item.body.startswith(private.ENTERPRISE)
+    return isinstance(item, private.PrivateObject)
+
+
+def identity(item: RsvpObject) -> tuple[int, int, bool]:
+    """The same for objects of one kind, whether they have been read or not."""
+    return *item.code, is_ours(item)
+
+
 def _decode_objects(data: bytes) -> Iterator[RsvpObject]:
     at = _HEADER.size
     while at < len(data):
@@ -112,10 +139,7 @@ class Message:
 
     def find(self, kind: builtins.type[T]) -> T | None:
         """The first object of that kind."""
-        for item in self.objects:
-            if isinstance(item, kind):
-                return item
-        return None
+        return find(self.objects, kind)
 
     def require(self, kind: builtins.type[T]) -> T:
         found = self.find(kind)
@@ -146,3 +170,18 @@ class Message:
             raise BadChecksum(f"wrong RSVP checksum {check:#06x}")
         items = tuple(_decode_objects(data))
         return cls(kind, items, send_ttl, first & 0xF, reserved, None if right else check)
+
+
+@dataclass(frozen=True)
+class Reservation:
+    """One sender's part of a Resv."""
+
+    style: objects.Style
+    flowspec: intserv.Flowspec
+    label: int
+    record: routes.RecordRoute | None
+    others: tuple[RsvpObject, ...]
+
+    def find(self, kind: type[T]) -> T | None:
+        """The first of the other objects that is of that kind."""
+        return find(self.others, kind)

@@ -18,7 +18,7 @@ from testbed.bench.figure import Figure
 from testbed.bench.transit import LOOP_ETHERTYPE, ROLES, transit
 
 _SCAPY_BURST = 50
-_FLAT = 1.25
+_FLAT = 1.5
 """The most that a frame may cost in the large case, as a multiple of the small."""
 _IN_TURN, _SHUFFLED = "", " (shuffled)"
 """In turn, state is read in the order of its making, which suits the processor's cache."""

@@ -21,7 +21,8 @@ from agents.linux.channel import enlarge_buffers
 from testbed.bench.usage import cpu_s, state
 from testbed.errors import TestbedError
 from testbed.lab import Lab
-from testbed.lab.wiring import HOST_INTERFACE
+from testbed.lab.description import AgentEntry, RelayEntry
+from testbed.lab.links.wiring import HOST_INTERFACE
 
 PACKET_BYTES = 200
 BURST = 2000
@@ -86,7 +87,7 @@ class Transit:
     def __init__(self, lab: Lab, sockets: ExitStack) -> None:
         self._lab = lab
         self._nodes = nodes = lab.describe()
-        self._relay = nodes["relay"]["pid"]
+        self._relay = _running(nodes["relay"])
         self._h2 = nodes["hosts"]["h2"]["address"]
         self._turns: dict[Sequence[int], Iterator[int]] = {}
 
@@ -117,7 +118,7 @@ class Transit:
     def time_agent(self, lsps: Sequence[int], role: str = "transit") -> float:
         """The packets come from h1, through the real routers, and take these LSPs in turn."""
         place = list(ROLES).index(role)
-        agent = self._nodes["routers"][ROLES[role]]["pid"]
+        agent = _running(self._nodes["routers"][ROLES[role]])
         turns = self._turns.setdefault(lsps, cycle(lsps))
         with ExitStack() as agent_held:
             agent_held.enter_context(_held(agent))
@@ -171,8 +172,14 @@ class Transit:
         yield
         _wait_until(lambda: received() >= goal)
         time.sleep(_LINK_DELAY_S)  # Hellos were counted too, so a few frames may be in flight
-        pids = [self._relay, *(each["pid"] for each in routers.values())]
+        pids = [self._relay, *map(_running, routers.values())]
         _wait_until(lambda: all(state(pid) != "R" for pid in pids))
+
+
+def _running(process: AgentEntry | RelayEntry | None) -> int:
+    if not process or process["pid"] is None:
+        raise TestbedError("bench: one of the lab's processes has died; run it again")
+    return process["pid"]
 
 
 @contextmanager

@@ -17,7 +17,7 @@ _VERBS = {
     "compare": "compare:compare",
     "sweep": "sweep:sweep",
     "reproduce": "reproduce:reproduce",
-    "report": "compare:report",
+    "report": "report:report",
     "import": "scenarios:import_topology",
     "check": "scenarios:check",
     "decode": "decode:decode",

@@ -1,4 +1,4 @@
-"""The verbs `compare` and `report`."""
+"""The verb `compare`."""
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -90,7 +90,7 @@ def compare(
                 print_json([run.result.model_dump(mode="json") for run in runs])
             elif runs:
                 print_table(tables.headline_rows(runs))
-        note(f"Report: {_report_on_runs(folder, runs, flows)}")
+        note(f"Report: {report_on_runs(folder, runs, flows)}")
     if len(runs) < len(points) or runs[-1].result.interrupted:
         raise typer.Exit(1)
 
@@ -124,42 +124,7 @@ def _play_all(
             return
 
 
-def report(
-    folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="A folder that another verb saved results in.")
-    ],
-    flows: FlowOption = None,
-    as_json: JsonOption = False,
-) -> None:
-    """Draw the report and the plots again from saved results."""
-    from testbed.experiment.store import REPRODUCTION_FILE, SWEEP_FILE
-    from testbed.report import comparison, tables
-
-    index = comparison.find_index(folder)
-    if index.name == SWEEP_FILE:
-        from testbed.cli.sweep import report_on_sweep
-
-        written = report_on_sweep(index.parent, flows)
-        page, rows = written.page, written.headline
-    elif index.name == REPRODUCTION_FILE:
-        from testbed.papers.form import Reproduction
-        from testbed.report.paper import write_report
-
-        check_flows(flows, ())
-        found = Reproduction.load(index)
-        page, rows = write_report(index.parent, found), found.table()
-    else:
-        runs = comparison.load_runs(index)
-        check_flows(flows, tables.flow_names(runs))
-        page, rows = _report_on_runs(index.parent, runs, flows), tables.headline_rows(runs)
-    if as_json:
-        print_json({"report": str(page)})
-    else:
-        print_table(rows)
-    note(f"Report: {page}")
-
-
-def _report_on_runs(folder: Path, runs: Sequence["Run"], flows: list[str] | None) -> Path:
+def report_on_runs(folder: Path, runs: Sequence["Run"], flows: list[str] | None) -> Path:
     from testbed.report.runs import write_report
     from testbed.report.tables import cautions
 

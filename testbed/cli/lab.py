@@ -3,12 +3,14 @@
 import shlex
 import signal
 import sys
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from agents.rows import Row
 from testbed.cli.output import (
     JsonOption,
     LabOption,
@@ -20,9 +22,10 @@ from testbed.cli.output import (
 )
 from testbed.errors import InputError
 from testbed.lab import Lab
+from testbed.lab.description import Status
 from testbed.lab.lifecycle import remove_lab
 from testbed.lab.machine import examine
-from testbed.lab.state import Folder
+from testbed.lab.processes.state import Folder
 
 _BACKENDS = {"netem": "tc netem", "relay": "the user-space relay"}
 
@@ -70,14 +73,14 @@ def status(name: LabOption = "default", as_json: JsonOption = False) -> None:
         print_json(report)
         return
     _print_summary(report)
-    for kind, columns in (
-        ("router", ("address", "agent", "pid")),
-        ("host", ("address", "address_v6", "router")),
-        ("link", ("state", "rate", "delay", "jitter", "loss", "queue")),
+    for rows in (
+        _rows("router", report["routers"], ("address", "agent", "pid")),
+        _rows("host", report["hosts"], ("address", "address_v6", "router")),
+        _rows("link", report["links"], ("state", "rate", "delay", "jitter", "loss", "queue")),
     ):
-        if report[f"{kind}s"]:
+        if rows:
             print()
-            print_table(_rows(kind, report[f"{kind}s"], columns))
+            print_table(rows)
 
 
 def down(name: LabOption = "default", as_json: JsonOption = False) -> None:
@@ -104,14 +107,14 @@ def doctor(as_json: JsonOption = False) -> None:
         raise typer.Exit(1)
 
 
-def _rows(kind: str, entries: dict[str, Any], columns: tuple[str, ...]) -> list[dict[str, Any]]:
+def _rows(kind: str, entries: Mapping[str, Row], columns: tuple[str, ...]) -> list[Row]:
     return [
         {kind: name, **{column: entry.get(column) for column in columns}}
         for name, entry in entries.items()
     ]
 
 
-def _print_summary(report: dict[str, Any]) -> None:
+def _print_summary(report: Status) -> None:
     print(
         f"lab {report['lab']} ({report['scenario']}): {len(report['routers'])} routers, "
         f"{len(report['hosts'])} hosts, links on {_BACKENDS[report['link_backend']]}"
@@ -121,12 +124,12 @@ def _print_summary(report: dict[str, Any]) -> None:
     lsps = report["lsps"]
     if lsps:
         always = ("state", "from", "to", "path", "protection", "recovery")
-        if_any = [key for key in ("backup", "reason") if any(lsp[key] for lsp in lsps.values())]
+        if_any = [key for key in ("backup", "reason") if any(lsp.get(key) for lsp in lsps.values())]
         print()
         print_table(_rows("lsp", lsps, (*always, *if_any)))
 
 
-def _print_suggestions(report: dict[str, Any]) -> None:
+def _print_suggestions(report: Status) -> None:
     commands = ["status", "down"]
     for lsp in report["lsps"].values():
         if lsp["state"] == "up" and {lsp["from"], lsp["to"]} <= report["hosts"].keys():

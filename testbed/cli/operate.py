@@ -13,7 +13,7 @@ from testbed.cli.output import JsonOption, LabOption, format_cell, note, print_j
 from testbed.errors import InputError
 from testbed.lab import Lab
 from testbed.lab.capture import Capture, open_pcap
-from testbed.lab.processes import wait_for_exit
+from testbed.lab.processes.children import wait_for_exit
 
 LinkArgument = Annotated[str, typer.Argument(metavar="A-B", help="A link, in either order.")]
 
@@ -126,8 +126,8 @@ def router(
     lab = Lab.attach(name)
     before = lab.describe()["routers"]
     lab.router(node, action.lower())
-    if before[node]["pid"]:
-        wait_for_exit([before[node]["pid"]], 5.0)
+    if pid := before[node]["pid"]:
+        wait_for_exit([pid], 5.0)
     after = lab.describe()["routers"][node]
     if as_json:
         print_json({"router": node, "agent": after["agent"], "pid": after["pid"]})

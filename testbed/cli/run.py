@@ -110,7 +110,7 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
 
 def note_remarks(scenarios: Iterable["Scenario"]) -> None:
     """Say once what is valid but probably not meant, before time is spent on it."""
-    from topologies.remarks import remarks
+    from topologies.reading.remarks import remarks
 
     for remark in dict.fromkeys(line for scenario in scenarios for line in remarks(scenario)):
         note(remark)

@@ -22,7 +22,7 @@ def check(
 ) -> None:
     """Validate a scenario without building anything."""
     from testbed.loading import load_scenario
-    from topologies.remarks import remarks
+    from topologies.reading.remarks import remarks
 
     loaded = load_scenario(scenario, overrides or ())
     warnings = remarks(loaded)

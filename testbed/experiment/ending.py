@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from agents.config import CORE_MTU
+from agents.config import CORE_MTU, DEAD_INTERVALS
 from agents.forwarding.allowance import NOTICE_SHARE
-from agents.rsvp.hello import DEAD_INTERVALS
 from testbed.experiment.arq import LONGEST_BACKOFF_S
 from testbed.experiment.interruption import Interruption
 from testbed.experiment.ledger import Ledger
@@ -43,8 +42,8 @@ class Waits(NamedTuple):
 def find_waits(routers: Ledger, played: Sequence[ScenarioEvent]) -> Waits:
     scenario = routers.plan.scenario
     crossing_s = detection_s = notice_s = 0.0
-    rows = routers.show("lsps", routers.edges)
-    paths = [tuple(row[key]) for row in rows for key in ("path", "backup")]
+    rows = routers.lsp_rows()
+    paths = [tuple(path) for row in rows for path in (row["path"], row["backup"])]
     sharing = Counter(hop for path in paths for hop in pairwise(path))
     for path in set(paths):
         path_s = 0.0
@@ -60,8 +59,7 @@ def find_waits(routers: Ledger, played: Sequence[ScenarioEvent]) -> Waits:
             silence_s = DEAD_INTERVALS * max(hellos_s(scenario, last)) + 2 * last.jitter_s
             detection_s = max(detection_s, silence_s)
         crossing_s = max(crossing_s, path_s)
-    answers = (routers.ask(router, {"do": "settle_time"}) for router in routers.edges)
-    settle_s = max((answer["seconds"] for answer in answers if answer), default=0.0)
+    settle_s = routers.settle_s()
     # Queues need no term: while one drains, its link is seen to be busy.
     base_s = detection_s + _REROUTING_S + _CROSSINGS * crossing_s + _NOTICES * notice_s
     return Waits(crossing_s, min(base_s, settle_s), settle_s)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
+from typing import TypedDict
 
+from agents.linux.health import HealthReport
 from testbed.experiment.result import Fidelity
 
 # A shared machine stalls for 40 ms now and then, which moves a tail and no more. What passes these
@@ -24,18 +25,42 @@ _LIGHTEN = (
 _QUIETEN = "Stop other work on this machine, or give it more processors, and run again."
 
 
-def judge(measurements: dict[str, Any]) -> Fidelity:
-    """The verdict on a run's measurements, which docs/experiments.md lists."""
+class MachineLoad(TypedDict):
+    cpus: int
+    cpu_idle: float | None
+    cpu_stolen: float | None
+    backlog_drops: int
+
+
+class SourceRates(TypedDict):
+    offered_mbit: float | None
+    achieved_mbit: float
+    kept_up: bool
+
+
+class Measurements(MachineLoad):
+    """What a live run notes of the machine. docs/experiments.md explains each."""
+
+    played_s: float
+    agents: dict[str, HealthReport]
+    relay: HealthReport | None
+    hosts: dict[str, HealthReport]
+    event_lateness_ms: float
+    flows: dict[str, SourceRates]
+
+
+def judge(measurements: Measurements) -> Fidelity:
+    """The verdict on a run."""
     findings = list(_findings(measurements))
     return Fidelity(
         ok=not findings,
         reasons=[reason for reason, _ in findings],
         advice=list(dict.fromkeys(advice for _, advice in findings)),
-        measurements=measurements,
+        measurements=dict(measurements),
     )
 
 
-def _findings(measured: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _findings(measured: Measurements) -> Iterator[tuple[str, str]]:
     processes = {f"the agent of {name}": health for name, health in measured["agents"].items()}
     processes |= {
         f"the hosts' {name} process": health for name, health in measured["hosts"].items()

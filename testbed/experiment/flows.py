@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from random import Random
 
+from agents import requests
 from testbed.plan import Plan
 from topologies.schema import Flow
 
@@ -39,7 +40,7 @@ class FlowPlan:
         return 40 if self.flow.ipv6 else 20
 
     @property
-    def identity(self) -> dict[str, object]:
+    def identity(self) -> requests.Flow:
         """How an ingress is told which flow is meant."""
         return {
             "protocol": 6 if self.is_tcp else 17,

@@ -6,11 +6,24 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from agents.requests import Flow, Needs, Request, about
+from agents.rows import (
+    Counters,
+    EventRow,
+    ForecastRow,
+    Held,
+    LspRow,
+    OamRow,
+    Placed,
+    Row,
+    Wait,
+    absent_lsp,
+)
 from testbed.errors import InputError, TestbedError
 from testbed.experiment.result import LspResult, ProtocolEvent, RouterResult
 from testbed.experiment.stage import Engine
 
-Row = dict[str, Any]
+_NO_AGENT = absent_lsp("no agent is running at one of its ends")
 
 
 class Ledger:
@@ -24,27 +37,38 @@ class Ledger:
         """The LSPs that were not up both ways, with the reason."""
         self._engine = engine
         self._killed: set[str] = set()
-        self._counters: dict[str, Row] = {name: {} for name in self.plan.scenario.routers}
-        self._events: list[Row] = []
-        self._initial: dict[str, Row] = {}
+        self._counters: dict[str, Counters] = {name: {} for name in self.plan.scenario.routers}
+        self._events: list[EventRow] = []
+        self._initial: dict[str, LspRow] = {}
 
-    def ask(self, router: str, request: Row) -> Any:
-        """An agent's answer, or None if there is no agent to give one."""
-        absent = router in self._killed or not self.plan.scenario.routers[router].agent
-        if absent or router in self.silent:
-            return None
-        try:
-            return self._engine.command(router, request)
-        except InputError:
-            raise
-        except TestbedError as error:
-            self.silent[router] = str(error)
-            return None
+    def lsp_rows(self) -> list[LspRow]:
+        return self._show("lsps", self.edges)
 
-    def show(self, table: str, routers: Iterable[str]) -> list[Row]:
-        """A table's rows from those routers."""
-        request = {"do": "show", "table": table}
-        return [row for router in routers for row in self.ask(router, request) or ()]
+    def oam_rows(self) -> list[OamRow]:
+        return self._show("oam", self.edges)
+
+    def probe_rows(self) -> list[Row]:
+        return self._show("probes", self.edges)
+
+    def pin(self, ingress: str, flow: Flow, lsp: str) -> None:
+        self._ask(ingress, about(flow, {"do": "pin", "lsp": lsp}))
+
+    def place(self, ingress: str, flow: Flow, needs: Needs) -> Placed:
+        return self._ask(ingress, about(flow, {"do": "place", "needs": needs})) or Placed()
+
+    def lookup(self, ingress: str, flow: Flow) -> Placed:
+        return self._ask(ingress, about(flow, {"do": "lookup"})) or Placed()
+
+    def predict(self, ingress: str, flow: Flow) -> list[ForecastRow]:
+        return self._ask(ingress, about(flow, {"do": "predict"})) or []
+
+    def measure_s(self) -> float:
+        """Have OAM query every LSP now. Returns how long links may take to send the queries."""
+        return self._longest_wait_s({"do": "measure"})
+
+    def settle_s(self) -> float:
+        """The longest that any scheme would wait for a packet."""
+        return self._longest_wait_s({"do": "settle_time"})
 
     @property
     def edges(self) -> list[str]:
@@ -55,7 +79,7 @@ class Ledger:
 
     def note_initial_paths(self) -> None:
         """Remember where the LSPs ran before anything failed."""
-        rows = self.show("lsps", self.edges)
+        rows = self.lsp_rows()
         self._initial = {row["lsp"]: row for row in rows if row["direction"] == "forward"}
         # The reverse direction's reason may only be that it waits for the other.
         for row in sorted(rows, key=lambda row: row["direction"] != "forward"):
@@ -64,11 +88,11 @@ class Ledger:
 
     def held_packets(self, router: str) -> int:
         """Those that wait inside an agent."""
-        return int((self.ask(router, {"do": "held"}) or {}).get("packets", 0))
+        return self._held(router)["packets"]
 
     def unhindered_s(self) -> float:
         """For how long no agent has held a packet, or had a repair's message wait its turn."""
-        answers = filter(None, (self.ask(router, {"do": "held"}) for router in self.plan.agents))
+        answers = map(self._held, self.plan.agents)
         ages_s = (0.0 if answer["packets"] else answer["delayed_ago_s"] for answer in answers)
         return min((age_s for age_s in ages_s if age_s is not None), default=math.inf)
 
@@ -79,8 +103,8 @@ class Ledger:
         """
         if held := self.held_packets(router):
             _add(self._counters[router], {"drops": {fate_of_held: held}})
-        _add(self._counters[router], self.ask(router, {"do": "counters"}) or {})
-        self._events += self.show("events", [router])
+        _add(self._counters[router], self._ask(router, {"do": "counters"}) or {})
+        self._events += self._show("events", [router])
         self._killed.add(router)
 
     def reopen(self, router: str) -> None:
@@ -92,7 +116,9 @@ class Ledger:
         """The counters of every closed agent, summed over its lives."""
         for router, drops in other_drops.items():
             _add(self._counters[router], {"drops": drops})
-        return {name: RouterResult(**counters) for name, counters in self._counters.items()}
+        return {
+            name: RouterResult.model_validate(counters) for name, counters in self._counters.items()
+        }
 
     def events(self, origin_s: float) -> list[ProtocolEvent]:
         """The events of every closed agent, in order of time."""
@@ -102,7 +128,7 @@ class Ledger:
             for row in rows
         ]
 
-    def lsps(self, rows: Sequence[Row]) -> dict[str, LspResult]:
+    def lsps(self, rows: Sequence[LspRow]) -> dict[str, LspResult]:
         """Each LSP's last state, from the `lsps` table."""
         table = {(row["lsp"], row["direction"]): row for row in rows}
         results = {}
@@ -124,17 +150,32 @@ class Ledger:
             )
         return results
 
+    def _ask(self, router: str, request: Request) -> Any:
+        """An agent's answer, or None if there is no agent to give one."""
+        absent = router in self._killed or not self.plan.scenario.routers[router].agent
+        if absent or router in self.silent:
+            return None
+        try:
+            return self._engine.command(router, request)
+        except InputError:
+            raise
+        except TestbedError as error:
+            self.silent[router] = str(error)
+            return None
 
-_NO_AGENT: Row = {
-    "state": "down",
-    "path": [],
-    "backup": [],
-    "protected": False,
-    "reason": "no agent is running at one of its ends",
-}
+    def _show(self, table: str, routers: Iterable[str]) -> list[Any]:
+        request: Request = {"do": "show", "table": table}
+        return [row for router in routers for row in self._ask(router, request) or ()]
+
+    def _held(self, router: str) -> Held:
+        return self._ask(router, {"do": "held"}) or Held(packets=0, delayed_ago_s=None)
+
+    def _longest_wait_s(self, request: Request) -> float:
+        answers: list[Wait | None] = [self._ask(edge, request) for edge in self.edges]
+        return max((answer["seconds"] for answer in answers if answer), default=0.0)
 
 
-def _add(total: Row, more: Mapping[str, Any]) -> None:
+def _add(total: dict[str, Any], more: Mapping[str, Any]) -> None:
     for key, value in more.items():
         if isinstance(value, Mapping):
             _add(total.setdefault(key, {}), value)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from agents.requests import Flow, Needs
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.ledger import Ledger
 from testbed.experiment.result import Forecast, Prediction
@@ -33,7 +34,7 @@ def is_spread(plan: Plan, flow: FlowPlan) -> bool:
 def pin(routers: Ledger, flow: FlowPlan, lsp: str | None) -> None:
     """Tie a flow to an LSP, if it has one, at its ingress."""
     if lsp:
-        routers.ask(flow.ingress, {"do": "pin", "lsp": lsp, **flow.identity})
+        routers.pin(flow.ingress, flow.identity, lsp)
 
 
 def place(routers: Ledger, flow: FlowPlan) -> Placement:
@@ -41,30 +42,30 @@ def place(routers: Ledger, flow: FlowPlan) -> Placement:
     if not is_probed(routers.plan, flow) or is_spread(routers.plan, flow):
         return Placement(carrier(routers, flow))
     needs = flow.flow.needs
-    wanted = {
+    wanted: Needs = {
         "throughput_bps": needs.throughput_bps if needs else None,
         "delay_s": needs.delay_s if needs else None,
     }
-    answer = routers.ask(flow.ingress, {"do": "place", **_demand(flow), "needs": wanted}) or {}
-    predicted = Prediction(**answer["predicted"]) if answer.get("predicted") else None
+    answer = routers.place(flow.ingress, _demand(flow), wanted)
+    predicted = Prediction(**expected) if (expected := answer.get("predicted")) else None
     return Placement(answer.get("lsp"), predicted, answer.get("refused"))
 
 
 def forecast(routers: Ledger, flow: FlowPlan, time_s: float) -> list[Forecast]:
     """What the flow would get on each candidate LSP, were it to start now."""
-    rows = routers.ask(flow.ingress, {"do": "predict", **_demand(flow)}) or ()
-    return [Forecast(**{**row, "time_s": round(time_s, 6)}) for row in rows]
+    rows = routers.predict(flow.ingress, _demand(flow))
+    return [Forecast(**row, time_s=round(time_s, 6)) for row in rows]
 
 
 def carrier(routers: Ledger, flow: FlowPlan) -> str | None:
     """The LSP on which the ingress would put this flow's packets now."""
     if is_spread(routers.plan, flow):
         return None
-    answer = routers.ask(flow.ingress, {"do": "lookup", **flow.identity, "dscp": flow.flow.dscp})
-    return (answer or {}).get("lsp") or flow.flow.lsp
+    answer = routers.lookup(flow.ingress, {**flow.identity, "dscp": flow.flow.dscp})
+    return answer.get("lsp") or flow.flow.lsp
 
 
-def _demand(flow: FlowPlan) -> dict[str, object]:
+def _demand(flow: FlowPlan) -> Flow:
     return {
         **flow.identity,
         "dscp": flow.flow.dscp,

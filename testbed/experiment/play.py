@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
 
 from testbed.experiment.cautions import find_cautions
 from testbed.experiment.ending import find_waits, wait_for_packets
@@ -58,7 +57,7 @@ class Play:
         self._routers = Ledger(stage.engine)
         self._placements: dict[str, Placement] = {}
         self._forecasts: dict[str, list[Forecast]] = {flow.name: [] for flow in flows}
-        self._probes: list[dict[str, Any]] = []
+        self._probes: list[dict[str, object]] = []
         self._played: list[ScenarioEvent] = []
         self._origin_s = self._event_lag_s = 0.0
 
@@ -126,8 +125,7 @@ class Play:
 
     def _note_probes(self) -> None:
         time_s = round(self._stage.now - self._origin_s, 9)
-        rows = self._routers.show("probes", self._routers.edges)
-        self._probes += [row | {"time_s": time_s} for row in rows]
+        self._probes += [{**row, "time_s": time_s} for row in self._routers.probe_rows()]
 
     def _place(self, flow: FlowPlan) -> None:
         placement = self._placements[flow.name] = place(self._routers, flow)
@@ -173,8 +171,7 @@ class Play:
     def _measure_lsps(self, crossing_s: float) -> None:
         """Have OAM count the last packets too. Queries can be lost, so send several."""
         for _ in range(_OAM_QUERIES):
-            answers = [self._routers.ask(edge, {"do": "measure"}) for edge in self._routers.edges]
-            sending_s = max((answer["seconds"] for answer in answers if answer), default=0.0)
+            sending_s = self._routers.measure_s()
             until_s = self._stage.now + _OAM_GAP_S + sending_s
             self._stage.wait_until(self._stage.now + _OAM_GAP_S)
             while self._stage.now < until_s and not self._interruption.requested:
@@ -190,7 +187,7 @@ class Play:
         links: dict[str, LinkResult],
     ) -> Result:
         stage, routers = self._stage, self._routers
-        lsp_rows, oam_rows = routers.show("lsps", routers.edges), routers.show("oam", routers.edges)
+        lsp_rows, oam_rows = routers.lsp_rows(), routers.oam_rows()
         carriers = {flow.name: carrier(routers, flow) for flow in self._flows}
         for router in routers.plan.agents:
             routers.close(router, "held_at_end")
@@ -208,7 +205,7 @@ class Play:
             lsps=routers.lsps(lsp_rows),
             routers=routers.routers(stage.drops_outside_agents()),
             links=links,
-            oam=oam_rows,
+            oam=[dict(row) for row in oam_rows],
             probes=self._probes,
             events=events,
             scenario_events=self._played,

@@ -12,8 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from agents.config import CORE_MTU
-from agents.rsvp.hello import DEAD_INTERVALS
+from agents.config import CORE_MTU, DEAD_INTERVALS
 from testbed.experiment.load import settings_over_time
 from testbed.experiment.outages import find_outages, routers_of
 from testbed.experiment.records import FlowRecords

@@ -17,8 +17,9 @@ from testbed.experiment.result import Result
 from testbed.experiment.stage import Stage
 from testbed.loading import load_scenario
 from testbed.plan import Plan
-from topologies.loader import Source
-from topologies.overrides import Overrides
+from testbed.sudo import give_to_caller
+from topologies.reading.loader import Source
+from topologies.reading.overrides import Overrides
 from topologies.schema import Scenario
 
 ENGINES = ("mininet", "sim")
@@ -180,6 +181,6 @@ def _pcap_folder(folder: Path | None, wanted: bool) -> Iterator[Path | None]:
         yield pcap_dir if wanted else None
     finally:
         for path in pcap_dir.glob("*.pcap"):
-            store.give_to_caller(path)
+            give_to_caller(path)
         with suppress(OSError):
             pcap_dir.rmdir()  # only if it is empty

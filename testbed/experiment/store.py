@@ -14,6 +14,7 @@ from pathlib import Path
 from testbed.errors import InputError, TestbedError
 from testbed.experiment.records import PACKETS_FILE, write_records
 from testbed.experiment.result import RESULT_FILE, Result
+from testbed.sudo import give_to_caller
 
 DEFAULT_PARENT = Path("results")
 COMPARISON_FILE = "comparison.json"
@@ -77,15 +78,6 @@ def make_folder(folder: Path) -> list[Path]:
     for path in missing:
         give_to_caller(path)
     return missing
-
-
-def give_to_caller(path: Path) -> None:
-    """Under sudo, hand a file that we made to the user who called sudo."""
-    user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
-    if user.isdigit() and group.isdigit():
-        # Shared folders of virtual machines have no owners to change.
-        with suppress(OSError):
-            os.chown(path, int(user), int(group), follow_symlinks=False)
 
 
 @contextmanager

@@ -6,27 +6,32 @@ import re
 import signal
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any, Protocol
 
 from testbed.errors import InputError, TestbedError
 from testbed.lab.machine import require_program
-
-if TYPE_CHECKING:
-    from testbed.lab.client import Lab
+from testbed.sudo import give_to_caller
 
 _LAST_FRAMES_S = 0.05
 # A short snap length lets its buffer hold many frames, and each is written as soon as it is seen.
 _TCPDUMP = ["tcpdump", "-n", "-p", "-U", "--immediate-mode", "-s", "2048", "-B", "16384"]
 
 
+class Tapped(Protocol):
+    """What a capture needs of its lab."""
+
+    def link_end(self, link: str) -> tuple[str, str]: ...
+    def popen(self, node: str, argv: Sequence[object], **options: Any) -> Popen[Any]: ...
+
+
 class Capture:
     """Writes a pcap to `file`, from the moment that the constructor returns."""
 
-    def __init__(self, lab: Lab, link: str, file: IO[bytes], frames: int | None = None) -> None:
+    def __init__(self, lab: Tapped, link: str, file: IO[bytes], frames: int | None = None) -> None:
         require_program("tcpdump")
         self._link = link
         router, interface = lab.link_end(link)
@@ -73,10 +78,8 @@ class Capture:
         return summary
 
 
-def open_pcap(lab: Lab, link: str, path: Path) -> IO[bytes]:
+def open_pcap(lab: Tapped, link: str, path: Path) -> IO[bytes]:
     """A new file for the capture of `link`, which under sudo belongs to the calling user."""
-    from testbed.experiment.store import give_to_caller
-
     lab.link_end(link)  # a wrong name must not cost the user a file
     is_new = not path.exists()
     try:
@@ -89,7 +92,7 @@ def open_pcap(lab: Lab, link: str, path: Path) -> IO[bytes]:
 
 
 @contextmanager
-def recording(lab: Lab, link: str, path: Path) -> Iterator[None]:
+def recording(lab: Tapped, link: str, path: Path) -> Iterator[None]:
     with open_pcap(lab, link, path) as file:
         capture = Capture(lab, link, file)
     try:

@@ -9,22 +9,24 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from agents.linux.process import namespace_of
 from testbed.errors import InputError, TestbedError
+from testbed.frames import LinkCounters
 from testbed.lab.capture import recording
-from testbed.lab.control import Unreachable, ask
+from testbed.lab.description import Description, LabHealth, LspStatus, Status
 from testbed.lab.lifecycle import Ownership, remove_lab
 from testbed.lab.machine import require_root
-from testbed.lab.processes import environment
-from testbed.lab.state import Folder
+from testbed.lab.processes.children import environment
+from testbed.lab.processes.control import Unreachable, ask
+from testbed.lab.processes.state import Folder
 from testbed.lab.status import find_problems, summarise_lsps, worth_waiting_for
 
 if TYPE_CHECKING:
     from testbed.plan import Plan
-    from topologies.loader import Source
-    from topologies.overrides import Overrides
+    from topologies.reading.loader import Source
+    from topologies.reading.overrides import Overrides
 
 _TIMEOUT_S = 90.0
 _STUCK_S = 5.0
@@ -59,7 +61,7 @@ class Lab:
     def plan(self) -> Plan:
         """The lab's addresses and scenario. After `attach`, they are read when first needed."""
         from testbed.plan import Plan
-        from topologies.loader import load
+        from topologies.reading.loader import load
 
         return Plan(load(json.loads(self._folder.scenario.read_text())))
 
@@ -111,18 +113,18 @@ class Lab:
                 return False
             time.sleep(_READY_POLL_S + len(lsps) / 500)
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Description:
         """The lab's nodes, links and processes. Unlike `status`, it asks no agent."""
-        return dict(self._ask("describe"))
+        return cast(Description, self._ask("describe"))
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> Status:
         """What `status --json` prints."""
         description = self.describe()
         health = self._ask_agents(description, description["routers"], {"do": "health"})
         errors = {name: figures["errors"] for name, figures in health.items()}
         lsps = self._lsps(description)
         problems = find_problems(description, errors, self._folder)
-        return {"lab": self.name, **description, "lsps": lsps, "problems": problems}
+        return cast(Status, {"lab": self.name, **description, "lsps": lsps, "problems": problems})
 
     def command(self, router: str, request: Mapping[str, Any]) -> Any:
         """Put a request to one agent."""
@@ -158,11 +160,11 @@ class Lab:
         """`kill` a router's agent, or `restart` it with no state. Its links stay up."""
         self._ask("router", name=name, action=action)
 
-    def link_counters(self) -> dict[str, dict[str, Any]]:
+    def link_counters(self) -> dict[str, LinkCounters]:
         """For each link, the frames that it has destroyed by cause, and what each end has sent."""
         return dict(self._ask("link_counters"))
 
-    def health(self, reset: bool = False) -> dict[str, Any]:
+    def health(self, reset: bool = False) -> LabHealth:
         """How well the running agents and the relay keep time. `reset` then zeroes the figures."""
         description = self.describe()
         request = {"do": "health", "reset": reset}
@@ -209,16 +211,16 @@ class Lab:
     def _shell(self, node: str) -> int:
         return int(self._ask("shell", node=node))
 
-    def _lsps(self, description: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    def _lsps(self, description: Description) -> dict[str, LspStatus]:
         ingresses = {name for lsp in description["lsps"].values() for name in lsp["ingresses"]}
         tables = self._ask_agents(description, ingresses, {"do": "show", "table": "lsps"})
         return summarise_lsps(description, [row for rows in tables.values() for row in rows])
 
     def _ask_agents(
         self,
-        description: dict[str, Any],
+        description: Description,
         names: Iterable[str],
-        request: dict[str, Any],
+        request: Mapping[str, object],
         timeout_s: float = _STUCK_S,
     ) -> dict[str, Any]:
         """The answers of the agents that give one. The others are marked in `description`."""

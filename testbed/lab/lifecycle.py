@@ -11,10 +11,10 @@ from typing import Any
 
 from agents.linux.channel import Channel
 from testbed.errors import TestbedError
-from testbed.lab.control import Unreachable, answer, ask
 from testbed.lab.machine import require_lab, require_root
-from testbed.lab.processes import PATIENCE_S, start_module
-from testbed.lab.state import Folder, listen
+from testbed.lab.processes.children import PATIENCE_S, start_module
+from testbed.lab.processes.control import Unreachable, answer, ask
+from testbed.lab.processes.state import Folder, listen
 
 _POLITE_S = 5.0
 

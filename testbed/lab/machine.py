@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from testbed.errors import TestbedError
-from testbed.lab.processes import search_path
+from testbed.lab.processes.children import search_path
 
 _PACKAGES = {"mnexec": "mininet", "ip": "iproute2", "tc": "iproute2", "mount": "mount"}
 _EXTRAS = {

@@ -11,16 +11,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from agents.linux.health import HealthReport
+from agents.requests import Request
 from testbed.errors import InputError, TestbedError
+from testbed.frames import LinkCounters
 from testbed.igp import CONVERGENCE_S, GATHER_S, Igp
-from testbed.lab.agent_pool import AgentPool
-from testbed.lab.links import Links
+from testbed.lab.description import Description
+from testbed.lab.links.changes import Links
+from testbed.lab.links.wiring import HOST_INTERFACE, wire
 from testbed.lab.nodes import MIDDLE, start_nodes
-from testbed.lab.parallel import for_each
-from testbed.lab.processes import namespace_id
+from testbed.lab.processes.agent_pool import AgentPool
+from testbed.lab.processes.children import namespace_id
+from testbed.lab.processes.parallel import for_each
+from testbed.lab.processes.state import Folder
 from testbed.lab.routes import Routes
-from testbed.lab.state import Folder
-from testbed.lab.wiring import HOST_INTERFACE, wire
 from testbed.plan import Plan
 from topologies.errors import quote, suggest
 from topologies.values import link_ends
@@ -78,7 +82,7 @@ class LiveNetwork:
             except (TestbedError, OSError) as error:  # its user may have changed it by hand
                 _log.warning("%s: routes were not renewed: %s", name, error)
 
-    def do_describe(self) -> dict[str, Any]:
+    def do_describe(self) -> Description:
         """All of `status` that needs no word from the agents."""
         plan, links = self._plan, self._links
         return {
@@ -167,7 +171,7 @@ class LiveNetwork:
             self._agents.start({name: self._pids[name]}, self._igp.briefing())
             self._tell_igp(lambda igp: igp.forget(name))
 
-    def do_link_counters(self) -> dict[str, Any]:
+    def do_link_counters(self) -> dict[str, LinkCounters]:
         links = self._links
         load, drops = links.backend.load_bytes(), links.drops()
         return {
@@ -178,7 +182,7 @@ class LiveNetwork:
             for name, k in links.settings.items()
         }
 
-    def do_relay_health(self, reset: bool) -> dict[str, Any] | None:
+    def do_relay_health(self, reset: bool) -> HealthReport | None:
         return self._links.backend.health(reset)
 
     def _require_agent(self, name: str) -> None:
@@ -188,7 +192,7 @@ class LiveNetwork:
         if not routers[name].agent:
             raise InputError(f"{name}: has `agent: false`, so no agent of ours runs there")
 
-    def _flood(self, request: dict[str, Any]) -> None:
+    def _flood(self, request: Request) -> None:
         for agent in self._agents.running.values():
             agent.channel.send(request)
 

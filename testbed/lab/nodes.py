@@ -10,8 +10,8 @@ from types import ModuleType
 from typing import Any
 
 from testbed.errors import TestbedError
-from testbed.lab.parallel import for_each
-from testbed.lab.state import Folder
+from testbed.lab.processes.parallel import for_each
+from testbed.lab.processes.state import Folder
 from testbed.plan import Plan
 
 MIDDLE = "link-middles"  # no node of a scenario can have a hyphen in its name

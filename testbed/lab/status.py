@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from testbed.lab.state import Folder
-
-Row = dict[str, Any]
+from agents.rows import LspRow, absent_lsp
+from testbed.lab.description import Description, LspStatus
+from testbed.lab.processes.state import Folder
 
 
-def summarise_lsps(description: dict[str, Any], rows: list[Row]) -> dict[str, Row]:
+def summarise_lsps(description: Description, rows: list[LspRow]) -> dict[str, LspStatus]:
     """One entry for each of the scenario's LSPs, which is up when all its directions are."""
     found = {(row["lsp"], row["direction"]): row for row in rows}
-    lsps = {}
+    lsps: dict[str, LspStatus] = {}
     for name, lsp in description["lsps"].items():
         directions = [
             found.get((name, direction)) or _unheard(ingress, description)
@@ -22,29 +20,27 @@ def summarise_lsps(description: dict[str, Any], rows: list[Row]) -> dict[str, Ro
             "state": "up" if all(row["state"] == "up" for row in directions) else "down",
             "from": lsp["from"],
             "to": lsp["to"],
-            "path": directions[0].get("path", []),
-            "backup": directions[0].get("backup", []),
+            "path": directions[0]["path"],
+            "backup": directions[0]["backup"],
             "protection": lsp["protection"],
             "recovery": lsp["recovery"],
-            "protected": all(row.get("protected") for row in directions),
-            "ready": all(row.get("ready") for row in directions),
-            "placeable": all(row.get("placeable", True) for row in directions),
+            "protected": all(row["protected"] for row in directions),
+            "ready": all(row["ready"] for row in directions),
+            "placeable": all(row["placeable"] for row in directions),
             "reason": next((row["reason"] for row in directions if row["reason"]), ""),
         }
     return lsps
 
 
-def worth_waiting_for(lsp: Row, description: dict[str, Any]) -> bool:
+def worth_waiting_for(lsp: LspStatus, description: Description) -> bool:
     """Whether an LSP may yet become ready without the user's doing anything."""
-    routers = description["routers"]
-    ends = [
-        description["hosts"].get(lsp[end], {}).get("router", lsp[end]) for end in ("from", "to")
-    ]
+    routers, hosts = description["routers"], description["hosts"]
+    ends = [hosts[end]["router"] if end in hosts else end for end in (lsp["from"], lsp["to"])]
     ours = all(routers[name]["agent"] != "none" for name in [*ends, *lsp["path"]])
     return ours and lsp["placeable"] and not lsp["ready"]
 
 
-def find_problems(description: dict[str, Any], errors: dict[str, int], folder: Folder) -> list[str]:
+def find_problems(description: Description, errors: dict[str, int], folder: Folder) -> list[str]:
     """What has gone wrong that nobody asked for, each with its cure."""
     anew = f"run `{folder.verb('down')}`, then `{folder.verb('up')}`"
     problems = []
@@ -64,7 +60,7 @@ def find_problems(description: dict[str, Any], errors: dict[str, int], folder: F
     return problems
 
 
-def _unheard(ingress: str, description: dict[str, Any]) -> Row:
+def _unheard(ingress: str, description: Description) -> LspRow:
     agent = description["routers"][ingress]["agent"]
     why = {"none": "has no agent", "running": "has not signalled it"}
-    return {"state": "down", "reason": f"{ingress} {why.get(agent, 'has no working agent')}"}
+    return absent_lsp(f"{ingress} {why.get(agent, 'has no working agent')}")

@@ -21,13 +21,13 @@ from typing import Any
 from agents.linux.channel import Channel
 from agents.linux.process import adopt_orphans, set_name
 from testbed.errors import InputError, TestbedError
-from testbed.lab.agent_pool import AgentPool
 from testbed.lab.network import LiveNetwork
-from testbed.lab.processes import TOKEN_VARIABLE
-from testbed.lab.state import Folder
+from testbed.lab.processes.agent_pool import AgentPool
+from testbed.lab.processes.children import TOKEN_VARIABLE
+from testbed.lab.processes.state import Folder
 from testbed.plan import Plan
 from topologies.errors import ScenarioError
-from topologies.loader import load
+from topologies.reading.loader import load
 
 _NICE = -10
 

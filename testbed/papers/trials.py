@@ -10,8 +10,8 @@ from typing import TypeVar
 
 from testbed.experiment.result import Result
 from testbed.experiment.runner import run
-from topologies.loader import Source
-from topologies.overrides import Overrides
+from topologies.reading.loader import Source
+from topologies.reading.overrides import Overrides
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")

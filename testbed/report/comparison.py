@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field, ValidationError
 from testbed.errors import InputError
 from testbed.experiment.result import RESULT_FILE, Result
 from testbed.experiment.store import COMPARISON_FILE, REPRODUCTION_FILE, SWEEP_FILE, atomic
-from topologies.loader import load
+from topologies.reading.loader import load
 from topologies.schema import Scenario
 
 MOST_RUNS = 12

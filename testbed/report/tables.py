@@ -12,6 +12,9 @@ from testbed.report.comparison import Run
 from testbed.report.overhead import overhead
 
 Row = dict[str, Any]
+"""A line of a table for people. Its columns depend on the runs."""
+Figures = dict[str, float | None]
+"""One flow's, under the keys of HEADINGS."""
 
 ALL_FLOWS = "(all)"  # no flow can be called this
 HEADINGS = {
@@ -34,15 +37,15 @@ _SUMMED = ("sent", "received", "lost", "duplicates", "reordered", "goodput_mbit"
 _WORST = ("delay_max_ms", "max_gap_ms", "restoration_ms")
 
 
-def flow_figures(result: Result) -> dict[str, Row]:
-    """Each flow's figures under the keys of HEADINGS, and their total where there are several."""
+def flow_figures(result: Result) -> dict[str, Figures]:
+    """Each flow's figures, and their total where there are several."""
     figures = {name: _figures(result, flow) for name, flow in result.flows.items()}
     if len(figures) > 1:
         figures[ALL_FLOWS] = _total(list(figures.values()))
     return figures
 
 
-def _figures(result: Result, flow: FlowResult) -> Row:
+def _figures(result: Result, flow: FlowResult) -> Figures:
     lsp = result.lsps.get(flow.lsp or "")
     derived = {
         "loss_percent": _percent(flow.lost, flow.sent),
@@ -52,21 +55,23 @@ def _figures(result: Result, flow: FlowResult) -> Row:
     return {key: derived[key] if key in derived else getattr(flow, key) for key in HEADINGS}
 
 
-def _total(flows: Sequence[Row]) -> Row:
+def _total(flows: Sequence[Figures]) -> Figures:
     """Percentiles and jitter cannot be had from the flows' own, so they stay empty."""
-    total: Row = dict.fromkeys(HEADINGS)
-    total |= {key: sum(flow[key] for flow in flows) for key in _SUMMED}
-    for key in _WORST:
-        total[key] = max((flow[key] for flow in flows if flow[key] is not None), default=None)
-    total["loss_percent"] = _percent(total["lost"], total["sent"])
-    timed = [flow for flow in flows if flow["delay_mean_ms"] is not None and flow["received"]]
-    if timed:
-        summed_ms = sum(flow["delay_mean_ms"] * flow["received"] for flow in timed)
-        total["delay_mean_ms"] = summed_ms / sum(flow["received"] for flow in timed)
+
+    def known(key: str) -> list[float]:
+        return [value for flow in flows if (value := flow[key]) is not None]
+
+    total: Figures = dict.fromkeys(HEADINGS)
+    total |= {key: sum(known(key)) for key in _SUMMED}
+    total |= {key: max(known(key), default=None) for key in _WORST}
+    total["loss_percent"] = _percent(sum(known("lost")), sum(known("sent")))
+    pairs = ((flow["delay_mean_ms"], flow["received"]) for flow in flows)
+    if timed := [(mean_ms, count) for mean_ms, count in pairs if mean_ms is not None and count]:
+        total["delay_mean_ms"] = sum(ms * n for ms, n in timed) / sum(n for _, n in timed)
     return total
 
 
-def _percent(part: int, whole: int) -> float | None:
+def _percent(part: float, whole: float) -> float | None:
     return 100 * part / whole if whole else None
 
 

@@ -8,8 +8,10 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 
+from agents.requests import Request
 from agents.router import Router
 from testbed.errors import InputError, TestbedError
+from testbed.frames import LinkCounters
 from testbed.igp import CONVERGENCE_S, GATHER_S, Igp
 from testbed.pcap import PcapWriter
 from testbed.plan import Plan
@@ -71,7 +73,7 @@ class Network(Clock):
                 return False
             self.run_until(min(self.now + _READY_POLL_S, deadline_s))
 
-    def command(self, router: str, request: dict[str, Any]) -> Any:
+    def command(self, router: str, request: Request) -> Any:
         """Put a request to one agent."""
         node = self._node(router)
         if node.router is None:
@@ -83,7 +85,7 @@ class Network(Clock):
 
     def show(self, table: str, node: str | None = None) -> list[dict[str, Any]]:
         """A table's rows, from one router or from all that are running."""
-        request = {"do": "show", "table": table}
+        request: Request = {"do": "show", "table": table}
         names = self.routers if node is None else [node]
         return [row for name in names for row in self.command(name, request)]
 
@@ -121,9 +123,9 @@ class Network(Clock):
             node.start()
             node.command(self._igp.briefing())
 
-    def link_counters(self) -> dict[str, dict[str, Any]]:
+    def link_counters(self) -> dict[str, LinkCounters]:
         """For each link, the frames that it has destroyed by cause, and what each end has sent."""
-        counters = {}
+        counters: dict[str, LinkCounters] = {}
         for name, link in self._links.items():
             a, b = self._wires(link)
             sent = {link.a: list(a.load_bytes), link.b: list(b.load_bytes)}
@@ -171,7 +173,7 @@ class Network(Clock):
 
         self.at(self.now + CONVERGENCE_S, converge)
 
-    def _flood(self, request: dict[str, Any]) -> None:
+    def _flood(self, request: Request) -> None:
         for node in self._nodes.values():
             if node.router:
                 node.command(request)

@@ -6,24 +6,35 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from ipaddress import ip_address
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
-from agents.platform import LinkUse
+from agents.requests import LinkUse, Request
 from agents.router import Router
+from testbed.igp import Igp
+from testbed.plan import Plan
 from testbed.sim import ip
 from testbed.sim.wire import Wire
-
-if TYPE_CHECKING:
-    from testbed.sim.network import Network
 
 _IPV4_ETHERTYPE = b"\x08\x00"
 _SHORTEST_SLEEP_S = 1e-9  # time must move on, even if rounding leaves a timer just short of due
 
 
+class World(Protocol):
+    """What a node needs of the network around it."""
+
+    plan: Plan
+    now: float
+
+    def at(self, time_s: float, action: Callable[[], object], /) -> None: ...
+    def post(self, time_s: float, action: Callable[[Any], object], argument: Any, /) -> None: ...
+    def next_hop(self, router: str, destination: bytes) -> str | None: ...
+    def tell_igp(self, change: Callable[[Igp], bool | None]) -> None: ...
+
+
 class Node:
     """The `Platform` that a router has in virtual time."""
 
-    def __init__(self, name: str, network: Network) -> None:
+    def __init__(self, name: str, network: World) -> None:
         self.name = name
         self.router: Router | None = None
         self.wires: dict[str, Wire] = {}
@@ -52,7 +63,7 @@ class Node:
         self.router.start(now)
         self.watch_deadline()
 
-    def command(self, request: dict[str, Any]) -> Any:
+    def command(self, request: Request) -> Any:
         """Put a request to the agent, which must be running."""
         assert self.router
         answer = self.router.command(request, self._network.now)

@@ -8,8 +8,8 @@ import pytest
 
 from testbed.frames import Queue
 from testbed.lab.iproute import batch
-from testbed.lab.netem import Netem
-from testbed.lab.wiring import MiddleEnd
+from testbed.lab.links.netem import Netem
+from testbed.lab.links.wiring import MiddleEnd
 from tests.frame_samples import SAMPLES, loads_of, numbered
 from tests.live.traffic import SO_RCVBUFFORCE, SO_SNDBUFFORCE
 

@@ -7,7 +7,8 @@ import sys
 
 import pytest
 
-from tests.python_page import FIXTURE, LAB, run_with_own_scheme
+from tests.own_schemes import run_repeat, run_standby
+from tests.python_page import FIXTURE, LAB
 
 
 def users_pytest(folder, environment):
@@ -35,6 +36,18 @@ def test_without_root_the_fixture_skips_or_if_asked_fails(tmp_path):
 
 
 def test_a_scheme_from_another_package_runs_in_the_agents(tmp_path):
-    flow = run_with_own_scheme(tmp_path, f"--lab=own{os.getpid()}")
+    flow = run_repeat(tmp_path, f"--lab=own{os.getpid()}")
     assert flow["lost"] == pytest.approx(2000 * 0.2**2, abs=45)  # 8.8 is the standard deviation
     assert (flow["sent"], flow["duplicates"], flow["reordered"]) == (2000, 0, 0)
+
+
+def test_a_protection_scheme_from_another_package_signals_its_own_object(tmp_path):
+    result = run_standby(tmp_path, f"--lab=own{os.getpid()}", "--set=router_defaults.hello=100ms")
+    voice = result["flows"]["voice"]
+    assert (voice["sent"], voice["lost"], voice["duplicates"], voice["reordered"]) == (
+        4000,
+        0,
+        0,
+        0,
+    )
+    assert result["routers"]["r0"]["standby_resent"] > 0

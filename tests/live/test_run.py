@@ -13,7 +13,7 @@ from scapy.contrib.mpls import MPLS
 from scapy.utils import rdpcap
 
 import testbed
-from testbed.lab.state import Folder
+from testbed.lab.processes.state import Folder
 
 PLAIN = {"lsps.gold.recovery": "none"}
 CLEAN = PLAIN | {"links.r3-r4.loss": 0}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from agents.protection.copies import Copies
+from agents.protection.rfr.copies import Copies
 from tests.explorer.observe import observe
 from tests.explorer.promises import breaches
 from tests.explorer.scenarios import draw

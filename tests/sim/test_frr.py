@@ -128,7 +128,7 @@ def test_lsps_share_a_bypass_which_goes_with_the_last_of_them():
     network.wait_ready()
     assert len(network.show("lfib", "x")) == 2  # one for each direction
     for router in "ab":
-        for tunnel in network.routers[router].tunnels:
+        for tunnel in network.routers[router].switch.tunnels:
             tunnel.close()
     assert network.wait(5).show("lfib") == []
 

@@ -28,7 +28,7 @@ def test_an_lsps_first_packet_causes_no_signalling():
     hosts, seldom = {"h1": "a", "h2": "b"}, {"refresh": "1h"}
     network = Watched("a-b", hosts=hosts, lsps=lsps, router_defaults=seldom).wait(2)
     network.messages.clear()
-    for tunnel in network.routers["a"].tunnels:
+    for tunnel in network.routers["a"].switch.tunnels:
         tunnel.send(network.datagram())
     assert network.wait(2).times("a>b", PATH) == []
     assert len(network.received["h2"]) == 100

@@ -2,7 +2,7 @@
 
 import pytest
 
-from agents.protection.one_plus_one import Window
+from agents.protection.one_plus_one.scheme import Window
 from tests.sim.schemes import NOTHING_AMISS, damage, event, gold, simulate, two_paths
 from tests.sim.signalling import Watched
 
@@ -120,7 +120,7 @@ def test_the_numbers_wrap_round_during_a_failure(protection):
     scenario = two_paths()
     scenario["lsps"]["gold"]["protection"] = protection
     network = Watched(**scenario)
-    network.routers["w0"].tunnels[0].sent = 2**28 - 110
+    network.routers["w0"].switch.tunnels[0].sent = 2**28 - 110
     network.wait_ready()
     network.flow(300).wait(0.12).link("w2-w3", "blackhole")
     assert network.wait(1).numbers() == list(range(300))

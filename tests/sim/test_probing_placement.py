@@ -4,7 +4,7 @@ from ipaddress import ip_address
 
 import pytest
 
-from agents.forwarding import classifier
+from agents.tunnels import classifier
 from testbed.errors import InputError
 from testbed.sim.ip import UdpSocket
 from tests.bottleneck import PERSISTENT, Bottleneck, Stream
@@ -94,7 +94,7 @@ def test_a_full_table_forgets_the_connection_that_was_used_least_lately(monkeypa
     for port in range(1001, 1031):
         net.open(1000)
         net.open(port)
-    table = net.routers["west"].classifier.connections()
+    table = net.routers["west"].switch.classifier.connections()
     assert len(table) <= 10 and {1000, 1030} <= {c.source_port for c in table}
     assert {c.source for c in table} == {ip_address("198.19.0.2").packed}
 

@@ -2,10 +2,8 @@
 
 import re
 
-import pytest
-
 import testbed
-from tests.python_page import COMPARING, LOADING, PAGE, run_with_own_scheme
+from tests.python_page import COMPARING, LOADING, PAGE
 
 
 def test_the_page_names_the_whole_public_api():
@@ -23,11 +21,3 @@ def test_reading_saved_packets(capsys, monkeypatch, tmp_path):
     exec(LOADING, {})
     first_s = float(re.search(r"left at ([\d.]+) s", capsys.readouterr().out)[1])
     assert 1.51 - 0.025 < first_s < 1.51  # it was on its way at the cut
-
-
-@pytest.mark.parametrize(("copies", "spread"), [(1, 60), (3, 13)])
-def test_a_scheme_from_another_package_takes_its_options(tmp_path, copies, spread):
-    options = f"--set=lsps.gold.options={{copies: {copies}}}"
-    flow = run_with_own_scheme(tmp_path, "--engine=sim", options)
-    assert flow["lost"] == pytest.approx(2000 * 0.2**copies, abs=spread)
-    assert (flow["duplicates"], flow["reordered"]) == (0, 0)

@@ -262,10 +262,10 @@ def test_only_a_downstream_router_of_the_lsp_is_served():
     network = Watched(**scenario)
     network.wait_ready()
     network.flow(5).wait(0.05)
-    lsp = network.routers["r1"].tunnels[0].legs[0].current
+    lsp = network.routers["r1"].switch.tunnels[0].legs[0].current
     for asker, hits in (("stranger", 0), ("r1", 0), ("r3", 1)):
         peer = Peer(network, asker, "r2")
-        request = GReq(lsp.session, lsp.sender.lsp_id, 1, peer.address, (2,))
+        request = GReq(lsp.session, lsp.lsp_id, 1, peer.address, (2,))
         hello = Message(MessageType.HELLO, (o.HelloRequest(1, 0), request)).encode()
         packet = ip.Datagram(peer.address, network.plan.addresses["r2"], ip.RSVP, hello).encode()
         network.routers["r2"].receive_rsvp(packet, asker, network.now)

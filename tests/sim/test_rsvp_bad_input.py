@@ -9,7 +9,6 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from agents.config import TunnelConfig
-from agents.rsvp.tunnel import Tunnel
 from agents.wire import ip
 from agents.wire.rsvp import Message
 from tests.sim.signalling import HELLO, PATH, Watched, gold
@@ -43,7 +42,10 @@ def busy(schemes):
 
 def carries_a_new_tunnel(net):
     """RSVP trusts its neighbours, so the LSP that the damage was about may be beyond help."""
-    tunnel, packet = Tunnel(net.routers["a"].speaker, TunnelConfig("new", 77, "d")), net.datagram()
+    tunnel, packet = (
+        net.routers["a"].switch.make_tunnel(TunnelConfig("new", 77, "d")),
+        net.datagram(),
+    )
     tunnel.reconsider()
     net.wait(0.2)
     tunnel.send(packet)

@@ -8,7 +8,6 @@ import pytest
 
 from agents.config import TunnelConfig
 from agents.forwarding.lfib import Entry
-from agents.rsvp.tunnel import Tunnel
 from agents.wire import mpls
 from tests.sim.signalling import (
     FOREIGN,
@@ -109,9 +108,11 @@ def test_a_router_that_runs_out_of_labels_says_so_and_then_reuses_freed_ones(sho
 def test_a_torn_down_lsp_is_freed_before_its_state_would_have_timed_out():
     slow = {"refresh": "60s"}
     net = Watched("a-b b-c", router_defaults=slow, hosts={"h1": "a", "h2": "c"})
-    tunnel = Tunnel(net.routers["a"].speaker, TunnelConfig("gold", 1, "c"))
+    tunnel = net.routers["a"].switch.make_tunnel(TunnelConfig("gold", 1, "c"))
     tunnel.reconsider()
-    lsps = [weakref.ref(lsp) for router in net.wait(1).routers.values() for lsp in router.speaker]
+    lsps = [
+        weakref.ref(lsp) for router in net.wait(1).routers.values() for lsp in router.speaker.lsps()
+    ]
     tunnel.close()
     net.wait(3)
     gc.collect()
@@ -124,9 +125,9 @@ def holdings(net):
         name: (
             len(router.node.lfib.entries),
             len(router.speaker.sessions),
-            len(router.speaker.bindings.termini),
+            len(router.switch.bindings.termini),
             len(router.node.clock),
-            len(router.node.te.listeners),
+            len(router.node.te._listeners),
             sum(row["reserved_mbit"] for row in net.show("neighbors", name)),
         )
         for name, router in net.routers.items()
@@ -151,11 +152,11 @@ def test_nothing_is_left_after_many_set_ups_and_tear_downs(count, loss, schemes)
     hosts = {"h1": "a", "h2": "c"}
     net = Watched("a-b b-c c-d d-a", link_defaults=link, router_defaults=QUIET, hosts=hosts)
     for router, name in product(net.routers.values(), schemes.values()):
-        router.speaker.bindings.scheme(name)  # a router keeps each scheme that it has met
+        router.switch.schemes.named(name)  # a router keeps each scheme that it has met
     before, came_up = holdings(net.wait(1)), 0
     for number in range(count):
         config = TunnelConfig("gold", number % 7, "c", bandwidth_bps=1e5, **schemes)
-        tunnel = Tunnel(net.routers["a"].speaker, config)
+        tunnel = net.routers["a"].switch.make_tunnel(config)
         tunnel.reconsider()
         net.wait(0.5 if loss else 0.03)
         tunnel.send(net.datagram())

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agents.config import Fec, TunnelConfig
-from agents.forwarding.classifier import Classifier
+from agents.tunnels.classifier import Classifier
 from agents.wire.ip import Connection
 
 SOURCES, DESTINATIONS = ("198.19.0.2", "198.19.0.6"), ("198.19.0.10", "198.19.0.14")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from topologies.errors import ScenarioError
 from topologies.importers.convert import convert
-from topologies.loader import load
+from topologies.reading.loader import load
 
 # One network in every format. A quarter of the Earth's 40,030 km is 50.04 ms of fibre.
 TRIANGLES = {

@@ -1,20 +1,24 @@
 """What a run asks of a probing ingress, and what it makes of the answers."""
 
+from types import SimpleNamespace
+
 from testbed.experiment.flows import plan_flows
+from testbed.experiment.ledger import Ledger
 from testbed.experiment.placement import Placement, forecast, place
 from testbed.plan import Plan
-from topologies.loader import load
+from topologies.reading.loader import load
 
 
-class Ingress:
-    """Stands in for the Ledger, and gives one answer to everything."""
+class Ingress(Ledger):
+    """The ledger of an engine that gives one answer to everything."""
 
     def __init__(self, answer, overrides=()):
-        self.plan = Plan(load("choice", overrides))
-        self.flows = {flow.name: flow for flow in plan_flows(self.plan)}
+        plan = Plan(load("choice", overrides))
+        super().__init__(SimpleNamespace(plan=plan, command=self.command))
+        self.flows = {flow.name: flow for flow in plan_flows(plan)}
         self.answer, self.requests = answer, []
 
-    def ask(self, router, request):
+    def command(self, router, request):
         self.requests.append(request)
         return self.answer
 

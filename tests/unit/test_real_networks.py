@@ -9,8 +9,8 @@ from testbed.loading import load_scenario
 from topologies import att
 from topologies.importers.convert import convert
 from topologies.importers.sources import read_topology, topohub_files
-from topologies.loader import BUNDLED, load
-from topologies.remarks import remarks
+from topologies.reading.loader import BUNDLED, load
+from topologies.reading.remarks import remarks
 
 # Nodes and edges, as each file's publisher counts them.
 SIZES = {

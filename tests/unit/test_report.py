@@ -14,7 +14,7 @@ from testbed.report.comparison import Run
 from testbed.report.prediction import prediction_plot
 from testbed.report.runs import write_report
 from testbed.report.topology import topology_plot
-from topologies.loader import load
+from topologies.reading.loader import load
 
 MARKUP = "<script>alert(1)</script>$\\frac$"
 

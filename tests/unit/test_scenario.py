@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from topologies import schema
 from topologies.errors import ScenarioError
-from topologies.loader import bundled_names, load
-from topologies.remarks import remarks
+from topologies.reading.loader import bundled_names, load
+from topologies.reading.remarks import remarks
 
 LAB = """\
 version: 1   # Cáceres

@@ -13,7 +13,7 @@ from testbed.sim import ip
 from testbed.sim.clock import Clock
 from testbed.sim.wire import Wire
 from tests.frame_samples import SAMPLES, numbered
-from topologies.loader import load
+from topologies.reading.loader import load
 
 FRAME = bytes(1000)  # a millisecond at 8 Mbit/s
 

@@ -12,7 +12,7 @@ from testbed.experiment.live.segments import Reassembly
 from testbed.experiment.metrics import flow_figures
 from testbed.plan import Plan
 from testbed.sim.clock import Clock
-from topologies.loader import load
+from topologies.reading.loader import load
 
 
 def planned(duration="1s", overrides=(), **settings):

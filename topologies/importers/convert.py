@@ -14,7 +14,7 @@ from topologies.importers.network import Span, build_network
 from topologies.importers.sources import read_topology
 from topologies.importers.topology import Node
 from topologies.importers.traffic import PACKET_BYTES, Demand, choose_demands
-from topologies.loader import load
+from topologies.reading.loader import load
 from topologies.schema import VERSION, Scenario
 
 

@@ -10,7 +10,7 @@ from topologies import limits
 from topologies.errors import ScenarioError, suggest
 from topologies.importers import graphs, markup, sndlib
 from topologies.importers.topology import Topology
-from topologies.text import read_text
+from topologies.reading.text import read_text
 
 _FORMATS = "give GraphML, GML, SNDlib (XML or native) or node-link JSON"
 

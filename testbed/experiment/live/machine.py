@@ -6,6 +6,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from testbed.experiment.fidelity import MachineLoad
+
 
 @dataclass(frozen=True)
 class MachineCounters:
@@ -30,7 +32,7 @@ class MachineCounters:
             backlog_drops=sum(int(row[1], 16) for row in _table("/proc/net/softnet_stat")),
         )
 
-    def since(self, before: MachineCounters) -> dict[str, float | None]:
+    def since(self, before: MachineCounters) -> MachineLoad:
         """What happened between two readings. The shares are None if no tick passed."""
         ticks = self.ticks - before.ticks
         idle, stolen = self.idle_ticks - before.idle_ticks, self.stolen_ticks - before.stolen_ticks

@@ -12,8 +12,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from agents.linux.health import HealthReport
 from agents.linux.process import enter_namespace
-from testbed.experiment.fidelity import judge
+from testbed.experiment.fidelity import SourceRates, judge
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.live.machine import MachineCounters
 from testbed.experiment.live.tcp import TcpTraffic
@@ -56,8 +57,9 @@ class LiveStage:
         self._workers: dict[str, Worker] = {}
         self._origin_s = 0.0
         self._machine_before = MachineCounters.read()
-        self._load: dict[str, Any] = {}
-        self._hosts_health: dict[str, Any] = {}
+        self._load = self._machine_before.since(self._machine_before)
+        self._played_s = 0.0
+        self._hosts_health: dict[str, HealthReport] = {}
 
     @property
     def now(self) -> float:
@@ -90,7 +92,7 @@ class LiveStage:
     def flows_ended(self) -> None:
         """The load is read now, as the quiet time that follows would flatter it."""
         self._load = MachineCounters.read().since(self._machine_before)
-        self._load["played_s"] = round(self.now - self._origin_s + _HEAD_START_S, 3)
+        self._played_s = round(self.now - self._origin_s + _HEAD_START_S, 3)
 
     def tally(self) -> Tally:
         return Tally.total(list(self._call("tally").values()))
@@ -113,6 +115,7 @@ class LiveStage:
         return judge(
             {
                 **self._load,
+                "played_s": self._played_s,
                 **self.engine.health(),
                 "hosts": self._hosts_health,
                 "event_lateness_ms": round(event_lateness_s * 1e3, 3),
@@ -132,7 +135,7 @@ class LiveStage:
         return socket.socket(family, kind, protocol)
 
 
-def _rates(plan: FlowPlan, measured: Measured) -> dict[str, Any]:
+def _rates(plan: FlowPlan, measured: Measured) -> SourceRates:
     """What a source was to send and what it did. TCP sets its own rate, so has none offered."""
     sent_mbit = len(measured.records.sent_s) * plan.flow.size_bytes * 8e-6
     return {

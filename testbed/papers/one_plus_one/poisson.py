@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import lfilter
 
-from agents.protection.one_plus_one import Window
+from agents.protection.one_plus_one.scheme import Window
 from testbed.papers.form import Figure, Panel, Row, Series
 from testbed.papers.trials import Trials
 

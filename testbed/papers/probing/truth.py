@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from testbed.experiment.result import Result
 from testbed.papers.probing.network import Bottleneck, service_s
-from topologies.loader import load
+from topologies.reading.loader import load
 
 Floats = NDArray[np.float64]
 

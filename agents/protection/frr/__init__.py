@@ -1,0 +1,1 @@
+"""Fast reroute (RFC 4090): each router keeps a bypass round the next."""

@@ -1,0 +1,1 @@
+"""Packet 1+1 and hitless: each packet is sent on two disjoint LSPs."""

@@ -1,0 +1,123 @@
+"""What a router answers: the rows of `show`, and the replies to a run's questions.
+
+All of it is fit for JSON. `show` adds the key `router` to each row.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TypedDict
+
+Row = Mapping[str, object]
+"""A row of any table. A scheme may make up its own."""
+Counters = dict[str, int | dict[str, int]]
+"""Counts by name. Schemes add their own, so the names are open."""
+
+
+class LspRow(TypedDict):
+    """One direction of an LSP, at its ingress. Its schemes may add keys."""
+
+    lsp: str
+    direction: str
+    state: str
+    ready: bool
+    """Nothing more is awaited of its set-up."""
+    placeable: bool
+    """It is up, or something is being done that may bring it up."""
+    path: list[str]
+    backup: list[str]
+    protection: str
+    recovery: str
+    protected: bool
+    reason: str
+
+
+def absent_lsp(reason: str) -> LspRow:
+    """What stands in for the row of an ingress that has given none."""
+    return LspRow(
+        lsp="",
+        direction="",
+        state="down",
+        ready=False,
+        placeable=True,
+        path=[],
+        backup=[],
+        protection="none",
+        recovery="none",
+        protected=False,
+        reason=reason,
+    )
+
+
+class LfibRow(TypedDict):
+    """What is done with the frames of one label."""
+
+    lsp: str
+    direction: str
+    role: str
+    action: str
+    out_label: int | None
+    bypass_label: int | None
+    next_hop: str | None
+
+
+class NeighbourRow(TypedDict):
+    neighbor: str
+    address: str
+    state: str
+    carrier: bool
+    hello_ms: float
+    last_heard_ms: float | None
+
+
+class OamRow(TypedDict):
+    lsp: str
+    direction: str
+    end: str
+    sent: int
+    received: int
+    lost: int
+    lost_before_repair: int | None
+    one_way_ms: float | None
+    round_trip_ms: float | None
+
+
+class EventRow(TypedDict):
+    time: float
+    event: str
+    lsp: str | None
+    direction: str | None
+    detail: str
+    path: list[str]
+
+
+class Expected(TypedDict):
+    """What probing expects a flow to get."""
+
+    goodput_mbit: float
+    delay_ms: float
+
+
+class ForecastRow(Expected):
+    lsp: str
+
+
+class Placed(TypedDict, total=False):
+    """The answer to `place` and to `lookup`."""
+
+    lsp: str | None
+    predicted: Expected | None
+    refused: str
+
+
+class Held(TypedDict):
+    packets: int
+    """Those that wait inside the agent."""
+    delayed_ago_s: float | None
+    """How long ago a repair's message last waited for its turn, if one ever did."""
+
+
+class Wait(TypedDict):
+    """How long the asker must allow for something."""
+
+    seconds: float

@@ -1,0 +1,186 @@
+"""The traffic-engineering database: the network as the IGP last described it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
+
+from agents.config import (
+    CORE_MTU,
+    DEAD_INTERVALS,
+    UNLIMITED_RATE_BPS,
+    TeLink,
+    TeRouter,
+    hello_interval_s,
+)
+
+Route = tuple[str, ...]
+"""Routers by name, in order."""
+Hop = tuple[str, str]
+
+ROUNDING = 1 + 1e-6
+"""Bandwidth travels as a 32-bit float, so a link that is booked exactly full may seem over."""
+MESSAGE_BITS = 2000
+"""About the size of a Path or a Resv."""
+
+
+class TeDatabase:
+    """agents.scheme.Topology says what its figures for a route mean.
+
+    Its indexes are built when first needed: most routers of a large lab compute few paths.
+    """
+
+    def __init__(self, routers: Mapping[str, TeRouter], links: Sequence[TeLink]) -> None:
+        self.routers = routers
+        self.down: set[Hop] = set()
+        """Both directions of each link that either end has lost."""
+        self._listeners: list[Callable[[], object]] = []
+        self._lsp_counts: dict[Hop, int] = {}
+        """How many LSPs leave by each link, as its router last advertised."""
+        self._bypasses: dict[Hop, Mapping[Route, int]] = {}
+        """For each link that has failed: how many of them take each bypass."""
+        self._diverted: Counter[Hop] = Counter()
+        self._links = links
+
+    @cached_property
+    def neighbours(self) -> dict[str, dict[str, TeLink]]:
+        table: dict[str, dict[str, TeLink]] = {name: {} for name in self.routers}
+        for link in self._links:
+            table[link.a][link.b] = table[link.b][link.a] = link
+        return table
+
+    @cached_property
+    def owners(self) -> dict[str, str]:
+        """The router that has each address."""
+        table = {router.address: name for name, router in self.routers.items()}
+        for link in self._links:
+            table[link.a_address], table[link.b_address] = link.a, link.b
+        return table
+
+    def update(self, down: Iterable[Sequence[str]], changed: Iterable[TeLink]) -> None:
+        self.down = {hop for a, b in down for hop in ((a, b), (b, a))}
+        for link in changed:
+            self.neighbours[link.a][link.b] = self.neighbours[link.b][link.a] = link
+        for listener in list(self._listeners):
+            listener()
+
+    def watch(self, listener: Callable[[], object]) -> None:
+        self._listeners.append(listener)
+
+    def unwatch(self, listener: Callable[[], object]) -> None:
+        self._listeners.remove(listener)
+
+    def lsps_on(self, hop: Hop) -> tuple[int, Mapping[Route, int]]:
+        """How many LSPs leave by a link, and how many of them take each bypass instead."""
+        return self._lsp_counts.get(hop, 0), self._bypasses.get(hop, {})
+
+    def note_lsps(self, hop: Hop, count: int, bypassed: Mapping[Route, int]) -> None:
+        """Replace what `lsps_on` gives."""
+        self._lsp_counts[hop] = count
+        if bypassed != self._bypasses.get(hop, {}):
+            for lsps, sign in ((self._bypasses.pop(hop, {}), -1), (bypassed, 1)):
+                for route, inside in lsps.items():
+                    self._diverted.update(dict.fromkeys(pairwise(route), sign * inside))
+            if bypassed:
+                self._bypasses[hop] = bypassed
+
+    def interface(self, router: str, neighbour: str) -> str:
+        """The address of `router` on its link to `neighbour`."""
+        link = self.neighbours[router][neighbour]
+        return link.a_address if link.a == router else link.b_address
+
+    def hop_from(self, address: str) -> Hop | None:
+        """The link that leaves by the interface with that address."""
+        router = self.owners.get(address, "")
+        peers = self.neighbours.get(router, ())
+        return next(((router, n) for n in peers if self.interface(router, n) == address), None)
+
+    def names(self, addresses: Iterable[str]) -> Route:
+        return tuple(dict.fromkeys(self.owners[a] for a in addresses if a in self.owners))
+
+    def links(self, route: Route) -> list[TeLink]:
+        """A route that was recorded through a bypass has a step with no link, which is left out."""
+        return [link for a, b in pairwise(route) if (link := self.neighbours[a].get(b))]
+
+    def has_way_round(self, start: str, neighbour: str, target: str) -> bool:
+        reached, frontier = {start, *({neighbour} - {target})}, [start]
+        while frontier and target not in reached:
+            router = frontier.pop()
+            for peer in self.neighbours[router].keys() - reached:
+                if (router, peer) not in self.down and (router, peer) != (start, neighbour):
+                    reached.add(peer)
+                    frontier.append(peer)
+        return target in reached
+
+    def delay_s(self, route: Route) -> float:
+        return sum(link.delay_s for link in self.links(route))
+
+    def hello_s(self, router: str, neighbour: str) -> float:
+        """It is longer on a slow link."""
+        settings = self.routers[router]
+        rate_bps = self.rate_bps((router, neighbour))
+        return hello_interval_s(settings.hello_s, settings.hello_is_set, rate_bps)
+
+    def silence_s(self, hop: Hop) -> float:
+        """After this a neighbour is lost. Jitter can bring one Hello early and the next late."""
+        return DEAD_INTERVALS * self.hello_s(*hop) + 2 * self.jitter_s(hop)
+
+    def detection_s(self, route: Route) -> float:
+        times_s = (self.silence_s(hop) + self.delay_s(hop) for hop in pairwise(route))
+        return max(times_s, default=0.0)
+
+    def signalling_s(self, route: Route) -> float:
+        return sum(
+            MESSAGE_BITS * (self._crossing(a, b) + self._crossing(b, a)) / rate_bps
+            for a, b in self._travelled(route)
+            if (rate_bps := self.neighbours[a][b].rate_bps)
+        )
+
+    def bypasses_round(self, router: str) -> list[Route]:
+        """Those that are in use in place of any of its links."""
+        return [
+            route for hop, inside in self._bypasses.items() if router in hop for route in inside
+        ]
+
+    def jitter_s(self, route: Route) -> float:
+        return sum(link.jitter_s for link in self.links(route))
+
+    def overtaken_s(self, route: Route) -> float:
+        """Each later link widens the gap."""
+        jitter_s = self.jitter_s(route)
+        return 2 * (jitter_s + self.frames_s(route)) if jitter_s else 0.0
+
+    def queueing_s(self, route: Route) -> float:
+        return sum(8 * k.queue_bytes / k.rate_bps for k in self.links(route) if k.rate_bps)
+
+    def frames_s(self, route: Route) -> float:
+        return sum(8 * CORE_MTU / k.rate_bps for k in self.links(route) if k.rate_bps)
+
+    def slowest_s(self, route: Route) -> float:
+        return self.delay_s(route) + self.jitter_s(route) + self.queueing_s(route)
+
+    def fair_rate_bps(self, route: Route) -> float:
+        shares_bps = (
+            self.rate_bps(hop) / (self._crossing(*hop) or 1) for hop in self._travelled(route)
+        )
+        return min(shares_bps, default=UNLIMITED_RATE_BPS)
+
+    def rate_bps(self, route: Route) -> float:
+        return min(
+            (k.rate_bps for k in self.links(route) if k.rate_bps), default=UNLIMITED_RATE_BPS
+        )
+
+    def _crossing(self, a: str, b: str) -> int:
+        return self._lsp_counts.get((a, b), 0) + self._diverted[a, b]
+
+    def _travelled(self, route: Route) -> list[Hop]:
+        """The links of a route, and of the bypasses that its frames take."""
+        hops = [(a, b) for a, b in pairwise(route) if b in self.neighbours[a]]
+        for (start, lost), inside in self._bypasses.items():
+            ahead = route[route.index(start) + 1 :] if start in route else ()
+            for bypass in inside:
+                if bypass[-1] in ahead and ahead[0] in (lost, bypass[-1]):
+                    hops += pairwise(bypass)
+        return list(dict.fromkeys(hops))

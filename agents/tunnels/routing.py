@@ -1,0 +1,267 @@
+"""Which route each LSP of a tunnel should take, or why there is none."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+from agents.scheme import Leg, Lsp, Scheme, Tunnel
+from agents.te import cspf
+from agents.te.database import Hop, Route, TeDatabase
+from agents.te.room import Claim, Room
+from agents.wire.objects import ErrorSpec
+
+_CANDIDATE_PATHS = 8
+_ROUNDING_S = 1e-9
+
+
+class NoPath(Exception):
+    """Its text is the reason, as `status` shows it."""
+
+
+class Waiting(NoPath):
+    """Whether there is a path is for the other direction to say."""
+
+
+class Obstacle(NamedTuple):
+    """Why a link cannot be used."""
+
+    until_s: float
+    reason: str
+    failure: bool
+    """The link is broken, as opposed to full."""
+
+
+class Routing:
+    """A given path comes first, then one that is kept, then a computed one."""
+
+    def __init__(
+        self,
+        tunnel: Tunnel,
+        schemes: Sequence[Scheme],
+        te: TeDatabase,
+        room: Room,
+        reconsider: Callable[[], object],
+        reroutes: bool,
+    ) -> None:
+        self.given: tuple[Route, Route] = (tunnel.config.path, tunnel.config.backup)
+        self._kept: list[Route] = [(), ()]
+        """Where each leg last came up. A scheme that does not reroute waits for that route."""
+        self._obstacles: dict[Hop, Obstacle] = {}
+        """What PathErrs have taught, until the IGP has had time to."""
+        self._full: dict[str, None] = {}
+        """The reasons of the links that the last search found full."""
+        self._tunnel = tunnel
+        self._schemes = schemes
+        self._config = tunnel.config
+        self._node = tunnel.node
+        self._te = te
+        self._room = room
+        self._reconsider = reconsider
+        """Called when a link that was full may have room."""
+        self._reroutes = reroutes
+
+    @property
+    def awaits_room(self) -> bool:
+        """It will look for a better route once a refusal is forgotten."""
+        return self._reroutes and not all(o.failure for o in self._obstacles.values())
+
+    def keep(self, leg: int, route: Route) -> None:
+        """That leg is up on that route."""
+        self._kept[leg] = route
+
+    def avoid(self, hop: Hop, obstacle: Obstacle) -> None:
+        self._obstacles[hop] = obstacle
+
+    def forget_obstacles(self) -> float:
+        """Those whose time is up. Returns when the next one's will be."""
+        now = self._node.clock.now
+        self._obstacles = {hop: o for hop, o in self._obstacles.items() if o.until_s > now}
+        return min((obstacle.until_s for obstacle in self._obstacles.values()), default=math.inf)
+
+    def topology_changed(self) -> None:
+        for hop in self._te.down.intersection(self._obstacles):
+            del self._obstacles[hop]  # from here on the IGP will say when it is back
+
+    def choose(self, leg: int) -> Route:
+        """The route for the working LSP (0) or its backup (1). Raises NoPath."""
+        given = self.given[leg]
+        self._full.clear()
+        if not self._reroutes and self._meets_other_leg(leg, self._kept[leg]):
+            self._kept[leg] = ()
+        for route in (given, () if self._reroutes else self._kept[leg]):
+            if not route:
+                continue
+            obstacles = filter(None, map(self._obstacle, pairwise(route)))
+            obstacle = max(obstacles, key=lambda found: found.failure, default=None)
+            if obstacle is None:
+                return route
+            # Only a failure moves an LSP off a given path, and only a full link off any other.
+            if not (self._reroutes if obstacle.failure else route is not given):
+                raise NoPath(obstacle.reason)
+            if route is not given:
+                self._kept[leg] = ()
+        return self._compute(leg)
+
+    def claim(self) -> None:
+        """Keep this router's other tunnels off the bandwidth that the legs hold or ask for."""
+        config = self._config
+        if config.bandwidth_bps:
+            routes = [lsp.route for leg in self._tunnel.legs for lsp in leg.lsps]
+            routes += [route[::-1] for route in routes if config.bidirectional]
+            hops = frozenset(hop for route in routes for hop in pairwise(route))
+            self._room.claim(self, Claim(hops, config.hold_priority, config.bandwidth_bps))
+
+    def close(self) -> None:
+        self._room.stop_waiting(self._reconsider)
+        self.claim()
+
+    def refused(self, lsp: Lsp, error: ErrorSpec) -> None:
+        """A router has no room for that LSP."""
+
+    def take_better_pair(self, leg: int) -> bool:
+        """Aim for other routes, if this leg has none only because the other took the wrong one."""
+        config = self._config
+        if any(self.given) or self._kept[leg] or not self._kept[1 - leg]:
+            return False
+        ends = (self._node.name, *config.via, config.egress)
+        pair = [route for route in self._pair(ends, self._cost(weighted=False)) if route]
+        if len(pair) < 2 or not self._is_quick_enough(*pair) or self._kept[1 - leg] in pair:
+            return False
+        self._kept = pair
+        return True
+
+    def _has_room(self, a: str, b: str) -> bool:
+        config = self._config
+        hops = ((a, b), (b, a))[: 1 + config.bidirectional]
+        return all(
+            self._room.fits(self, h, config.bandwidth_bps, config.setup_priority) for h in hops
+        )
+
+    def _obstacle(self, hop: Hop) -> Obstacle | None:
+        (a, b), node = hop, self._node
+        if not node.link_works(a, b):
+            return Obstacle(math.inf, f"link {a}-{b} is down", True)
+        if self._config.bandwidth_bps > (self._te.neighbours[a][b].rate_bps or math.inf):
+            return Obstacle(math.inf, f"link {a}-{b} is slower than its bandwidth", False)
+        learnt = self._obstacles.get(hop)
+        if learnt and learnt.failure and learnt.until_s > node.clock.now:
+            return learnt
+        if self._config.bandwidth_bps and not self._has_room(a, b):
+            self._room.wait(self._reconsider)
+            learnt = Obstacle(math.inf, f"link {a}-{b}: no bandwidth", False)
+        if learnt is None or learnt.until_s <= node.clock.now:
+            return None
+        self._full[learnt.reason] = None
+        return learnt
+
+    def _compute(self, leg: int) -> Route:
+        ends = (self._node.name, *self._config.via, self._config.egress)
+        in_use = (x.current.route for x in self._other_legs(leg) if x.current)
+        other = next(in_use, ()) or self.given[1 - leg] or self._kept[1 - leg]
+        too_slow: list[Route] = []
+        for route in filter(None, self._candidates(leg, ends, other)):
+            if self._is_quick_enough(route):
+                return route
+            too_slow.append(route)
+        raise NoPath(self._explain(leg, too_slow))
+
+    def _candidates(self, leg: int, ends: Route, other: Route) -> Iterator[Route | None]:
+        """The best first: a scheme's preference gives way to `max_delay`, and so does a backup."""
+        costs = self._cost(weighted=True), self._cost(weighted=False)
+        if other and len(self._tunnel.legs) > 1:
+            stops = ends if leg == 0 else (ends[0], ends[-1])
+            yield from (self._partner(other, stops, cost) for cost in costs)
+            # Any path is better than none, if the other leg cannot have its own.
+            if self._tunnel.legs[1 - leg].lsps or not any(map(self._obstacle, pairwise(other))):
+                return
+        elif len(self._tunnel.legs) > 1:
+            yield from (self._pair(ends, cost)[leg] for cost in costs)
+        if leg == 0:
+            yield from (cspf.through(self._te, ends, cost) for cost in costs)
+
+    def _meets_other_leg(self, leg: int, route: Route) -> bool:
+        others = (lsp for other in self._other_legs(leg) for lsp in other.lsps)
+        links = set(map(frozenset, pairwise(route)))
+        return any(frozenset(hop) in links for lsp in others for hop in pairwise(lsp.route))
+
+    def _other_legs(self, leg: int) -> list[Leg]:
+        return [other for index, other in enumerate(self._tunnel.legs) if index != leg]
+
+    def _is_quick_enough(self, *routes: Route) -> bool:
+        most_s = (self._config.max_delay_s or math.inf) + _ROUNDING_S
+        return all(self._te.delay_s(route) <= most_s for route in routes)
+
+    def _cost(self, weighted: bool) -> cspf.Cost:
+        excluded, tunnel = set(self._config.exclude), self._tunnel
+
+        def cost(a: str, b: str) -> float:
+            if excluded and not excluded.isdisjoint((a, b, f"{a}-{b}", f"{b}-{a}")):
+                return math.inf
+            if self._obstacle((a, b)):
+                return math.inf
+            delay_s = self._te.neighbours[a][b].delay_s + cspf.HOP_COST_S
+            for scheme in self._schemes if weighted else ():
+                delay_s *= scheme.router_cost(tunnel, b)
+            return delay_s
+
+        return cost
+
+    def _partner(self, route: Route, stops: Route, cost: cspf.Cost) -> Route | None:
+        """A path that is disjoint from `route`: in its routers, or failing that in its links."""
+        for share_routers in (False, True):
+            apart = cspf.apart_from(route, cost, share_routers)
+            if partner := cspf.through(self._te, stops, apart):
+                if len(stops) > 2 or self._rank((route, partner)) is None:
+                    return partner
+                others = cspf.alternatives(self._te, stops[0], stops[-1], apart)
+                allowed = filter(self._is_quick_enough, islice(others, _CANDIDATE_PATHS))
+                return min(allowed, key=lambda p: self._order((route, p)), default=partner)
+        return None
+
+    def _pair(self, stops: Route, cost: cspf.Cost) -> tuple[Route | None, Route | None]:
+        te, source, target = self._te, stops[0], stops[-1]
+        if len(stops) > 2:
+            route = cspf.through(te, stops, cost)
+            return route, route and self._partner(route, (source, target), cost)
+        pair = cspf.disjoint_pair(te, source, target, cost)
+        if pair is None:
+            return cspf.disjoint_pair(te, source, target, cost, share_routers=True) or (None, None)
+        if self._rank(pair) is None and self._is_quick_enough(*pair):
+            return pair
+        pairs = [pair]
+        for route in islice(cspf.alternatives(te, source, target, cost), _CANDIDATE_PATHS):
+            others = cspf.alternatives(te, source, target, cspf.apart_from(route, cost))
+            pairs += [(route, other) for other in islice(others, _CANDIDATE_PATHS)]
+        allowed = [both for both in pairs if self._is_quick_enough(*both)]
+        one, other = sorted(min(allowed or pairs, key=self._order), key=te.delay_s)
+        return one, other
+
+    def _rank(self, pair: tuple[Route, Route]) -> float | None:
+        delays_s = (self._te.delay_s(pair[0]), self._te.delay_s(pair[1]))
+        ranks = (scheme.pair_cost(delays_s) for scheme in self._schemes)
+        return next((rank for rank in ranks if rank is not None), None)
+
+    def _order(self, pair: tuple[Route, Route]) -> tuple[float, float]:
+        return round(self._rank(pair) or 0.0, 9), sum(map(self._te.delay_s, pair))
+
+    def _explain(self, leg: int, too_slow: list[Route]) -> str:
+        config, now = self._config, self._node.clock.now
+        alone = len(self._tunnel.legs) == 1 or (leg == 0 and not (self.given[1] or self._kept[1]))
+        path = "path" if alone else "disjoint path"
+        if too_slow:
+            least_ms = 1e3 * min(map(self._te.delay_s, too_slow))
+            return f"the quickest {path} takes {least_ms:g} ms, which is more than its max_delay"
+        limits = list(self._full)[:3]
+        limits += [o.reason for o in self._obstacles.values() if o.failure and o.until_s > now]
+        limits += [f"link {a}-{b} is down" for a, b in sorted(self._te.down) if a < b][:3]
+        if config.bandwidth_bps:
+            limits.append(f"it needs {config.bandwidth_bps / 1e6:g} Mbit/s")
+        if config.exclude:
+            limits.append(f"it excludes {', '.join(config.exclude)}")
+        if config.via:
+            limits.append(f"it must pass {', '.join(config.via)}")
+        reason = f"no {path} from {self._node.name} to {config.egress}"
+        return f"{reason} ({'; '.join(limits)})" if limits else reason

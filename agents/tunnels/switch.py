@@ -1,0 +1,114 @@
+"""All the tunnels that begin, pass or end at one router. Schemes see it as their Speaker."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+from agents import scheme
+from agents.config import TunnelConfig
+from agents.rsvp.speaker import Speaker
+from agents.te.room import Room
+from agents.tunnels.binding import Binding
+from agents.tunnels.bindings import Bindings
+from agents.tunnels.classifier import Classifier
+from agents.tunnels.follower import Follower
+from agents.tunnels.pace import Pace
+from agents.tunnels.schemes import Schemes
+from agents.tunnels.terminus import Terminus
+from agents.tunnels.tunnel import Tunnel
+from agents.wire import icmp, ip, mpls
+from agents.wire.errors import Malformed
+from agents.wire.objects import Session
+from agents.wire.private import Treat
+
+T = TypeVar("T")
+
+
+class Switch:
+    def __init__(self, speaker: Speaker, take_rsvp: Callable[[bytes], object]) -> None:
+        node = self._node = speaker.node
+        self._speaker = speaker
+        self._shared: dict[object, Any] = {}
+        self._set_ups = Pace(node.clock)
+        self.take_rsvp = take_rsvp
+        self.channels: dict[int, Callable[[Terminus, bytes], object]] = {
+            mpls.CHANNEL_IPV4: self._take_unnumbered,
+            mpls.CHANNEL_IPV6: self._take_unnumbered,
+        }
+        """Who takes each type of message on the associated channel."""
+        self.terminus_listeners: list[Callable[[Terminus], object]] = []
+        self.room = Room(node.te, node.clock, node.name, speaker.admission.shares)
+        self.schemes = Schemes(node, self)
+        self.bindings = Bindings(speaker, self.schemes, self)
+        self.tunnels = [self.make_tunnel(config) for config in node.config.tunnels]
+        """Those of the scenario."""
+        self.classifier = Classifier(node, self.tunnels)
+        self._by_far_end = {(t.config.egress, t.config.tunnel_id): t for t in self.tunnels}
+
+    def make_tunnel(self, config: TunnelConfig, reroutes: bool = False) -> Tunnel:
+        """It is signalled when it first reconsiders its routes."""
+        schemes = self.schemes.named(config.recovery, config.protection)
+        return Tunnel(self._speaker, config, schemes, self.room, self._set_ups, reroutes)
+
+    def reconsider(self) -> None:
+        for tunnel in self.tunnels:
+            tunnel.reconsider()
+
+    def way_back(self, terminus: Terminus) -> Tunnel | None:
+        """The other direction of a bidirectional LSP that ends there."""
+        session = terminus.session
+        if not terminus.treatment.flags & Treat.BIDIRECTIONAL:
+            return None
+        ingress = self._node.te.owners.get(session.extended_tunnel_id, "")
+        return self._by_far_end.get((ingress, session.tunnel_id))
+
+    # agents.scheme.Speaker
+
+    def lsps(self, session: Session | None = None) -> list[Binding]:
+        return [s.above for s in self._speaker.lsps(session) if isinstance(s.above, Binding)]
+
+    def open_tunnel(self, config: TunnelConfig) -> Tunnel:
+        tunnel = self.make_tunnel(config, reroutes=True)
+        tunnel.reconsider()
+        return tunnel
+
+    def fullest_share(self) -> float:
+        return self._speaker.admission.fullest_share()
+
+    def watch_reservations(self, listener: Callable[[], object]) -> None:
+        self._speaker.admission.listeners.append(listener)
+
+    def shared(self, make: Callable[[scheme.Node], T]) -> T:
+        if make not in self._shared:
+            self._shared[make] = make(self._node)
+        made: T = self._shared[make]
+        return made
+
+    # The Inbox of each terminus
+
+    def terminus_changed(self, terminus: Terminus) -> None:
+        """The way back carries the replies, and a reverse tunnel follows the forward route."""
+        for listener in self.terminus_listeners:
+            listener(terminus)
+        back = self.way_back(terminus)
+        if back and self.classifier.has_rivals(back):
+            terminus.observe = partial(self.classifier.follow, back)
+        if back and isinstance(back.routing, Follower):
+            back.routing.forward_changed()
+
+    def take_channel(self, terminus: Terminus, channel_type: int, body: bytes) -> None:
+        try:
+            if channel_type in self.channels:
+                self.channels[channel_type](terminus, body)
+        except Malformed:
+            self._node.drops["malformed"] += 1
+
+    def _take_unnumbered(self, terminus: Terminus, packet: bytes) -> None:
+        if not ip.is_packet(packet):
+            raise Malformed("no IP packet")
+        if icmp.quoted_packet(packet):  # a transit router's answer, for a host at the other end
+            self.classifier.receive(packet)
+        else:
+            self._node.platform.deliver(packet)

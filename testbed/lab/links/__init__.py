@@ -1,0 +1,1 @@
+"""The lab's links: their interfaces and queues, and the delay and loss in their middle."""

@@ -1,0 +1,134 @@
+"""The lab's links as they are now, and changes to them while traffic flows."""
+
+from __future__ import annotations
+
+import fcntl
+import socket
+import struct
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from agents.linux.process import namespace_of
+from testbed.errors import InputError, TestbedError
+from testbed.lab.iproute import batch
+from testbed.lab.links.backend import Backend
+from testbed.lab.links.netem import Netem
+from testbed.lab.links.ports import queued_frames, refused_frames
+from testbed.lab.links.relay_client import RelayClient
+from testbed.lab.links.shaping import reshape_commands, shape_commands
+from testbed.lab.links.wiring import Middles
+from testbed.lab.machine import has_netem
+from testbed.lab.nodes import MIDDLE
+from testbed.lab.processes.parallel import for_each
+from testbed.plan import Plan
+from topologies.schema import Link
+
+_SIOCSIFFLAGS = 0x8914
+_IFF_UP = 1
+
+
+class Links:
+    """Rate and queue act at the routers; all else is left to a back end in the middle."""
+
+    def __init__(self, plan: Plan, pids: Mapping[str, int], middles: Middles, token: str) -> None:
+        self._plan = plan
+        self._pids = pids
+        self._middles = middles
+        self.settings = dict(plan.scenario.links)
+        self.states = dict.fromkeys(self.settings, "up")
+        self._lost_at_ports: dict[str, Counter[str]] = {name: Counter() for name in self.settings}
+        self._shaped: set[str] = set()
+        self._shape(list(self.settings.values()))
+        with namespace_of(pids[MIDDLE]):
+            self._middle = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.backend: Backend
+        wanted = plan.scenario.link_backend
+        if wanted != "relay" and has_netem():
+            self.backend = Netem(pids[MIDDLE], middles)
+        elif wanted == "netem":
+            raise TestbedError(
+                "link_backend: this kernel has no netem; try `sudo modprobe sch_netem`, "
+                "or use `--set link_backend=relay`"
+            )
+        else:
+            self.backend = RelayClient(pids[MIDDLE], middles, plan.scenario.seed, token)
+        self.backend.configure(list(self.settings.values()))
+
+    def set_state(self, name: str, state: str) -> Link:
+        """Take a link `down`, `blackhole` it, or bring it `up`."""
+        if state not in ("down", "up", "blackhole"):
+            raise InputError(f"link {name}: cannot do {state!r}; choose down, up or blackhole")
+        link = self.settings[self._plan.scenario.find_link(name).name]
+        before = self.states[link.name]
+        if state == before:
+            return link
+        self.backend.set_state(link, state)
+        lost = self._lost_at_ports[link.name]
+        if state == "down":
+            # With the carrier, the kernel empties the queues and counts nothing.
+            lost["link_down"] += self._count(link, queued_frames)
+            lost["link_down"] -= self._count(link, refused_frames)
+            self._set_carrier(link, False)
+        elif before == "down":
+            self._set_carrier(link, True)
+            lost["link_down"] += self._count(link, refused_frames)
+        elif state == "blackhole" and link.name in self._shaped:
+            self._empty_queues(link)
+        self.states[link.name] = state
+        return link
+
+    def drops(self) -> dict[str, dict[str, int]]:
+        """The frames that each link has destroyed, by cause."""
+        totals = {}
+        for name, in_the_middle in self.backend.drops().items():
+            lost = self._lost_at_ports[name].copy()
+            if self.states[name] == "down":
+                lost["link_down"] += self._count(self.settings[name], refused_frames)
+            totals[name] = dict(lost + Counter(in_the_middle))
+        return totals
+
+    def change(self, name: str, settings: Mapping[str, Any]) -> Link:
+        """Change some of a link's settings and keep the others."""
+        before = self.settings[self._plan.scenario.find_link(name).name]
+        link = before.changed(settings, as_named=name)
+        self.backend.configure([link])
+        if (link.rate_bps, link.queue) != (before.rate_bps, before.queue):
+            self._shape([link])
+        self.settings[link.name] = link
+        return link
+
+    def _shape(self, links: list[Link]) -> None:
+        commands: dict[str, list[str]] = {}
+        # A link that has never had a limit does without a qdisc, which is faster.
+        limited = [link for link in links if link.rate_bps or link.name in self._shaped]
+        for link in limited:
+            was_in_bytes = self.settings[link.name].queue_bytes is not None
+            for router, interface in self._ports(link):
+                commands.setdefault(router, []).extend(
+                    reshape_commands(interface, link, was_in_bytes)
+                    if link.name in self._shaped
+                    else shape_commands(interface, link)
+                )
+        for_each(lambda router: batch(self._pids[router], "tc", commands[router]), commands)
+        self._shaped.update(link.name for link in limited)
+
+    def _empty_queues(self, link: Link) -> None:
+        for router, interface in self._ports(link):
+            if queued := queued_frames(self._pids[router], interface):
+                anew = [f"qdisc del dev {interface} root", *shape_commands(interface, link)]
+                batch(self._pids[router], "tc", anew)
+                self._lost_at_ports[link.name]["blackhole"] += queued
+
+    def _ports(self, link: Link) -> list[tuple[str, str]]:
+        ends = ((link.a, link.b), (link.b, link.a))
+        return [(near, self._plan.ports[near][far].name) for near, far in ends]
+
+    def _count(self, link: Link, frames: Callable[[int, str], int]) -> int:
+        return sum(frames(self._pids[router], port) for router, port in self._ports(link))
+
+    def _set_carrier(self, link: Link, on: bool) -> None:
+        """A veth has carrier while its peer is up. An ioctl, as the ends should go together."""
+        for end in self._middles[link.name]:
+            request = struct.pack("16sH22x", end.name.encode(), _IFF_UP * on)
+            fcntl.ioctl(self._middle, _SIOCSIFFLAGS, request)

@@ -1,0 +1,167 @@
+"""netem's stand-in: one process that delays and loses the frames of every link.
+
+Run as `python -m testbed.lab.links.relay FD` in the middle namespace, with requests on that socket.
+"""
+
+from __future__ import annotations
+
+import errno
+import gc
+import socket
+import sys
+import time
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from heapq import heapify, heappop, heappush
+from itertools import count
+from random import Random
+from select import select
+from typing import Any
+
+from agents.linux.channel import Channel, enlarge_buffers
+from agents.linux.health import Health, HealthReport
+from agents.linux.process import die_with_parent, raise_priority, set_name
+from agents.linux.ring import Ring
+from testbed.frames import Load, load_of
+
+_ETH_P_ALL = 3
+_RING_SLOTS = 16384
+_BATCH = 256
+_LONGEST_NAP_S = 0.005  # the ring holds this much traffic at any rate that we can relay
+# A core that has slept long is slow to wake, so a long sleep ends early and a short one follows.
+_LONG_SLEEP_S = 0.001
+_WAKING_S = 0.00012
+
+
+@dataclass(slots=True)
+class _Direction:
+    """One direction of one link."""
+
+    to: tuple[str, int]
+    random: Random
+    delay_s: float = 0.0
+    jitter_s: float = 0.0
+    loss: float = 0.0
+    cut: str | None = None
+    """While the link is cut, the cause that its drops are counted under."""
+    last_arrival: float = 0.0
+    drops: Counter[str] = field(default_factory=Counter)
+    load_bytes: list[int] = field(default_factory=lambda: [0] * len(Load))
+
+
+class Relay:
+    """Each frame is due at the kernel's time of its arrival, plus the link's delay."""
+
+    def __init__(self, supervisor: Channel) -> None:
+        self._supervisor = supervisor
+        # One socket also sends for all: each packet socket takes the kernel 15 ms to close.
+        self._ring = Ring(_ETH_P_ALL, _RING_SLOTS)
+        enlarge_buffers(self._ring.socket)
+        self._directions: dict[int, _Direction] = {}
+        self._in_flight: list[tuple[float, int, bytes, _Direction]] = []
+        self._order = count()
+        self._nap_s = 0.0
+        self._health = Health()
+
+    def run(self) -> None:
+        """Relay until the supervisor goes, which raises EOFError."""
+        control, in_flight = self._supervisor.socket.fileno(), self._in_flight
+        control_only, everything = [control], [control, self._ring.socket.fileno()]
+        while True:
+            more = self._take()
+            self._release()
+            wait_s = max(in_flight[0][0] - time.monotonic(), 0.0) if in_flight else None
+            if wait_s and wait_s > _LONG_SLEEP_S:
+                wait_s -= _WAKING_S
+            # A frame that cannot be due before we next wake need not wake us by arriving.
+            napping = not more and wait_s is not None and wait_s < self._nap_s
+            if control in select(control_only if napping else everything, (), (), wait_s)[0]:
+                for request in self._supervisor.waiting():
+                    self._supervisor.send(self._answer(**request))
+
+    def _take(self) -> bool:
+        """Put a batch of arrivals in flight. Returns whether more may be waiting."""
+        directions, in_flight, order = self._directions, self._in_flight, self._order
+        arrivals = self._ring.read_stamped(_BATCH)
+        for frame, interface, arrival in arrivals:
+            direction = directions.get(interface)
+            if direction is None:
+                continue
+            direction.load_bytes[load_of(frame)] += len(frame)
+            if direction.cut:
+                direction.drops[direction.cut] += 1
+            elif direction.loss and direction.random.random() < direction.loss:
+                direction.drops["link_loss"] += 1
+            else:
+                # Converting between clocks wobbles by a microsecond, which must not reorder.
+                if arrival > direction.last_arrival:
+                    direction.last_arrival = arrival
+                delay_s = direction.delay_s
+                if jitter_s := direction.jitter_s:
+                    delay_s = max(delay_s + direction.random.uniform(-jitter_s, jitter_s), 0.0)
+                due = direction.last_arrival + delay_s
+                heappush(in_flight, (due, next(order), frame, direction))
+        return len(arrivals) == _BATCH
+
+    def _release(self) -> None:
+        in_flight, send, now = self._in_flight, self._ring.socket.sendto, time.monotonic()
+        if not in_flight or in_flight[0][0] > now:
+            return
+        first_due, frames = in_flight[0][0], 0
+        while in_flight and in_flight[0][0] <= now:
+            _, _, frame, direction = heappop(in_flight)
+            frames += 1
+            try:
+                send(frame, direction.to)
+            except OSError as error:
+                overflow = error.errno in (errno.ENOBUFS, errno.EAGAIN)
+                direction.drops["relay_overflow" if overflow else "link_down"] += 1
+        self._health.late(now - first_due, frames)
+
+    def _answer(self, do: str, **arguments: Any) -> Any:
+        # What has arrived already did so under the old settings.
+        for _ in range(_RING_SLOTS // _BATCH):
+            if not self._take():
+                break
+        return getattr(self, f"_do_{do}")(**arguments)
+
+    def _do_connect(self, interface: int, to: str, seed: str) -> None:
+        self._directions[interface] = _Direction((to, 0), Random(seed))
+
+    def _do_configure(self, interface: int, delay_s: float, jitter_s: float, loss: float) -> None:
+        direction = self._directions[interface]
+        direction.delay_s, direction.jitter_s, direction.loss = delay_s, jitter_s, loss
+        delays_s = (each.delay_s - each.jitter_s for each in self._directions.values())
+        self._nap_s = min(_LONGEST_NAP_S, *delays_s)
+
+    def _do_cut(self, interfaces: list[int], cause: str | None) -> None:
+        for interface in interfaces:
+            self._directions[interface].cut = cause
+        for *_, direction in self._in_flight:
+            if direction.cut:
+                direction.drops[direction.cut] += 1
+        self._in_flight[:] = [entry for entry in self._in_flight if not entry[3].cut]
+        heapify(self._in_flight)
+
+    def _do_drops(self, interfaces: list[int]) -> Counter[str]:
+        return sum((self._directions[interface].drops for interface in interfaces), Counter())
+
+    def _do_load_bytes(self, links: dict[str, list[int]]) -> dict[str, list[list[int]]]:
+        return {
+            name: [self._directions[n].load_bytes for n in ends] for name, ends in links.items()
+        }
+
+    def _do_health(self, reset: bool) -> HealthReport:
+        self._health.socket_drops += self._ring.new_drops()
+        return self._health.report(reset)
+
+
+if __name__ == "__main__":
+    die_with_parent()
+    set_name("link-relay")
+    relay = Relay(Channel(socket.socket(fileno=int(sys.argv[1]))))
+    gc.disable()  # it makes no cycles, and a collection would hold up every link
+    raise_priority(2)  # above the agents: a wire does not wait for a router
+    with suppress(EOFError):
+        relay.run()

@@ -1,0 +1,196 @@
+"""Interfaces, addresses and the routes that never change.
+
+r1:eth0 === a0 (the middle) b0 === eth0:r2        h1:eth0 === host0:r1
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from pyroute2 import IPRoute
+
+from agents.config import CORE_MTU
+from agents.linux import probes
+from agents.linux.process import namespace_of
+from agents.linux.tun import TUN_NAME
+from testbed.lab.iproute import batch, set_sysctls, turn_offloads_off
+from testbed.lab.nodes import MIDDLE
+from testbed.lab.processes.parallel import for_each
+from testbed.lab.routes import VOID
+from testbed.plan import (
+    CORE_NETWORK,
+    HOST_NETWORK,
+    HOST_NETWORK_V6,
+    HOST_PREFIX_V6,
+    LAB_NETWORK,
+    LINK_PREFIX,
+    Plan,
+)
+
+HOST_INTERFACE = "eth0"
+_TUN_QUEUE_PACKETS = 8192
+_HAS_IPV6 = Path("/proc/sys/net/ipv6").exists()
+
+# A new namespace inherits these from the machine, whose choices may be anything.
+_EVERY_INTERFACE = {
+    "rp_filter": 0,
+    "accept_local": 1,  # an agent's ICMP errors come out of the TUN with the router's own address
+    "send_redirects": 0,
+    "accept_redirects": 0,
+    "ignore_routes_with_linkdown": 0,
+}
+
+
+@dataclass(frozen=True)
+class MiddleEnd:
+    """An interface in the middle namespace, facing one router."""
+
+    name: str
+    index: int
+
+
+Middles = dict[str, tuple[MiddleEnd, MiddleEnd]]
+"""For each link, the ends that face its routers a and b."""
+
+
+def wire(plan: Plan, pids: Mapping[str, int], token: str) -> Middles:
+    """Connect and address all nodes, which `pids` names the namespaces of."""
+    for name, pid in pids.items():
+        with namespace_of(pid):
+            _set_defaults(name, plan)
+    with namespace_of(pids[MIDDLE]), IPRoute() as netlink:
+        middles = _lay_cables(netlink, plan, pids)
+        turn_offloads_off(end.name for ends in middles.values() for end in ends)
+    label = f"link set lo up alias {token}"  # by which `down` knows the namespace for ours
+    batch(pids[MIDDLE], "ip", [label])
+
+    def prepare(name: str) -> None:
+        commands = _prepare_host if name in plan.hosts else _prepare_router
+        batch(pids[name], "ip", [label, *commands(plan, name, pids[name])])
+
+    for_each(prepare, [*plan.scenario.routers, *plan.hosts])
+    return middles
+
+
+def _set_defaults(name: str, plan: Plan) -> None:
+    is_router = name in plan.scenario.routers
+    settings = {"ipv4/ip_forward": int(is_router), "ipv4/icmp_ratelimit": 0}
+    for scope in ("all", "default"):
+        settings |= {f"ipv4/conf/{scope}/{key}": on for key, on in _EVERY_INTERFACE.items()}
+    if name in plan.hosts:
+        settings["ipv4/tcp_no_metrics_save"] = 1  # or one TCP flow would learn from the last
+    if _HAS_IPV6:
+        settings |= {
+            "ipv6/icmp/ratelimit": 0,
+            "ipv6/conf/all/forwarding": int(is_router),
+            # Autoconfiguration fills captures, so IPv6 is turned on only where hosts need it.
+            "ipv6/conf/default/disable_ipv6": 1,
+            "ipv6/conf/default/addr_gen_mode": 1,
+            "ipv6/conf/default/router_solicitations": 0,
+        }
+    set_sysctls(settings)
+
+
+def _lay_cables(netlink: IPRoute, plan: Plan, pids: Mapping[str, int]) -> Middles:
+    # Were the two ends of a veth to share an index, carrier loss would be announced 0.5 s late.
+    indexes = count(1000)
+
+    def end(node: str, name: str, mac: bytes, **more: int) -> dict[str, object]:
+        place = {"ifname": name, "index": next(indexes), "net_ns_pid": pids[node]}
+        return {**place, "address": mac.hex(":"), **more}
+
+    def to_middle(name: str, router: str, neighbour: str) -> MiddleEnd:
+        port, index = plan.ports[router][neighbour], next(indexes)
+        peer = end(router, port.name, port.mac, mtu=CORE_MTU)
+        netlink.link(
+            "add", kind="veth", ifname=name, index=index, mtu=CORE_MTU, state="up", peer=peer
+        )
+        return MiddleEnd(name, index)
+
+    for name, host in plan.hosts.items():
+        gateway = end(host.router, host.gateway_interface, host.gateway_mac)
+        netlink.link("add", kind="veth", peer=gateway, **end(name, HOST_INTERFACE, host.mac))
+    return {
+        name: (to_middle(f"a{number}", link.a, link.b), to_middle(f"b{number}", link.b, link.a))
+        for number, (name, link) in enumerate(plan.scenario.links.items())
+    }
+
+
+def _prepare_router(plan: Plan, name: str, pid: int) -> list[str]:
+    """Set what `ip` cannot, and return the commands for the rest."""
+    address, ports = plan.addresses[name], plan.ports[name].values()
+    hosts = [host for host in plan.hosts.values() if host.router == name]
+    gateways = [host.gateway_interface for host in hosts]
+    has_tun = bool(hosts) and name in plan.agents
+    batch(pid, "ip", [f"tuntap add {tun} mode tun" for tun in [VOID, TUN_NAME][: 1 + has_tun]])
+    _prepare_interfaces(pid, [port.name for port in ports] + gateways)
+    _enable_ipv6(pid, gateways + [TUN_NAME] * has_tun)
+    commands = [f"address add {address}/32 dev lo", f"link set {VOID} up"]
+    for port in ports:
+        commands += _attach(port.name, port.address, port.neighbour_address, port.neighbour_mac)
+    for host in hosts:
+        interface = host.gateway_interface
+        commands += _attach(interface, host.gateway, host.address, host.mac)
+        commands += _attach_v6(interface, host.gateway_v6, host.address_v6, host.mac)
+        commands.append(f"rule add iif {interface} to {CORE_NETWORK} prohibit")
+    if has_tun:
+        commands += [
+            f"link set {TUN_NAME} txqueuelen {_TUN_QUEUE_PACKETS} multicast off up",
+            f"rule add iif {TUN_NAME} to {CORE_NETWORK} prohibit",
+            f"route add {HOST_NETWORK} dev {TUN_NAME}",
+            *[f"route add {HOST_NETWORK_V6} dev {TUN_NAME}"] * _HAS_IPV6,
+        ]
+    if any(t.probe and name in (r, t.egress) for r, its in plan.tunnels.items() for t in its):
+        commands += probes.ROUTING
+    return commands
+
+
+def _prepare_host(plan: Plan, name: str, pid: int) -> list[str]:
+    host = plan.hosts[name]
+    _prepare_interfaces(pid, [HOST_INTERFACE])
+    _enable_ipv6(pid, [HOST_INTERFACE])
+    return [
+        *_attach(HOST_INTERFACE, host.address, host.gateway, host.gateway_mac),
+        *_attach_v6(HOST_INTERFACE, host.address_v6, host.gateway_v6, host.gateway_mac),
+        f"route add {LAB_NETWORK} via {host.gateway}",
+        *[f"route add {HOST_NETWORK_V6} via {host.gateway_v6}"] * _HAS_IPV6,
+    ]
+
+
+def _prepare_interfaces(pid: int, interfaces: list[str]) -> None:
+    with namespace_of(pid):
+        turn_offloads_off(interfaces)
+
+
+def _enable_ipv6(pid: int, interfaces: list[str]) -> None:
+    if _HAS_IPV6:
+        with namespace_of(pid):
+            # Forwarding is `all`'s affair. An interface's own flag makes it join the routers'
+            # multicast group, and the agent would count its reports as packets with no LSP.
+            for key in ("forwarding", "disable_ipv6"):
+                set_sysctls({f"ipv6/conf/{name}/{key}": 0 for name in interfaces})
+
+
+def _attach(interface: str, address: str, neighbour: str, mac: bytes) -> list[str]:
+    return [
+        f"link set {interface} up",
+        f"address add {address}/{LINK_PREFIX} dev {interface}",
+        _neighbour(interface, neighbour, mac),
+    ]
+
+
+def _attach_v6(interface: str, address: str, neighbour: str, mac: bytes) -> list[str]:
+    if not _HAS_IPV6:
+        return []
+    return [
+        f"address add {address}/{HOST_PREFIX_V6} dev {interface} nodad",
+        _neighbour(interface, neighbour, mac),
+    ]
+
+
+def _neighbour(interface: str, address: str, mac: bytes) -> str:
+    """Permanent, since a lost ARP reply would silence RSVP for a second."""
+    return f"neighbour add {address} lladdr {mac.hex(':')} dev {interface} nud permanent"

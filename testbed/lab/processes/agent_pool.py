@@ -1,0 +1,122 @@
+"""The supervisor's agents: starting them, killing them, and knowing which are alive."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import signal
+import socket
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from agents.linux.channel import Channel
+from agents.requests import Report, Request
+from agents.scheme.registry import BUILT_IN
+from testbed.errors import TestbedError
+from testbed.lab.description import AgentEntry
+from testbed.lab.processes.children import PATIENCE_S, start_module, wait_for_exit
+from testbed.lab.processes.state import Folder, listen
+from testbed.plan import Plan
+
+
+@dataclass
+class _Running:
+    channel: Channel
+    pid: int
+
+
+class AgentPool:
+    """Made before the network is, so that the spawner's imports go on meanwhile."""
+
+    def __init__(self, plan: Plan, folder: Folder, token: str) -> None:
+        self._plan = plan
+        self._folder = folder
+        self._token = token
+        self.sockets = {r: folder.path / f"agent{n}.sock" for n, r in enumerate(plan.agents)}
+        self._lives: Counter[str] = Counter()
+        self._killed: dict[str, int] = {}
+        self.running: dict[str, _Running] = {}
+        if plan.agents:
+            self._start_spawner()
+
+    def start(self, namespaces: Mapping[str, int], topology: Request) -> None:
+        """Start an agent in each of these routers, given by a pid in its namespace."""
+        if namespaces and self._spawner.poll() is not None:
+            self._requests.close()
+            self._start_spawner()
+        channels = {name: self._fork(name, pid) for name, pid in namespaces.items()}
+        for name, channel in channels.items():
+            try:
+                greeting = channel.receive(PATIENCE_S)
+            except (EOFError, TimeoutError):
+                greeting = {"error": self._folder.last_words()}
+            if "error" in greeting:
+                raise TestbedError(f"{name}: its agent could not start: {greeting['error']}")
+            self.running[name] = _Running(channel, greeting["pid"])
+        for channel in channels.values():
+            channel.send(topology)
+
+    def kill(self, name: str) -> None:
+        """SIGKILL, without waiting for the kernel to clear up."""
+        if name in self.running:
+            pid = self._killed[name] = self.running[name].pid
+            # Its channel was open a moment ago, so the number is still its own.
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+            self.running.pop(name).channel.close()
+
+    def reports(self, name: str) -> list[Report]:
+        """What an agent has said. If it has died instead, that is noted."""
+        try:
+            return self.running[name].channel.waiting()
+        except EOFError:
+            self.running.pop(name).channel.close()
+            return []
+
+    def describe(self, name: str) -> AgentEntry:
+        """A router's agent, as `status` shows it."""
+        if name in self.running:
+            pid = self.running[name].pid
+            return {"agent": "running", "pid": pid, "socket": str(self.sockets[name])}
+        if name not in self.sockets:
+            return {"agent": "none", "pid": None}
+        return {"agent": "killed" if name in self._killed else "died", "pid": None}
+
+    def _start_spawner(self) -> None:
+        self._requests, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        with theirs:
+            self._spawner = start_module(
+                "agents.linux.spawner", self._token, [theirs.fileno()], *self._shared_modules()
+            )
+
+    def _shared_modules(self) -> list[str]:
+        """Ours only: a user's module may open something, which belongs in the agent's namespace."""
+        scenario = self._plan.scenario
+        used = {name for lsp in scenario.lsps.values() for name in (lsp.protection, lsp.recovery)}
+        modules = [target.partition(":")[0] for name, target in BUILT_IN.items() if name in used]
+        if any(router.forwarding == "scapy" for router in scenario.routers.values()):
+            modules.append("agents.forwarding.dissecting")
+        return modules
+
+    def _fork(self, name: str, namespace_pid: int) -> Channel:
+        # The kernel is slow to clear an agent away, and until then it holds an edge's TUNs.
+        is_edge = self._plan.tunnels[name] or name in self._plan.scenario.hosts.values()
+        if (killed := self._killed.pop(name, None)) and is_edge:
+            wait_for_exit([killed], 5.0)
+        ours, theirs = socket.socketpair()
+        with (
+            theirs,
+            open(os.memfd_create("config"), "w+b") as config,
+            Path(f"/proc/{namespace_pid}/ns/net").open("rb", 0) as namespace,
+            listen(self.sockets[name]) as listener,
+        ):
+            pickle.dump(self._plan.router_config(name, self._lives[name]), config)
+            config.seek(0)
+            fds = [each.fileno() for each in (config, namespace, theirs, listener)]
+            with suppress(ConnectionError):  # the channel will end, which `start` reports
+                socket.send_fds(self._requests, [b"!"], fds)
+        self._lives[name] += 1
+        return Channel(ours)

@@ -1,0 +1,113 @@
+"""`--set KEY=VALUE`: changing one key of an outline, as if the file had been edited."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from topologies import limits
+from topologies.errors import BadValue, Key, ScenarioError, quote, suggest
+from topologies.outline import NAMED_SECTIONS, Outline, spelling
+from topologies.reading import document
+
+Overrides = Sequence[str] | Mapping[str, object]
+PLACE = "--set"
+
+
+def apply(outline: Outline, overrides: Overrides) -> None:
+    """Apply `overrides` in order. A mapping's text values are YAML, as on the command line."""
+    if isinstance(overrides, Mapping):
+        pairs = [(str(dotted), value) for dotted, value in overrides.items()]
+    else:
+        pairs = [
+            _split(each) for each in ([overrides] if isinstance(overrides, str) else overrides)
+        ]
+    paths = [[word.strip() for word in dotted.split(".")] for dotted, _ in pairs]
+    # An LSP or flow that is given its ends is new. Any other unknown name is a slip.
+    new = {(p[0].lower(), p[1]) for p in paths if p[2:] and p[2].lower() == "from"}
+    for words, (dotted, value) in zip(paths, pairs, strict=True):
+        if not all(words) or len(words) > limits.NESTING:
+            cure = "join keys with single dots, as in links.r3-r4.loss"
+            raise ScenarioError(f"{quote(dotted)} is not a key; {cure}", PLACE)
+        if isinstance(value, str):
+            value = document.parse(value, f"{PLACE}: {dotted}", numbered=False)
+        try:
+            _Edit(outline, value, new).descend(outline.tree, (), words)
+        except BadValue as fault:
+            raise ScenarioError(str(fault), PLACE, fault.key or tuple(words)) from None
+
+
+def _split(setting: str) -> tuple[str, object]:
+    dotted, equals, value = setting.partition("=")
+    if not equals:
+        cure = "write KEY=VALUE, as in links.r3-r4.loss=2%"
+        raise ScenarioError(f"{quote(setting)} has no value; {cure}", PLACE)
+    if not value.strip():
+        # More often an unset shell variable than a wish for the default.
+        raise ScenarioError(f"{quote(setting)} has no value; give one, or null to unset it", PLACE)
+    return dotted, value
+
+
+class _Edit:
+    def __init__(self, outline: Outline, value: object, new: set[tuple[str, str]]) -> None:
+        self._outline, self._value, self._new = outline, value, new
+        self._backwards = False
+
+    def descend(self, parent: Any, key: Key, words: list[str]) -> None:
+        """Set what `words` lead to from `parent`, which stands at `key`."""
+        for slot in self._slots(parent, key, words[0]):
+            here = (*key, str(slot))
+            if len(words) == 1:
+                self._assign(parent, slot, here)
+            else:
+                self.descend(self._container(parent, slot, here), here, words[1:])
+
+    def _slots(self, parent: Any, key: Key, word: str) -> list[Any]:
+        if word == "*":
+            if not parent:
+                raise BadValue("* matches nothing, as this is empty", *key)
+            return list(parent) if isinstance(parent, dict) else list(range(len(parent)))[::-1]
+        if isinstance(parent, list):
+            if word not in map(str, range(len(parent) + 1)):
+                cure = f"count from 0, and use {len(parent)} to add one"
+                raise BadValue(f"the list has no item {quote(word)}; {cure}", *key)
+            if self._backwards and key[2:] == ("loss",) and word in "01":
+                return [1 - int(word)]
+            return [int(word)]
+        slot = spelling(key, word)
+        turned = "-".join(slot.split("-")[::-1])
+        if key == ("links",) and slot not in parent and turned in parent:
+            self._backwards = True
+            return [turned]
+        return [slot]
+
+    def _container(self, parent: Any, slot: Any, key: Key) -> Any:
+        if isinstance(parent, list) and slot == len(parent):
+            parent.append(None)
+        elif isinstance(parent, dict) and slot not in parent:
+            if len(key) == 2 and key[0] in NAMED_SECTIONS and key not in self._new:
+                cure = f"{suggest(slot, parent)} (To add it, set {'.'.join(key)}={{...}}.)"
+                raise BadValue(f"is not in the scenario; {cure}", *key)
+            parent[slot] = None
+        if parent[slot] is None:
+            parent[slot] = [] if key == ("events",) else {}
+            self._outline.places.setdefault(key, PLACE)
+        if not isinstance(parent[slot], dict | list):
+            raise BadValue("is one value, with no keys under it; set it whole", *key)
+        return parent[slot]
+
+    def _assign(self, parent: Any, slot: Any, key: Key) -> None:
+        value = self._outline.adopt(self._value, key, PLACE)
+        if self._backwards:
+            loss = value.get("loss") if isinstance(value, dict) else value
+            if isinstance(loss, list):
+                loss.reverse()
+        exists = slot < len(parent) if isinstance(parent, list) else slot in parent
+        if value is None and len(key) == 2 and key[0] in ("lsps", "flows", "events"):
+            if not exists:
+                raise BadValue("is not in the scenario, so it cannot be removed", *key)
+            del parent[slot]
+        elif isinstance(parent, list) and not exists:
+            parent.append(value)
+        else:
+            parent[slot] = value

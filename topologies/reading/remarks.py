@@ -1,0 +1,118 @@
+"""What is valid in a scenario, but is probably not what its author meant.
+
+None of it is an error, because an experiment may want it: `--set lsps={}`, `--set duration=1s`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+from topologies.reading.overrides import PLACE
+from topologies.reading.references import router_of
+from topologies.schema import Lsp, Scenario
+from topologies.units import format_rate, format_seconds
+
+Remark = tuple[str, str]
+
+_HELLO_BITS = 8 * 54  # with its IP and Ethernet headers
+_CONTROL_SHARE = 0.05
+
+
+def remarks(scenario: Scenario) -> list[str]:
+    """One line for each, with its place and key."""
+    checks = (_idle_defaults, _too_late, _odd_parts, _hopeless_lsps, _stranded_flows)
+    return [str(scenario.error(*remark)) for check in checks for remark in check(scenario)]
+
+
+def _idle_defaults(scenario: Scenario) -> Iterator[Remark]:
+    tree, places = scenario._outline.tree, scenario._outline.places
+    for defaults, section in (("link_defaults", "links"), ("router_defaults", "routers")):
+        for key in tree.get(defaults) or ():
+            parts = (tree[section] or {}).values()
+            unused = all(own and own.get(key) is not None for own in parts)
+            if unused and places[defaults, key] == PLACE:
+                cure = f"set '{section}.*.{key}' instead"
+                yield (
+                    f"{defaults}.{key}",
+                    f"changes nothing, as all {section} set their own; {cure}",
+                )
+
+
+def _too_late(scenario: Scenario) -> Iterator[Remark]:
+    end = f"the run ends at {format_seconds(scenario.duration_s)}"
+    for number, event in enumerate(scenario.events):
+        if event.at_s >= scenario.duration_s:
+            yield f"events.{number}.at", f"{end}, so this event does not happen"
+    for name, flow in scenario.flows.items():
+        if flow.start_s >= scenario.duration_s:
+            yield f"flows.{name}.start", f"{end}, so this flow sends nothing"
+
+
+def _odd_parts(scenario: Scenario) -> Iterator[Remark]:
+    for name, link in scenario.links.items():
+        if link.jitter_s > link.delay_s:
+            effect = "no frame can arrive early, so the mean delay will be higher than set"
+            yield f"links.{name}.jitter", f"is larger than the delay; {effect}"
+        # The default interval is lengthened to suit the link.
+        hello_bps = _HELLO_BITS / min(
+            scenario.routers[r].hello_s or math.inf for r in (link.a, link.b)
+        )
+        if link.rate_bps and hello_bps > _CONTROL_SHARE * link.rate_bps:
+            need = f"RSVP's Hellos alone would take {format_rate(round(hello_bps))}"
+            yield f"links.{name}.rate", f"{need}; raise it, or give its routers a longer hello"
+    for name, router in scenario.routers.items():
+        if router.hook and router.forwarding != "scapy":
+            yield f"routers.{name}.hook", "is not called; add forwarding: scapy"
+
+
+def _hopeless_lsps(scenario: Scenario) -> Iterator[Remark]:
+    parts = _parts(scenario)
+    for name, lsp in scenario.lsps.items():
+        a, b = router_of(scenario, lsp.source), router_of(scenario, lsp.destination)
+        if parts[a] is not parts[b]:
+            yield f"lsps.{name}", f"no links join {a} to {b}, so it cannot come up"
+        for near, far in (*pairwise(lsp.path), *pairwise(lsp.backup)):
+            link = scenario.link_between(near, far)
+            if link and link.rate_bps and lsp.bandwidth_bps > link.rate_bps:
+                rate = f"the {format_rate(link.rate_bps)} of {link.name}"
+                yield f"lsps.{name}.bandwidth", f"is more than {rate}, which will refuse it"
+                break
+
+
+def _parts(scenario: Scenario) -> dict[str, set[str]]:
+    """For each router, all those that links join it to."""
+    parts = {name: {name} for name in scenario.routers}
+    for link in scenario.links.values():
+        small, large = sorted((parts[link.a], parts[link.b]), key=len)
+        if small is not large:
+            large |= small
+            parts.update(dict.fromkeys(small, large))
+    return parts
+
+
+def _stranded_flows(scenario: Scenario) -> Iterator[Remark]:
+    served = {ends for lsp in scenario.lsps.values() for ends in _directions(lsp)}
+    for name, flow in scenario.flows.items():
+        if not _is_served(scenario, flow.source, flow.destination, served):
+            cause = f"no LSP leads from {flow.source} to {flow.destination}"
+            yield f"flows.{name}", f"{cause}, so every packet will be lost"
+        elif flow.kind in ("arq", "tcp") and not _is_served(
+            scenario, flow.destination, flow.source, served
+        ):
+            cause = f"no LSP leads back from {flow.destination} to {flow.source}"
+            yield f"flows.{name}", f"{cause}, so nothing will be acknowledged"
+
+
+def _directions(lsp: Lsp) -> list[tuple[str, str]]:
+    forward = lsp.source, lsp.destination
+    return [forward, (lsp.destination, lsp.source)] if lsp.bidirectional else [forward]
+
+
+def _is_served(
+    scenario: Scenario, source: str, destination: str, served: set[tuple[str, str]]
+) -> bool:
+    near, far = scenario.hosts[source], scenario.hosts[destination]
+    pairs = {(a, b) for a in (source, near) for b in (destination, far)}
+    return near == far or not served.isdisjoint(pairs)
