@@ -2,6 +2,7 @@
 
 import pytest
 
+import testbed
 from tests.cases import case, cautioned, dropped, totals
 from tests.sim.schemes import event, simulate
 
@@ -92,3 +93,22 @@ def test_what_glrp_takes_from_a_neighbour_gets_a_caution_and_shows_in_the_load()
     arrived_bytes = glrp.flows["g"].received * 1022 + glrp.flows["p"].received * 1018
     assert load.data_bytes < arrived_bytes <= load.data_bytes + load.repair_bytes
     assert load.utilisation > 0.97 and plain.links["r2-r3"].load["r2"].repair_bytes == 0
+
+
+def test_what_rfr_holds_for_want_of_a_backup_displaces_no_neighbour_when_it_goes():
+    ends = {"from": "h1", "to": "h2"}
+    scenario = {
+        "duration": "2s",
+        "link_defaults": {"rate": "2Mbit", "delay": "1ms", "queue": 10},
+        "routers": list("abcd"),
+        "hosts": {"h1": "a", "h2": "d", "h3": "b"},
+        "links": dict.fromkeys(["a-b", "b-c", "c-d"]),
+        "lsps": {"bare": ends | {"protection": "rfr"}, "near": {"from": "h1", "to": "h3"}},
+        "flows": {
+            "bulk": ends | {"rate": "1.2Mbit", "size": 1000},
+            "voice": {"from": "h1", "to": "h3", "rate": "200kbit", "size": 200},
+        },
+        "events": [{"at": "0.5s", "router": "c", "do": "restart"}],
+    }
+    result = testbed.run(scenario, engine="sim")
+    assert result.flows["voice"].lost == 0 and "queue_overflow" not in result.routers["a"].drops

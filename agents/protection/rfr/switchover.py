@@ -10,7 +10,7 @@ from agents.protection.reroute import MARGIN_S
 from agents.protection.rfr.backward import CONGESTION, Alternative, BackwardHop, Turntable
 from agents.scheme import LINGER_S, Forward, Lsp, Route, Scheme, Stage, Tunnel
 from agents.wire import ip
-from agents.wire.mpls import BOTTOM, CONTROL_WORD_BYTES, EXP, TTL
+from agents.wire.mpls import BOTTOM, CONTROL_WORD_BYTES, EXP, REPLAYED, TTL, is_replay
 from agents.wire.notice import Kind, Notice, read_notice
 from agents.wire.objects import RsvpObject
 
@@ -100,7 +100,8 @@ class Switchover(Stage):
         # The LSP that has just failed would send the frame straight back.
         if self._backup.current or (self._active and self._active.turned):
             return self._backup.send(bits, payload)
-        return self._working.send(bits & ~EXP, payload)
+        # It must lose its tag there, but a replay must not get into the queue of other LSPs' data.
+        return self._working.send(bits & ~EXP | REPLAYED * is_replay(bits), payload)
 
     def _tell_egress(self, bits: int, kind: Kind) -> None:
         for _ in range(_NOTICE_COPIES):
