@@ -46,7 +46,7 @@ def tapped(links, **lsp):
         ({"protection": "1+1", "equalize": True}, "MeasuredDelay", {TIMESTAMP}, True),
         ({"protection": "hitless"}, "", set(), True),
     ],
-    ids=str,
+    ids=["glrp", "gos and frr", "haskin", "rfr", "1+1", "hitless"],
 )
 def test_each_scheme_sends_what_the_manual_lists(lsp, objects, notices, numbered, tmp_path):
     net = tapped(LINKS, **lsp).flow(40).wait(0.2).flow(40, gap_s=0.005, ipv6=True).wait(0.1)
