@@ -15,10 +15,12 @@ from agents.requests import Request
 from agents.rows import Counters, ForecastRow, Held, Placed, Row, Wait
 from agents.rsvp.hello import Adjacency
 from agents.rsvp.speaker import Speaker
+from agents.scheme.registry import loadable_schemes
 from agents.tunnels.switch import Switch
 from agents.wire.ip import Connection
 
-TABLES = ("lsps", "lfib", "neighbors", "gtable", "gbuffer", "counters", "oam", "probes", "events")
+TABLES = ("lsps", "lfib", "neighbors", "counters", "oam", "probes", "events")
+"""Schemes add theirs."""
 
 
 class Commands:
@@ -64,9 +66,12 @@ class Commands:
         return self._handlers[verb](request)
 
     def _show(self, request: Request) -> list[Row]:
-        table = request.get("table")
-        if table is None or table not in TABLES:
-            raise ValueError(f"there is no table {table!r}; choose from {', '.join(TABLES)}")
+        table = request.get("table", "")
+        if table not in TABLES:
+            tables = [*TABLES, *(t for each in loadable_schemes().values() for t in each.tables)]
+            if table not in tables:
+                choices = ", ".join(dict.fromkeys(tables))
+                raise ValueError(f"there is no table {table!r}; choose from {choices}")
         rows = list(self._tables.get(table, list)())
         if table == "probes":
             rows += self._probing.rows(demand_of(request))
@@ -84,10 +89,10 @@ class Commands:
     def _lfib(self) -> Iterator[Row]:
         for lsp in self._switch.lsps():
             if lsp.is_head and lsp.next_hop:
-                yield {"in_label": None, **lsp.row("push"), "plain": None}
+                yield {"in_label": None, **lsp.row("push")}
         for label, entry in self._node.lfib.entries.items():
             if row := entry.describe():
-                yield {"in_label": label, **row, "plain": entry.is_plain if entry.swaps else None}
+                yield {"in_label": label, **row}
 
     def _neighbours(self) -> Iterator[Row]:
         for name, adjacency in self._adjacencies.items():

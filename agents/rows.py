@@ -59,6 +59,8 @@ class LfibRow(TypedDict):
     out_label: int | None
     bypass_label: int | None
     next_hop: str | None
+    plain: bool
+    """No scheme needs the frames at this router."""
 
 
 class NeighbourRow(TypedDict):

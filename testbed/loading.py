@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from agents.scheme import Scheme, find_scheme, scheme_names
+from agents.scheme import Scheme, find_scheme
+from agents.scheme.registry import loadable_schemes
 from topologies.errors import suggest
 from topologies.reading.loader import Source, load
 from topologies.reading.overrides import Overrides
@@ -39,11 +40,4 @@ def _scheme(scenario: Scenario, lsp: str, kind: str, name: str) -> type[Scheme] 
 
 
 def _choices(kind: str) -> list[str]:
-    choices = ["none"]
-    for name in scheme_names():
-        try:
-            if (scheme := find_scheme(name)) and scheme.kind == kind:
-                choices.append(name)
-        except Exception:  # one broken plug-in must not hide the others
-            continue
-    return choices
+    return ["none", *(name for name, each in loadable_schemes().items() if each.kind == kind)]

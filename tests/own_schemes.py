@@ -38,6 +38,12 @@ def run_repeat(folder, *arguments, source=None):
     return run(folder, "line", settings, *arguments)["flows"]["voice"]
 
 
+def run_own(folder, source, scenario, settings, *arguments):
+    """`source` has a class Own, which the scenario may name as `own`."""
+    install(folder, source, '[project.entry-points."mpls_testbed.schemes"]\nOwn = "own:Own"')
+    return run(folder, scenario, settings, *arguments)
+
+
 def run_standby(folder, *arguments, without=""):
     """`ladder`, whose working path is cut. `without` is a line to take out of the scheme."""
     source = (STANDBY / "standby.py").read_text()

@@ -5,9 +5,10 @@ from __future__ import annotations
 import struct
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from itertools import chain
 
-from agents.forwarding.port import Forward, NextHop
+from agents.forwarding.port import Forward
 from agents.rows import LfibRow
 from agents.wire import mpls
 from agents.wire.mpls import ALERT, ALERT_SHIFT, BOTTOM, ENTRY_BITS, TTL
@@ -15,37 +16,19 @@ from agents.wire.mpls import ALERT, ALERT_SHIFT, BOTTOM, ENTRY_BITS, TTL
 _read_word = struct.Struct("!14xI").unpack_from
 
 
+@dataclass(slots=True)
 class Entry:
-    """What happens to frames that arrive under one label.
+    """What happens to frames that arrive under one label."""
 
-    They go `to` a function or, if no scheme needs them, straight to a next hop.
-    """
-
-    __slots__ = ("bits", "describe", "expired", "forward", "swaps", "to")
-
-    def __init__(
-        self,
-        to: Forward | NextHop,
-        describe: Callable[[], LfibRow | None],
-        swaps: bool = True,
-        expired: Callable[[int, int, bytes], object] | None = None,
-        bits: int = 0,
-    ) -> None:
-        self.to = to
-        self.forward: Forward = to.send if isinstance(to, NextHop) else to
-        self.describe = describe
-        """Gives None for a label that only lingers."""
-        self.swaps = swaps
-        """The frame is label-switched onward, which costs it one of its TTL."""
-        self.expired = expired
-        """Given the label, bits and payload of a frame whose TTL has run out."""
-        self.bits = bits
-        """Added to each frame's own."""
-
-    @property
-    def is_plain(self) -> bool:
-        """Its frames need a label operation and nothing else, so any switch could take them."""
-        return isinstance(self.to, NextHop)
+    forward: Forward
+    describe: Callable[[], LfibRow | None]
+    """Gives None for a label that only lingers."""
+    swaps: bool = True
+    """The frame is label-switched onward, which costs it one of its TTL."""
+    expired: Callable[[int, int, bytes], object] | None = None
+    """Given the label, bits and payload of a frame whose TTL has run out."""
+    bits: int = 0
+    """Added to each frame's own."""
 
 
 class Lfib:

@@ -6,6 +6,7 @@ import logging
 import os
 import socket
 import time
+import traceback
 from collections.abc import Callable
 from functools import partial
 from select import select
@@ -74,8 +75,8 @@ class Agent:
         while True:
             try:
                 self._serve(real_time)
-            except Exception:
-                self._survive()
+            except Exception as error:
+                self._survive(error)
 
     def _serve(self, real_time: bool) -> None:
         router, readers, clock = self.router, self._readers, time.monotonic
@@ -112,12 +113,14 @@ class Agent:
         for packet, neighbour in messages:
             self.router.receive_rsvp(packet, neighbour, now)
 
-    def _survive(self) -> None:
-        """A fault in a scheme costs the packets in hand, and leaves a trace in `status`."""
+    def _survive(self, error: Exception) -> None:
+        """A fault in a scheme costs the packets in hand. `status` and a run's cautions say so."""
         self._errors += 1
         self.router.count_drop("agent_error")
         if self._errors <= _LOGGED_ERRORS:
             _log.exception("%s: the router raised an exception", self._name)
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            self.router.node.log("agent_error", f"{error!r} at {place.filename}:{place.lineno}")
         time.sleep(0.001)  # a timer that always fails must not take a whole core
 
     def _read_carrier(self, now: float) -> None:
@@ -164,7 +167,7 @@ class Agent:
                 client.send({"error": f"{self._name}: {error}", "bad_input": True})
             except Exception as error:
                 client.send({"error": f"{self._name}: the agent failed with {error!r}"})
-                self._survive()
+                self._survive(error)
 
     def _answer(self, request: object, now: float) -> object:
         if not isinstance(request, dict):

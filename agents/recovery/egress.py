@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from agents.recovery.gplane import Gossip, GPlane
+from agents.recovery.gplane import GossipStage, Stages
 from agents.recovery.gtable import Current, GEntry
 from agents.recovery.limits import WIDEST_GAP
 from agents.recovery.link_loss import UNKNOWN, LinkLoss
@@ -16,20 +16,21 @@ from agents.recovery.requester import Requester
 from agents.scheme import Forward, Lsp, Resequencer, Terminus
 from agents.wire.mpls import BOTTOM, WHICH_LSP
 from agents.wire.notice import Kind, read_notice
+from agents.wire.private import GAck
 
 
-class Egress(Gossip):
+class Egress(GossipStage):
     """A subclass finds the number in a frame, and calls `take` or `pass_by`."""
 
     def __init__(
         self,
-        plane: GPlane,
+        stages: Stages,
         new_entry: Callable[[Current], GEntry],
         terminus: Terminus,
         onward: Forward,
     ) -> None:
         entry = new_entry(self._current)
-        super().__init__(plane, entry, onward)
+        super().__init__(stages, entry, onward)
         self._terminus = terminus
         self._mask = entry.dialect.mask
         self._carrier: Lsp | None = None
@@ -65,6 +66,9 @@ class Egress(Gossip):
         elif self.link_loss.expected != UNKNOWN:
             self.link_loss.reach((notice.words[0] + 1) & self._mask, bits)
         return True
+
+    def take_gack(self, ack: GAck) -> None:
+        self.requester.answered(ack, self.link_loss.is_new)
 
     def lsp_changed(self, lsp: Lsp) -> None:
         super().lsp_changed(lsp)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from agents.recovery.gbuffer import GBuffer
-from agents.recovery.gplane import Gossip, GPlane
+from agents.recovery.gplane import GossipStage, Stages
 from agents.recovery.gtable import NOBODY, SUSPENDED, GEntry
 from agents.recovery.limits import longest_repair_s
 from agents.recovery.link_loss import UNKNOWN
@@ -16,16 +16,16 @@ from agents.scheme import Forward, Lsp, Row, Speaker
 from agents.wire.mpls import BOTTOM
 from agents.wire.notice import Kind, read_notice
 from agents.wire.objects import RsvpObject
-from agents.wire.private import Ask, GPath, GReq
+from agents.wire.private import Ask, GAck, GPath, GReq
 
 _SUSPENDED = "recovery is suspended, as a link is overloaded"
 
 
-class Forwarder(Gossip):
+class Forwarder(GossipStage):
     """A subclass finds the number in a frame, and gives the frame to `gossip` or `pass_by`."""
 
-    def __init__(self, speaker: Speaker, plane: GPlane, entry: GEntry, onward: Forward) -> None:
-        super().__init__(plane, entry, onward)
+    def __init__(self, speaker: Speaker, stages: Stages, entry: GEntry, onward: Forward) -> None:
+        super().__init__(stages, entry, onward)
         self._suspension = Suspension(entry, speaker.shared(Breaker))
         gossip = self.gossip = GossipNode(entry, onward, speaker.shared(GBuffer), self._suspension)
         self.messenger, self.requester = gossip.messenger, gossip.requester
@@ -54,6 +54,9 @@ class Forwarder(Gossip):
             if self._suspension.excess_s:  # that was no outage, and a replay would find no room
                 request = replace(request, flags=request.flags & ~int(Ask.REPLAY))
             self.gossip.take_greq(request)
+
+    def take_gack(self, ack: GAck) -> None:
+        self.gossip.take_gack(ack)
 
     def lsp_changed(self, lsp: Lsp) -> None:
         entry, gossip, te = self.entry, self.gossip, self._node.te

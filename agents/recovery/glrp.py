@@ -50,4 +50,4 @@ class Glrp(LocalRecovery):
 
     def ingress(self, tunnel: Tunnel, onward: Forward) -> Stage:
         entry = self.new_entry(lambda: tunnel.legs[0].current)
-        return _Forwarder(self.speaker, self.plane, entry, onward)
+        return _Forwarder(self.speaker, self.stages, entry, onward)

@@ -51,7 +51,7 @@ class _Forwarder(Forwarder):
 class _Ingress(_Forwarder):
     def __init__(self, scheme: LocalRecovery, tunnel: Tunnel, onward: Forward) -> None:
         entry = scheme.new_entry(lambda: tunnel.legs[0].current)
-        super().__init__(scheme.speaker, scheme.plane, entry, onward)
+        super().__init__(scheme.speaker, scheme.stages, entry, onward)
         self._level = tunnel.config.level
         self._by_port = dict(zip(tunnel.config.gos_ports, LEVELS, strict=False))
         self._next_id = 0

@@ -16,28 +16,28 @@ from agents.wire.objects import RsvpObject
 from agents.wire.private import GAck, GReq, GResv, Treat
 
 
-class GPlane:
+class Stages:
     """One router's stages of one scheme."""
 
     def __init__(self) -> None:
-        self.stages: dict[Gossip, None] = {}
-        self.by_lsp: dict[Lsp, Gossip] = {}
+        self.all: dict[GossipStage, None] = {}
+        self.by_lsp: dict[Lsp, GossipStage] = {}
 
 
-class Gossip(Stage):
+class GossipStage(Stage):
     """One LSP at one router. A subclass makes the three parts, and takes the frames."""
 
     messenger: Messenger
     requester: Requester
     link_loss: LinkLoss
 
-    def __init__(self, plane: GPlane, entry: GEntry, onward: Forward) -> None:
+    def __init__(self, stages: Stages, entry: GEntry, onward: Forward) -> None:
         super().__init__(onward)
         self.entry = entry
         self._node = entry.node
-        self._plane = plane
+        self._stages = stages
         self._way_in: tuple[object, ...] = ()
-        plane.stages[self] = None
+        stages.all[self] = None
 
     @property
     def overloaded(self) -> bool:
@@ -46,7 +46,7 @@ class Gossip(Stage):
 
     def lsp_changed(self, lsp: Lsp) -> None:
         if not lsp.removed:
-            self._plane.by_lsp[lsp] = self
+            self._stages.by_lsp[lsp] = self
         entry = self.entry
         lsp = entry.current() or lsp
         entry.follow(lsp, self.overloaded)
@@ -61,7 +61,7 @@ class Gossip(Stage):
                 self.requester.way_changed()
 
     def lsp_removed(self, lsp: Lsp) -> None:
-        self._plane.by_lsp.pop(lsp, None)
+        self._stages.by_lsp.pop(lsp, None)
 
     def resv_objects(self, lsp: Lsp) -> Iterable[RsvpObject]:
         came = lsp.reservation.find(GResv) if lsp.reservation else None
@@ -77,14 +77,13 @@ class Gossip(Stage):
 
     def take_gack(self, ack: GAck) -> None:
         """From a router upstream."""
-        self.requester.answered(ack, self.link_loss.is_new)
 
     def rows(self, table: str) -> list[Row]:
         shown = table == "gtable" and self.entry.gossips and self.entry.current()
         return [self.entry.row()] if shown else []
 
     def close(self) -> None:
-        del self._plane.stages[self]
+        del self._stages.all[self]
 
     def _take_ticket(self, notice: Notice) -> bool:
         """Returns whether it was this router's."""

@@ -8,7 +8,7 @@ from typing import ClassVar
 from agents.recovery.dialect import Dialect
 from agents.recovery.egress import Egress
 from agents.recovery.forwarder import Forwarder
-from agents.recovery.gplane import Gossip, GPlane
+from agents.recovery.gplane import GossipStage, Stages
 from agents.recovery.gtable import Current, GEntry
 from agents.recovery.limits import REPLAY_OUTAGES, longest_repair_s, turns_s
 from agents.scheme import Forward, Lsp, Node, Route, Row, Scheme, Speaker, Stage, Terminus, Tunnel
@@ -20,13 +20,15 @@ class LocalRecovery(Scheme):
     """Routers keep copies of what they forward, and fetch what is lost from upstream."""
 
     kind = "recovery"
+    lossless = True
+    tables = ("gtable", "gbuffer")
     dialect: ClassVar[Dialect]
     transit_stage: ClassVar[type[Forwarder]]
     egress_stage: ClassVar[type[Egress]]
 
     def __init__(self, node: Node, speaker: Speaker) -> None:
         super().__init__(node, speaker)
-        self.plane = GPlane()
+        self.stages = Stages()
         self._is_on = self._should_gossip()
         if not isinstance(node.config.gossip, bool):
             speaker.watch_reservations(self._reconsider_soon)
@@ -38,10 +40,10 @@ class LocalRecovery(Scheme):
         if self.node.config.gossip is False:
             return None
         entry = self.new_entry(lambda: None if lsp.removed else lsp)
-        return self.transit_stage(self.speaker, self.plane, entry, onward)
+        return self.transit_stage(self.speaker, self.stages, entry, onward)
 
     def egress(self, terminus: Terminus, onward: Forward) -> Stage:
-        return self.egress_stage(self.plane, self.new_entry, terminus, onward)
+        return self.egress_stage(self.stages, self.new_entry, terminus, onward)
 
     def hold_s(self, tunnel: Tunnel, routes: Sequence[Route]) -> float:
         """A repair, its turns among other LSPs, and the replay of what protection lets be lost."""
@@ -72,7 +74,7 @@ class LocalRecovery(Scheme):
             self.node.drops["repair_not_on_lsp"] += 1
 
     def rows(self, table: str) -> Iterable[Row]:
-        return [row for stage in self.plane.stages for row in stage.rows(table)]
+        return [row for stage in self.stages.all for row in stage.rows(table)]
 
     @classmethod
     def conflict(cls, other: type[Scheme]) -> str | None:
@@ -83,9 +85,9 @@ class LocalRecovery(Scheme):
             "to a second; use protection: frr or reroute, or recovery: none"
         )
 
-    def _stage_of(self, item: GReq | GAck) -> Gossip | None:
+    def _stage_of(self, item: GReq | GAck) -> GossipStage | None:
         lsps = (lsp for lsp in self.speaker.lsps(item.session) if lsp.lsp_id == item.lsp_id)
-        return next(filter(None, map(self.plane.by_lsp.get, lsps)), None)
+        return next(filter(None, map(self.stages.by_lsp.get, lsps)), None)
 
     def _should_gossip(self) -> bool:
         gossip = self.node.config.gossip
@@ -105,5 +107,5 @@ class LocalRecovery(Scheme):
         reserved = f"{self.speaker.fullest_share():.0%} of a link is reserved"
         self.node.log("gossip_on" if self._is_on else "gossip_off", reserved)
         for lsp in self.speaker.lsps():
-            if lsp in self.plane.by_lsp:
+            if lsp in self.stages.by_lsp:
                 lsp.changed()

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -18,13 +18,13 @@ from agents.recovery.link_loss import LinkLoss
 from agents.recovery.messages import Messenger
 from agents.recovery.pacing import Pacing
 from agents.recovery.requester import Requester
-from agents.recovery.suspension import FRAMING_BYTES, Suspension
+from agents.recovery.suspension import Suspension
 from agents.recovery.tail_loss import TailLoss
 from agents.scheme import Forward
 from agents.wire.ip import address_as_word
 from agents.wire.mpls import CHANNEL_BITS, REPAIRED, REPLAYED
 from agents.wire.notice import Kind, Notice
-from agents.wire.private import Answer, Ask, GReq
+from agents.wire.private import Answer, Ask, GAck, GReq
 
 
 class State(Enum):
@@ -38,29 +38,40 @@ class State(Enum):
 
 class Event(Enum):
     LOSS = auto()
+    GACK = auto()
     PACKET_BACK = auto()
     GREQ = auto()
     FOUND = auto()
-    NOT_FOUND = auto()
-    PASSED_ON = auto()
     SENT = auto()
+    NOT_FOUND = auto()
+    GREQ_ONWARD = auto()
+    GAP = auto()
+    """Ours, as are the rest. The numbers show that a link has lost them."""
     NOBODY_TO_ASK = auto()
-    """Ours, as are the next two."""
     GREQ_REPEATED = auto()
     """It has been sent again already, and nobody knows that repair to be lost."""
     REFUSED = auto()
+    GONE = auto()
 
 
 @dataclass(slots=True)
-class Packet:
-    """What is known of a packet on its way through the diagram."""
+class Packets:
+    """Those that go through the diagram together, and what the event says of them."""
 
-    number: int
+    numbers: Sequence[int]
     bits: int = 0
     payload: bytes = b""
     request: GReq | None = None
     answer: Answer = Answer.PENDING
-    """What has become of it, as a GAck would say."""
+    """What has become of them, as the GAck for `request` is to say."""
+    ack: GAck | None = None
+    wait_s: float = 0.0
+    others_ask: bool = False
+    """For a gap: how long to wait before asking, and whether a router upstream knows of it."""
+
+    @property
+    def number(self) -> int:
+        return self.numbers[0]
 
 
 class GossipNode:
@@ -75,13 +86,13 @@ class GossipNode:
         self._suspension = suspension
         self.copies = Copies(buffer)
         self.messenger = Messenger(entry)
-        self.requester: Requester = Requester(entry, self.messenger, self._tell_gone)
-        self.link_loss = LinkLoss(entry, self.requester.want)
+        self.requester: Requester = Requester(entry, self.messenger, self._not_coming)
+        self.link_loss = LinkLoss(entry, self._take_gap)
         self.tail_loss = TailLoss(entry, self.link_loss, self.requester, onward)
         self.pacing = Pacing(entry, onward, self._left_outbox)
 
     def state_of(self, number: int) -> State:
-        """Each state in which a packet can rest is kept by one part."""
+        """Read from its one owner: the requester for a missing packet, pacing for a late one."""
         if number in self.requester.missing:
             return State.LOCAL_RECOVERY_REQUEST
         if late := self.pacing.find(number):
@@ -100,16 +111,16 @@ class GossipNode:
             if self._entry.leads:
                 self.tail_loss.packet_came()
             if not bits & REPAIRED:
-                self._suspension.offered_bytes += len(payload) + FRAMING_BYTES
+                self._suspension.note_offered(payload)
         else:
             deadline_s = self.requester.deadline_s(number)
-            if not self._take_late(Packet(number, bits, payload)):
+            if not self._take_late(Packets([number], bits, payload)):
                 return False
         if bits & REPAIRED:
             self.copies[level].put(number, bits, payload)
             return self.pacing.send(number, bits, payload, deadline_s)
         if not self._onward(bits | link_loss.mark, payload):
-            self._lose(Packet(number, bits, payload), level)
+            self._lose(Packets([number], bits, payload), level)
             return False
         self.copies[level].put(number, bits, payload)
         if link_loss.mark:
@@ -123,20 +134,20 @@ class GossipNode:
                 self.tail_loss.packet_came()
         elif self.copies.find(number):
             return
-        self._lose(Packet(number, bits, payload), level)
+        self._lose(Packets([number], bits, payload), level)
 
     def take_greq(self, request: GReq) -> None:
         """A request names many packets, and one GAck answers for all that fare alike."""
         answers: dict[Answer, list[int]] = defaultdict(list)
         for number in request.numbers:
-            state, packet = self.state_of(number), Packet(number, request=request)
+            state, packet = self.state_of(number), Packets([number], request=request)
             was_sent = state is State.DATA_FORWARDING and self.pacing.find(number)
             is_repeat = was_sent and not request.flags & Ask.AGAIN
             self._run(state, Event.GREQ_REPEATED if is_repeat else Event.GREQ, packet)
             answers[packet.answer].append(number)
+        if onward := answers.get(Answer.PASSED_ON):
+            self._run(_REQUEST, Event.GREQ_ONWARD, Packets(onward, request=request))
         stack = self._entry.upstream(request.stack)
-        if Answer.PASSED_ON in answers:
-            self.messenger.pass_on(request, answers[Answer.PASSED_ON], stack)
         for answer, numbers in answers.items():
             detail = address_as_word(stack[0]) if answer == Answer.PASSED_ON else 0
             self.messenger.answer(request.requester, answer, numbers, request.diameter, detail)
@@ -144,23 +155,32 @@ class GossipNode:
         if request.ticket and is_all_sent and answers.keys() != {Answer.GONE}:
             self._return_ticket(request)
 
+    def take_gack(self, ack: GAck) -> None:
+        self._run(_REQUEST, Event.GACK, Packets(ack.numbers, ack=ack))
+
     def forget(self) -> None:
         """Drop all that is kept or wanted."""
         self.requester.forget()
         self.pacing.forget()
         self.copies.forget()
 
-    def _run(self, state: State, event: Event | None, packet: Packet) -> State:
+    def _run(self, state: State, event: Event | None, packet: Packets) -> State:
         """Follow the diagram until the packet comes to rest."""
         while event:
             state, action = TRANSITIONS[state, event]
             event = action(self, packet)
         return state
 
-    def _take_late(self, packet: Packet) -> bool:
+    def _take_gap(self, numbers: list[int], wait_s: float, others_ask: bool) -> None:
+        self._run(_FORWARDING, Event.GAP, Packets(numbers, wait_s=wait_s, others_ask=others_ask))
+
+    def _not_coming(self, numbers: list[int]) -> None:
+        self._run(_REQUEST, Event.GONE, Packets(numbers))
+
+    def _take_late(self, packet: Packets) -> bool:
         """Returns whether it is to go on."""
         if self.state_of(packet.number) is State.LOCAL_RECOVERY_REQUEST:
-            self._run(State.LOCAL_RECOVERY_REQUEST, Event.PACKET_BACK, packet)
+            self._run(_REQUEST, Event.PACKET_BACK, packet)
         elif self.copies.find(packet.number):
             self._node.counters["duplicates_removed"] += 1
             return False
@@ -169,30 +189,21 @@ class GossipNode:
             return False
         return True
 
-    def _lose(self, packet: Packet, level: int) -> None:
+    def _lose(self, packet: Packets, level: int) -> None:
         lsp = self._entry.current()
         # Otherwise it is an outage, for which the routers beyond will ask once there is a way.
         if lsp and lsp.can_send:
             self.link_loss.gap_made()
             self._suspension.note_loss()
-            if self._run(State.DATA_FORWARDING, Event.LOSS, packet) is State.LOCAL_RECOVERY_REQUEST:
+            if self._run(_FORWARDING, Event.LOSS, packet) is State.LOCAL_RECOVERY_REQUEST:
                 return
             if packet.answer == Answer.GONE:
-                self._tell_gone([packet.number])
+                self._run(_FORWARDING, Event.GONE, packet)
                 return
         self.copies[level].put(packet.number, packet.bits, packet.payload)
 
     def _left_outbox(self, number: int, in_time: bool) -> None:
-        if in_time:
-            self._run(State.LOCAL_RETRANSMISSION, Event.SENT, Packet(number))
-        else:
-            self._tell_gone([number])
-
-    def _tell_gone(self, numbers: list[int]) -> None:
-        """So that nobody downstream asks or waits for these."""
-        self.pacing.give_up(numbers)
-        if numbers and (gresv := self._entry.gresv):
-            self.messenger.answer(gresv.next_hop, Answer.GONE, numbers)
+        self._run(_RETRANSMISSION, Event.SENT if in_time else Event.GONE, Packets([number]))
 
     def _return_ticket(self, request: GReq) -> None:
         """In the queue in which the repairs wait, so that it cannot overtake them."""
@@ -203,16 +214,23 @@ class GossipNode:
 
     # The actions of the table below. Each returns the next event, if that follows at once.
 
-    def send_greq(self, packet: Packet) -> Event | None:
+    def ask_upstream(self, packet: Packets) -> Event | None:
         if self._entry.leads:
             return Event.NOBODY_TO_ASK
         self.requester.lost_here(packet.number)
         return None
 
-    def stop_asking(self, packet: Packet) -> None:
+    def ask_for_gap(self, gap: Packets) -> None:
+        self.requester.want(gap.numbers, gap.wait_s, gap.others_ask)
+
+    def note_gack(self, packets: Packets) -> None:
+        assert packets.ack
+        self.requester.answered(packets.ack, self.link_loss.is_new)
+
+    def stop_asking(self, packet: Packets) -> None:
         self.requester.arrived(packet.number, packet.bits)
 
-    def search_gbuffer(self, packet: Packet) -> Event:
+    def search_gbuffer(self, packet: Packets) -> Event:
         copy = self.copies.find(packet.number)
         self._node.counters["gbuffer_hits" if copy else "gbuffer_misses"] += 1
         if copy is None:
@@ -220,7 +238,7 @@ class GossipNode:
         _, _, packet.bits, packet.payload = copy
         return Event.FOUND
 
-    def retransmit(self, packet: Packet) -> Event | None:
+    def retransmit(self, packet: Packets) -> Event | None:
         number, request = packet.number, packet.request
         replay = bool(request and request.flags & Ask.REPLAY)
         if not self.pacing.pay(number, replay, self.link_loss.expected, self.copies):
@@ -231,50 +249,62 @@ class GossipNode:
         requester = request.requester if request else None
         return Event.SENT if self.pacing.resend(number, bits, packet.payload, requester) else None
 
-    def note_sent(self, packet: Packet) -> None:
+    def note_sent(self, packet: Packets) -> None:
         self.pacing.note_sent(packet.number)
 
-    def ask_further_back(self, packet: Packet) -> Event:
+    def find_partner(self, packet: Packets) -> Event | None:
         """The diameter bounds a search, and a router that is new to the LSP is no part of one."""
         entry, request = self._entry, packet.request
         assert request
         within = request.diameter < entry.treatment.diameter
         if entry.upstream() and (within or self.link_loss.joined_after(packet.number)):
-            return Event.PASSED_ON
+            packet.answer = Answer.PASSED_ON
+            return None
         return Event.REFUSED
 
-    def say_passed_on(self, packet: Packet) -> None:
-        """The router that has the packet answers the requester itself."""
-        packet.answer = Answer.PASSED_ON
+    def pass_greq_on(self, packets: Packets) -> None:
+        """The router that has them answers the requester itself."""
+        request = packets.request
+        assert request
+        self.messenger.pass_on(request, packets.numbers, self._entry.upstream(request.stack))
 
-    def say_pending(self, packet: Packet) -> None:
+    def give_up(self, packets: Packets) -> None:
+        """Tell the next Gossip router too, so that nobody downstream asks or waits for them."""
+        self.pacing.give_up(packets.numbers)
+        if packets.numbers and (gresv := self._entry.gresv):
+            self.messenger.answer(gresv.next_hop, Answer.GONE, packets.numbers)
+
+    def say_pending(self, packet: Packets) -> None:
         packet.answer = Answer.PENDING
 
-    def say_on_its_way(self, packet: Packet) -> None:
+    def say_on_its_way(self, packet: Packets) -> None:
         late, request = self.pacing.find(packet.number), packet.request
         is_theirs = late and request and late.requester == request.requester
         packet.answer = Answer.FOUND if is_theirs else Answer.FORWARDED
 
-    def say_gone(self, packet: Packet) -> None:
+    def say_gone(self, packet: Packets) -> None:
         packet.answer = Answer.GONE
 
 
 _FORWARDING, _REQUEST = State.DATA_FORWARDING, State.LOCAL_RECOVERY_REQUEST
 _ACCESS, _RETRANSMISSION = State.BUFFER_ACCESS, State.LOCAL_RETRANSMISSION
 _N = GossipNode
-Action = Callable[[GossipNode, Packet], Event | None]
+Action = Callable[[GossipNode, Packets], Event | None]
 
 TRANSITIONS: dict[tuple[State, Event], tuple[State, Action]] = {
-    # The paper's first event: the node has lost a packet. It waits for the packet itself, where
-    # the paper waits only for the GAck, as a retransmission can be lost too.
-    (_FORWARDING, Event.LOSS): (_REQUEST, _N.send_greq),
+    # The paper's first event: the node has lost a packet. The paper goes back to forwarding at
+    # the GAck. We wait for the packet itself, as a retransmission can be lost too.
+    (_FORWARDING, Event.LOSS): (_REQUEST, _N.ask_upstream),
+    (_REQUEST, Event.GACK): (_REQUEST, _N.note_gack),
     (_REQUEST, Event.PACKET_BACK): (_FORWARDING, _N.stop_asking),
     # Its second: a GReq has come from downstream.
     (_FORWARDING, Event.GREQ): (_ACCESS, _N.search_gbuffer),
     (_ACCESS, Event.FOUND): (_RETRANSMISSION, _N.retransmit),
     (_RETRANSMISSION, Event.SENT): (_FORWARDING, _N.note_sent),
-    (_ACCESS, Event.NOT_FOUND): (_REQUEST, _N.ask_further_back),
-    (_REQUEST, Event.PASSED_ON): (_FORWARDING, _N.say_passed_on),
+    (_ACCESS, Event.NOT_FOUND): (_REQUEST, _N.find_partner),
+    (_REQUEST, Event.GREQ_ONWARD): (_FORWARDING, _N.pass_greq_on),
+    # Ours: what a link has lost is asked for in the same way.
+    (_FORWARDING, Event.GAP): (_REQUEST, _N.ask_for_gap),
     # Ours: the first Gossip router sends again what it has lost itself.
     (_REQUEST, Event.NOBODY_TO_ASK): (_RETRANSMISSION, _N.retransmit),
     # Ours: a GReq for a packet that is being dealt with makes nobody send it twice.
@@ -285,4 +315,8 @@ TRANSITIONS: dict[tuple[State, Event], tuple[State, Action]] = {
     # Ours: there is nobody further back to ask, or the budget is spent.
     (_REQUEST, Event.REFUSED): (_FORWARDING, _N.say_gone),
     (_RETRANSMISSION, Event.REFUSED): (_FORWARDING, _N.say_gone),
+    # Ours: a GAck says that it is gone, its time has run out, or our own loss was refused.
+    (_REQUEST, Event.GONE): (State.GIVEN_UP, _N.give_up),
+    (_RETRANSMISSION, Event.GONE): (State.GIVEN_UP, _N.give_up),
+    (_FORWARDING, Event.GONE): (State.GIVEN_UP, _N.give_up),
 }

@@ -43,6 +43,9 @@ class Suspension:
         """A repair can wait `patience_s` for room. An overload under `lasting_s` is a burst."""
         self.hops, self._patience_s, self._lasting_s = list(pairwise(ahead)), patience_s, lasting_s
 
+    def note_offered(self, payload: bytes) -> None:
+        self.offered_bytes += len(payload) + FRAMING_BYTES
+
     def note_loss(self) -> None:
         if self._entry.node.config.suspend and self._breaker.watch(self):
             self.offered_bytes = 0

@@ -8,6 +8,7 @@ from functools import partial
 from agents.forwarding.port import Port
 from agents.rsvp.speaker import Speaker
 from agents.rsvp.state import LspState, Upstream
+from agents.wire.rsvp import asks_for_protection
 
 _MERGE_WAIT_S, _MERGE_TURNS = 3.0, 5
 """Signalling gets a fifth of a bypass that is 80% full."""
@@ -61,7 +62,7 @@ class Failures:
             if is_still_there and upstream.lifetime.heard_s == heard_s:
                 self._speaker.path_timed_out(lsp, upstream)
 
-        if not lsp.asks_for_protection:
+        if not asks_for_protection(lsp.path):
             self._speaker.drop_upstream(lsp, upstream)
         elif lsp.treatment:  # our routers send that Path at once, or never
             wait_s = _MERGE_WAIT_S + node.te.detection_s((node.name, lost))

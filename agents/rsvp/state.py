@@ -12,11 +12,8 @@ from agents.rsvp.refresh import Refresh
 from agents.te.database import Route
 from agents.wire.intserv import SenderTspec
 from agents.wire.objects import (
-    LOCAL_PROTECTION,
     SE_STYLE,
-    AffinityAttribute,
     ErrorSpec,
-    FastReroute,
     Hop,
     RsvpObject,
     SenderTemplate,
@@ -25,7 +22,7 @@ from agents.wire.objects import (
 )
 from agents.wire.private import Treat, Treatment
 from agents.wire.routes import RecordRoute, Subobject
-from agents.wire.rsvp import Message, Reservation
+from agents.wire.rsvp import Message, Reservation, attribute_of
 
 
 class Upcalls:
@@ -142,10 +139,8 @@ class LspState:
 
     @property
     def attribute(self) -> SessionAttribute:
-        with_affinities = self.path.find(AffinityAttribute)
-        found = with_affinities.attribute if with_affinities else self.path.find(SessionAttribute)
         # Without the object, an LSP neither preempts nor is preempted.
-        found = found or SessionAttribute(7, 0)
+        found = attribute_of(self.path) or SessionAttribute(7, 0)
         if max(found.setup_priority, found.hold_priority) > 7:
             setup, hold = min(found.setup_priority, 7), min(found.hold_priority, 7)
             return replace(found, setup_priority=setup, hold_priority=hold)
@@ -154,11 +149,6 @@ class LspState:
     @property
     def shared(self) -> bool:
         return bool(self.attribute.flags & SE_STYLE)
-
-    @property
-    def asks_for_protection(self) -> bool:
-        """In either of the ways of RFC 4090 section 6."""
-        return bool(self.attribute.flags & LOCAL_PROTECTION or self.path.find(FastReroute))
 
     @property
     def bandwidth_bps(self) -> float:

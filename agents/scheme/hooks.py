@@ -17,13 +17,11 @@ from agents.wire.rsvp import Message
 class Stage:
     """A scheme's part in one tunnel at one router. As it stands, it changes nothing."""
 
+    needs_frames: bool | None = None
+    """Whether frames must pass through it. Unless it says, they do if it overrides `forward`."""
+
     def __init__(self, onward: Forward) -> None:
         self.onward = onward
-
-    @property
-    def needs_frames(self) -> bool:
-        """Whether frames must pass through it. It is read once, when the stage has been made."""
-        return type(self).forward is not Stage.forward
 
     def forward(self, bits: int, payload: bytes) -> bool:
         """Take a frame. It is data if `bits & BOTTOM`; pass on any other that is not yours."""
@@ -71,6 +69,17 @@ class Scheme:
     """With 2, a disjoint second LSP is signalled."""
     reroutes: ClassVar[bool] = False
     """After a failure, the LSP is signalled again on another path."""
+    lossless: ClassVar[bool] = False
+    """One failure should cost no packet, so a run explains any loss in a caution.
+
+    A recovery scheme is held to that only beside a protection scheme that reroutes.
+    """
+    duplicates: ClassVar[bool] = False
+    """Each packet takes both legs. Nothing is switched, so there is no restoration to time."""
+    turns_round: ClassVar[bool] = False
+    """Restoration ends when the ingress says so, although packets that came back arrive before."""
+    tables: ClassVar[tuple[str, ...]] = ()
+    """The tables of `show` that exist only for its `rows`."""
 
     def __init__(self, node: Node, speaker: Speaker) -> None:
         self.node = node

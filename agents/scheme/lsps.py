@@ -128,11 +128,11 @@ class Lsp(Protocol):
     def divert(self, tunnel: Tunnel, label: int) -> bool:
         """In `link_failed`: send it through a tunnel, whose egress knows it by `label`.
 
-        False if that tunnel is down.
+        False if that tunnel is down, or if the ingress has not set LOCAL_PROTECTION in the Path.
         """
 
     def follow_detour(self) -> None:
-        """That tunnel has changed. The LSP moves with it, or fails if it is down."""
+        """Call it when that tunnel changes. The LSP moves with it, or fails if it is down."""
 
 
 class Leg(Protocol):
@@ -219,8 +219,13 @@ class Speaker(Protocol):
     def lsps(self, session: Session | None = None) -> Sequence[Lsp]:
         """Those that begin, pass or end here: all of them, or one session's."""
 
-    def open_tunnel(self, config: TunnelConfig) -> Tunnel:
-        """Signal a tunnel of the scheme's own, such as a bypass. It reroutes after a failure."""
+    def open_tunnel(
+        self, name: str, egress: str, exclude: Sequence[str] = (), bandwidth_bps: float = 0.0
+    ) -> Tunnel:
+        """Signal a tunnel of the scheme's own, such as a bypass. It reroutes after a failure.
+
+        `exclude` names the routers (`r3`) and links (`r3-r4`) that it must avoid.
+        """
 
     def fullest_share(self) -> float:
         """The largest part of any of this router's links that is reserved."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 
@@ -31,7 +32,25 @@ def find_scheme(name: str) -> type[Scheme] | None:
     scheme = getattr(import_module(module), attribute)
     if not (isinstance(scheme, type) and issubclass(scheme, Scheme)):
         raise TypeError(f"{target} is not a subclass of agents.scheme.Scheme")
+    if scheme.kind not in ("protection", "recovery"):
+        raise TypeError(f"its kind is {scheme.kind!r}, and must be 'protection' or 'recovery'")
+    if scheme.legs not in (1, 2):
+        raise TypeError(f"it has {scheme.legs!r} legs, and must have 1 or 2")
     return scheme
+
+
+def traits_of(name: str) -> type[Scheme]:
+    """The class whose attributes describe that scheme. `none` has the defaults."""
+    return Scheme if name == "none" else find_scheme(name) or Scheme
+
+
+def loadable_schemes() -> dict[str, type[Scheme]]:
+    """All but the broken ones, which must not hide the others."""
+    found = {}
+    for name in scheme_names():
+        with suppress(Exception):
+            found[name] = traits_of(name)
+    return found
 
 
 def scheme_names() -> list[str]:
@@ -42,4 +61,5 @@ def scheme_names() -> list[str]:
 def _installed() -> dict[str, str]:
     from importlib.metadata import entry_points
 
-    return {point.name: point.value for point in entry_points(group=ENTRY_POINTS)}
+    # A scenario's names are read without regard to case.
+    return {point.name.lower(): point.value for point in entry_points(group=ENTRY_POINTS)}

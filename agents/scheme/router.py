@@ -114,7 +114,10 @@ class Node(Keeper, Protocol):
         """The same for frames that go no further than a neighbour."""
 
     def send_in_hello(self, item: RsvpObject, address: str, is_answer: bool = False) -> int:
-        """Send an object to `Scheme.hello_object` at any router. Returns the frame's bytes."""
+        """Send an object to `Scheme.hello_object` at the router with that address, by the IGP.
+
+        It may be lost, and only a router that has met the scheme takes it. Returns the bytes sent.
+        """
 
     def add_label(self, forward: Forward, describe: Callable[[], LfibRow | None]) -> int:
         """Bind a label of the scheme's own. `describe` gives its row in `show lfib`, if any."""

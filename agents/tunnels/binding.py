@@ -7,27 +7,32 @@ only as agents.scheme.Lsp, which says what each of those members is for.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from agents import scheme
 from agents.forwarding.port import NextHop
 from agents.rows import LfibRow
+from agents.rsvp.messages import merged
 from agents.rsvp.speaker import Speaker
 from agents.rsvp.state import LspState, Upcalls
 from agents.scheme import LINGER_S, Stage
 from agents.te.database import Route
+from agents.tunnels.chain import Chain
 from agents.tunnels.diversion import Diversion
 from agents.wire.mpls import IMPLICIT_NULL
 from agents.wire.objects import RsvpObject, SessionAttribute
 from agents.wire.private import Treatment
-from agents.wire.rsvp import Message, Reservation
+from agents.wire.rsvp import Message, Reservation, asks_for_protection
 
 
 class Binding(Upcalls):
     """As it stands, it serves an ingress. bindings.py has those for transit and for an egress."""
 
-    def __init__(self, speaker: Speaker, state: LspState, stages: Sequence[Stage] = ()) -> None:
+    def __init__(self, speaker: Speaker, state: LspState) -> None:
         self.state = state
-        self.stages = stages
+        self.stages: Sequence[Stage] = ()
+        self.is_plain = False
+        """Nothing at this router needs its frames, so `in_label` and `next_hop` say it all."""
         self.session = state.session
         self.lsp_id = state.sender.lsp_id
         self.route = state.route
@@ -39,6 +44,10 @@ class Binding(Upcalls):
         self._node = speaker.node
         self._diversion: Diversion | None = None
         state.attach(self)
+
+    def use(self, chain: Chain, numbers: bool = False) -> None:
+        """Take those stages. `numbers` says that this router adds or removes a control word."""
+        self.stages, self.is_plain = chain.stages, chain.is_plain and not numbers
 
     # RSVP's upcalls
 
@@ -98,6 +107,10 @@ class Binding(Upcalls):
 
     def divert(self, tunnel: scheme.Tunnel, label: int) -> bool:
         if self.next_hop is None or self.detour:
+            return False
+        onward = replace(self.path, objects=tuple(merged(self.path.objects, self.path_objects())))
+        if not asks_for_protection(onward):  # so the merge point will not keep its state
+            self._node.log("not_diverted", "its Path does not ask for local protection", self.about)
             return False
         self._diversion = Diversion(self._speaker, self.state, self.next_hop, tunnel, label)
         return self._diversion.begin()
@@ -188,6 +201,7 @@ class Binding(Upcalls):
             "out_label": self.out_label,
             "bypass_label": hop.tunnel_label if hop and hop.tunnel_label != IMPLICIT_NULL else None,
             "next_hop": hop.neighbour if hop else None,
+            "plain": self.is_plain,
         }
 
     def _linger(self, action: Callable[[], object]) -> None:

@@ -32,8 +32,8 @@ class Passing(Binding):
         hop = self.next_hop = node.next_hop(neighbour, IMPLICIT_NULL)
         wanted = schemes.asked_for_by(state.path)
         chain = build_chain(node, wanted, lambda each, onward: each.transit(self, onward), hop.send)
-        self.stages = chain.stages
-        self._to = chain.forward if chain.needs_frames else hop
+        self.use(chain)
+        self._forward = chain.forward
 
     def label_given(self, label: int) -> None:
         super().label_given(label)
@@ -44,7 +44,7 @@ class Passing(Binding):
             return self.row("swap") if self.in_label == ours else None
 
         expired = partial(answer_expired, self._node, self)
-        ours = self.in_label = self._node.lfib.add(Entry(self._to, describe, expired=expired))
+        ours = self.in_label = self._node.lfib.add(Entry(self._forward, describe, expired=expired))
 
     def torn_down(self) -> None:
         super().torn_down()
@@ -58,10 +58,11 @@ class Ending(Binding):
     def __init__(
         self, speaker: Speaker, state: LspState, terminus: Terminus, gone: Callable[[float], object]
     ) -> None:
-        super().__init__(speaker, state, terminus.stages)
+        super().__init__(speaker, state)
+        self.use(terminus.chain, terminus.sequenced)
         self.terminus = terminus
         self._gone = gone
-        entry = Entry(terminus.forward, self._describe, swaps=False, bits=terminus.add(self))
+        entry = Entry(terminus.chain.forward, self._describe, swaps=False, bits=terminus.add(self))
         self.in_label = self._node.lfib.add(entry)
 
     def state_changed(self) -> None:
@@ -110,5 +111,5 @@ class Bindings:
     def _close(self, key: tuple[Session, int]) -> None:
         terminus = self.termini.pop(key)
         del self._closing[terminus]
-        for stage in terminus.stages:
+        for stage in terminus.chain.stages:
             stage.close()

@@ -16,8 +16,8 @@ class Chain(NamedTuple):
     """In the order in which a frame meets them."""
     forward: Forward
     """Takes a frame through them all."""
-    needs_frames: bool
-    """False if neither a stage nor `discard` wants them. `forward` is then just the way out."""
+    is_plain: bool
+    """No stage needs the frames, and nor does `discard` or scapy. A label operation is all."""
 
 
 def build_chain(
@@ -27,15 +27,20 @@ def build_chain(
     way_out: Forward,
 ) -> Chain:
     stages: list[Stage] = []
-    forward, needs_frames = way_out, False
+    forward, is_plain = way_out, node.config.forwarding != "scapy"
     for scheme in reversed(schemes):
         if stage := make(scheme, forward):
             stages.insert(0, stage)
-            if stage.needs_frames:
-                forward, needs_frames = stage.forward, True
+            if _needs_frames(stage):
+                forward, is_plain = stage.forward, False
     if node.config.discard:
-        return Chain(stages, _congested(node, stages, forward), True)
-    return Chain(stages, forward, needs_frames)
+        return Chain(stages, _congested(node, stages, forward), False)
+    return Chain(stages, forward, is_plain)
+
+
+def _needs_frames(stage: Stage) -> bool:
+    overrides = type(stage).forward is not Stage.forward
+    return overrides if stage.needs_frames is None else stage.needs_frames
 
 
 def _congested(node: Node, stages: Sequence[Stage], onward: Forward) -> Forward:

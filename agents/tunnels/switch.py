@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -25,12 +25,16 @@ from agents.wire.private import Treat
 
 T = TypeVar("T")
 
+_LAST_TUNNEL_ID = 0xFFFF
+
 
 class Switch:
     def __init__(self, speaker: Speaker, take_rsvp: Callable[[bytes], object]) -> None:
         node = self._node = speaker.node
         self._speaker = speaker
         self._shared: dict[object, Any] = {}
+        self._opened: dict[int, Tunnel] = {}
+        """The schemes' own tunnels, by id."""
         self._set_ups = Pace(node.clock)
         self.take_rsvp = take_rsvp
         self.channels: dict[int, Callable[[Terminus, bytes], object]] = {
@@ -69,8 +73,16 @@ class Switch:
     def lsps(self, session: Session | None = None) -> list[Binding]:
         return [s.above for s in self._speaker.lsps(session) if isinstance(s.above, Binding)]
 
-    def open_tunnel(self, config: TunnelConfig) -> Tunnel:
-        tunnel = self.make_tunnel(config, reroutes=True)
+    def open_tunnel(
+        self, name: str, egress: str, exclude: Sequence[str] = (), bandwidth_bps: float = 0.0
+    ) -> Tunnel:
+        opened = self._opened = {n: t for n, t in self._opened.items() if not t.closed}
+        # A scenario's LSPs count up from 1, so these count down.
+        number = next(n for n in range(_LAST_TUNNEL_ID, 0, -1) if n not in opened)
+        config = TunnelConfig(
+            name, number, egress, bandwidth_bps=bandwidth_bps, exclude=tuple(exclude)
+        )
+        tunnel = opened[number] = self.make_tunnel(config, reroutes=True)
         tunnel.reconsider()
         return tunnel
 

@@ -48,12 +48,14 @@ class Terminus:
         self._inbox = inbox
         self._serial = 0
         self._by_bits: dict[int, Binding] = {}
-        self._start = mpls.CONTROL_WORD_BYTES if self.treatment.flags & Treat.SEQUENCED else 0
+        self.sequenced = bool(self.treatment.flags & Treat.SEQUENCED)
+        self._start = mpls.CONTROL_WORD_BYTES * self.sequenced
         wanted = schemes.asked_for_by(first.path)
-        chain = build_chain(node, wanted, lambda s, onward: s.egress(self, onward), self.deliver)
-        self.stages, self.forward = chain.stages, chain.forward
+        self.chain = build_chain(
+            node, wanted, lambda s, onward: s.egress(self, onward), self.deliver
+        )
         if schemes.has_all(self.treatment):
-            self.stages.append(_Echo(self))
+            self.chain.stages.append(_Echo(self))
 
     @property
     def hold_s(self) -> float:

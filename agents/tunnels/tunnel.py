@@ -55,6 +55,7 @@ class Tunnel:
         self.needs_our_egress = self.sequenced or any(scheme.marks for scheme in schemes)
         self.sent = 0
         self.hold_s = 0.0
+        self.closed = False
         self._speaker = speaker
         self._schemes = schemes
         self._room = room
@@ -70,9 +71,10 @@ class Tunnel:
             else Routing(self, schemes, node.te, room, self.reconsider, reroutes)
         )
         node.te.watch(self._topology_changed)
-        self._stages, self._forward, _ = build_chain(
+        self._chain = build_chain(
             node, schemes, lambda scheme, onward: scheme.ingress(self, onward), self.legs[0].send
         )
+        self._forward = self._chain.forward
 
     @property
     def up(self) -> bool:
@@ -109,7 +111,9 @@ class Tunnel:
 
     def new_lsp(self, leg: int, route: Route, owner: Owner) -> Binding:
         state = self._speaker.originate(self.session, self._path(leg, route), route, owner)
-        return Binding(self._speaker, state, self._stages)
+        lsp = Binding(self._speaker, state)
+        lsp.use(self._chain, self.sequenced)
+        return lsp
 
     def leg_changed(self) -> None:
         self.routing.claim()
@@ -121,12 +125,13 @@ class Tunnel:
                 listener()
 
     def close(self) -> None:
+        self.closed = True
         self.node.te.unwatch(self._topology_changed)
         self._listeners.clear()
         for leg in self.legs:
             leg.close()
         self.routing.close()
-        for stage in self._stages:
+        for stage in self._chain.stages:
             stage.close()
 
     def row(self) -> LspRow:
@@ -153,7 +158,7 @@ class Tunnel:
             "protected": bool(backup and backup.current and working.current),
             "reason": reason,
         }
-        for stage in self._stages:
+        for stage in self._chain.stages:
             row.update(stage.status())
         row["ready"] = row["ready"] and not any(leg.may_move for leg in self.legs)
         return cast(LspRow, row)

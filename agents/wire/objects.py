@@ -18,6 +18,10 @@ def _layout(text: str) -> struct.Struct:
     return struct.Struct("!" + text.replace("A", "4s"))
 
 
+def size_of(layout: str) -> int:
+    return _layout(layout).size
+
+
 def pack(layout: str, *values: Any) -> bytes:
     """`struct.pack` in network order, where `A` is a dotted IPv4 address."""
     return _layout(layout).pack(*[pack_address(v) if type(v) is str else v for v in values])

@@ -11,7 +11,7 @@ from enum import IntEnum, IntFlag
 
 from agents.wire.errors import Malformed
 from agents.wire.mpls import SEQUENCE_MASK
-from agents.wire.objects import RsvpObject, Session, pack, padded, unpack
+from agents.wire.objects import RsvpObject, Session, pack, padded, size_of, unpack
 
 ENTERPRISE = (32473).to_bytes(4, "big")  # reserved for documentation
 BITMAP_SPAN = 2048
@@ -21,6 +21,19 @@ BITMAP_SPAN = 2048
 @dataclass(frozen=True)
 class PrivateObject(RsvpObject):
     """The message codec writes and checks the enterprise number; a body is what follows it."""
+
+    def __init_subclass__(cls) -> None:
+        """Refuse a scheme's object that no router could read, before it stops an LSP."""
+        if cls.__module__ == __name__:
+            return
+        ours = {(k.CLASS, k.C_TYPE): k for k in _OURS}
+        taken = ours.get((getattr(cls, "CLASS", 0), getattr(cls, "C_TYPE", 0)))
+        if taken and not issubclass(cls, taken):
+            raise TypeError(
+                f"{cls.__name__} has the code of {taken.__name__}; use C_TYPE 128 to 255"
+            )
+        if "LAYOUT" in vars(cls) and "encode_body" not in vars(cls) and size_of(cls.LAYOUT) % 4:
+            raise TypeError(f"the LAYOUT of {cls.__name__} must fill whole words; pad it with x")
 
 
 class Treat(IntFlag):
@@ -226,3 +239,6 @@ class GAck(PrivateObject):
 @dataclass(frozen=True)
 class GosAck(GAck):
     C_TYPE = 2
+
+
+_OURS = (Treatment, GPath, GResv, MeasuredDelay, GReq, GosRequest, GAck, GosAck)

@@ -185,3 +185,16 @@ class Reservation:
     def find(self, kind: type[T]) -> T | None:
         """The first of the other objects that is of that kind."""
         return find(self.others, kind)
+
+
+def attribute_of(path: Message) -> objects.SessionAttribute | None:
+    """Its SESSION_ATTRIBUTE, in either C-type."""
+    with_affinities = path.find(objects.AffinityAttribute)
+    return with_affinities.attribute if with_affinities else path.find(objects.SessionAttribute)
+
+
+def asks_for_protection(path: Message) -> bool:
+    """In either of the ways of RFC 4090 section 6."""
+    attribute = attribute_of(path)
+    is_flagged = attribute and attribute.flags & objects.LOCAL_PROTECTION
+    return bool(is_flagged or path.find(objects.FastReroute))

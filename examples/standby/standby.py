@@ -21,7 +21,7 @@ from agents.scheme import (
 )
 from agents.wire.mpls import BOTTOM, ON_BACKUP, REPLAYED, sequence_of, unwrap
 from agents.wire.objects import RsvpObject
-from agents.wire.private import PrivateObject
+from agents.wire.private import PrivateObject, Treat
 
 MARGIN_S = 1.0
 
@@ -41,6 +41,7 @@ class Standby(Scheme):
     kind = "protection"
     legs = 2
     sequenced = True
+    lossless = True
 
     def ingress(self, tunnel: Tunnel, onward: Forward) -> Stage:
         return Sender(tunnel, onward)
@@ -105,7 +106,8 @@ class Receiver(Stage):
     def __init__(self, terminus: Terminus, onward: Forward) -> None:
         super().__init__(onward)
         self.resequencer = Resequencer(terminus, onward)
-        self.wanted = 0
+        # An egress that has restarted knows nothing of what was delivered, and must not ask for it.
+        self.wanted = 0 if terminus.treatment.flags & Treat.FRESH else None
         self.answer = Progress(0)
 
     def forward(self, bits: int, payload: bytes) -> bool:
@@ -118,7 +120,7 @@ class Receiver(Stage):
 
     def lsp_changed(self, lsp: Lsp) -> None:
         question = lsp.path.find(Progress)
-        if question and question.failure != self.answer.failure:
+        if question and self.wanted is not None and question.failure != self.answer.failure:
             self.answer = Progress(question.failure, self.wanted)
 
     def resv_objects(self, lsp: Lsp) -> Iterable[RsvpObject]:

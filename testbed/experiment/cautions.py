@@ -21,7 +21,7 @@ _NOT_PACKETS = ("rsvp_", "repair_")
 
 def find_cautions(run: Evidence) -> list[str]:
     kinds = (
-        *(_overflow, _full_links, _displacement, _spent_budget, _delayed_requests),
+        *(_agent_errors, _overflow, _full_links, _displacement, _spent_budget, _delayed_requests),
         *(
             _lock_out,
             _overtaken,
@@ -49,6 +49,14 @@ def _suspension(result: Result) -> Iterator[str]:
         yield (
             f"recovery was suspended on {which}, first at {first.time_s:.2f} s, as {first.detail}; "
             "router_defaults.suspend=false keeps it on"
+        )
+
+
+def _agent_errors(run: Evidence) -> Iterator[str]:
+    if events := [event for event in run.result.events if event.event == "agent_error"]:
+        yield (
+            f"code in {some('router', [event.router for event in events])} raised exceptions, "
+            f"which cost packets; the first was {events[0].detail}"
         )
 
 

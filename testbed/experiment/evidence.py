@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
+from agents.scheme.registry import traits_of
 from testbed.experiment.crowding import FULL, Hop, Journey, crowded
 from testbed.experiment.outages import Outage, find_outages
 from testbed.experiment.result import LinkLoad, ProtocolEvent, Result
 from testbed.plan import Plan
-
-_BOTH_PATHS = ("1+1", "hitless")
 
 
 def direction_of(plan: Plan, flow: str, lsp: str) -> str:
@@ -104,7 +103,7 @@ class Evidence:
                 step = 1 if direction == "forward" else -1
                 events = [e for e in self.events[flow.lsp] if e.direction == direction]
                 journeys.append(Journey(records, lsp.initial_path[::step], events))
-                if lsp.protection in _BOTH_PATHS:
+                if traits_of(lsp.protection).duplicates:
                     journeys.append(Journey(records, lsp.initial_backup[::step], []))
         return journeys
 

@@ -5,17 +5,16 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from agents.scheme.registry import traits_of
 from testbed.experiment.evidence import Evidence, packets, some
 from testbed.experiment.load import settings_over_time
 from testbed.experiment.outages import Outage
 from topologies.schema import Lsp
 
-_TWO_PATHS = ("rfr", "hitless")
-
 
 def is_lossless(lsp: Lsp) -> bool:
-    repairs = lsp.protection in ("frr", "reroute") and lsp.recovery in ("glrp", "gos")
-    return repairs or lsp.protection in _TWO_PATHS
+    protection = traits_of(lsp.protection)
+    return protection.lossless or (protection.reroutes and traits_of(lsp.recovery).lossless)
 
 
 def harm(run: Evidence) -> Iterator[str]:
@@ -43,7 +42,7 @@ def _reason(run: Evidence, flow: str, name: str) -> str:
     ends = [run.plan.router_of(end) for end in (lsp.source, lsp.destination)]
     met = [outage for outage in run.outages if any(map(outage.hits, hops))]
     logged = {event.event for event in run.events[name] if event.time_s >= 0}
-    by_copies = lsp.protection in _TWO_PATHS
+    by_copies = traits_of(lsp.protection).lossless
     if name in run.down_at_start:
         return "probably for not being up at the start"
     if any(outage.routers == {end} for outage in met for end in ends):

@@ -13,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from agents.config import CORE_MTU, DEAD_INTERVALS
+from agents.scheme.registry import traits_of
 from testbed.experiment.load import settings_over_time
 from testbed.experiment.outages import find_outages, routers_of
 from testbed.experiment.records import FlowRecords
@@ -21,9 +22,6 @@ from testbed.plan import hellos_s
 from topologies.schema import Scenario
 
 _RESTORING = ("restored", "moved", "lsp_up", "reverted")
-_SWITCH_NOTHING = ("1+1", "hitless")
-_TURN_ROUND = ("haskin", "rfr")
-"""Their papers end restoration at the ingress's switch, though packets come back before it."""
 _CHANCE_LOSSES = 2
 """So many packets in a row may be lost on a path that works."""
 
@@ -89,7 +87,7 @@ class Stopwatch:
         onset_s = self._onset_s(noticed[0], lsp)
         detected_s = self._detection(noticed, onset_s, lsp, events, flows).time_s
         detection_ms = None if onset_s is None else _ms(detected_s - onset_s)
-        if lsp.protection in _SWITCH_NOTHING:
+        if traits_of(lsp.protection).duplicates:
             return detection_ms, None
         failed_s = detected_s if onset_s is None else onset_s
         ends_s = []
@@ -162,7 +160,7 @@ class Stopwatch:
         paths = (lsp.path, lsp.backup, *(claim.path for claim in claims))
         longest_s = max(map(self._crossing_s, paths)) + self._crossing_s(lsp.initial_path)
         for claim in claims:
-            turned = lsp.protection in _TURN_ROUND and claim.event == "restored"
+            turned = traits_of(lsp.protection).turns_round and claim.event == "restored"
             if claim.time_s > traffic.departure_s(back_s, longest_s) and not turned:
                 break
             crossing_s = self._crossing_s(claim.path) + self._crossing_s(lsp.initial_path)

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.own_schemes import run_repeat, run_standby
+from tests.own_schemes import run_own, run_repeat, run_standby
 from tests.python_page import FIXTURE, LAB
 
 
@@ -51,3 +51,22 @@ def test_a_protection_scheme_from_another_package_signals_its_own_object(tmp_pat
         0,
     )
     assert result["routers"]["r0"]["standby_resent"] > 0
+
+
+FAULTY = """
+from agents.scheme import Scheme, Stage
+
+class Faulty(Stage):
+    def forward(self, bits, payload):
+        return self.onward(bits, payload) if not bits & 0x100 else {}["oops"]
+
+class Own(Scheme):
+    def ingress(self, tunnel, onward):
+        return Faulty(onward)
+"""
+
+
+def test_an_exception_in_a_scheme_is_a_caution_that_names_its_line(tmp_path):
+    settings = ["lsps.gold.recovery=own", "duration=0.3s", "flows.voice.rate=80kbit"]
+    result = run_own(tmp_path, FAULTY, "line", settings, f"--lab=own{os.getpid()}")
+    assert f"KeyError('oops') at {tmp_path}/own.py:6" in result["cautions"][0]

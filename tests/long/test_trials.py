@@ -1,4 +1,4 @@
-"""The schemes' live figures, as docs/schemes gives them. They need a quiet machine."""
+"""The schemes' live figures, as docs/measurements.md gives them. They need a quiet machine."""
 
 from random import Random
 from statistics import median

@@ -3,14 +3,20 @@
 import ast
 import subprocess
 import sys
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
+import testbed
 from agents import scheme
-from agents.wire.objects import Unknown
-from agents.wire.private import ENTERPRISE, GPath
+from agents.protection.one_plus_one.hitless import Hitless
+from agents.protection.rfr.scheme import Rfr
+from agents.scheme import Scheme, Stage, registry
+from agents.wire.objects import LOCAL_PROTECTION, Unknown
+from agents.wire.private import ENTERPRISE, GPath, PrivateObject
 from agents.wire.rsvp import Message, MessageType
-from examples.standby.standby import Progress
+from examples.standby.standby import Progress, Standby
 from tests.own_schemes import CHECKOUT, PAGE, STANDBY, run_repeat, run_standby
 from tests.sim.signalling import FOREIGN, PATH, Peer, Watched, gold
 
@@ -93,6 +99,7 @@ def test_a_stage_replaces_its_own_object_and_not_another_vendors_of_that_class()
         ({"recovery": "glrp"}, {}, False),
         ({"protection": "rfr"}, {}, False),
         ({}, {"discard": "1%"}, False),
+        ({}, {"forwarding": "scapy"}, False),
     ],
     ids=str,
 )
@@ -103,3 +110,98 @@ def test_a_label_is_plain_where_nothing_needs_its_frames(lsp, router, plain):
         row for row in net.show("lfib", "b") if (row["lsp"], row["role"]) == ("gold", "working")
     ]
     assert [row["plain"] for row in rows] == [plain]
+
+
+@pytest.mark.parametrize(("protection", "plain"), [("frr", True), ("hitless", False)])
+def test_the_ends_are_plain_unless_they_number_or_see_the_packets(protection, plain):
+    net = Watched("a-b b-c a-c", **gold("a", "c", protection=protection)).wait(1)
+    ends = [row for row in net.show("lfib", "a") if row["lsp"] == "gold"]
+    assert {(row["action"], row["plain"]) for row in ends} == {("push", plain), ("pop", plain)}
+
+
+@pytest.fixture
+def own(monkeypatch):
+    """Makes a class the scheme `own`, in this process."""
+
+    def install(kind):
+        monkeypatch.setitem(sys.modules, "own", SimpleNamespace(Own=kind))
+        monkeypatch.setattr(registry, "_installed", lambda: {"own": "own:Own"})
+        registry.find_scheme.cache_clear()
+
+    yield install
+    registry.find_scheme.cache_clear()
+
+
+@pytest.mark.parametrize(("name", "kind"), [("rfr", Rfr), ("hitless", Hitless)])
+def test_a_run_judges_a_scheme_by_what_it_is_and_not_by_its_name(own, name, kind):
+    own(type("Own", (kind,), {}))
+    lossy = {"duration": "2s", "links.r0-r5.loss": "3%"}
+    ours, theirs = (
+        testbed.run("ladder", lossy | {"lsps.gold.protection": each}, engine="sim")
+        for each in (name, "own")
+    )
+    times_ms = [result.lsps["gold"].restoration_ms for result in (ours, theirs)]
+    assert times_ms[0] == pytest.approx(times_ms[1], abs=0.1)
+    assert "in spite of protection" in theirs.cautions[-1]
+
+
+def test_standby_sends_nothing_twice_to_an_egress_that_has_restarted(own):
+    own(Standby)
+    slow = {"delay": "10ms"}
+    scenario = gold("a", "c", protection="own") | {
+        "duration": "5s",
+        "link_defaults": {"rate": "20Mbit", "delay": "2ms"},
+        "routers": list("abcx"),
+        "links": {"a-b": {}, "b-c": {}, "a-x": slow, "x-c": slow},
+        "flows": {"voice": {"from": "h1", "to": "h2", "rate": "8kbit"}},
+        "events": [{"at": "2.01s", "router": "c", "do": "restart"}],
+    }
+    voice = testbed.run(scenario, engine="sim").flows["voice"]
+    assert voice.duplicates == 0 and voice.lost <= 2
+
+
+class Round(Scheme):
+    """Protects each link by a tunnel of its own."""
+
+    kind, tables, flags = "protection", ("rounds",), LOCAL_PROTECTION
+
+    def ingress(self, tunnel, onward):
+        stage, node, self.tunnels = Stage(onward), self.node, {}
+
+        def prepare(lsp):
+            if (far := lsp.next_router) not in self.tunnels:
+                self.tunnels[far] = self.speaker.open_tunnel("round", far, [f"{node.name}-{far}"])
+
+        stage.lsp_changed = prepare
+        stage.link_failed = lambda lsp: lsp.divert(self.tunnels[lsp.next_router], lsp.out_label)
+        stage.path_objects = lambda lsp: [replace(lsp.attribute, flags=self.flags)]
+        return stage
+
+    def rows(self, table):
+        return [{"to": far} for far in getattr(self, "tunnels", ())] if table == "rounds" else []
+
+
+@pytest.mark.parametrize("asks", [True, False])
+def test_a_scheme_diverts_an_lsp_if_that_asks_for_protection_and_is_told_if_not(own, asks):
+    own(type("Own", (Round,), {} if asks else {"flags": 0}))
+    net = Watched("a-b a-x x-b", **gold("a", "b", protection="own", bidirectional=False)).wait(1)
+    assert net.show("rounds") == [{"router": "a", "to": "b"}]
+    net.link("a-b", "down")
+    assert (net.wait(10).carries(), len(net.events("not_diverted"))) == (asks, not asks)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "cause"), [({"legs": 3}, "must have 1 or 2"), ({"kind": "Recovery"}, "must be")]
+)
+def test_a_scheme_that_cannot_work_is_refused_with_the_scenario(own, attributes, cause):
+    own(type("Own", (Scheme,), attributes))
+    with pytest.raises(testbed.ScenarioError, match=cause):
+        testbed.load_scenario("line", {"lsps.gold.recovery": "own"})
+
+
+@pytest.mark.parametrize(
+    ("c_type", "layout", "cause"), [(1, "I", "code of Treatment"), (128, "H", "whole words")]
+)
+def test_an_object_that_no_router_could_read_is_refused_when_it_is_defined(c_type, layout, cause):
+    with pytest.raises(TypeError, match=cause):
+        type("Own", (PrivateObject,), {"CLASS": 252, "C_TYPE": c_type, "LAYOUT": layout})

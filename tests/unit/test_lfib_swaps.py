@@ -28,7 +28,7 @@ def drops():
 def swapping(send, drops):
     lfib = Lfib(drops)
     hop = NextHop(Port(PortConfig("b", "eth0", "", NEAR, "", FAR), send, drops), 0x123)
-    assert lfib.add(Entry(hop, dict)) == 16
+    assert lfib.add(Entry(hop.send, dict)) == 16
     return lfib, hop
 
 
@@ -61,7 +61,7 @@ def test_each_of_many_labels_keeps_its_own_way_out_as_others_come_and_go(drops):
     port = Port(PortConfig("b", "eth0", "", NEAR, "", FAR), sent.append, drops)
     bound, freed = {}, []
     for out_label in dice.sample(range(16, 2**20), 3000):
-        bound[lfib.add(Entry(NextHop(port, out_label), dict))] = out_label
+        bound[lfib.add(Entry(NextHop(port, out_label).send, dict))] = out_label
         if dice.random() < 0.9:
             freed.append(dice.choice(list(bound)))
             lfib.remove(freed[-1])

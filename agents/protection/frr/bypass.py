@@ -7,10 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from agents.scheme import LINGER_S, Node, Speaker, Timer, Tunnel, TunnelConfig
-
-_LAST_TUNNEL_ID = 0xFFFF
-"""A scenario's LSPs count up from 1, so bypasses count down."""
+from agents.scheme import LINGER_S, Node, Speaker, Timer, Tunnel
 
 
 class Detour(NamedTuple):
@@ -52,17 +49,11 @@ class Bypasses:
             self._closing[detour].after(LINGER_S)
 
     def _signal(self, detour: Detour) -> Tunnel:
-        taken = {tunnel.config.tunnel_id for tunnel in self._tunnels.values()}
         avoided = detour.next_router
         if not detour.avoids_router:
             avoided = f"{detour.start}-{detour.next_router}"
-        config = TunnelConfig(
-            name=f"bypass {detour.start}>{detour.merge_point} avoiding {avoided}",
-            tunnel_id=next(n for n in range(_LAST_TUNNEL_ID, 0, -1) if n not in taken),
-            egress=detour.merge_point,
-            exclude=(avoided,),
-        )
-        return self._speaker.open_tunnel(config)
+        name = f"bypass {detour.start}>{detour.merge_point} avoiding {avoided}"
+        return self._speaker.open_tunnel(name, detour.merge_point, [avoided])
 
     def _close(self, detour: Detour) -> None:
         del self._closing[detour], self._users[detour]

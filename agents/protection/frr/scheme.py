@@ -12,7 +12,7 @@ from agents.protection.reroute import Reroute
 from agents.scheme import Forward, Lsp, Node, Row, Speaker, Stage, Tunnel
 from agents.wire import objects as o
 from agents.wire.routes import PROTECTION_AVAILABLE, PROTECTION_IN_USE
-from agents.wire.rsvp import Message
+from agents.wire.rsvp import Message, asks_for_protection
 
 _PATIENCE_S = 5.0
 """Another maker's router may never offer a bypass, so `up` waits only this long for one."""
@@ -35,11 +35,7 @@ class Frr(Reroute):
 
     @classmethod
     def asked_for_by(cls, path: Message) -> bool:
-        with_affinities = path.find(o.AffinityAttribute)
-        attribute = with_affinities.attribute if with_affinities else path.find(o.SessionAttribute)
-        return bool(
-            path.find(o.FastReroute) or (attribute and attribute.flags & o.LOCAL_PROTECTION)
-        )
+        return asks_for_protection(path)
 
     def _topology_changed(self) -> None:
         for lsp, repair in list(self.repairs.items()):

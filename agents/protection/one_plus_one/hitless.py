@@ -12,6 +12,8 @@ _MARGIN_S = 0.1  # for a machine that stalls
 
 
 class Hitless(Twins):
+    lossless = True
+
     def egress(self, terminus: Terminus, onward: Forward) -> Stage:
         return _Merger(terminus, onward)
 

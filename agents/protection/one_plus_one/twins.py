@@ -10,6 +10,7 @@ class Twins(Scheme):
     kind = "protection"
     sequenced = True
     legs = 2
+    duplicates = True
 
     def ingress(self, tunnel: Tunnel, onward: Forward) -> Stage:
         return Duplicator(tunnel, onward)

@@ -142,4 +142,5 @@ class Turntable(Stage):
             "out_label": hop.label if hop else None,
             "bypass_label": None,
             "next_hop": hop.neighbour if hop else None,
+            "plain": False,
         }

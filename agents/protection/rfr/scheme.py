@@ -24,6 +24,7 @@ _REPLAYED = -1
 
 class Rfr(TurningRound):
     sequenced = True
+    lossless = True
     turntable = RfrTurntable
 
     def egress(self, terminus: Terminus, onward: Forward) -> Stage:

@@ -23,6 +23,7 @@ _NOTICE_COPIES = 2
 class TurningRound(Scheme):
     kind = "protection"
     legs = 2
+    turns_round = True
     turntable: ClassVar[type[Turntable]]
 
     def ingress(self, tunnel: Tunnel, onward: Forward) -> Stage:
