@@ -61,6 +61,9 @@ class Follower(Routing):
     def claim(self) -> None:
         pass
 
+    def take_better_pair(self, leg: int) -> bool:
+        return False
+
     def refused(self, lsp: Lsp, error: ErrorSpec) -> None:
         forward = self._forward(lsp.leg)
         if forward and forward.route == lsp.route:

@@ -27,8 +27,6 @@ _SOONEST_FULL_S, _FULL_FOR_S = 0.1, 5.0
 """Likewise for a full link. The time doubles with each refusal, as not all routers advertise."""
 _SOONEST_RETRY_S = 0.01
 _LONGEST_RETRY_S = 2.0
-_PATIENT_REFUSALS = 3
-"""A router that does not advertise may refuse for ever, and set-up has to end."""
 _UNANSWERED_S = 1.0
 _SIGNALLING = "being signalled"
 
@@ -79,13 +77,15 @@ class Leg:
     @property
     def placeable(self) -> bool:
         """False while nothing is being done that could bring it up."""
-        return self.current is not None or not (self.blocked or self._hopeless)
+        is_stuck = self._hopeless or (self.blocked and not self._tunnel.routing.awaits_room)
+        return self.current is not None or not is_stuck
 
     @property
     def may_move(self) -> bool:
         """A better route is being signalled, or will be tried once a refusal is forgotten."""
-        is_due = self._tunnel.routing.awaits_room or self.is_within_set_up_time
-        return is_due and self._refusals < _PATIENT_REFUSALS
+        routing = self._tunnel.routing
+        is_signalling = self.is_within_set_up_time and routing.is_patient
+        return is_signalling or (routing.reroutes and routing.awaits_room)
 
     @property
     def explanation(self) -> str:

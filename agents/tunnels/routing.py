@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from agents.te.room import Claim, Room
 from agents.wire.objects import ErrorSpec
 
 _CANDIDATE_PATHS = 8
+_PATIENT_REFUSALS = 5
 _ROUNDING_S = 1e-9
 
 
@@ -51,6 +53,7 @@ class Routing:
         """Where each leg last came up. A scheme that does not reroute waits for that route."""
         self._obstacles: dict[Hop, Obstacle] = {}
         """What PathErrs have taught, until the IGP has had time to."""
+        self._refusals: Counter[Hop] = Counter()
         self._full: dict[str, None] = {}
         """The reasons of the links that the last search found full."""
         self._tunnel = tunnel
@@ -61,19 +64,27 @@ class Routing:
         self._room = room
         self._reconsider = reconsider
         """Called when a link that was full may have room."""
-        self._reroutes = reroutes
+        self.reroutes = reroutes
+
+    @property
+    def is_patient(self) -> bool:
+        """False once a link keeps refusing. A router that does not advertise may do so for ever."""
+        return max(self._refusals.values(), default=0) < _PATIENT_REFUSALS
 
     @property
     def awaits_room(self) -> bool:
-        """It will look for a better route once a refusal is forgotten."""
-        return self._reroutes and not all(o.failure for o in self._obstacles.values())
+        """It still avoids a link that has refused it, and will look again when that ends."""
+        return self.is_patient and not all(o.failure for o in self._obstacles.values())
 
     def keep(self, leg: int, route: Route) -> None:
         """That leg is up on that route."""
-        self._kept[leg] = route
+        if route != self._kept[leg]:
+            self._kept[leg] = route
+            self._refusals.clear()
 
     def avoid(self, hop: Hop, obstacle: Obstacle) -> None:
         self._obstacles[hop] = obstacle
+        self._refusals[hop] += 1
 
     def forget_obstacles(self) -> float:
         """Those whose time is up. Returns when the next one's will be."""
@@ -89,9 +100,9 @@ class Routing:
         """The route for the working LSP (0) or its backup (1). Raises NoPath."""
         given = self.given[leg]
         self._full.clear()
-        if not self._reroutes and self._meets_other_leg(leg, self._kept[leg]):
+        if not self.reroutes and self._meets_other_leg(leg, self._kept[leg]):
             self._kept[leg] = ()
-        for route in (given, () if self._reroutes else self._kept[leg]):
+        for route in (given, () if self.reroutes else self._kept[leg]):
             if not route:
                 continue
             obstacles = filter(None, map(self._obstacle, pairwise(route)))
@@ -99,7 +110,7 @@ class Routing:
             if obstacle is None:
                 return route
             # Only a failure moves an LSP off a given path, and only a full link off any other.
-            if not (self._reroutes if obstacle.failure else route is not given):
+            if not (self.reroutes if obstacle.failure else route is not given):
                 raise NoPath(obstacle.reason)
             if route is not given:
                 self._kept[leg] = ()

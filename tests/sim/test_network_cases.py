@@ -338,3 +338,20 @@ def test_set_up_is_not_over_while_an_lsp_is_about_to_move():
     Peer(net, "b", "a").say(refusal)
     assert (net.lsp()["state"], net.route()) == ("up", "a c")
     assert net.wait_ready() and net.route() == "a b c"
+
+
+def test_set_up_is_not_over_while_an_lsp_is_down_only_for_a_refusal_that_it_will_forget():
+    net = Watched("a-b b-c", **gold("a", "c", bidirectional=False)).wait(1)
+    no_bandwidth = ErrorSpec(net.plan.ports["b"]["c"].address, 0, 1, 2)
+    Peer(net, "b", "a").say(edited(net.seen("a>b", PATH)[-1], no_bandwidth, kind=PATH_ERR))
+    assert net.lsp()["state"] == "down"
+    assert net.wait_ready() and net.lsp()["state"] == "up"
+
+
+def test_a_reverse_direction_does_not_leave_the_forward_route_for_a_pair_of_its_own():
+    delays = {"a-b": 1, "b-c": 1, "c-z": 1, "a-d": 2, "d-c": 2, "b-e": 3, "e-z": 3}
+    links = {name: {"delay": f"{ms}ms"} for name, ms in delays.items()}
+    net = Watched(links, **gold("a", "z", protection="rfr", path=list("abcz"))).wait(1)
+    net.set_link("a-d", {"delay": "3ms"})  # any news has each ingress think again
+    assert net.wait(2).events("lsp_down") == []
+    assert net.route(direction="reverse") == "z c b a"
