@@ -21,6 +21,9 @@ OAM_SHARE, NOTICE_SHARE = 0.004, 0.008
 
 _SAVED_S = 0.25
 """An idle port saves up its share for this long, and can spend that at once."""
+_MOST_DEBT_S = 4.0
+"""What a burst of frames that could not wait costs beyond this is forgiven. Or a few failures on a
+slow link would stop its repairs for half a minute."""
 _ROUNDING_S = 1e-9
 
 
@@ -60,7 +63,7 @@ class Allowance:
         A key that is waiting already keeps its place, and its `send` is replaced.
         """
         if not any(self._lanes) and self._paid_until_s <= self._clock.now:
-            self.charge(send())
+            self._pay(send())
             return
         self._served_bytes[lane] = max(self._served_bytes[lane], self._round_bytes)
         self._lanes[lane][key] = send
@@ -72,6 +75,11 @@ class Allowance:
 
     def charge(self, frame_bytes: int) -> None:
         """Pay for a frame that could not wait. Those that can will wait the longer."""
+        most_s = max(self._paid_until_s, self._clock.now + _MOST_DEBT_S)
+        self._pay(frame_bytes)
+        self._paid_until_s = min(self._paid_until_s, most_s)
+
+    def _pay(self, frame_bytes: int) -> None:
         since_s = max(self._paid_until_s, self._clock.now - _SAVED_S)
         self._paid_until_s = since_s + 8 * frame_bytes / self._rate_bps()
 
@@ -84,7 +92,7 @@ class Allowance:
             self._served_bytes[lane] += sent_bytes
             if lane != Lane.SIGNALLING:
                 self._released_s = self._clock.now
-            self.charge(sent_bytes)
+            self._pay(sent_bytes)
         if any(self._lanes):
             self._timer.at(self._paid_until_s)
 
