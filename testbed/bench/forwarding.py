@@ -58,9 +58,9 @@ def forwarding(lab: str, rounds: int = 40) -> Iterator[Figure]:
         }
         rates = _take_turns(contenders, rounds)
         place.check()
-    for name, samples in rates.items():
+    for name in rates:
         label = f"agent, {name}" if name in _SCHEMES else name
-        yield Figure(label, median(samples), "frames/CPU-s")
+        yield Figure(label, rate_beside(rates[name], rates["bare loop"]), "frames/CPU-s")
     for name in _SCHEMES:
         ratio = _ratio(rates[name], rates["bare loop"])
         yield Figure(f"agent, {name} / bare loop", ratio, "x", least=_OF_BARE_LOOP.get(name))
@@ -70,15 +70,21 @@ def forwarding(lab: str, rounds: int = 40) -> Iterator[Figure]:
 
 def edges(lab: str, rounds: int = 20) -> Iterator[Figure]:
     """The ingress and the egress, each for a pair of hosts with one LSP."""
-    for name, scheme in _SCHEMES.items():
-        with transit([{**scheme, "match": {}}], {}, lab) as place:
-            contenders = {
-                role: partial(place.time_agent, range(1), role) for role in ("ingress", "egress")
-            }
-            rates = _take_turns(contenders, rounds)
+    with ExitStack() as labs:
+        places = {
+            name: labs.enter_context(transit([{**scheme, "match": {}}], {}, f"{lab}.{n}"))
+            for n, (name, scheme) in enumerate(_SCHEMES.items())
+        }
+        contenders = {
+            f"{role}, {name}": partial(place.time_agent, range(1), role)
+            for name, place in places.items()
+            for role in ("ingress", "egress")
+        }
+        rates = _take_turns(contenders, rounds)
+        for place in places.values():
             place.check()
-        for role, samples in rates.items():
-            yield Figure(f"{role}, {name}", median(samples), "frames/CPU-s")
+    for name, samples in rates.items():
+        yield Figure(name, rate_beside(samples, rates["ingress, plain"]), "frames/CPU-s")
 
 
 def scaling(lab: str, rounds: int = 30, many: int = 10_000) -> Iterator[Figure]:
@@ -111,7 +117,8 @@ def _compare(
     for role, order in ways:
         way = role + order
         for name in cases:
-            yield Figure(f"{way}, {name}", 1e6 / median(rates[f"{way}, {name}"]), "us/frame")
+            rate = rate_beside(rates[f"{way}, {name}"], rates[f"{way}, {small}"])
+            yield Figure(f"{way}, {name}", 1e6 / rate, "us/frame")
         ratio = _ratio(rates[f"{way}, {small}"], rates[f"{way}, {large}"])
         yield Figure(f"{way}, {large} / {small}", ratio, "x", most=_FLAT)
 
@@ -123,6 +130,14 @@ def _take_turns(contenders: Mapping[str, Callable[[], float]], rounds: int) -> R
         for name, contender in contenders.items():
             rates[name].append(contender())
     return rates
+
+
+def rate_beside(samples: list[float], reference: list[float]) -> float:
+    """A contender's rate when the reference runs at its median.
+
+    A shared machine has fast and slow spells, and each contender's own median may fall in either.
+    """
+    return median(reference) * _ratio(samples, reference)
 
 
 def _ratio(these: list[float], those: list[float]) -> float:
