@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 RECOVERY = ("--vary", "lsps.gold.recovery=none,glrp")
 PLOTS = ("topology", "timeline", "delay-voice", "sequence-voice", "goodput-voice")
 

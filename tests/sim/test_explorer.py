@@ -8,6 +8,8 @@ from tests.explorer.promises import breaches
 from tests.explorer.scenarios import draw
 from tests.explorer.shrink import shrink
 
+pytestmark = pytest.mark.slow
+
 # Each of the later ones once broke a promise.
 SEEDS = [*range(2, 12), 36, 69, 100, 101, 102, 106, 111, 583, 621, 787, 1099, 100055, 100640]
 

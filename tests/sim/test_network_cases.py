@@ -110,6 +110,7 @@ def test_an_ingress_learns_of_a_full_link_from_the_igp_and_waits_in_silence():
     assert net.wait(0.2).lsp()["state"] == "up"
 
 
+@pytest.mark.slow
 def test_two_hundred_competing_lsps_are_placed_both_ways_or_not_at_all():
     seen = observe(competing(200))
     states = Counter(row["state"] for row in seen.settled)

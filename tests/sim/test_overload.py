@@ -11,6 +11,8 @@ from agents.wire.rsvp import Message
 from tests.sim.schemes import counter, damage, event, gold, line, simulate, two_paths, voice
 from tests.sim.test_recovery import both, lose, watched
 
+pytestmark = pytest.mark.slow
+
 NEVER = {"router_defaults.suspend": False}
 
 

@@ -10,6 +10,8 @@ from testbed.papers import glrp, one_plus_one, rfr
 from testbed.papers.form import Figure
 from testbed.papers.trials import Trials
 
+pytestmark = pytest.mark.slow
+
 
 def verb(*arguments):
     argv = [sys.executable, "-m", "testbed", *map(str, arguments)]

@@ -77,6 +77,7 @@ def test_a_lock_out_is_named_as_the_cause_of_its_loss():
     assert cautioned(result, "locked out", "LSP l") and "locked" in result.lsps["l"].reason
 
 
+@pytest.mark.slow
 def test_an_overload_too_mild_to_suspend_recovery_gets_a_caution():
     assert cautioned(simulate(case("overload-below-suspend")), "overflowed", "r2-r3 from r2")
 

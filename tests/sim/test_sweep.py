@@ -14,6 +14,8 @@ import pytest
 
 import testbed
 
+pytestmark = pytest.mark.slow
+
 GRID = (
     *("line", "--engine", "sim", "--set", "duration=3s", "--seeds", "4"),
     *("--vary", "links.r3-r4.loss=1%,10%", "--vary", "lsps.gold.recovery=none,glrp"),

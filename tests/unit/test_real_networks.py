@@ -57,6 +57,7 @@ def test_a_public_file_imports_whole_and_passes_check(shared, tmp_path, name):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("collection", "least"), [("topozoo", 200), ("sndlib", 26)])
 def test_all_of_topohub_imports_and_passes_check(tmp_path, collection, least):
     files = {name: path for name, path in topohub_files().items() if name.startswith(collection)}
