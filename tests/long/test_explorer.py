@@ -10,7 +10,7 @@ from tests.explorer.observe import observe, observe_live
 from tests.explorer.promises import breaches, covered_by_b, failures, is_contended
 from tests.explorer.scenarios import draw
 
-FIRST_SEED = int(os.environ.get("MPLS_TESTBED_SEED", "500000"))
+FIRST_SEED = int(os.environ.get("MPLS_TESTBED_SEED", "640000"))
 
 
 @pytest.mark.timeout(4 * 3600)
