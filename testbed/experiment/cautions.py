@@ -159,12 +159,13 @@ def _preempted(run: Evidence) -> Iterator[str]:
 
 
 def _control(run: Evidence) -> Iterator[str]:
-    """Only on a congested link, since elsewhere the routers' frames took what nobody wanted."""
+    """Only where traffic suffered, since elsewhere the routers' frames took what nobody wanted."""
     scenario, result, shares = run.plan.scenario, run.result, {}
     probed = (name for name, lsp in scenario.lsps.items() if lsp.probe)
     # Probes count as control, and are meant to load their path.
     spared = {router for name in probed for path in run.paths(name) for router in path}
-    for hop in (hop for hop in run.congested if run.loads[hop].data_bytes and set(hop) - spared):
+    suspects = (hop for hop in run.loads if hop in run.congested or hop in run.troubled)
+    for hop in (hop for hop in suspects if run.loads[hop].data_bytes and set(hop) - spared):
         name = scenario.find_link("-".join(hop)).name
         room_bytes = capacity_bytes(scenario, name, result.scenario_events, result.played_s or 0)
         if room_bytes and run.loads[hop].control_bytes > CONTROL_SHARE * room_bytes:

@@ -25,7 +25,7 @@ Hop = tuple[str, str]
 """One direction of a link, the sender first."""
 
 FULL = 0.95
-_BACKLOG_S = 0.05
+BACKLOG_S = 0.05
 """A link is full once this much waits for it, beyond one packet of each flow."""
 _STEPS = 1000
 _ANY_RATE = 1e10
@@ -53,7 +53,7 @@ def crowded(scenario: Scenario, result: Result, journeys: Sequence[Journey]) -> 
         sent_s, sizes = np.asarray(records.sent_s), np.asarray(records.new_bytes)
         frame_bytes = _HEADER_BYTES + float(sizes.sum() / max(np.count_nonzero(sizes), 1))
         delays_s = records.delays_s()
-        late_s = sent_s[np.asarray(records.sequence)][delays_s > delays_s.min() + _BACKLOG_S / 2]
+        late_s = sent_s[np.asarray(records.sequence)][delays_s > delays_s.min() + BACKLOG_S / 2]
         sent, late = (np.histogram(times_s, _STEPS, span_s)[0] for times_s in (sent_s, late_s))
         for hops, steps in _stays(path, events, step_s):
             for hop in hops:
@@ -68,7 +68,7 @@ def crowded(scenario: Scenario, result: Result, journeys: Sequence[Journey]) -> 
     found: dict[Hop, float] = {}
     for hops, steps in delayed:
         queue_s, hop = max((float(queues_s[hop][steps].max()), hop) for hop in hops)
-        if queue_s > _BACKLOG_S:
+        if queue_s > BACKLOG_S:
             found[hop] = max(queue_s, found.get(hop, 0))
     return found
 

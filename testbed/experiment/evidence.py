@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from agents.scheme.registry import traits_of
-from testbed.experiment.crowding import FULL, Hop, Journey, crowded
+from testbed.experiment.crowding import BACKLOG_S, FULL, Hop, Journey, crowded
 from testbed.experiment.outages import Outage, find_outages
 from testbed.experiment.result import LinkLoad, ProtocolEvent, Result
 from testbed.plan import Plan
@@ -80,6 +80,17 @@ class Evidence:
             if flow.lsp:
                 direction = direction_of(self.plan, name, flow.lsp)
                 found[name] = {hop for p in self.paths(flow.lsp, direction) for hop in pairwise(p)}
+        return found
+
+    @cached_property
+    def troubled(self) -> set[Hop]:
+        """The hops of each flow that lost packets, or had some held up as on a full link."""
+        found: set[Hop] = set()
+        for name, hops in self.hops.items():
+            delays_s = self.result.records[name].delays_s()
+            late = len(delays_s) and delays_s.max() - delays_s.min() > BACKLOG_S
+            if late or self.result.flows[name].lost:
+                found |= hops
         return found
 
     @cached_property

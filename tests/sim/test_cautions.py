@@ -143,3 +143,23 @@ def test_repairs_displace_nothing_where_no_queue_overflows():
     result = simulate(scenario, plain, voice(lsp="gold"))
     assert result.flows["other"].lost and cautioned(result, "95% full")
     assert not cautioned(result, "displaced")
+
+
+@pytest.mark.parametrize("recovery", ["none", "glrp"])
+@pytest.mark.parametrize("restarts", [False, True])
+def test_signalling_that_prolongs_an_outage_gets_one_though_data_leave_room(recovery, restarts):
+    """Thirty LSPs have to be signalled again over 64 kbit/s, of which their data take a quarter."""
+    ends = {"from": "h1", "to": "h2"}
+    scenario = line(3, rate="64kbit", queue=1000) | {
+        "duration": "20s",
+        "lsps": {f"l{i}": ends | {"recovery": recovery} for i in range(30)},
+        "flows": {
+            f"f{i}": ends | {"lsp": f"l{i}", "rate": "400bit", "size": 100, "start": f"{60 * i}ms"}
+            for i in range(30)
+        },
+        "events": [event(3, "r2", "restart")] * restarts,
+    }
+    result = simulate(scenario)
+    share = 8 * result.links["r1-r2"].load["r1"].control_bytes / 20 / 64e3
+    assert (share > 0.05) == cautioned(result, "own frames took over 5%") == restarts
+    assert restarts or result.cautions == []
