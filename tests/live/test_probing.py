@@ -54,6 +54,8 @@ def test_the_probe_is_tcp_under_a_label_and_outlives_failures(cli, tmp_path):
     with lab.capture("west-a", tmp_path / "probe.pcap"):
         time.sleep(1)
     segments = [frame for frame in rdpcap(str(tmp_path / "probe.pcap")) if TCP in frame]
+    # The kernel itself resets a late answer to an attempt that was given up during set-up.
+    segments = [s for s in segments if s[TCP].flags != "R" or f":{s[TCP].sport} " in sockets]
     assert segments and all(MPLS in frame for frame in segments)
     assert max(frame[IP].len for frame in segments) == 500
 
