@@ -87,12 +87,14 @@ class Commands:
             yield row
 
     def _lfib(self) -> Iterator[Row]:
+        pushed = {t.legs[0].current for t in self._switch.tunnels if t.is_in_kernel}
         for lsp in self._switch.lsps():
             if lsp.is_head and lsp.next_hop:
-                yield {"in_label": None, **lsp.row("push")}
+                yield {"in_label": None, **lsp.row("push"), "in_kernel": lsp in pushed}
+        kernel = self._node.kernel
         for label, entry in self._node.lfib.entries.items():
             if row := entry.describe():
-                yield {"in_label": label, **row}
+                yield {"in_label": label, **row, "in_kernel": bool(kernel and kernel.has(label))}
 
     def _neighbours(self) -> Iterator[Row]:
         for name, adjacency in self._adjacencies.items():

@@ -142,5 +142,7 @@ class RouterConfig:
     suspend: bool = True
     """Suspend recovery on the LSPs that overload a link ahead."""
     forwarding: str = "fast"
+    lsps_in_all: int = 0
+    """How many the scenario has, by which the kernel's tables are sized."""
     hook: str | None = None
     """`module:function`, given each frame as a scapy packet under `forwarding: scapy`."""

@@ -13,6 +13,7 @@ from agents.clock import Clock
 from agents.config import HELLO_BITS, HELLO_SHARE, RouterConfig
 from agents.events import EventLog
 from agents.forwarding.allowance import PORT_SHARE, Allowance, Share
+from agents.forwarding.kernel import Kernel
 from agents.forwarding.lfib import Entry, Lfib
 from agents.forwarding.port import Forward, NextHop, Port
 from agents.platform import Platform
@@ -30,12 +31,15 @@ _INSTANCE = 1  # a scheme's Hellos watch no adjacency, but RFC 3209 forbids an i
 class Node:
     """Schemes see it as agents.scheme.Node, which says what each of those members is for."""
 
-    def __init__(self, config: RouterConfig, platform: Platform, now: float) -> None:
+    def __init__(
+        self, config: RouterConfig, platform: Platform, now: float, kernel: Kernel | None = None
+    ) -> None:
         self.config = config
         self.name = config.name
         self.address = config.address
         self.addresses = {config.address, *(port.address for port in config.ports)}
         self.platform = platform
+        self.kernel = kernel
         self.clock = Clock(now)
         self.random = Random(config.seed)
         self.te = TeDatabase(config.routers, config.links)
@@ -79,6 +83,8 @@ class Node:
 
     def remove_label(self, label: int) -> None:
         self.lfib.remove(label)
+        if self.kernel:
+            self.kernel.remove(label)
 
     def send_rsvp(self, message: Message, address: str, port: Port | None = None) -> int:
         """Send a message to one router, through `port` or else by the IGP. Returns its bytes."""

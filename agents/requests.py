@@ -55,6 +55,8 @@ class Request(Flow, total=False):
     """`topology` and `use`: a router, its neighbour, and the use of that link."""
     reset: bool
     """`health`, which only a live agent answers."""
+    watched: list[str]
+    """`health` with `reset`: the keys of the flows whose packets it is to time."""
 
 
 def about(flow: Flow, request: Request) -> Request:

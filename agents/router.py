@@ -8,6 +8,7 @@ from typing import Any
 
 from agents.commands import Commands
 from agents.config import CORE_MTU, RouterConfig
+from agents.forwarding.kernel import Kernel
 from agents.forwarding.port import Port
 from agents.node import Node
 from agents.oam.measurement import Oam
@@ -28,8 +29,10 @@ from agents.wire.rsvp import Message, MessageType, is_ours
 class Router:
     """Every method takes the time, which must never go back."""
 
-    def __init__(self, config: RouterConfig, platform: Platform, now: float) -> None:
-        node = self.node = Node(config, platform, now)
+    def __init__(
+        self, config: RouterConfig, platform: Platform, now: float, kernel: Kernel | None = None
+    ) -> None:
+        node = self.node = Node(config, platform, now, kernel)
         self._clock = node.clock
         speaker = self.speaker = Speaker(node)
         self._failures = Failures(speaker)

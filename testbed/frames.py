@@ -19,6 +19,9 @@ FAULT_NOTICE = Notice(Kind.FAULT).encode()
 DEEPEST_STACK = 3
 """Label 1, a bypass's label and an LSP's; or the last two and the GAL."""
 
+FIRST_REDIRECTED_INDEX = 1_000_000
+"""Of the interfaces in the middle whose frames the kernel passes on, and the relay must not see."""
+
 ASSURED_SHARE = 0.08
 """Of a link, for signalling and again for replays. Beyond it they take only what data leaves."""
 ASSURED_BURST_BYTES = 1600

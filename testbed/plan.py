@@ -114,6 +114,7 @@ class Plan:
             discard=router.discard,
             suspend=router.suspend,
             forwarding=router.forwarding,
+            lsps_in_all=len(self.scenario.lsps),
             hook=router.hook,
         )
 

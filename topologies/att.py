@@ -73,7 +73,7 @@ def generate(seed: int = 1) -> str:
         "duration": "10s",
         "seed": seed,
         # RFC 2205's own period. At ours, refreshing 120 LSPs takes a fifth of a core.
-        "router_defaults": {"gossip": False, "refresh": "30s"},
+        "router_defaults": {"gossip": False, "refresh": "30s", "forwarding": "kernel"},
         "routers": routers,
         "links": links,
         **_traffic(homes, chance),

@@ -16,6 +16,7 @@ from topologies.values import between, keyword, reads, several, whole, writes
 VERSION = 1
 _YEAR_S = 365 * 86400.0
 _TIME = writes(units.format_seconds)
+_LARGEST_FRAME_BYTES = 1614
 _RATE = writes(units.format_rate)
 _SHARE = writes(units.format_fraction)
 
@@ -47,7 +48,9 @@ class Router(Part):
     refresh_s: Annotated[float, reads(values.time(0.01, 86400)), _TIME] = Field(
         10.0, alias="refresh"
     )
-    forwarding: Annotated[Literal["fast", "scapy"], reads(keyword("fast", "scapy"))] = "fast"
+    forwarding: Annotated[
+        Literal["fast", "kernel", "scapy"], reads(keyword("fast", "kernel", "scapy"))
+    ] = "fast"
     hook: Annotated[str | None, reads(values.hook)] = None
     position: Annotated[tuple[float, float] | None, reads(values.position)] = None
 
@@ -74,7 +77,8 @@ class LinkSettings(Part):
 
     @property
     def queue_bytes(self) -> int | None:
-        return self.queue.bytes
+        """With room for one frame at least, or Linux would refuse that even on an idle link."""
+        return self.queue.bytes and max(self.queue.bytes, _LARGEST_FRAME_BYTES)
 
 
 class Link(LinkSettings):

@@ -49,6 +49,8 @@ class NextHop:
     def __init__(self, port: Port, label: int) -> None:
         self._heads: dict[int, bytes] = {}
         """All that goes before a payload, by the frame's bits."""
+        self.pointed: Callable[[], object] | None = None
+        """Called after each change."""
         self.point(port, label)
 
     def point(self, port: Port, label: int, tunnel_label: int = mpls.IMPLICIT_NULL) -> None:
@@ -57,6 +59,8 @@ class NextHop:
         self.neighbour = port.neighbour
         self._send = port.send
         self._heads.clear()
+        if self.pointed:
+            self.pointed()
 
     def send(self, bits: int, payload: bytes) -> bool:
         try:

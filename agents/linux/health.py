@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import time
 from bisect import bisect_left
+from collections.abc import Iterable
 from itertools import accumulate
 from typing import TypedDict
+
+from agents.linux.holding import Held, Holding
 
 # From 10 microseconds to a minute, each bound a tenth above the last.
 _BOUNDS_S = [1e-5 * 1.1**step for step in range(165)]
@@ -16,6 +19,8 @@ class _OfSome(TypedDict, total=False):
     """The exceptions that an agent has met."""
     clock_step_s: float
     """By how much the system clock was set while a host's process was timing packets."""
+    held: dict[str, Held]
+    """By router, or by direction of a link. Only once it has been told to watch some flows."""
 
 
 class HealthReport(_OfSome):
@@ -31,7 +36,9 @@ class Health:
     def __init__(self) -> None:
         self.reset()
 
-    def reset(self) -> None:
+    def reset(self, watched: Iterable[str] = ()) -> None:
+        """Begin anew, and time the packets of these flows."""
+        self.holding = Holding(watched)
         self.socket_drops = 0
         self._counts = [0] * (len(_BOUNDS_S) + 1)
         self._worst_s = 0.0
@@ -43,7 +50,7 @@ class Health:
         if by_s > self._worst_s:
             self._worst_s = by_s
 
-    def report(self, reset: bool) -> HealthReport:
+    def report(self, reset: bool, watched: Iterable[str] = ()) -> HealthReport:
         """The figures so far, which `reset` then zeroes."""
         shares = {"p50": 0.5, "p99": 0.99, "max": 1.0}
         figures: HealthReport = {
@@ -53,8 +60,10 @@ class Health:
             "socket_drops": self.socket_drops,
             "cpu_s": time.process_time() - self._cpu_before_s,
         }
+        if self.holding.flows:
+            figures["held"] = self.holding.report()
         if reset:
-            self.reset()
+            self.reset(watched)
         return figures
 
     def _quantile_s(self, share: float) -> float:

@@ -39,7 +39,6 @@ _OPTION_TIMESTAMPS = 1
 _HEADER_BYTES, _TIMESTAMPS_BYTES = 40, 12
 _BATCH = 256
 _MOST_PEERS = 4096
-_HIGHEST_FD = 1000  # select takes none over 1023, and commands need a few
 _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 
 
@@ -94,12 +93,10 @@ class KernelTcp:
             self._clock.now = now
             action()
 
-        if fd <= _HIGHEST_FD:  # else that probe stays silent, and the router goes on
-            self._loop.watch(fd, reader)
+        self._loop.watch(fd, reader)
 
     def close(self, sock: socket.socket) -> None:
-        if sock.fileno() <= _HIGHEST_FD:
-            self._loop.unwatch(sock.fileno())
+        self._loop.unwatch(sock.fileno())
         sock.close()
         self.flush()
 

@@ -9,6 +9,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+HOST_PRIORITY, ROUTER_PRIORITY, WIRE_PRIORITY = 1, 2, 3
+"""A wire does not wait for a router. Nor does a router for a sender, as a packet's delay counts
+from when it really left."""
+
 _CLONE_NEWNET = 0x40000000
 _PR_SET_PDEATHSIG = 1
 _PR_SET_NAME = 15

@@ -6,12 +6,17 @@ TPACKET_V3 packs frames tighter, but holds them back for a millisecond or more.
 
 from __future__ import annotations
 
+import ctypes
 import mmap
 import socket
 import struct
 import time
 from collections.abc import Container
+from enum import IntEnum
 
+ETH_P_ALL = 3
+
+_SO_ATTACH_FILTER = 26
 _SOL_PACKET = 263
 _PACKET_RX_RING = 5
 _PACKET_STATISTICS = 6
@@ -29,23 +34,46 @@ _TIME = struct.Struct("=16xII")
 _PLACE_AND_TIME = struct.Struct("=8xIH2xII12xi")
 
 
-class Ring:
-    """A packet socket for one Ethernet type, and its receive ring."""
+class Fact(IntEnum):
+    """What a socket filter can ask about a frame."""
 
-    def __init__(self, ethertype: int, slots: int) -> None:
+    DIRECTION = 4
+    """socket.PACKET_OUTGOING, or less for one that came in."""
+    INTERFACE = 8
+
+
+class Ring:
+    """A packet socket for one Ethernet type, on one interface or all, and its receive ring."""
+
+    def __init__(self, ethertype: int, slots: int, interface: str | None = None) -> None:
         self.slots = slots
         self.strangers = 0
         """How many frames `read` has skipped."""
         self._size = slots * _SLOT_BYTES
         self._at = 0
-        self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ethertype))
+        wanted = 0 if interface else socket.htons(ethertype)
+        self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, wanted)
         # A frame queued before the ring exists would be flushed by the kernel, which is harmless.
         self.socket.setsockopt(_SOL_PACKET, _PACKET_VERSION, _TPACKET_V2)
         request = struct.pack("4I", _BLOCK_BYTES, self._size // _BLOCK_BYTES, _SLOT_BYTES, slots)
         self.socket.setsockopt(_SOL_PACKET, _PACKET_RX_RING, request)
         self.socket.setblocking(False)
+        if interface:
+            self.socket.bind((interface, ethertype))
         self._memory = mmap.mmap(self.socket.fileno(), self._size)
         self._words = memoryview(self._memory).cast("I")
+
+    def take_only(self, *ranges: tuple[Fact, int, int]) -> None:
+        """Have the kernel leave out a frame unless each fact lies from its least to its most."""
+        load, at_least, above, give = 0x20, 0x35, 0x25, 0x06  # of classic BPF
+        steps = []
+        for fact, least, most in ranges:
+            steps += [(load, 0, 0, 2**32 - 0x1000 + fact), (at_least, 0, 1, least)]
+            steps += [(above, 0, 1, most), (give, 0, 0, 0)]
+        steps.append((give, 0, 0, _SLOT_BYTES))
+        code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
+        program = struct.pack("HP", len(steps), ctypes.addressof(code))
+        self.socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, program)
 
     def waited_s(self) -> float | None:
         """How long the oldest unread frame has been here, or None if there is none."""
@@ -53,6 +81,12 @@ class Ring:
             return None
         seconds, nanoseconds = _TIME.unpack_from(self._memory, self._at)
         return float(time.time() - seconds - nanoseconds * 1e-9)
+
+    def arrival_s(self, back: int) -> float:
+        """When a frame came, by the wall clock. The last one that was read is 1 back."""
+        at = (self._at - back * _SLOT_BYTES) % self._size
+        seconds, nanoseconds = _TIME.unpack_from(self._memory, at)
+        return float(seconds + nanoseconds * 1e-9)
 
     def read(self, limit: int, interfaces: Container[int]) -> list[bytes]:
         """Up to `limit` frames, of those that came in on `interfaces`."""

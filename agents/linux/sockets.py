@@ -15,7 +15,7 @@ from scapy.arch.linux import L2Socket
 from agents.config import RouterConfig
 from agents.linux.carrier import CarrierWatch
 from agents.linux.channel import Channel, enlarge_buffers
-from agents.linux.ring import Ring
+from agents.linux.ring import ETH_P_ALL, Fact, Ring
 from agents.linux.tun import TUN_NAME, Tun
 from agents.requests import LinkUse, Report
 
@@ -25,6 +25,7 @@ _IP_PKTINFO = 8
 _SO_MEMINFO = 55
 _PKTINFO_BYTES = socket.CMSG_SPACE(12)
 _SMALL_LAB_ROUTERS = 32
+_TAP_SLOTS = 64
 
 
 class Sockets:
@@ -42,6 +43,8 @@ class Sockets:
         self.ring = Ring(_ETH_P_MPLS, 4096 if len(config.routers) <= _SMALL_LAB_ROUTERS else 1024)
         self.rsvp = _open_rsvp()
         self.tun = Tun() if TUN_NAME in dict(socket.if_nameindex()).values() else None
+        self.tun_tap = _open_tap() if self.tun else None
+        """Copies of what waits in the TUN device, which does not say when a packet came."""
         self._rsvp_drops = 0
         self._drops: Counter[str] = Counter()
 
@@ -105,6 +108,12 @@ def _open_sender(interface: str) -> L2Socket:
     enlarge_buffers(layer2.ins)
     layer2.ins.setblocking(False)
     return layer2
+
+
+def _open_tap() -> Ring:
+    tap = Ring(ETH_P_ALL, _TAP_SLOTS, TUN_NAME)
+    tap.take_only((Fact.DIRECTION, socket.PACKET_OUTGOING, socket.PACKET_OUTGOING))
+    return tap
 
 
 def _open_rsvp() -> socket.socket:

@@ -1,8 +1,9 @@
 """The process from which agents are forked, so that they share the cost of the imports.
 
 Run as `python -m agents.linux.spawner FD [MODULE]...`, naming what the agents would otherwise each
-import later. Each message on that socket carries four descriptors: a pickled RouterConfig, a
-network namespace, a channel to the supervisor, and a listening socket.
+import later. Each message on that socket carries four descriptors: a pickled RouterConfig with
+the path of the kernel's program, a network namespace, a channel to the supervisor, and a listening
+socket.
 """
 
 from __future__ import annotations
@@ -53,15 +54,15 @@ def _become_agent(config_fd: int, namespace_fd: int, channel_fd: int, listener_f
     supervisor = Channel(socket.socket(fileno=channel_fd))
     try:
         with open(config_fd, "rb") as file:
-            config = pickle.load(file)
+            config, program = pickle.load(file)
         set_name(f"agent:{config.name}")
         enter_namespace(namespace_fd)
         os.close(namespace_fd)
-        agent = Agent(config, supervisor, socket.socket(fileno=listener_fd))
+        agent = Agent(config, supervisor, socket.socket(fileno=listener_fd), program)
     except Exception as error:
         supervisor.send({"error": str(error) or repr(error)})
         raise
-    supervisor.send({"pid": os.getpid()})
+    supervisor.send({"pid": os.getpid(), "kernel_refusal": agent.kernel_refusal})
     # Nobody signals until all listen: a kernel with no agent yet would pass a Path on unread.
     with suppress(EOFError):
         agent.run(supervisor.receive(_START_TIMEOUT_S))

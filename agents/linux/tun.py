@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import fcntl
 import os
+import socket
 import struct
 from pathlib import Path
 
@@ -24,6 +25,7 @@ class Tun:
         self.fd = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
         request = struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
         fcntl.ioctl(self.fd, _TUNSETIFF, request)
+        self.index = socket.if_nametoindex(name)
         self._drops = transmit_drops(_OUR_DEVICES, self._name)
 
     def read(self, limit: int) -> list[bytes]:

@@ -125,6 +125,8 @@ class Oam:
         tally = self._at_egress.setdefault(terminus, _Tally((0, 0) if fresh else None))
         asked_ns, sent = message.timestamps_ns[0], message.counters[0]
         received = terminus.delivered + terminus.held
+        if terminus.kernel_count:
+            received += terminus.kernel_count.stamped_in(message.counters[1])
         if not tally.take(asked_ns, now_ns, sent, received):
             return
         tally.repaired = terminus.repaired
@@ -173,7 +175,8 @@ class Oam:
     def _query(self, tunnel: Tunnel, bits: int = 0) -> None:
         if any(leg.current and leg.current.egress_is_ours for leg in tunnel.legs):
             code = IN_BAND_RESPONSE if tunnel.config.bidirectional else NO_RESPONSE
-            stamps, counters = (self._now_ns(), 0, 0, 0), (tunnel.sent, 0, 0, 0)
+            wish = tunnel.pushing.count.wish if tunnel.pushing else 0
+            stamps, counters = (self._now_ns(), 0, 0, 0), (tunnel.sent_here, wish, 0, 0)
             _send(tunnel, Measurement(False, code, tunnel.config.tunnel_id, stamps, counters), bits)
 
     def _now_ns(self) -> int:

@@ -64,7 +64,7 @@ class Binding(Upcalls):
 
     def label_withdrawn(self) -> None:
         if (label := self.in_label) is not None:
-            self._linger(lambda: self._node.lfib.remove(label))
+            self._linger(lambda: self._node.remove_label(label))
             self.in_label = None
 
     def state_changed(self) -> None:

@@ -45,6 +45,14 @@ class Passing(Binding):
 
         expired = partial(answer_expired, self._node, self)
         ours = self.in_label = self._node.lfib.add(Entry(self._forward, describe, expired=expired))
+        if self.is_plain and (kernel := self._node.kernel) and (hop := self.next_hop):
+
+            def tell_kernel() -> None:
+                if self.in_label == ours or kernel.has(ours):  # it may be lingering
+                    kernel.swap(ours, hop)
+
+            hop.pointed = tell_kernel
+            tell_kernel()
 
     def torn_down(self) -> None:
         super().torn_down()
@@ -100,8 +108,9 @@ class Bindings:
             terminus = self.termini[key] = Terminus(node, state, self._schemes, self._inbox)
             self._closing[terminus] = Timer(node.clock, partial(self._close, key))
         self._closing[terminus].cancel()
-        Ending(self._speaker, state, terminus, partial(self._lsp_gone, terminus))
+        lsp = Ending(self._speaker, state, terminus, partial(self._lsp_gone, terminus))
         self._inbox.terminus_changed(terminus)
+        terminus.offer_to_kernel(lsp)
 
     def _lsp_gone(self, terminus: Terminus, hold_s: float) -> None:
         if not terminus.lsps:
@@ -111,5 +120,4 @@ class Bindings:
     def _close(self, key: tuple[Session, int]) -> None:
         terminus = self.termini.pop(key)
         del self._closing[terminus]
-        for stage in terminus.chain.stages:
-            stage.close()
+        terminus.close()

@@ -62,6 +62,8 @@ class Classifier:
             for addresses, (tunnel, *others) in self._by_addresses.items()
             if not others and not _closeness(tunnel.config.fec)
         }
+        for addresses, tunnel in self._only.items():
+            tunnel.offer_to_kernel(addresses)
         self._shared = {t for group in self._by_addresses.values() if group[1:] for t in group}
         # These three are by Connection.key.
         self._pins: dict[bytes, Tunnel] = {}
@@ -84,8 +86,11 @@ class Classifier:
         """Put these packets on `tunnel`, whatever its `match`. Source port 0 stands for any."""
         self._pins[flow.key] = tunnel
         self._matched.clear()
-        if self._only.get(flow.source + flow.destination) is not tunnel:
-            self._only.pop(flow.source + flow.destination, None)
+        addresses = flow.source + flow.destination
+        if (only := self._only.get(addresses, tunnel)) is not tunnel:
+            del self._only[addresses]
+            if only.pushing:
+                only.pushing.remove(addresses)
 
     def has_rivals(self, tunnel: Tunnel) -> bool:
         """Whether another tunnel joins the same hosts."""

@@ -35,9 +35,10 @@ class Head(Protocol):
     """What a leg needs of its tunnel."""
 
     routing: Routing
-    sent: int
     needs_our_egress: bool
 
+    @property
+    def sent(self) -> int: ...
     @property
     def legs(self) -> Sequence[Leg]: ...
     def new_lsp(self, leg: int, route: Route, owner: Owner) -> Binding: ...

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Protocol
 
+from agents.forwarding.kernel import KernelCount
 from agents.node import Node
 from agents.rsvp.state import LspState
 from agents.scheme import Lsp, Stage
@@ -42,6 +43,8 @@ class Terminus:
         self.treatment = first.treatment or Treatment()
         self.lsps: list[Binding] = []
         self.delivered = self.repaired = self.held = 0
+        self.kernel_count: KernelCount | None = None
+        """What the kernel has delivered, beside `delivered`."""
         self.observe: Callable[[bytes], object] | None = None
         """Shown each packet that is delivered."""
         self.to_host: Callable[[bytes], object] = node.platform.deliver
@@ -50,6 +53,7 @@ class Terminus:
         self._by_bits: dict[int, Binding] = {}
         self.sequenced = bool(self.treatment.flags & Treat.SEQUENCED)
         self._start = mpls.CONTROL_WORD_BYTES * self.sequenced
+        self._may_be_bypass = self.treatment.protection == self.treatment.recovery == "none"
         wanted = schemes.asked_for_by(first.path)
         self.chain = build_chain(
             node, wanted, lambda s, onward: s.egress(self, onward), self.deliver
@@ -68,6 +72,20 @@ class Terminus:
         bits = self._serial << mpls.SERIAL_SHIFT | ON_BACKUP * bool(lsp.leg)
         self._by_bits[bits] = lsp
         return bits
+
+    def offer_to_kernel(self, lsp: Binding) -> None:
+        """Have it pop the LSP's label, unless anything here wants to see the packets."""
+        kernel, is_watched = self.node.kernel, self.observe or self.treatment.flags & Treat.PROBED
+        if kernel and lsp.is_plain and lsp.in_label and not is_watched:
+            self.kernel_count = self.kernel_count or KernelCount.open(kernel)
+            if self.kernel_count:
+                kernel.pop(lsp.in_label, self.kernel_count.counter, self._may_be_bypass)
+
+    def close(self) -> None:
+        for stage in self.chain.stages:
+            stage.close()
+        if self.kernel_count:
+            self.kernel_count.close()
 
     def remove(self, lsp: Binding) -> None:
         self.lsps.remove(lsp)
@@ -111,7 +129,7 @@ class Terminus:
     def _under_more_labels(self, bits: int, payload: bytes) -> bool:
         channel = mpls.decode_channel(payload)
         if channel is None:  # this is a bypass, and the protected LSP's label lies beneath
-            if self.treatment.protection == self.treatment.recovery == "none":
+            if self._may_be_bypass:
                 return self.node.lfib.switch(bits & _ALERT_BITS, payload)
             self.node.drops["malformed"] += 1
             return False

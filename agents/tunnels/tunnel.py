@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import cast
 
 from agents.config import TunnelConfig
+from agents.forwarding.kernel import KernelCount
 from agents.rows import LspRow
 from agents.rsvp.speaker import Speaker
 from agents.rsvp.state import Owner
@@ -19,6 +20,7 @@ from agents.tunnels.chain import build_chain
 from agents.tunnels.follower import Follower
 from agents.tunnels.leg import Leg
 from agents.tunnels.pace import Pace
+from agents.tunnels.pushing import Pushing
 from agents.tunnels.routing import Routing, Waiting
 from agents.tunnels.ttl import unnumbered
 from agents.wire import objects as o
@@ -53,7 +55,8 @@ class Tunnel:
         )
         self.sequenced = any(scheme.sequenced for scheme in schemes)
         self.needs_our_egress = self.sequenced or any(scheme.marks for scheme in schemes)
-        self.sent = 0
+        self.sent_here = 0
+        self.pushing: Pushing | None = None
         self.hold_s = 0.0
         self.closed = False
         self._speaker = speaker
@@ -80,14 +83,33 @@ class Tunnel:
     def up(self) -> bool:
         return any(leg.current for leg in self.legs)
 
+    @property
+    def sent(self) -> int:
+        """Hosts' packets, whether the router or the kernel took them."""
+        return self.sent_here + (self.pushing.count.packets if self.pushing else 0)
+
+    @property
+    def is_in_kernel(self) -> bool:
+        return self.pushing is not None and self.pushing.is_in_kernel
+
+    def offer_to_kernel(self, addresses: bytes) -> None:
+        """Every packet from that source to that destination is this tunnel's."""
+        kernel = self.node.kernel
+        if not kernel or not self._chain.is_plain or self.needs_our_egress:
+            return
+        if not self.pushing and (count := KernelCount.open(kernel)):
+            self.pushing = Pushing(kernel, count)
+        if self.pushing:
+            self.pushing.add(addresses)
+
     def send(self, packet: bytes) -> None:
         """Take a host's packet."""
-        ttl, number = ttl_of(packet), self.sent
+        ttl, number = ttl_of(packet), self.sent_here
         if ttl <= self._hops:
             # It will expire on the way, as traceroute's do, and must not leave a gap to repair.
             self._forward(ttl, unnumbered(packet))
             return
-        self.sent = number + 1
+        self.sent_here = number + 1
         if self.sequenced:
             packet = (number & SEQUENCE_MASK).to_bytes(4, "big") + packet
         self._forward(BOTTOM | ttl, packet)
@@ -116,6 +138,9 @@ class Tunnel:
         return lsp
 
     def leg_changed(self) -> None:
+        if self.pushing:
+            current = self.legs[0].current
+            self.pushing.follow(current.next_hop if current else None)
         self.routing.claim()
         if self.needs_our_egress:
             self._hops = max(len(leg.route) for leg in self.legs) - 2

@@ -74,7 +74,7 @@ def status(name: LabOption = "default", as_json: JsonOption = False) -> None:
         return
     _print_summary(report)
     for rows in (
-        _rows("router", report["routers"], ("address", "agent", "pid")),
+        _rows("router", report["routers"], ("address", "agent", "forwarding", "pid")),
         _rows("host", report["hosts"], ("address", "address_v6", "router")),
         _rows("link", report["links"], ("state", "rate", "delay", "jitter", "loss", "queue")),
     ):
@@ -121,6 +121,8 @@ def _print_summary(report: Status) -> None:
     )
     for problem in report["problems"]:
         print(f"PROBLEM: {problem}")
+    for line in report["notes"]:
+        print(f"NOTE: {line}")
     lsps = report["lsps"]
     if lsps:
         always = ("state", "from", "to", "path", "protection", "recovery")

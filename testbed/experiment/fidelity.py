@@ -16,11 +16,12 @@ BUSY_LIMIT = 0.85
 LEAST_IDLE = 0.05
 STARVED_P99_MS = 5.0
 CLOCK_STEP_LIMIT_MS = 0.5
+ADDED_SHARE_LIMIT, ADDED_LIMIT_MS = 0.05, 1.0
 
 _HOW_OFTEN = {"p50": "half the time", "p99": "1% of the time", "max": "once"}
 _LIGHTEN = (
-    "Lower the flows' rates or raise their packet size, give tcp a link rate to run into, "
-    "or use --engine sim, which waits for the machine."
+    "Set router_defaults.forwarding=kernel, lower the flows' rates or raise their packet size, "
+    "give tcp a link rate to run into, or use --engine sim, which waits for the machine."
 )
 _QUIETEN = "Stop other work on this machine, or give it more processors, and run again."
 
@@ -38,6 +39,12 @@ class SourceRates(TypedDict):
     kept_up: bool
 
 
+class FlowDelay(TypedDict):
+    p50_ms: float | None
+    added_ms: float | None
+    """The part of it that the machine added, by estimate. Both are None if nothing arrived."""
+
+
 class Measurements(MachineLoad):
     """What a live run notes of the machine. docs/experiments.md explains each."""
 
@@ -47,6 +54,7 @@ class Measurements(MachineLoad):
     hosts: dict[str, HealthReport]
     event_lateness_ms: float
     flows: dict[str, SourceRates]
+    delays: dict[str, FlowDelay]
 
 
 def judge(measurements: Measurements) -> Fidelity:
@@ -54,7 +62,7 @@ def judge(measurements: Measurements) -> Fidelity:
     findings = list(_findings(measurements))
     return Fidelity(
         ok=not findings,
-        reasons=[reason for reason, _ in findings],
+        reasons=list(dict.fromkeys(reason for reason, _ in findings)),
         advice=list(dict.fromkeys(advice for _, advice in findings)),
         measurements=dict(measurements),
     )
@@ -70,6 +78,10 @@ def _findings(measured: Measurements) -> Iterator[tuple[str, str]]:
     elapsed_s, idle = measured["played_s"], measured["cpu_idle"]
     own_share = sum(health["cpu_s"] for health in processes.values()) / measured["cpus"] / elapsed_s
     cure = _LIGHTEN if own_share > 0.4 else _QUIETEN
+    if delayed := _delayed(measured["delays"]):
+        yield delayed, _LIGHTEN
+        if cure != _LIGHTEN:
+            yield delayed, cure
     for who, health in processes.items():
         if health["socket_drops"]:
             yield f"{who} lost {health['socket_drops']} packets in its sockets", _LIGHTEN
@@ -105,3 +117,19 @@ def _findings(measured: Measurements) -> Iterator[tuple[str, str]]:
         else:
             rates = f"{flow['achieved_mbit']:.3g} of its {flow['offered_mbit']:.3g} Mbit/s"
             yield f"flow {name} could send only {rates}", _LIGHTEN
+
+
+def _delayed(delays: dict[str, FlowDelay]) -> str | None:
+    """Of the flows whose delay the machine has shaped, the worst."""
+    found = []
+    for name, delay in delays.items():
+        added_ms, p50_ms = delay["added_ms"], delay["p50_ms"]
+        if added_ms and p50_ms:
+            limit_ms = max(ADDED_SHARE_LIMIT * (p50_ms - added_ms), ADDED_LIMIT_MS)
+            if added_ms > limit_ms:
+                found.append((added_ms / limit_ms, name, added_ms, p50_ms))
+    if not found:
+        return None
+    _, name, added_ms, p50_ms = max(found)
+    others = f" (and over {ADDED_SHARE_LIMIT:.0%} to {len(found) - 1} more)" * (len(found) > 1)
+    return f"the machine added about {added_ms:.1f} of the {p50_ms:.1f} ms of flow {name}{others}"

@@ -220,7 +220,7 @@ class Play:
         refused = {hop: n for name in overflowed for hop, n in stage.refused_frames(name).items()}
         run = Evidence(routers.plan, result, routers.down_at_start, refused)
         self._judge_lsps(run)
-        result.cautions = find_cautions(run)
+        result.cautions = [*stage.notes, *find_cautions(run)]
         return result
 
     def _judge_lsps(self, run: Evidence) -> None:

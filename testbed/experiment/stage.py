@@ -81,6 +81,10 @@ class Stage(Protocol):
     @property
     def link_backend(self) -> str: ...
     @property
+    def notes(self) -> Sequence[str]:
+        """Where the network is not as the scenario asked."""
+
+    @property
     def now(self) -> float: ...
 
     def wait_until(self, time_s: float) -> None:

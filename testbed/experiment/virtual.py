@@ -22,6 +22,7 @@ class VirtualStage:
     link_backend = "sim"
     placement_lead_s = 1e-6
     waiting_is_free = True
+    notes = ()
 
     def __init__(self, network: Network) -> None:
         self.engine = network

@@ -164,13 +164,16 @@ class Lab:
         """For each link, the frames that it has destroyed by cause, and what each end has sent."""
         return dict(self._ask("link_counters"))
 
-    def health(self, reset: bool = False) -> LabHealth:
-        """How well the running agents and the relay keep time. `reset` then zeroes the figures."""
+    def health(self, reset: bool = False, watched: Sequence[str] = ()) -> LabHealth:
+        """How well the running agents and the relay keep time.
+
+        `reset` then zeroes the figures, and has them time the flows whose keys are in `watched`.
+        """
         description = self.describe()
-        request = {"do": "health", "reset": reset}
+        request = {"do": "health", "reset": reset, "watched": watched}
         return {
             "agents": self._ask_agents(description, description["routers"], request, _TIMEOUT_S),
-            "relay": self._ask("relay_health", reset=reset),
+            "relay": self._ask("relay_health", reset=reset, watched=watched),
         }
 
     def exec(

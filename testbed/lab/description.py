@@ -29,6 +29,8 @@ class AgentEntry(_Socket):
     agent: str
     """running, killed, died, stuck or none."""
     pid: int | None
+    forwarding: str | None
+    """What is really in use. None without a running agent."""
 
 
 class RouterEntry(AgentEntry):
@@ -77,6 +79,8 @@ class _Nodes(TypedDict):
     links: dict[str, dict[str, Any]]
     """Each link's `state`, and its settings as a scenario would give them."""
     shells: dict[str, int | None]
+    notes: list[str]
+    """Where this machine has made the lab other than the scenario asked."""
 
 
 class Description(_Nodes):

@@ -22,11 +22,11 @@ _EXTRAS = {
 }
 _ROOT_CURE = "run this again with sudo (`run --engine sim` needs no root)"
 _PRIVILEGE_CURE = "use a virtual machine, or start the container with --privileged"
-_NETEM = (
-    "qdisc add dev lo root netem",
+_REDIRECTION = (
     "qdisc add dev lo ingress",
     "filter add dev lo ingress u32 match u32 0 0 action mirred egress redirect dev lo",
 )
+_NETEM = ("qdisc add dev lo root netem", *_REDIRECTION)
 _SHAPING = (
     "qdisc add dev lo root handle 1: htb",
     "filter add dev lo parent 1: protocol ip u32 match u32 0 0 flowid 1:1",
@@ -65,6 +65,10 @@ def require_lab() -> None:
 
 def has_netem() -> bool:
     return _works("tc", _NETEM)
+
+
+def has_redirection() -> bool:
+    return _works("tc", _REDIRECTION)
 
 
 def examine() -> list[Finding]:

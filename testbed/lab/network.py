@@ -18,7 +18,7 @@ from testbed.frames import LinkCounters
 from testbed.igp import CONVERGENCE_S, GATHER_S, Igp
 from testbed.lab.description import Description
 from testbed.lab.links.changes import Links
-from testbed.lab.links.wiring import HOST_INTERFACE, wire
+from testbed.lab.links.wiring import HOST_INTERFACE
 from testbed.lab.nodes import MIDDLE, start_nodes
 from testbed.lab.processes.agent_pool import AgentPool
 from testbed.lab.processes.children import namespace_id
@@ -41,7 +41,7 @@ class LiveNetwork:
         self._mininet = start_nodes(plan, folder)
         self._pids: dict[str, int] = {node.name: node.pid for node in self._mininet.hosts}
         folder.note_namespaces([namespace_id(pid) for pid in self._pids.values()])
-        self._links = Links(plan, self._pids, wire(plan, self._pids, token), token)
+        self._links = Links(plan, self._pids, token)
         self._igp = Igp(plan)
         self._news: deque[tuple[float, Callable[[Igp], bool | None]]] = deque()
         self._flood_use_s = math.inf
@@ -127,6 +127,7 @@ class LiveNetwork:
                 }
                 for name, lsp in plan.scenario.lsps.items()
             },
+            "notes": self._agents.notes,
             "shells": {
                 node.name: node.pid if node.shell.poll() is None else None
                 for node in self._mininet.hosts
@@ -182,8 +183,8 @@ class LiveNetwork:
             for name, k in links.settings.items()
         }
 
-    def do_relay_health(self, reset: bool) -> HealthReport | None:
-        return self._links.backend.health(reset)
+    def do_relay_health(self, reset: bool, watched: list[str]) -> HealthReport | None:
+        return self._links.backend.health(reset, watched)
 
     def _require_agent(self, name: str) -> None:
         routers = self._plan.scenario.routers

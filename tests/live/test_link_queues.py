@@ -8,7 +8,7 @@ import pytest
 
 from testbed.frames import Queue
 from testbed.lab.iproute import batch
-from testbed.lab.links.netem import Netem
+from testbed.lab.links.redirections import Redirections
 from testbed.lab.links.wiring import MiddleEnd
 from tests.frame_samples import SAMPLES, loads_of, numbered
 from tests.live.traffic import SO_RCVBUFFORCE, SO_SNDBUFFORCE
@@ -78,24 +78,25 @@ def test_each_kind_of_frame_counts_as_its_load(lab, port):
     assert (more, after["a"]) == (loads_of(SAMPLES.values()), before["a"])
 
 
-def test_the_redirections_of_netem_count_the_same_on_a_kernel_without_it(lab, port):
+def test_the_kernels_redirections_count_the_same_for_many_links(lab, port):
     pid = lab.describe()["shells"]["a"]
     # Enough links that the kernel lists their actions in several parts.
     names = [f"m{n}" for n in range(14)]
-    batch(pid, "ip", [f"link add {name} up type veth peer name {name}x" for name in names])
+    batch(pid, "ip", [f"link add {name} up type veth peer name {name}p" for name in names])
     try:
-        batch(pid, "ip", [f"link set {name}x up" for name in names])
+        batch(pid, "ip", [f"link set {name}p up" for name in names])
         ends = [MiddleEnd(name, 0) for name in names]
-        netem = Netem(pid, {ends[n].name: (ends[n], ends[n + 1]) for n in range(0, 14, 2)})
-        sender, receiver = port("a", "m13x"), port("a", "m12x")
+        links = Redirections(pid, {ends[n].name: (ends[n], ends[n + 1]) for n in range(0, 14, 2)})
+        sender, receiver = port("a", "m13p"), port("a", "m12p")
         for frame, _, _ in SAMPLES.values():
             sender.send(frame)
         received(receiver, len(SAMPLES))
-        counted = netem.load_bytes()
+        counted = links.load_bytes()
         assert counted.pop("m12") == [[0, 0, 0], loads_of(SAMPLES.values())]
         assert list(counted.values()) == [[[0, 0, 0]] * 2] * 6
     finally:
         batch(pid, "ip", [f"link del {name}" for name in names])
+        batch(pid, "ip", [f"link del {name}x" for name in names[::2]])
 
 
 def test_a_busy_link_serves_hellos_then_data_then_replays_and_starves_none(lab, port, long_s):

@@ -21,6 +21,7 @@ def verdict(**changes):
         "backlog_drops": 0,
         "event_lateness_ms": 0.3,
         "flows": {"voice": {"offered_mbit": 1.6, "achieved_mbit": 1.6, "kept_up": True}},
+        "delays": {"voice": {"p50_ms": 20.4, "added_ms": 0.4}},
     }
     return judge(quiet | changes)
 
@@ -54,3 +55,17 @@ def test_each_fault_is_named_with_advice(changes, words):
     (reason,), (_advice,) = found.reasons, found.advice
     assert not found.ok
     assert words in reason
+
+
+@pytest.mark.parametrize(
+    ("true_ms", "added_ms", "ok"),
+    [(2, 0.9, True), (2, 1.1, False), (100, 4.9, True), (100, 5.1, False)],
+)
+def test_added_delay_is_flagged_past_both_a_twentieth_and_a_millisecond(true_ms, added_ms, ok):
+    found = verdict(delays={"voice": {"p50_ms": true_ms + added_ms, "added_ms": added_ms}})
+    assert found.ok == ok
+    assert ok or ("flow voice" in found.reasons[0] and "forwarding=kernel" in found.advice[0])
+
+
+def test_a_flow_of_which_nothing_arrived_has_no_delay_to_judge():
+    assert verdict(delays={"voice": {"p50_ms": None, "added_ms": None}}).ok

@@ -55,6 +55,9 @@ def _odd_parts(scenario: Scenario) -> Iterator[Remark]:
         if link.jitter_s > link.delay_s:
             effect = "no frame can arrive early, so the mean delay will be higher than set"
             yield f"links.{name}.jitter", f"is larger than the delay; {effect}"
+        if link.rate_bps and link.queue_bytes != link.queue.bytes:
+            effect = f"it is taken as {link.queue_bytes}B; for less, give it in packets"
+            yield f"links.{name}.queue", f"has no room for a full frame, so {effect}"
         # The default interval is lengthened to suit the link.
         hello_bps = _HELLO_BITS / min(
             scenario.routers[r].hello_s or math.inf for r in (link.a, link.b)

@@ -14,7 +14,7 @@
 version: 1
 duration: 10s
 seed: 1
-router_defaults: {gossip: false, refresh: 30s}
+router_defaults: {gossip: false, refresh: 30s, forwarding: kernel}
 routers:
   NY54: {position: [-74.01, 40.71]}
   CMBR: {position: [-71.11, 42.38]}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import os
 import select
 import socket
@@ -11,6 +12,7 @@ import time
 from collections.abc import Callable, Iterator
 from heapq import heappop, heappush
 
+from agents.linux.alarm import Alarm
 from agents.linux.health import Health
 
 _SO_RCVBUFFORCE = 33
@@ -32,6 +34,8 @@ class Loop:
     def __init__(self) -> None:
         self.health = Health()
         self._epoll = select.epoll()
+        self._alarm = Alarm()
+        self._epoll.register(self._alarm.fd, select.EPOLLIN)
         self._handlers: dict[int, Callable[[int], object]] = {}
         self._timers: list[tuple[float, int, Callable[[], object]]] = []
         self._order = itertools.count()
@@ -73,14 +77,14 @@ class Loop:
     def step(self) -> None:
         """Wait for something to do, and do it."""
         timers = self._timers
-        wait_s = timers[0][0] - time.monotonic() if timers else 1.0
-        if wait_s > 0:
-            # epoll rounds its time-out up to a millisecond, and select does not.
-            select.select([self._epoll], [], [], wait_s)
+        next_s = timers[0][0] if timers else math.inf
+        is_behind = next_s <= time.monotonic()
+        if is_behind:
+            os.sched_yield()  # to the other process of senders
         else:
-            os.sched_yield()  # the agents have the same real-time priority
+            self._alarm.set(next_s)
         # Sockets first: after a stall, an acknowledgement that is waiting must stop its time-out.
-        for fd, events in self._epoll.poll(0):
+        for fd, events in self._epoll.poll(0 if is_behind else -1):
             if handler := self._handlers.get(fd):
                 handler(events)
         polled_s = time.monotonic()

@@ -16,6 +16,7 @@ from agents.linux.health import HealthReport
 from agents.linux.process import enter_namespace
 from testbed.experiment.fidelity import SourceRates, judge
 from testbed.experiment.flows import FlowPlan
+from testbed.experiment.live.added_delay import flow_delay, key_of
 from testbed.experiment.live.machine import MachineCounters
 from testbed.experiment.live.tcp import TcpTraffic
 from testbed.experiment.live.udp import UdpTraffic
@@ -49,7 +50,8 @@ class LiveStage:
 
     def __init__(self, lab: Lab, cleanup: ExitStack) -> None:
         self.engine = lab
-        self.link_backend = str(lab.describe()["link_backend"])
+        description = lab.describe()
+        self.link_backend, self.notes = description["link_backend"], description["notes"]
         self._cleanup = cleanup
         self._unattended = cleanup.enter_context(closing(UnattendedDrops(lab)))
         self._namespaces: dict[str, int] = {}
@@ -77,7 +79,7 @@ class LiveStage:
         self.tally()  # answered once the sockets are made
 
     def begin(self) -> float:
-        self.engine.health(reset=True)
+        self.engine.health(reset=True, watched=[key_of(flow) for flow in self._flows])
         self._machine_before = MachineCounters.read()
         self._origin_s = self.now + _HEAD_START_S
         self._call("begin", self._origin_s)
@@ -112,11 +114,15 @@ class LiveStage:
         return {(router, neighbour): drops.get(port.name, 0) for neighbour, port in ports.items()}
 
     def fidelity(self, measured: Mapping[str, Measured], event_lateness_s: float) -> Fidelity:
+        health = self.engine.health()
+        processes = [*health["agents"].values(), *filter(None, [health["relay"]])]
+        places = {place: h for process in processes for place, h in process.pop("held", {}).items()}
         return judge(
             {
                 **self._load,
                 "played_s": self._played_s,
-                **self.engine.health(),
+                **health,
+                "delays": {f.name: flow_delay(f, measured[f.name], places) for f in self._flows},
                 "hosts": self._hosts_health,
                 "event_lateness_ms": round(event_lateness_s * 1e3, 3),
                 "flows": {flow.name: _rates(flow, measured[flow.name]) for flow in self._flows},

@@ -14,7 +14,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, Protocol
 
-from agents.linux.process import die_with_parent, raise_priority, set_name
+from agents.linux.process import HOST_PRIORITY, die_with_parent, raise_priority, set_name
 from testbed.errors import TestbedError
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.live.loop import Loop
@@ -101,7 +101,7 @@ def _serve(build: Callable[[Loop], Traffic], pipe: Connection[Any, Any]) -> None
             pipe.send({**loop.health.report(reset=False), "clock_step_s": loop.clock_step_s})
             return
         if method == "begin":
-            raise_priority(1)
+            raise_priority(HOST_PRIORITY)
             loop.health.reset()
         pipe.send(getattr(traffic, method)(*arguments))
 

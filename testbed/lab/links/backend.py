@@ -1,4 +1,4 @@
-"""What acts in the middle of the links: delay, jitter, loss and cuts."""
+"""What acts in the middle of the links: transmission time, delay, jitter, loss and cuts."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class Backend(Protocol):
     name: str
 
     def configure(self, links: list[Link]) -> None:
-        """Apply delay, jitter and loss to the frames that enter from now on."""
+        """Apply transmission time, delay, jitter and loss to the frames that enter from now on."""
 
     def set_state(self, link: Link, state: str) -> None:
         """Unless `state` is `up`, destroy the frames in flight and all that enter."""
@@ -29,7 +29,7 @@ class Backend(Protocol):
     def load_bytes(self) -> dict[str, list[list[int]]]:
         """What each link's routers a and b have sent into it, by testbed.frames.Load."""
 
-    def health(self, reset: bool) -> HealthReport | None:
+    def health(self, reset: bool, watched: list[str]) -> HealthReport | None:
         """How well it keeps time, or None if that is the kernel's work."""
 
     def describe(self) -> RelayEntry | None:

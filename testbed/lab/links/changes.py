@@ -13,16 +13,16 @@ from agents.linux.process import namespace_of
 from testbed.errors import InputError, TestbedError
 from testbed.lab.iproute import batch
 from testbed.lab.links.backend import Backend
-from testbed.lab.links.netem import Netem
+from testbed.lab.links.netem import MOST_JITTER_S, Netem, check_jitter
 from testbed.lab.links.ports import queued_frames, refused_frames
-from testbed.lab.links.relay_client import RelayClient
+from testbed.lab.links.relay_client import RelayClient, is_ideal
 from testbed.lab.links.shaping import reshape_commands, shape_commands
-from testbed.lab.links.wiring import Middles
-from testbed.lab.machine import has_netem
+from testbed.lab.links.wiring import wire
+from testbed.lab.machine import has_netem, has_redirection
 from testbed.lab.nodes import MIDDLE
 from testbed.lab.processes.parallel import for_each
 from testbed.plan import Plan
-from topologies.schema import Link
+from topologies.schema import Link, Scenario
 
 _SIOCSIFFLAGS = 0x8914
 _IFF_UP = 1
@@ -31,10 +31,15 @@ _IFF_UP = 1
 class Links:
     """Rate and queue act at the routers; all else is left to a back end in the middle."""
 
-    def __init__(self, plan: Plan, pids: Mapping[str, int], middles: Middles, token: str) -> None:
+    def __init__(self, plan: Plan, pids: Mapping[str, int], token: str) -> None:
+        """Lay them all, and the hosts' cables too."""
         self._plan = plan
         self._pids = pids
-        self._middles = middles
+        on_netem, redirected = _wants_netem(plan.scenario), []
+        ideal = [name for name, link in plan.scenario.links.items() if is_ideal(link)]
+        if ideal and not on_netem and has_redirection():
+            redirected = ideal
+        middles = self._middles = wire(plan, pids, token, set(redirected))
         self.settings = dict(plan.scenario.links)
         self.states = dict.fromkeys(self.settings, "up")
         self._lost_at_ports: dict[str, Counter[str]] = {name: Counter() for name in self.settings}
@@ -43,16 +48,10 @@ class Links:
         with namespace_of(pids[MIDDLE]):
             self._middle = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self.backend: Backend
-        wanted = plan.scenario.link_backend
-        if wanted != "relay" and has_netem():
+        if on_netem:
             self.backend = Netem(pids[MIDDLE], middles)
-        elif wanted == "netem":
-            raise TestbedError(
-                "link_backend: this kernel has no netem; try `sudo modprobe sch_netem`, "
-                "or use `--set link_backend=relay`"
-            )
         else:
-            self.backend = RelayClient(pids[MIDDLE], middles, plan.scenario.seed, token)
+            self.backend = RelayClient(pids[MIDDLE], middles, redirected, plan.scenario.seed, token)
         self.backend.configure(list(self.settings.values()))
 
     def set_state(self, name: str, state: str) -> Link:
@@ -132,3 +131,21 @@ class Links:
         for end in self._middles[link.name]:
             request = struct.pack("16sH22x", end.name.encode(), _IFF_UP * on)
             fcntl.ioctl(self._middle, _SIOCSIFFLAGS, request)
+
+
+def _wants_netem(scenario: Scenario) -> bool:
+    """Unless the scenario says, wherever the kernel has it and it can do all that is asked."""
+    if scenario.link_backend == "relay":
+        return False
+    changed = (scenario.find_link(e.link).changed(e.set) for e in scenario.events if e.link)
+    links = [*scenario.links.values(), *changed]
+    if scenario.link_backend != "netem":
+        return all(link.jitter_s <= MOST_JITTER_S for link in links) and has_netem()
+    if not has_netem():
+        raise TestbedError(
+            "link_backend: this kernel has no netem; try `sudo modprobe sch_netem`, "
+            "or use `--set link_backend=relay`"
+        )
+    for link in links:
+        check_jitter(link)
+    return True

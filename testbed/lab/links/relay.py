@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import errno
 import gc
+import math
+import select
 import socket
 import sys
 import time
@@ -16,16 +18,15 @@ from dataclasses import dataclass, field
 from heapq import heapify, heappop, heappush
 from itertools import count
 from random import Random
-from select import select
 from typing import Any
 
+from agents.linux.alarm import Alarm
 from agents.linux.channel import Channel, enlarge_buffers
 from agents.linux.health import Health, HealthReport
-from agents.linux.process import die_with_parent, raise_priority, set_name
-from agents.linux.ring import Ring
-from testbed.frames import Load, load_of
+from agents.linux.process import WIRE_PRIORITY, die_with_parent, raise_priority, set_name
+from agents.linux.ring import ETH_P_ALL, Fact, Ring
+from testbed.frames import FIRST_REDIRECTED_INDEX, Load, load_of
 
-_ETH_P_ALL = 3
 _RING_SLOTS = 16384
 _BATCH = 256
 _LONGEST_NAP_S = 0.005  # the ring holds this much traffic at any rate that we can relay
@@ -38,25 +39,30 @@ _WAKING_S = 0.00012
 class _Direction:
     """One direction of one link."""
 
+    name: str
     to: tuple[str, int]
     random: Random
+    byte_s: float = 0.0
     delay_s: float = 0.0
     jitter_s: float = 0.0
     loss: float = 0.0
     cut: str | None = None
     """While the link is cut, the cause that its drops are counted under."""
-    last_arrival: float = 0.0
+    free_at_s: float = 0.0
+    """When the last frame has been transmitted."""
     drops: Counter[str] = field(default_factory=Counter)
     load_bytes: list[int] = field(default_factory=lambda: [0] * len(Load))
 
 
 class Relay:
-    """Each frame is due at the kernel's time of its arrival, plus the link's delay."""
+    """A frame is due after its transmission and the link's delay, from the kernel's time of it."""
 
     def __init__(self, supervisor: Channel) -> None:
         self._supervisor = supervisor
         # One socket also sends for all: each packet socket takes the kernel 15 ms to close.
-        self._ring = Ring(_ETH_P_ALL, _RING_SLOTS)
+        self._ring = Ring(ETH_P_ALL, _RING_SLOTS)
+        arriving = (Fact.DIRECTION, 0, socket.PACKET_OUTGOING - 1)
+        self._ring.take_only(arriving, (Fact.INTERFACE, 0, FIRST_REDIRECTED_INDEX - 1))
         enlarge_buffers(self._ring.socket)
         self._directions: dict[int, _Direction] = {}
         self._in_flight: list[tuple[float, int, bytes, _Direction]] = []
@@ -66,19 +72,24 @@ class Relay:
 
     def run(self) -> None:
         """Relay until the supervisor goes, which raises EOFError."""
-        control, in_flight = self._supervisor.socket.fileno(), self._in_flight
-        control_only, everything = [control], [control, self._ring.socket.fileno()]
+        control, in_flight, alarm = self._supervisor.socket.fileno(), self._in_flight, Alarm()
+        napping, listening = select.epoll(), select.epoll()
+        for fd in (control, alarm.fd):
+            napping.register(fd, select.EPOLLIN)
+            listening.register(fd, select.EPOLLIN)
+        listening.register(self._ring.socket, select.EPOLLIN)
         while True:
             more = self._take()
             self._release()
-            wait_s = max(in_flight[0][0] - time.monotonic(), 0.0) if in_flight else None
-            if wait_s and wait_s > _LONG_SLEEP_S:
-                wait_s -= _WAKING_S
+            due_s = in_flight[0][0] if in_flight else math.inf
+            wait_s = due_s - time.monotonic()
+            alarm.set(due_s - _WAKING_S if wait_s > _LONG_SLEEP_S else due_s)
             # A frame that cannot be due before we next wake need not wake us by arriving.
-            napping = not more and wait_s is not None and wait_s < self._nap_s
-            if control in select(control_only if napping else everything, (), (), wait_s)[0]:
-                for request in self._supervisor.waiting():
-                    self._supervisor.send(self._answer(**request))
+            poller = napping if not more and wait_s < self._nap_s else listening
+            for fd, _ in poller.poll(-1, 3):
+                if fd == control:
+                    for request in self._supervisor.waiting():
+                        self._supervisor.send(self._answer(**request))
 
     def _take(self) -> bool:
         """Put a batch of arrivals in flight. Returns whether more may be waiting."""
@@ -91,32 +102,35 @@ class Relay:
             direction.load_bytes[load_of(frame)] += len(frame)
             if direction.cut:
                 direction.drops[direction.cut] += 1
-            elif direction.loss and direction.random.random() < direction.loss:
+                continue
+            # HTB lets a frame go as its transmission begins, and some a little before. Nor must
+            # the wobble of converting between clocks reorder frames.
+            sent_s = max(arrival, direction.free_at_s) + len(frame) * direction.byte_s
+            direction.free_at_s = sent_s
+            if direction.loss and direction.random.random() < direction.loss:
                 direction.drops["link_loss"] += 1
-            else:
-                # Converting between clocks wobbles by a microsecond, which must not reorder.
-                if arrival > direction.last_arrival:
-                    direction.last_arrival = arrival
-                delay_s = direction.delay_s
-                if jitter_s := direction.jitter_s:
-                    delay_s = max(delay_s + direction.random.uniform(-jitter_s, jitter_s), 0.0)
-                due = direction.last_arrival + delay_s
-                heappush(in_flight, (due, next(order), frame, direction))
+                continue
+            delay_s = direction.delay_s
+            if jitter_s := direction.jitter_s:
+                delay_s = max(delay_s + direction.random.uniform(-jitter_s, jitter_s), 0.0)
+            heappush(in_flight, (sent_s + delay_s, next(order), frame, direction))
         return len(arrivals) == _BATCH
 
     def _release(self) -> None:
         in_flight, send, now = self._in_flight, self._ring.socket.sendto, time.monotonic()
         if not in_flight or in_flight[0][0] > now:
             return
-        first_due, frames = in_flight[0][0], 0
+        first_due, frames, holding = in_flight[0][0], 0, self._health.holding
         while in_flight and in_flight[0][0] <= now:
-            _, _, frame, direction = heappop(in_flight)
+            due_s, _, frame, direction = heappop(in_flight)
             frames += 1
             try:
                 send(frame, direction.to)
             except OSError as error:
                 overflow = error.errno in (errno.ENOBUFS, errno.EAGAIN)
                 direction.drops["relay_overflow" if overflow else "link_down"] += 1
+            if holding.flows:
+                holding.note_frame(direction.name, frame, time.monotonic() - due_s)
         self._health.late(now - first_due, frames)
 
     def _answer(self, do: str, **arguments: Any) -> Any:
@@ -126,11 +140,14 @@ class Relay:
                 break
         return getattr(self, f"_do_{do}")(**arguments)
 
-    def _do_connect(self, interface: int, to: str, seed: str) -> None:
-        self._directions[interface] = _Direction((to, 0), Random(seed))
+    def _do_connect(self, interface: int, name: str, to: str, seed: str) -> None:
+        self._directions[interface] = _Direction(name, (to, 0), Random(seed))
 
-    def _do_configure(self, interface: int, delay_s: float, jitter_s: float, loss: float) -> None:
+    def _do_configure(
+        self, interface: int, rate_bps: float | None, delay_s: float, jitter_s: float, loss: float
+    ) -> None:
         direction = self._directions[interface]
+        direction.byte_s = 8 / rate_bps if rate_bps else 0.0
         direction.delay_s, direction.jitter_s, direction.loss = delay_s, jitter_s, loss
         delays_s = (each.delay_s - each.jitter_s for each in self._directions.values())
         self._nap_s = min(_LONGEST_NAP_S, *delays_s)
@@ -138,6 +155,7 @@ class Relay:
     def _do_cut(self, interfaces: list[int], cause: str | None) -> None:
         for interface in interfaces:
             self._directions[interface].cut = cause
+            self._directions[interface].free_at_s = 0.0
         for *_, direction in self._in_flight:
             if direction.cut:
                 direction.drops[direction.cut] += 1
@@ -152,9 +170,9 @@ class Relay:
             name: [self._directions[n].load_bytes for n in ends] for name, ends in links.items()
         }
 
-    def _do_health(self, reset: bool) -> HealthReport:
+    def _do_health(self, reset: bool, watched: list[str]) -> HealthReport:
         self._health.socket_drops += self._ring.new_drops()
-        return self._health.report(reset)
+        return self._health.report(reset, watched)
 
 
 if __name__ == "__main__":
@@ -162,6 +180,6 @@ if __name__ == "__main__":
     set_name("link-relay")
     relay = Relay(Channel(socket.socket(fileno=int(sys.argv[1]))))
     gc.disable()  # it makes no cycles, and a collection would hold up every link
-    raise_priority(2)  # above the agents: a wire does not wait for a router
+    raise_priority(WIRE_PRIORITY)
     with suppress(EOFError):
         relay.run()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import socket
+from collections.abc import Collection
 from typing import Any, cast
 
 from agents.linux.channel import Channel
@@ -10,56 +11,87 @@ from agents.linux.health import HealthReport
 from agents.linux.process import namespace_of
 from testbed.errors import TestbedError
 from testbed.lab.description import RelayEntry
+from testbed.lab.iproute import batch
 from testbed.lab.links.backend import DROP_CAUSES
+from testbed.lab.links.redirections import Redirections
 from testbed.lab.links.wiring import Middles
 from testbed.lab.processes.children import start_module
 from topologies.schema import Link
 
 _TIMEOUT_S = 60.0
+_WAYS = ("forth", "back")
+
+
+def is_ideal(link: Link) -> bool:
+    """Whether it leaves nothing for the relay to do."""
+    return not (link.rate_bps or link.delay_s or link.jitter_s or any(link.loss))
 
 
 class RelayClient:
-    """A `Backend`."""
+    """A `Backend`. A link in `redirected` passes through the relay only while it is not ideal."""
 
     name = "relay"
 
-    def __init__(self, pid: int, middles: Middles, seed: int, token: str) -> None:
-        self._middles = middles
+    def __init__(
+        self, pid: int, middles: Middles, redirected: Collection[str], seed: int, token: str
+    ) -> None:
+        self._pid = pid
+        self._redirections = Redirections(pid, {name: middles[name] for name in redirected})
+        self._inlets = middles | {
+            name: (b, a) for name, (a, b) in self._redirections.spares.items()
+        }
+        """For each link, where the relay reads what its routers a and b have sent."""
+        self._cut: set[str] = set()
         ours, theirs = socket.socketpair()
         with theirs, namespace_of(pid):
             self._process = start_module("testbed.lab.links.relay", token, [theirs.fileno()])
         self._channel = Channel(ours)
-        for name, (a, b) in middles.items():
-            self._ask("connect", interface=a.index, to=b.name, seed=f"{seed}/{name}/forth")
-            self._ask("connect", interface=b.index, to=a.name, seed=f"{seed}/{name}/back")
+        for link, ends in middles.items():
+            for inlet, far, way in zip(self._inlets[link], ends[::-1], _WAYS, strict=True):
+                name = f"{link}/{way}"
+                self._ask(
+                    "connect", interface=inlet.index, name=name, to=far.name, seed=f"{seed}/{name}"
+                )
 
     def configure(self, links: list[Link]) -> None:
         for link in links:
-            timing = {"delay_s": link.delay_s, "jitter_s": link.jitter_s}
-            for end, loss in zip(self._middles[link.name], link.loss, strict=True):
-                self._ask("configure", interface=end.index, loss=loss, **timing)
+            timing = {"rate_bps": link.rate_bps, "delay_s": link.delay_s, "jitter_s": link.jitter_s}
+            for inlet, loss in zip(self._inlets[link.name], link.loss, strict=True):
+                self._ask("configure", interface=inlet.index, loss=loss, **timing)
+        self._choose_ways(links)
 
     def set_state(self, link: Link, state: str) -> None:
-        interfaces = [end.index for end in self._middles[link.name]]
-        self._ask("cut", interfaces=interfaces, cause=None if state == "up" else DROP_CAUSES[state])
+        cause = None if state == "up" else DROP_CAUSES[state]
+        self._ask("cut", interfaces=self._interfaces(link.name), cause=cause)
+        (self._cut.add if cause else self._cut.discard)(link.name)
+        self._choose_ways([link])
 
     def drops(self) -> dict[str, dict[str, int]]:
         return {
-            name: self._ask("drops", interfaces=[end.index for end in ends])
-            for name, ends in self._middles.items()
+            name: self._ask("drops", interfaces=self._interfaces(name)) for name in self._inlets
         }
 
     def load_bytes(self) -> dict[str, list[list[int]]]:
-        links = {name: [end.index for end in ends] for name, ends in self._middles.items()}
-        return dict(self._ask("load_bytes", links=links))
+        relayed = self._ask("load_bytes", links={n: self._interfaces(n) for n in self._inlets})
+        return {**relayed, **self._redirections.load_bytes()}
 
-    def health(self, reset: bool) -> HealthReport:
-        return cast(HealthReport, self._ask("health", reset=reset))
+    def health(self, reset: bool, watched: list[str]) -> HealthReport:
+        return cast(HealthReport, self._ask("health", reset=reset, watched=watched))
 
     def describe(self) -> RelayEntry:
         if self._process.poll() is None:
             return {"pid": self._process.pid, "state": "running"}
         return {"pid": None, "state": "died"}
+
+    def _interfaces(self, link: str) -> list[int]:
+        return [inlet.index for inlet in self._inlets[link]]
+
+    def _choose_ways(self, links: list[Link]) -> None:
+        commands = []
+        for link in (link for link in links if link.name in self._redirections.spares):
+            needs_relay = link.name in self._cut or not is_ideal(link)
+            commands += self._redirections.divert(link.name, needs_relay)
+        batch(self._pid, "tc", commands)
 
     def _ask(self, do: str, **arguments: object) -> Any:
         self._channel.send({"do": do, **arguments})

@@ -5,7 +5,7 @@ r1:eth0 === a0 (the middle) b0 === eth0:r2        h1:eth0 === host0:r1
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -16,6 +16,7 @@ from agents.config import CORE_MTU
 from agents.linux import probes
 from agents.linux.process import namespace_of
 from agents.linux.tun import TUN_NAME
+from testbed.frames import FIRST_REDIRECTED_INDEX
 from testbed.lab.iproute import batch, set_sysctls, turn_offloads_off
 from testbed.lab.nodes import MIDDLE
 from testbed.lab.processes.parallel import for_each
@@ -56,13 +57,16 @@ Middles = dict[str, tuple[MiddleEnd, MiddleEnd]]
 """For each link, the ends that face its routers a and b."""
 
 
-def wire(plan: Plan, pids: Mapping[str, int], token: str) -> Middles:
-    """Connect and address all nodes, which `pids` names the namespaces of."""
+def wire(plan: Plan, pids: Mapping[str, int], token: str, redirected: Container[str]) -> Middles:
+    """Connect and address all nodes, which `pids` names the namespaces of.
+
+    The links in `redirected` are hidden from the relay.
+    """
     for name, pid in pids.items():
         with namespace_of(pid):
             _set_defaults(name, plan)
     with namespace_of(pids[MIDDLE]), IPRoute() as netlink:
-        middles = _lay_cables(netlink, plan, pids)
+        middles = _lay_cables(netlink, plan, pids, redirected)
         turn_offloads_off(end.name for ends in middles.values() for end in ends)
     label = f"link set lo up alias {token}"  # by which `down` knows the namespace for ours
     batch(pids[MIDDLE], "ip", [label])
@@ -94,7 +98,9 @@ def _set_defaults(name: str, plan: Plan) -> None:
     set_sysctls(settings)
 
 
-def _lay_cables(netlink: IPRoute, plan: Plan, pids: Mapping[str, int]) -> Middles:
+def _lay_cables(
+    netlink: IPRoute, plan: Plan, pids: Mapping[str, int], redirected: Container[str]
+) -> Middles:
     # Were the two ends of a veth to share an index, carrier loss would be announced 0.5 s late.
     indexes = count(1000)
 
@@ -102,8 +108,9 @@ def _lay_cables(netlink: IPRoute, plan: Plan, pids: Mapping[str, int]) -> Middle
         place = {"ifname": name, "index": next(indexes), "net_ns_pid": pids[node]}
         return {**place, "address": mac.hex(":"), **more}
 
-    def to_middle(name: str, router: str, neighbour: str) -> MiddleEnd:
-        port, index = plan.ports[router][neighbour], next(indexes)
+    def to_middle(name: str, link: str, router: str, neighbour: str) -> MiddleEnd:
+        port = plan.ports[router][neighbour]
+        index = next(indexes) + FIRST_REDIRECTED_INDEX * (link in redirected)
         peer = end(router, port.name, port.mac, mtu=CORE_MTU)
         netlink.link(
             "add", kind="veth", ifname=name, index=index, mtu=CORE_MTU, state="up", peer=peer
@@ -114,7 +121,10 @@ def _lay_cables(netlink: IPRoute, plan: Plan, pids: Mapping[str, int]) -> Middle
         gateway = end(host.router, host.gateway_interface, host.gateway_mac)
         netlink.link("add", kind="veth", peer=gateway, **end(name, HOST_INTERFACE, host.mac))
     return {
-        name: (to_middle(f"a{number}", link.a, link.b), to_middle(f"b{number}", link.b, link.a))
+        name: (
+            to_middle(f"a{number}", name, link.a, link.b),
+            to_middle(f"b{number}", name, link.b, link.a),
+        )
         for number, (name, link) in enumerate(plan.scenario.links.items())
     }
 

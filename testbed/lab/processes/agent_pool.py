@@ -13,6 +13,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from agents.linux.channel import Channel
+from agents.linux.kernel.build import Unavailable, build
+from agents.linux.kernel.table import stop_switching
+from agents.linux.process import namespace_of
 from agents.requests import Report, Request
 from agents.scheme.registry import BUILT_IN
 from testbed.errors import TestbedError
@@ -21,11 +24,15 @@ from testbed.lab.processes.children import PATIENCE_S, start_module, wait_for_ex
 from testbed.lab.processes.state import Folder, listen
 from testbed.plan import Plan
 
+_KERNEL_CURE = "it needs Linux 5.15 with cls_bpf, and a root that may load eBPF"
+
 
 @dataclass
 class _Running:
     channel: Channel
     pid: int
+    namespace_pid: int
+    forwarding: str
 
 
 class AgentPool:
@@ -41,6 +48,11 @@ class AgentPool:
         self.running: dict[str, _Running] = {}
         if plan.agents:
             self._start_spawner()
+        self.notes: list[str] = []
+        """Where the lab is not as the scenario asked."""
+        self._program: Path | None = None
+        if any(self._forwarding(name) == "kernel" for name in plan.agents):
+            self._build_program()
 
     def start(self, namespaces: Mapping[str, int], topology: Request) -> None:
         """Start an agent in each of these routers, given by a pid in its namespace."""
@@ -55,7 +67,12 @@ class AgentPool:
                 greeting = {"error": self._folder.last_words()}
             if "error" in greeting:
                 raise TestbedError(f"{name}: its agent could not start: {greeting['error']}")
-            self.running[name] = _Running(channel, greeting["pid"])
+            forwarding = self._forwarding(name)
+            if refusal := greeting["kernel_refusal"]:
+                self._do_without_kernel(f"Linux refused the program ({refusal}); {_KERNEL_CURE}")
+            if forwarding == "kernel" and (refusal or not self._program):
+                forwarding = "fast"
+            self.running[name] = _Running(channel, greeting["pid"], namespaces[name], forwarding)
         for channel in channels.values():
             channel.send(topology)
 
@@ -66,24 +83,55 @@ class AgentPool:
             # Its channel was open a moment ago, so the number is still its own.
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
-            self.running.pop(name).channel.close()
+            self._forget(name)
 
     def reports(self, name: str) -> list[Report]:
         """What an agent has said. If it has died instead, that is noted."""
         try:
             return self.running[name].channel.waiting()
         except EOFError:
-            self.running.pop(name).channel.close()
+            self._forget(name)
             return []
 
     def describe(self, name: str) -> AgentEntry:
         """A router's agent, as `status` shows it."""
         if name in self.running:
-            pid = self.running[name].pid
-            return {"agent": "running", "pid": pid, "socket": str(self.sockets[name])}
+            agent, path = self.running[name], str(self.sockets[name])
+            return {
+                "agent": "running",
+                "pid": agent.pid,
+                "forwarding": agent.forwarding,
+                "socket": path,
+            }
         if name not in self.sockets:
-            return {"agent": "none", "pid": None}
-        return {"agent": "killed" if name in self._killed else "died", "pid": None}
+            return {"agent": "none", "pid": None, "forwarding": None}
+        state = "killed" if name in self._killed else "died"
+        return {"agent": state, "pid": None, "forwarding": None}
+
+    def _forget(self, name: str) -> None:
+        """A dead router forwards nothing, in the kernel either."""
+        agent = self.running.pop(name)
+        if agent.forwarding == "kernel":
+            with suppress(FileNotFoundError), namespace_of(agent.namespace_pid):
+                stop_switching()
+        agent.channel.close()
+
+    def _forwarding(self, name: str) -> str:
+        return self._plan.scenario.routers[name].forwarding
+
+    def _build_program(self) -> None:
+        program = self._folder.path / "switch.o"
+        try:
+            build(program)
+        except Unavailable as error:
+            self._do_without_kernel(str(error))
+        else:
+            self._program = program
+
+    def _do_without_kernel(self, reason: str) -> None:
+        note = f"agents forward in place of `forwarding: kernel`, as {reason}"
+        if note not in self.notes:
+            self.notes.append(note)
 
     def _start_spawner(self) -> None:
         self._requests, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
@@ -113,7 +161,8 @@ class AgentPool:
             Path(f"/proc/{namespace_pid}/ns/net").open("rb", 0) as namespace,
             listen(self.sockets[name]) as listener,
         ):
-            pickle.dump(self._plan.router_config(name, self._lives[name]), config)
+            program = self._program if self._forwarding(name) == "kernel" else None
+            pickle.dump((self._plan.router_config(name, self._lives[name]), program), config)
             config.seek(0)
             fds = [each.fileno() for each in (config, namespace, theirs, listener)]
             with suppress(ConnectionError):  # the channel will end, which `start` reports

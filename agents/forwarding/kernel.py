@@ -1,0 +1,71 @@
+"""What a router may hand to the kernel under `forwarding: kernel`: the frames of plain LSPs.
+
+The router keeps its whole LFIB, and the kernel gives it any frame that it will not switch. So a
+label that the kernel does not take is still switched rightly.
+"""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from agents.forwarding.port import NextHop
+from agents.wire.mpls import unwrap
+
+_STAMP, _LOW_BITS = 0xFFFFFFFF << 32, 0xFFFFFFFF
+
+
+class Kernel(Protocol):
+    """Its tables. Each method replaces what they had for that label or those addresses."""
+
+    def swap(self, label: int, hop: NextHop) -> None: ...
+    def pop(self, label: int, counter: int, may_nest: bool) -> None:
+        """With `may_nest`, the LSP may be a bypass, with another's label under its own."""
+
+    def push(self, addresses: bytes, counter: int, hop: NextHop | None) -> None:
+        """Without a hop, the packets from that source to that destination are dropped."""
+
+    def remove(self, key: int | bytes) -> None:
+        """Leave a label or a pair of addresses to the router."""
+
+    def has(self, key: int | bytes) -> bool: ...
+    def new_counter(self) -> int | None:
+        """None if there is no room."""
+
+    def counted(self, counter: int) -> int: ...
+    def free_counter(self, counter: int) -> None: ...
+
+
+class KernelCount:
+    """The packets that the kernel has pushed into one tunnel, or popped from it.
+
+    Packets go by while a measurement's query waits for the router. So, as a line card does, the
+    kernel itself writes its count into the query as that passes. Counter 2, which is zero on the
+    wire (RFC 6374 section 3.1), carries the router's wish for it one way, and the count the other.
+    """
+
+    def __init__(self, kernel: Kernel, counter: int) -> None:
+        self.counter = counter
+        self._kernel = kernel
+
+    @classmethod
+    def open(cls, kernel: Kernel) -> KernelCount | None:
+        counter = kernel.new_counter()
+        return None if counter is None else cls(kernel, counter)
+
+    @property
+    def packets(self) -> int:
+        return self._kernel.counted(self.counter)
+
+    @property
+    def wish(self) -> int:
+        """The Counter 2 of a query to whose Counter 1 the kernel is to add this count."""
+        return _STAMP | self.counter
+
+    def stamped_in(self, counter_2: int) -> int:
+        """The count as it was when a query came in."""
+        if counter_2 & _STAMP != _STAMP:
+            return self.packets
+        return unwrap(counter_2 & _LOW_BITS, self.packets, _LOW_BITS)
+
+    def close(self) -> None:
+        self._kernel.free_counter(self.counter)

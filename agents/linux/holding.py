@@ -1,0 +1,103 @@
+"""For how long one process held up each flow's packets, which in virtual time take no time."""
+
+from __future__ import annotations
+
+import socket
+import struct
+import time
+from collections.abc import Callable, Iterable, Sequence
+from ipaddress import ip_address
+
+from agents.linux.ring import Ring
+from agents.wire.mpls import ETHERNET_BYTES
+
+Held = dict[str, tuple[int, float]]
+"""For each flow's key: about how many packets passed, and their usual hold in milliseconds."""
+Note = Callable[[str, bytes, float, int], None]
+
+_MOST_OF_BATCH = 8
+_MOST_SAMPLES = 512
+_KEPT_SHARE = 0.9
+"""The usual hold is the mean without the longest tenth: like a median, it ignores a stall."""
+
+
+def flow_key(protocol: int, source: str, destination: str, port: int) -> str:
+    """How `Holding` is told of a flow. `port` is its destination's."""
+    addresses = ip_address(source).packed + ip_address(destination).packed
+    return (addresses + struct.pack("!HB", port, protocol)).hex()
+
+
+class _Samples:
+    """Evenly spread over the whole time, however many packets come."""
+
+    __slots__ = ("holds_s", "packets", "seen", "stride")
+
+    def __init__(self) -> None:
+        self.holds_s: list[float] = []
+        self.packets = self.seen = 0
+        self.stride = 1
+
+
+class Holding:
+    """Watches only the flows that it is told of, so its memory is bounded."""
+
+    def __init__(self, keys: Iterable[str] = ()) -> None:
+        self.flows: dict[bytes, dict[str, _Samples]] = {bytes.fromhex(key): {} for key in keys}
+
+    def note_batch(
+        self, note: Note, place: str, batch: Sequence[bytes], ring: Ring, began_s: float
+    ) -> None:
+        """A few of what was last read from `ring`, and has been sent on since `began_s`."""
+        size = len(batch)
+        each_s, step = (time.time() - began_s) / (size or 1), 1 + size // _MOST_OF_BATCH
+        for number in range(step // 2, size, step):
+            held_s = began_s + (number + 1) * each_s - ring.arrival_s(size - number)
+            note(place, batch[number], held_s, step)
+
+    def note_frame(self, place: str, frame: bytes, held_s: float, packets: int = 1) -> None:
+        """`packets` is how many this Ethernet frame stands for."""
+        at = ETHERNET_BYTES + 4
+        try:
+            while not frame[at - 2] & 1:  # to the bottom of the label stack
+                at += 4
+            if frame[at] < 0x10:  # a control word
+                at += 4
+        except IndexError:
+            return
+        if frame[at] >= 0x40:  # and not the associated channel
+            self.note_packet(place, frame[at : at + 64], held_s, packets)
+
+    def note_packet(self, place: str, packet: bytes, held_s: float, packets: int = 1) -> None:
+        """The same for an IP packet, of which the headers are enough."""
+        places = self.flows.get(_key_of(packet))
+        if places is None:
+            return
+        samples = places.get(place) or places.setdefault(place, _Samples())
+        samples.packets += packets
+        samples.seen += 1
+        if not samples.seen % samples.stride:
+            samples.holds_s.append(held_s)
+            if len(samples.holds_s) == _MOST_SAMPLES:
+                # An odd stride, or it could keep step with another flow's packets.
+                del samples.holds_s[::3], samples.holds_s[::2]
+                samples.stride *= 3
+
+    def report(self) -> dict[str, Held]:
+        """By place."""
+        held: dict[str, Held] = {}
+        for key, places in self.flows.items():
+            for place, samples in places.items():
+                usual_s = sorted(samples.holds_s)[: round(_KEPT_SHARE * len(samples.holds_s))]
+                mean_ms = round(1e3 * sum(usual_s) / len(usual_s), 4)
+                held.setdefault(place, {})[key.hex()] = samples.packets, mean_ms
+        return held
+
+
+def _key_of(packet: bytes) -> bytes:
+    if packet[:1] < b"\x60":
+        at = 4 * (packet[0] & 0xF) if packet else 0
+        return packet[12:20] + packet[at + 2 : at + 4] + packet[9:10]
+    at, protocol = 40, packet[6:7]
+    if protocol == bytes((socket.IPPROTO_HOPOPTS,)) and len(packet) > 42:  # as GoS adds
+        at, protocol = 48 + 8 * packet[41], packet[40:41]
+    return packet[8:40] + packet[at + 2 : at + 4] + protocol

@@ -1,0 +1,31 @@
+"""The delay that the machine added to a flow: the sum of its holds in agents and the relay."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from agents.linux.holding import Held, flow_key
+from testbed.experiment.fidelity import FlowDelay
+from testbed.experiment.flows import FlowPlan
+from testbed.experiment.metrics import spread_ms
+from testbed.experiment.stage import Measured
+
+
+def key_of(plan: FlowPlan) -> str:
+    """By which the lab's processes know the flow's packets."""
+    flow = plan.identity
+    return flow_key(flow["protocol"], flow["source"], flow["destination"], flow["port"])
+
+
+def flow_delay(plan: FlowPlan, measured: Measured, places: Mapping[str, Held]) -> FlowDelay:
+    """Each place counts by the share of the flow that passed it, so the path may have changed."""
+    records, key = measured.records, key_of(plan)
+    p50_ms = spread_ms(records.delays_s()).p50
+    if p50_ms is None:
+        return {"p50_ms": None, "added_ms": None}
+    holds = [held[key] for held in places.values() if key in held]
+    # Of the copies that 1+1 sends by two ways, only one is the packet that arrives.
+    copies = max([1.0, *(packets / len(records.sent_s) for packets, _ in holds)])
+    arrivals = copies * (len(records.sent_s) - len(records.lost()))
+    added_ms = sum(min(packets / arrivals, 1.0) * hold_ms for packets, hold_ms in holds)
+    return {"p50_ms": p50_ms, "added_ms": round(added_ms, 3)}
