@@ -15,6 +15,7 @@ Held = dict[str, tuple[int, float]]
 """For each flow's key: about how many packets passed, and their usual hold in milliseconds."""
 Note = Callable[[str, bytes, float, int], None]
 
+_MPLS = b"\x88\x47"
 _MOST_OF_BATCH = 8
 _MOST_SAMPLES = 512
 _KEPT_SHARE = 0.9
@@ -56,15 +57,14 @@ class Holding:
 
     def note_frame(self, place: str, frame: bytes, held_s: float, packets: int = 1) -> None:
         """`packets` is how many this Ethernet frame stands for."""
-        at = ETHERNET_BYTES + 4
-        try:
-            while not frame[at - 2] & 1:  # to the bottom of the label stack
-                at += 4
-            if frame[at] < 0x10:  # a control word
-                at += 4
-        except IndexError:
+        if frame[12:14] != _MPLS:
             return
-        if frame[at] >= 0x40:  # and not the associated channel
+        at = ETHERNET_BYTES + 4
+        while at < len(frame) and not frame[at - 2] & 1:  # to the bottom of the label stack
+            at += 4
+        if frame[at : at + 1] < b"\x10":  # a control word
+            at += 4
+        if frame[at : at + 1] >= b"\x40":  # and not the associated channel
             self.note_packet(place, frame[at : at + 64], held_s, packets)
 
     def note_packet(self, place: str, packet: bytes, held_s: float, packets: int = 1) -> None:

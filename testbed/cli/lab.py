@@ -4,6 +4,7 @@ import shlex
 import signal
 import sys
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -43,8 +44,9 @@ def up(
     if cli and as_json:
         raise InputError("--cli and --json both want standard output; choose one")
     lab = Lab(scenario, overrides or (), name)
-    lab.up()
-    try:
+    with ExitStack() as unless_detached:
+        lab.up()
+        unless_detached.push(lab)
         if not lab.wait_ready():
             note("some LSPs are not ready yet; the routers keep trying, and `status` shows them")
         report = lab.status()
@@ -53,12 +55,9 @@ def up(
 
             _print_summary(report)
             run_prompt(lab)
-            lab.down()
             return
         lab.detach()
-    except BaseException:
-        lab.down()
-        raise
+        unless_detached.pop_all()
     if as_json:
         print_json(report)
     else:

@@ -69,13 +69,18 @@ class Lab:
         self.up()
         try:
             self.wait_ready()
-        except BaseException:
-            self.down()
+        except BaseException as error:
+            self.__exit__(None, error)
             raise
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.down()
+    def __exit__(
+        self, _kind: object = None, error: BaseException | None = None, *_: object
+    ) -> None:
+        if self._ownership and error:
+            self._ownership.end(error)
+        else:
+            self.down()
 
     def up(self) -> None:
         """Build the lab, without waiting for LSPs. It ends with this process, unless detached."""

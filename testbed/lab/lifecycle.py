@@ -7,10 +7,11 @@ import os
 import socket
 import subprocess
 from contextlib import ExitStack, suppress
-from typing import Any
+from tempfile import NamedTemporaryFile
+from typing import IO, Any
 
 from agents.linux.channel import Channel
-from testbed.errors import TestbedError
+from testbed.errors import InputError, TestbedError
 from testbed.lab.machine import require_lab, require_root
 from testbed.lab.processes.children import PATIENCE_S, start_module
 from testbed.lab.processes.control import Unreachable, answer, ask
@@ -29,16 +30,19 @@ class Ownership:
         ours, theirs = socket.socketpair()
         self._channel = Channel(ours)
         self._token = ""
+        self._log: IO[bytes] | None = None
+        """Held open, since it is deleted with the lab."""
         try:
             with theirs:
                 self._start(scenario, theirs)
             answer(self._channel, PATIENCE_S + len(scenario["routers"]))
         except Unreachable as error:
             reason = f"its supervisor {error}: {folder.last_words()}"
-            self.end()
-            raise TestbedError(f"lab {folder.name} could not be built; {reason}") from None
-        except BaseException:
-            self.end()
+            failure = TestbedError(f"lab {folder.name} could not be built; {reason}")
+            self.end(failure)
+            raise failure from None
+        except BaseException as error:
+            self.end(error)
             raise
 
     def detach(self) -> None:
@@ -46,7 +50,8 @@ class Ownership:
         self._channel.send({"do": "detach"})
         answer(self._channel, PATIENCE_S)
 
-    def end(self) -> None:
+    def end(self, failure: BaseException | None = None) -> None:
+        """If it ends for a `failure` of the lab's, the log is kept, and the error says where."""
         self._channel.send({"do": "stop"})
         self._channel.close()
         if self._process:
@@ -56,6 +61,22 @@ class Ownership:
             self._folder.remove(self._token)
         if self._process:
             self._process.wait()
+        log, self._log = self._log, None
+        if log:
+            with log:
+                if isinstance(failure, TestbedError) and not isinstance(failure, InputError):
+                    self._keep_log(log, failure)
+
+    def _keep_log(self, log: IO[bytes], failure: TestbedError) -> None:
+        log.seek(0)
+        if words := log.read():
+            name = f"mpls-testbed-{self._folder.name}-"
+            with (
+                suppress(OSError),
+                NamedTemporaryFile(prefix=name, suffix=".log", delete=False) as kept,
+            ):
+                kept.write(words)
+                failure.args = (f"{failure} (the lab's log is kept in {kept.name})",)
 
     def _start(self, scenario: dict[str, Any], theirs: socket.socket) -> None:
         folder = self._folder
@@ -65,7 +86,7 @@ class Ownership:
                 handed_over.callback(os.close, lock)
                 folder.scenario.write_text(json.dumps(scenario))
                 listener = handed_over.enter_context(listen(folder.control))
-                log = handed_over.enter_context(folder.log.open("ab"))
+                log = self._log = folder.log.open("a+b")
             except OSError as error:
                 raise folder.cannot_write(error) from None
             self._process = start_module(
