@@ -9,10 +9,13 @@ from __future__ import annotations
 import ctypes
 import math
 import os
+import struct
 import time
 
 _ABSOLUTE = 1
 _libc = ctypes.CDLL(None, use_errno=True)  # `os.timerfd_create` came only with Python 3.13
+_set_time = ctypes.PyDLL(None).timerfd_settime  # which spares it errno and the interpreter's lock
+_itimerspec = struct.Struct("4l").pack
 
 
 class Alarm:
@@ -23,17 +26,11 @@ class Alarm:
         if self.fd < 0:
             raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
         self.at_s = math.inf
-        self._setting = (ctypes.c_long * 4)()
-        """An itimerspec: no interval, then seconds and nanoseconds."""
-        self._set = _libc.timerfd_settime
 
     def set(self, at_s: float) -> None:
         """On the monotonic clock. Infinity means never."""
         if at_s == self.at_s:
             return
-        self.at_s, setting = at_s, self._setting
-        if at_s == math.inf:
-            setting[2] = setting[3] = 0
-        else:
-            setting[2], setting[3] = divmod(int(at_s * 1e9) + 1 if at_s > 0 else 1, 1_000_000_000)
-        self._set(self.fd, _ABSOLUTE, setting, None)
+        self.at_s = at_s
+        at_ns = 0 if at_s == math.inf else int(at_s * 1e9) + 1
+        _set_time(self.fd, _ABSOLUTE, _itimerspec(0, 0, at_ns // 10**9, at_ns % 10**9), None)

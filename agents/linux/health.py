@@ -17,6 +17,8 @@ _BOUNDS_S = [1e-5 * 1.1**step for step in range(165)]
 class _OfSome(TypedDict, total=False):
     errors: int
     """The exceptions that an agent has met."""
+    routers_in_process: int
+    """How many agents share this one's process, and its CPU time evenly."""
     clock_step_s: float
     """By how much the system clock was set while a host's process was timing packets."""
     held: dict[str, Held]

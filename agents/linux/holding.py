@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import socket
 import struct
-import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from ipaddress import ip_address
 
-from agents.linux.ring import Ring
 from agents.wire.mpls import ETHERNET_BYTES
 
 Held = dict[str, tuple[int, float]]
 """For each flow's key: about how many packets passed, and their usual hold in milliseconds."""
-Note = Callable[[str, bytes, float, int], None]
+Batch = tuple[bool, Sequence[bytes], float, float, float, float]
+"""Whether they are frames or IP packets; those; when the first and the last came; and when the work
+on them began and ended."""
 
 _MPLS = b"\x88\x47"
 _MOST_OF_BATCH = 8
@@ -45,15 +45,15 @@ class Holding:
     def __init__(self, keys: Iterable[str] = ()) -> None:
         self.flows: dict[bytes, dict[str, _Samples]] = {bytes.fromhex(key): {} for key in keys}
 
-    def note_batch(
-        self, note: Note, place: str, batch: Sequence[bytes], ring: Ring, began_s: float
-    ) -> None:
-        """A few of what was last read from `ring`, and has been sent on since `began_s`."""
-        size = len(batch)
-        each_s, step = (time.time() - began_s) / (size or 1), 1 + size // _MOST_OF_BATCH
+    def note_batch(self, place: str, batch: Batch) -> None:
+        """A few of its packets, taken to have come and gone at an even pace."""
+        are_frames, packets, first_s, last_s, began_s, done_s = batch
+        note, size = self.note_frame if are_frames else self.note_packet, len(packets)
+        step = 1 + size // _MOST_OF_BATCH
         for number in range(step // 2, size, step):
-            held_s = began_s + (number + 1) * each_s - ring.arrival_s(size - number)
-            note(place, batch[number], held_s, step)
+            came_s = first_s + (last_s - first_s) * number / (size - 1 or 1)
+            left_s = began_s + (done_s - began_s) * (number + 1) / size
+            note(place, packets[number], left_s - came_s, step)
 
     def note_frame(self, place: str, frame: bytes, held_s: float, packets: int = 1) -> None:
         """`packets` is how many this Ethernet frame stands for."""

@@ -13,6 +13,9 @@ HOST_PRIORITY, ROUTER_PRIORITY, WIRE_PRIORITY = 1, 2, 3
 """A wire does not wait for a router. Nor does a router for a sender, as a packet's delay counts
 from when it really left."""
 
+JOINS_NEXT, FORK = b"+", b"!"
+"""What the spawner is told of an agent: it shares the next one's process, or ends the group."""
+
 _CLONE_NEWNET = 0x40000000
 _PR_SET_PDEATHSIG = 1
 _PR_SET_NAME = 15

@@ -28,10 +28,9 @@ _STATUS_KERNEL = 0
 _SLOT_BYTES = 2048  # the headers below and a frame of CORE_MTU
 _BLOCK_BYTES = 1 << 16  # a whole number of pages, whatever their size
 
-# Of tpacket2_hdr and the sockaddr_ll after it: length, frame offset, interface, then the time.
-_PLACE = struct.Struct("=8xIH22xi")
+# Of tpacket2_hdr and the sockaddr_ll after it: length, frame offset, time, interface.
 _TIME = struct.Struct("=16xII")
-_PLACE_AND_TIME = struct.Struct("=8xIH2xII12xi")
+_read_header = struct.Struct("=8xIH2xII12xi").unpack_from
 
 
 class Fact(IntEnum):
@@ -49,6 +48,8 @@ class Ring:
         self.slots = slots
         self.strangers = 0
         """How many frames `read` has skipped."""
+        self.first_s = self.last_s = 0.0
+        """When the first and the last frame of the last `read` came, by the wall clock."""
         self._size = slots * _SLOT_BYTES
         self._at = 0
         wanted = 0 if interface else socket.htons(ethertype)
@@ -82,43 +83,37 @@ class Ring:
         seconds, nanoseconds = _TIME.unpack_from(self._memory, self._at)
         return float(time.time() - seconds - nanoseconds * 1e-9)
 
-    def arrival_s(self, back: int) -> float:
-        """When a frame came, by the wall clock. The last one that was read is 1 back."""
-        at = (self._at - back * _SLOT_BYTES) % self._size
-        seconds, nanoseconds = _TIME.unpack_from(self._memory, at)
-        return float(seconds + nanoseconds * 1e-9)
-
     def read(self, limit: int, interfaces: Container[int]) -> list[bytes]:
         """Up to `limit` frames, of those that came in on `interfaces`."""
         memory, words, at, size = self._memory, self._words, self._at, self._size
-        place = _PLACE.unpack_from
-        frames = []
-        for _ in range(limit):
-            if not words[at >> 2] & _STATUS_USER:
-                break
-            length, offset, interface = place(memory, at)
+        frames: list[bytes] = []
+        while words[at >> 2] & _STATUS_USER and limit:
+            length, offset, seconds, nanoseconds, interface = _read_header(memory, at)
             if interface in interfaces:
+                if not frames:
+                    self.first_s = seconds + nanoseconds * 1e-9
                 offset += at
                 frames.append(memory[offset : offset + length])
             else:
                 self.strangers += 1
             words[at >> 2] = _STATUS_KERNEL
             at = (at + _SLOT_BYTES) % size
+            limit -= 1
+        if frames:
+            self.last_s = seconds + nanoseconds * 1e-9
         self._at = at
         return frames
 
     def read_stamped(self, limit: int) -> list[tuple[bytes, int, float]]:
         """Up to `limit` frames, each with its interface and its arrival on the monotonic clock."""
         memory, words, at, size = self._memory, self._words, self._at, self._size
-        header = _PLACE_AND_TIME.unpack_from
         # The kernel stamps frames by the wall clock. Read in this order, a stall between the two
         # can make a frame late, but never early.
         epoch_s = -time.time() + time.monotonic()
         frames = []
-        for _ in range(limit):
-            if not words[at >> 2] & _STATUS_USER:
-                break
-            length, offset, seconds, nanoseconds, interface = header(memory, at)
+        while words[at >> 2] & _STATUS_USER and limit:
+            limit -= 1
+            length, offset, seconds, nanoseconds, interface = _read_header(memory, at)
             offset += at
             arrival_s = seconds + epoch_s + nanoseconds * 1e-9
             frames.append((memory[offset : offset + length], interface, arrival_s))

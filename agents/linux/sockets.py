@@ -25,7 +25,8 @@ _IP_PKTINFO = 8
 _SO_MEMINFO = 55
 _PKTINFO_BYTES = socket.CMSG_SPACE(12)
 _SMALL_LAB_ROUTERS = 32
-_TAP_SLOTS = 64
+_TAP_SLOTS = 256
+_MOST_SCAPY_FDS = 1000  # it calls select, which takes no descriptor past 1023
 
 
 class Sockets:
@@ -49,8 +50,11 @@ class Sockets:
         self._drops: Counter[str] = Counter()
 
     def frame_sender(self, neighbour: str) -> Callable[[bytes], object]:
-        sock = self._layer2[neighbour].outs
-        assert sock is not None
+        sender = self._layer2[neighbour]
+        sock = sender.ins if isinstance(sender, L2Socket) else sender
+        # Frames waiting in the qdisc count against this buffer, and only the qdisc may refuse one.
+        enlarge_buffers(sock)
+        sock.setblocking(False)
         return sock.send
 
     def send_ip(self, packet: bytes, neighbour: str | None) -> None:
@@ -87,6 +91,12 @@ class Sockets:
             (interface,) = struct.unpack_from("i", ancillary[0][2])
             yield packet, self.neighbours.get(interface)
 
+    def close(self) -> None:
+        """Those that would take a successor's packets. A packet socket is too slow to close."""
+        self.rsvp.close()
+        if self.tun:
+            os.close(self.tun.fd)
+
     def new_drops(self) -> Counter[str]:
         """What was dropped outside the router since the last call, by cause."""
         drops, self._drops = self._drops, Counter()
@@ -101,13 +111,14 @@ class Sockets:
         return +drops
 
 
-def _open_sender(interface: str) -> L2Socket:
-    # Type 0 receives nothing: the ring does that for all ports at once.
-    layer2 = L2Socket(iface=interface, type=0, promisc=False, nofilter=1)
-    # Frames waiting in the qdisc count against this buffer, and only the qdisc may refuse one.
-    enlarge_buffers(layer2.ins)
-    layer2.ins.setblocking(False)
-    return layer2
+def _open_sender(interface: str) -> L2Socket | socket.socket:
+    """Of type 0, which receives nothing: the ring does that for all ports at once."""
+    os.close(next_fd := os.dup(0))
+    if next_fd < _MOST_SCAPY_FDS:
+        return L2Socket(iface=interface, type=0, promisc=False, nofilter=1)
+    sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+    sock.bind((interface, 0))
+    return sock
 
 
 def _open_tap() -> Ring:

@@ -12,21 +12,24 @@ import gc
 import logging
 import os
 import pickle
+import resource
 import signal
 import socket
 import sys
 from contextlib import suppress
 from importlib import import_module
+from itertools import chain
 
 from agents.linux.agent import Agent
 from agents.linux.channel import Channel
-from agents.linux.process import die_with_parent, enter_namespace, set_name
+from agents.linux.loop import Loop
+from agents.linux.process import JOINS_NEXT, die_with_parent, enter_namespace, set_name
 
 _START_TIMEOUT_S = 3600.0
 
 
 def serve(requests: socket.socket) -> None:
-    """Fork an agent for each request, until the supervisor goes."""
+    """Fork the agents that are asked for, until the supervisor goes."""
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the kernel reaps them
     # A collection writes to every object that it visits, which would unshare the page.
     gc.collect()
@@ -35,37 +38,54 @@ def serve(requests: socket.socket) -> None:
     # quarter of what the last one saw, so let it see only the agent's own, and come soon.
     gc.collect()
     gc.set_threshold(*gc.get_threshold()[:2], 1)
-    while fds := socket.recv_fds(requests, 1, 4)[1]:
+    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    group: list[list[int]] = []
+    while (request := socket.recv_fds(requests, 1, 4))[1]:
+        group.append(request[1])
+        if request[0] == JOINS_NEXT:
+            continue
         if os.fork() == 0:
             try:
                 requests.close()
-                _become_agent(*fds)
+                _become_agents(group)
             except Exception:
                 logging.exception("an agent ended")
             finally:
                 os._exit(1)
-        for fd in fds:
+        for fd in chain(*group):
             os.close(fd)
+        group.clear()
 
 
-def _become_agent(config_fd: int, namespace_fd: int, channel_fd: int, listener_fd: int) -> None:
+def _become_agents(group: list[list[int]]) -> None:
     die_with_parent()
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    loop = Loop()
+    agents = [_make_agent(loop, len(group), *fds) for fds in group]
+    # Nobody signals until all listen: a kernel with no agent yet would pass a Path on unread.
+    with suppress(EOFError):
+        for agent, supervisor in agents:
+            agent.start(supervisor.receive(_START_TIMEOUT_S))
+        loop.run()
+
+
+def _make_agent(
+    loop: Loop, routers: int, config_fd: int, namespace_fd: int, channel_fd: int, listener_fd: int
+) -> tuple[Agent, Channel]:
     supervisor = Channel(socket.socket(fileno=channel_fd))
     try:
         with open(config_fd, "rb") as file:
             config, program = pickle.load(file)
-        set_name(f"agent:{config.name}")
+        set_name(f"agents:{routers}" if routers > 1 else f"agent:{config.name}")
         enter_namespace(namespace_fd)
         os.close(namespace_fd)
-        agent = Agent(config, supervisor, socket.socket(fileno=listener_fd), program)
+        agent = Agent(config, loop, supervisor, socket.socket(fileno=listener_fd), program)
     except Exception as error:
         supervisor.send({"error": str(error) or repr(error)})
         raise
     supervisor.send({"pid": os.getpid(), "kernel_refusal": agent.kernel_refusal})
-    # Nobody signals until all listen: a kernel with no agent yet would pass a Path on unread.
-    with suppress(EOFError):
-        agent.run(supervisor.receive(_START_TIMEOUT_S))
+    return agent, supervisor
 
 
 if __name__ == "__main__":

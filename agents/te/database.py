@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 from agents.config import (
@@ -24,6 +24,7 @@ ROUNDING = 1 + 1e-6
 """Bandwidth travels as a 32-bit float, so a link that is booked exactly full may seem over."""
 MESSAGE_BITS = 2000
 """About the size of a Path or a Resv."""
+_REMEMBERED_ROUTES = 1024
 
 
 class TeDatabase:
@@ -43,6 +44,9 @@ class TeDatabase:
         """For each link that has failed: how many of them take each bypass."""
         self._diverted: Counter[Hop] = Counter()
         self._links = links
+        # Schemes ask these again and again for each LSP, and the answers seldom change.
+        self._rate_bps = lru_cache(_REMEMBERED_ROUTES)(self._find_rate_bps)
+        self._fair_rate_bps = lru_cache(_REMEMBERED_ROUTES)(self._find_fair_rate_bps)
 
     @cached_property
     def neighbours(self) -> dict[str, dict[str, TeLink]]:
@@ -63,6 +67,8 @@ class TeDatabase:
         self.down = {hop for a, b in down for hop in ((a, b), (b, a))}
         for link in changed:
             self.neighbours[link.a][link.b] = self.neighbours[link.b][link.a] = link
+        self._rate_bps.cache_clear()
+        self._fair_rate_bps.cache_clear()
         for listener in list(self._listeners):
             listener()
 
@@ -79,6 +85,7 @@ class TeDatabase:
     def note_lsps(self, hop: Hop, count: int, bypassed: Mapping[Route, int]) -> None:
         """Replace what `lsps_on` gives."""
         self._lsp_counts[hop] = count
+        self._fair_rate_bps.cache_clear()
         if bypassed != self._bypasses.get(hop, {}):
             for lsps, sign in ((self._bypasses.pop(hop, {}), -1), (bypassed, 1)):
                 for route, inside in lsps.items():
@@ -162,12 +169,18 @@ class TeDatabase:
         return self.delay_s(route) + self.jitter_s(route) + self.queueing_s(route)
 
     def fair_rate_bps(self, route: Route) -> float:
+        return self._fair_rate_bps(tuple(route))
+
+    def rate_bps(self, route: Route) -> float:
+        return self._rate_bps(tuple(route))
+
+    def _find_fair_rate_bps(self, route: Route) -> float:
         shares_bps = (
             self.rate_bps(hop) / (self._crossing(*hop) or 1) for hop in self._travelled(route)
         )
         return min(shares_bps, default=UNLIMITED_RATE_BPS)
 
-    def rate_bps(self, route: Route) -> float:
+    def _find_rate_bps(self, route: Route) -> float:
         return min(
             (k.rate_bps for k in self.links(route) if k.rate_bps), default=UNLIMITED_RATE_BPS
         )

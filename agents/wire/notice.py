@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import struct
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from agents.wire.mpls import CHANNEL_NOTICE, decode_channel, encode_channel
@@ -51,6 +52,7 @@ class Notice(NamedTuple):
         return encode_channel(CHANNEL_NOTICE, self.encode_body())
 
 
+@lru_cache(256)  # most come several times
 def read_notice(payload: bytes) -> Notice | None:
     """The notice in a frame's payload, or None if it holds anything else."""
     channel_type, body = decode_channel(payload) or (None, b"")

@@ -85,8 +85,9 @@ def _findings(measured: Measurements) -> Iterator[tuple[str, str]]:
     for who, health in processes.items():
         if health["socket_drops"]:
             yield f"{who} lost {health['socket_drops']} packets in its sockets", _LIGHTEN
-        if health["cpu_s"] > BUSY_LIMIT * elapsed_s > 0.5:
-            yield f"{who} needed a whole processor", _LIGHTEN
+        if health["cpu_s"] * health.get("routers_in_process", 1) > BUSY_LIMIT * elapsed_s > 0.5:
+            whose = "the agents' process" if health.get("routers_in_process", 1) > 1 else who
+            yield f"{whose} needed a whole processor", _LIGHTEN
         if abs(health.get("clock_step_s", 0.0)) * 1e3 > CLOCK_STEP_LIMIT_MS:
             yield f"the system clock was set while {who} was timing packets", "Run again."
     for quantile, limit_ms in LATENESS_LIMITS_MS.items():

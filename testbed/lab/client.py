@@ -36,6 +36,9 @@ _READY_POLL_S = 0.02
 class Lab:
     """`with Lab("line") as lab:` builds a lab, waits for its LSPs, and removes it afterwards."""
 
+    _may_share = False
+    """Whether several agents may have one process."""
+
     def __init__(
         self, scenario: Source | None = "demo", overrides: Overrides = (), name: str = "default"
     ) -> None:
@@ -84,7 +87,7 @@ class Lab:
 
     def up(self) -> None:
         """Build the lab, without waiting for LSPs. It ends with this process, unless detached."""
-        self._ownership = Ownership(self._folder, self.plan.scenario.resolved())
+        self._ownership = Ownership(self._folder, self.plan.scenario.resolved(), self._may_share)
 
     def detach(self) -> None:
         """Leave the lab running when this process ends."""

@@ -23,7 +23,7 @@ _POLITE_S = 5.0
 class Ownership:
     """A lab that this process built. It goes when this process does, unless it is detached."""
 
-    def __init__(self, folder: Folder, scenario: dict[str, Any]) -> None:
+    def __init__(self, folder: Folder, scenario: dict[str, Any], may_share: bool) -> None:
         require_lab()
         self._folder = folder
         self._process: subprocess.Popen[bytes] | None = None
@@ -34,7 +34,7 @@ class Ownership:
         """Held open, since it is deleted with the lab."""
         try:
             with theirs:
-                self._start(scenario, theirs)
+                self._start(scenario, theirs, may_share)
             answer(self._channel, PATIENCE_S + len(scenario["routers"]))
         except Unreachable as error:
             reason = f"its supervisor {error}: {folder.last_words()}"
@@ -78,7 +78,7 @@ class Ownership:
                 kept.write(words)
                 failure.args = (f"{failure} (the lab's log is kept in {kept.name})",)
 
-    def _start(self, scenario: dict[str, Any], theirs: socket.socket) -> None:
+    def _start(self, scenario: dict[str, Any], theirs: socket.socket, may_share: bool) -> None:
         folder = self._folder
         with ExitStack() as handed_over:
             try:
@@ -94,6 +94,7 @@ class Ownership:
                 self._token,
                 [lock, listener.fileno(), theirs.fileno()],
                 folder.name,
+                *["share"] * may_share,
                 stdout=log,
                 stderr=log,
                 start_new_session=True,

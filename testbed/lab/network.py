@@ -23,6 +23,7 @@ from testbed.lab.nodes import MIDDLE, start_nodes
 from testbed.lab.processes.agent_pool import AgentPool
 from testbed.lab.processes.children import namespace_id
 from testbed.lab.processes.parallel import for_each
+from testbed.lab.processes.sharing import keep_on
 from testbed.lab.processes.state import Folder
 from testbed.lab.routes import Routes
 from testbed.plan import Plan
@@ -49,6 +50,9 @@ class LiveNetwork:
         self._stale_routes: list[str] = []
         for_each(lambda routes: routes.renew(self._igp), self._routes.values())
         agents.start({name: self._pids[name] for name in plan.agents}, self._igp.briefing())
+        relay = self._links.backend.describe()
+        if relay and relay["pid"] and agents.spare_cpu is not None:
+            keep_on(agents.spare_cpu, relay["pid"])
 
     def hear_agent(self, name: str) -> None:
         for report in self._agents.reports(name):

@@ -1,7 +1,7 @@
 """The process that owns a lab: it builds it, serves the control socket, and takes it down.
 
-Run as `python -m testbed.lab.supervisor LOCK_FD LISTENER_FD OWNER_FD NAME`. Until the process that
-started it (the owner) says `detach`, the lab goes when the owner does.
+Run as `python -m testbed.lab.supervisor LOCK_FD LISTENER_FD OWNER_FD NAME [share]`. Until the
+process that started it (the owner) says `detach`, the lab goes when the owner does.
 """
 
 from __future__ import annotations
@@ -93,10 +93,12 @@ def _complaint(error: Exception) -> dict[str, Any]:
     return {"error": f"the lab failed with {type(error).__name__}: {error} (try `doctor`)"}
 
 
-def _supervise(folder: Folder, token: str, listener: socket.socket, owner: Channel) -> None:
+def _supervise(
+    folder: Folder, token: str, listener: socket.socket, owner: Channel, may_share: bool
+) -> None:
     try:
         plan = Plan(load(json.loads(folder.scenario.read_text())))
-        agents = AgentPool(plan, folder, token)
+        agents = AgentPool(plan, folder, token, may_share)
         network = LiveNetwork(plan, folder, token, agents)
     except Exception as error:
         owner.send(_complaint(error))
@@ -119,7 +121,7 @@ def _clear_up(folder: Folder, token: str) -> None:
     folder.delete()
 
 
-def main(lock_fd: int, listener_fd: int, owner_fd: int, name: str) -> None:
+def main(lock_fd: int, listener_fd: int, owner_fd: int, name: str, may_share: bool) -> None:
     set_name("lab-supervisor")
     logging.basicConfig(format="%(asctime)s %(message)s")
     for fd in (lock_fd, listener_fd, owner_fd):
@@ -128,10 +130,10 @@ def main(lock_fd: int, listener_fd: int, owner_fd: int, name: str) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     listener, owner = socket.socket(fileno=listener_fd), Channel(socket.socket(fileno=owner_fd))
     try:
-        _supervise(folder, token, listener, owner)
+        _supervise(folder, token, listener, owner, may_share)
     finally:
         _clear_up(folder, token)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]), sys.argv[4])
+    main(int(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]), sys.argv[4], "share" in sys.argv[5:])

@@ -35,11 +35,15 @@ _HEAD_START_S = 0.05  # for the workers to hear of the origin before it comes
 def live_stage(scenario: Scenario, name: str, pcap_dir: Path | None) -> Iterator[LiveStage]:
     """Bring the lab up, and remove it and the workers whatever happens."""
     with ExitStack() as stack:
-        lab = stack.enter_context(Lab(scenario, name=name))
+        lab = stack.enter_context(_LabOfRun(scenario, name=name))
         if pcap_dir:
             for link in scenario.links:
                 stack.enter_context(lab.capture(link, pcap_dir / f"{link}.pcap"))
         yield LiveStage(lab, stack)
+
+
+class _LabOfRun(Lab):
+    _may_share = True
 
 
 class LiveStage:

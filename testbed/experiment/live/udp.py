@@ -22,7 +22,8 @@ class UdpTraffic:
         self._loop = loop
         self._flows: dict[str, DatagramFlow] = {}
         self._sockets: list[socket.socket] = []
-        self._readers: list[Callable[[], None]] = []
+        self._readers: dict[int, Callable[[], None]] = {}
+        self._receivers = select.epoll()
         self._failed_sends = 0
         for plan in plans:
             self._add(plan, open_socket)
@@ -65,7 +66,8 @@ class UdpTraffic:
                 self._loop.watch(sock.fileno(), select.EPOLLIN, partial(self._read, sock, receive))
         else:
             flow = DatagramFlow(plan, self._loop, send)
-        self._readers.append(partial(self._read, far, flow.receive))
+        self._readers[far.fileno()] = partial(self._read, far, flow.receive)
+        self._receivers.register(far, select.EPOLLIN)
         self._flows[plan.name] = flow
 
     def _send(self, sock: socket.socket, payload: bytes) -> None:
@@ -85,5 +87,5 @@ class UdpTraffic:
             receive(payload, time_s)
 
     def _read_all(self) -> None:
-        for read in self._readers:
-            read()
+        for fd, _ in self._receivers.poll(0, len(self._readers) or 1):
+            self._readers[fd]()

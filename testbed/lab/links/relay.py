@@ -29,6 +29,7 @@ from testbed.frames import FIRST_REDIRECTED_INDEX, Load, load_of
 
 _RING_SLOTS = 16384
 _BATCH = 256
+_MOST_UNCOUNTED = 24
 _LONGEST_NAP_S = 0.005  # the ring holds this much traffic at any rate that we can relay
 # A core that has slept long is slow to wake, so a long sleep ends early and a short one follows.
 _LONG_SLEEP_S = 0.001
@@ -54,6 +55,10 @@ class _Direction:
     load_bytes: list[int] = field(default_factory=lambda: [0] * len(Load))
 
 
+_InFlight = tuple[float, int, bytes, _Direction]
+"""When it is due, its place in the order of arrival, the frame, and where it is."""
+
+
 class Relay:
     """A frame is due after its transmission and the link's delay, from the kernel's time of it."""
 
@@ -65,7 +70,10 @@ class Relay:
         self._ring.take_only(arriving, (Fact.INTERFACE, 0, FIRST_REDIRECTED_INDEX - 1))
         enlarge_buffers(self._ring.socket)
         self._directions: dict[int, _Direction] = {}
-        self._in_flight: list[tuple[float, int, bytes, _Direction]] = []
+        self._in_flight: list[_InFlight] = []
+        self._entered: list[tuple[bytes, int, float]] = []
+        self._left: list[tuple[_InFlight, float]] = []
+        """These two wait to be counted, which is several times cheaper in bulk."""
         self._order = count()
         self._nap_s = 0.0
         self._health = Health()
@@ -80,13 +88,18 @@ class Relay:
         listening.register(self._ring.socket, select.EPOLLIN)
         while True:
             more = self._take()
-            self._release()
+            if in_flight and in_flight[0][0] <= time.monotonic():
+                self._release()
+                more = self._take()  # what the kernel switches has come back already
+            if len(self._entered) > _MOST_UNCOUNTED:
+                self._count()
             due_s = in_flight[0][0] if in_flight else math.inf
             wait_s = due_s - time.monotonic()
-            alarm.set(due_s - _WAKING_S if wait_s > _LONG_SLEEP_S else due_s)
+            if wait_s > 0:
+                alarm.set(due_s - _WAKING_S if wait_s > _LONG_SLEEP_S else due_s)
             # A frame that cannot be due before we next wake need not wake us by arriving.
             poller = napping if not more and wait_s < self._nap_s else listening
-            for fd, _ in poller.poll(-1, 3):
+            for fd, _ in poller.poll(-1 if wait_s > 0 else 0, 3):
                 if fd == control:
                     for request in self._supervisor.waiting():
                         self._supervisor.send(self._answer(**request))
@@ -99,7 +112,6 @@ class Relay:
             direction = directions.get(interface)
             if direction is None:
                 continue
-            direction.load_bytes[load_of(frame)] += len(frame)
             if direction.cut:
                 direction.drops[direction.cut] += 1
                 continue
@@ -114,30 +126,39 @@ class Relay:
             if jitter_s := direction.jitter_s:
                 delay_s = max(delay_s + direction.random.uniform(-jitter_s, jitter_s), 0.0)
             heappush(in_flight, (sent_s + delay_s, next(order), frame, direction))
+        self._entered += arrivals
         return len(arrivals) == _BATCH
 
     def _release(self) -> None:
-        in_flight, send, now = self._in_flight, self._ring.socket.sendto, time.monotonic()
-        if not in_flight or in_flight[0][0] > now:
-            return
-        first_due, frames, holding = in_flight[0][0], 0, self._health.holding
+        in_flight, send, clock = self._in_flight, self._ring.socket.sendto, time.monotonic
+        now = clock()
         while in_flight and in_flight[0][0] <= now:
-            due_s, _, frame, direction = heappop(in_flight)
-            frames += 1
+            _, _, frame, direction = entry = heappop(in_flight)
             try:
                 send(frame, direction.to)
             except OSError as error:
                 overflow = error.errno in (errno.ENOBUFS, errno.EAGAIN)
                 direction.drops["relay_overflow" if overflow else "link_down"] += 1
+            self._left.append((entry, clock()))
+
+    def _count(self) -> None:
+        late, holding = self._health.late, self._health.holding
+        for frame, interface, _ in self._entered:
+            if direction := self._directions.get(interface):
+                direction.load_bytes[load_of(frame)] += len(frame)
+        for (due_s, _, frame, direction), left_s in self._left:
+            late(left_s - due_s)
             if holding.flows:
-                holding.note_frame(direction.name, frame, time.monotonic() - due_s)
-        self._health.late(now - first_due, frames)
+                holding.note_frame(direction.name, frame, left_s - due_s)
+        self._entered.clear()
+        self._left.clear()
 
     def _answer(self, do: str, **arguments: Any) -> Any:
         # What has arrived already did so under the old settings.
         for _ in range(_RING_SLOTS // _BATCH):
             if not self._take():
                 break
+        self._count()
         return getattr(self, f"_do_{do}")(**arguments)
 
     def _do_connect(self, interface: int, name: str, to: str, seed: str) -> None:

@@ -10,20 +10,23 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from agents.linux.channel import Channel
 from agents.linux.kernel.build import Unavailable, build
 from agents.linux.kernel.table import stop_switching
-from agents.linux.process import namespace_of
+from agents.linux.process import FORK, JOINS_NEXT, namespace_of
 from agents.requests import Report, Request
 from agents.scheme.registry import BUILT_IN
 from testbed.errors import TestbedError
 from testbed.lab.description import AgentEntry
 from testbed.lab.processes.children import PATIENCE_S, start_module, wait_for_exit
+from testbed.lab.processes.sharing import keep_on, share_out
 from testbed.lab.processes.state import Folder, listen
 from testbed.plan import Plan
 
+_LEAVING_S = 5.0
 _KERNEL_CURE = "it needs Linux 5.15 with cls_bpf, and a root that may load eBPF"
 
 
@@ -38,13 +41,16 @@ class _Running:
 class AgentPool:
     """Made before the network is, so that the spawner's imports go on meanwhile."""
 
-    def __init__(self, plan: Plan, folder: Folder, token: str) -> None:
+    def __init__(self, plan: Plan, folder: Folder, token: str, may_share: bool) -> None:
         self._plan = plan
+        self._may_share = may_share
+        self.spare_cpu: int | None = None
+        """If agents share processes: the processor that has none of those."""
         self._folder = folder
         self._token = token
         self.sockets = {r: folder.path / f"agent{n}.sock" for n, r in enumerate(plan.agents)}
         self._lives: Counter[str] = Counter()
-        self._killed: dict[str, int] = {}
+        self._killed: dict[str, int | None] = {}
         self.running: dict[str, _Running] = {}
         if plan.agents:
             self._start_spawner()
@@ -59,7 +65,14 @@ class AgentPool:
         if namespaces and self._spawner.poll() is not None:
             self._requests.close()
             self._start_spawner()
-        channels = {name: self._fork(name, pid) for name, pid in namespaces.items()}
+        cpus = sorted(os.sched_getaffinity(0))
+        shared = share_out(self._plan, namespaces, cpus) if self._may_share else {}
+        sharing = set(chain(*shared.values()))
+        channels = {
+            name: self._fork(name, namespaces[name], FORK if name == group[-1] else JOINS_NEXT)
+            for group in (*shared.values(), *([name] for name in namespaces if name not in sharing))
+            for name in group
+        }
         for name, channel in channels.items():
             try:
                 greeting = channel.receive(PATIENCE_S)
@@ -73,17 +86,29 @@ class AgentPool:
             if forwarding == "kernel" and (refusal or not self._program):
                 forwarding = "fast"
             self.running[name] = _Running(channel, greeting["pid"], namespaces[name], forwarding)
+        for cpu, group in shared.items():
+            keep_on(cpu, self.running[group[0]].pid)
+            self.spare_cpu = cpus[-1]
         for channel in channels.values():
             channel.send(topology)
 
     def kill(self, name: str) -> None:
-        """SIGKILL, without waiting for the kernel to clear up."""
-        if name in self.running:
-            pid = self._killed[name] = self.running[name].pid
+        """SIGKILL, without waiting for the kernel to clear up. One that shares is told to end."""
+        if name not in self.running:
+            return
+        agent = self.running[name]
+        if sum(other.pid == agent.pid for other in self.running.values()) > 1:
+            self._killed[name] = None
+            agent.channel.socket.shutdown(socket.SHUT_WR)
+            with suppress(EOFError, TimeoutError):
+                while True:
+                    agent.channel.receive(_LEAVING_S)
+        else:
+            self._killed[name] = agent.pid
             # Its channel was open a moment ago, so the number is still its own.
             with suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
-            self._forget(name)
+                os.kill(agent.pid, signal.SIGKILL)
+        self._forget(name)
 
     def reports(self, name: str) -> list[Report]:
         """What an agent has said. If it has died instead, that is noted."""
@@ -149,11 +174,11 @@ class AgentPool:
             modules.append("agents.forwarding.dissecting")
         return modules
 
-    def _fork(self, name: str, namespace_pid: int) -> Channel:
+    def _fork(self, name: str, namespace_pid: int, message: bytes) -> Channel:
         # The kernel is slow to clear an agent away, and until then it holds an edge's TUNs.
         is_edge = self._plan.tunnels[name] or name in self._plan.scenario.hosts.values()
         if (killed := self._killed.pop(name, None)) and is_edge:
-            wait_for_exit([killed], 5.0)
+            wait_for_exit([killed], _LEAVING_S)
         ours, theirs = socket.socketpair()
         with (
             theirs,
@@ -166,6 +191,6 @@ class AgentPool:
             config.seek(0)
             fds = [each.fileno() for each in (config, namespace, theirs, listener)]
             with suppress(ConnectionError):  # the channel will end, which `start` reports
-                socket.send_fds(self._requests, [b"!"], fds)
+                socket.send_fds(self._requests, [message], fds)
         self._lives[name] += 1
         return Channel(ours)

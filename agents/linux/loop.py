@@ -1,0 +1,120 @@
+"""The loop of an agents' process: it waits for sockets and timers, for one router or many."""
+
+from __future__ import annotations
+
+import math
+import os
+import select
+import time
+from collections.abc import Callable
+from heapq import heappop, heappush
+from itertools import count
+from typing import Protocol
+
+from agents.clock import Clock
+from agents.linux.alarm import Alarm
+from agents.linux.process import ROUTER_PRIORITY, raise_priority
+
+Reader = Callable[[float], None]
+
+_EVENT_BATCH = 16
+_TURN_S = 0.002  # the kernel's own turn among real-time equals is 100 ms, several Hellos long
+_AWAKE_S = 0.0001
+
+
+class Member(Protocol):
+    """What the loop needs of an agent."""
+
+    clock: Clock
+    wakes_s: float
+    """When the loop will look at its timers, which may be too soon. Only the loop writes it."""
+
+    def run_timers(self, now: float, slept_from_s: float) -> None: ...
+    def survive(self, error: Exception) -> None: ...
+
+
+class Loop:
+    def __init__(self) -> None:
+        self.members: set[Member] = set()
+        self._readers: dict[int, tuple[Member, Reader]] = {}
+        self._wakings: list[tuple[float, int, Member]] = []
+        self._order = count()
+        self._epoll = select.epoll()
+        self._alarm = Alarm()
+        self._epoll.register(self._alarm.fd, select.EPOLLIN | select.EPOLLET)
+
+    def watch(self, member: Member, fd: int, reader: Reader) -> None:
+        """Call `reader(now)` whenever `fd` is readable. It must not block."""
+        self._readers[fd] = member, reader
+        self._epoll.register(fd, select.EPOLLIN)
+
+    def unwatch(self, fd: int) -> None:
+        del self._readers[fd]
+        self._epoll.unregister(fd)
+
+    def remove(self, member: Member) -> None:
+        self.members.remove(member)
+        member.wakes_s = -math.inf
+        for fd in [fd for fd, (owner, _) in self._readers.items() if owner is member]:
+            self.unwatch(fd)
+
+    def is_anything_waiting(self) -> bool:
+        return bool(self._epoll.poll(0, 1))
+
+    def run(self) -> None:
+        """Serve the members until the last has gone."""
+        real_time = raise_priority(ROUTER_PRIORITY)
+        readers, wakings, alarm, poll = self._readers, self._wakings, self._alarm, self._epoll.poll
+        clock, turn_ends = time.monotonic, 0.0
+        for member in self.members:
+            self._schedule(member)
+        while self.members:
+            deadline, before = self._next_s(), clock()
+            if before < deadline != alarm.at_s:
+                alarm.set(deadline)
+            ready = poll(-1 if before < deadline else 0, _EVENT_BATCH)
+            now = clock()
+            if now - before > _AWAKE_S:  # it has slept, and others have had their turn
+                turn_ends = now + _TURN_S
+            for fd, _ in ready:
+                if fd in readers:
+                    member, reader = readers[fd]
+                    try:
+                        reader(clock())
+                    except Exception as error:
+                        member.survive(error)
+                    if member.clock.next_s < member.wakes_s:
+                        self._schedule(member)
+            if wakings and wakings[0][0] <= now:
+                self._wake(before)
+            if real_time and now >= turn_ends:
+                turn_ends = now + _TURN_S
+                os.sched_yield()
+
+    def _schedule(self, member: Member) -> None:
+        due_s = member.wakes_s = member.clock.next_s
+        if due_s < math.inf:
+            heappush(self._wakings, (due_s, next(self._order), member))
+
+    def _next_s(self) -> float:
+        """The first timer of all. Wakings for timers that have moved are put right on the way."""
+        wakings = self._wakings
+        while wakings:
+            due_s, _, member = wakings[0]
+            if due_s == member.clock.next_s == member.wakes_s:
+                return due_s
+            heappop(wakings)
+            if due_s == member.wakes_s:
+                self._schedule(member)
+        return math.inf
+
+    def _wake(self, slept_from_s: float) -> None:
+        """Only one member, so that frames need not wait for the timers of all."""
+        now = time.monotonic()
+        if self._next_s() <= now:
+            _, _, member = heappop(self._wakings)
+            try:
+                member.run_timers(now, slept_from_s)
+            except Exception as error:
+                member.survive(error)
+            self._schedule(member)

@@ -1,0 +1,46 @@
+"""Which agents of a run have one process between them.
+
+Where many processes take turns at a processor, each wakes to cold caches, and a packet costs it
+several times what it would cost one process that serves them all.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+from agents.scheme.registry import BUILT_IN
+from testbed.plan import Plan
+
+FEWEST_SHARING = 8
+"""To a process. With fewer, the caches hold them all, and more processors are worth more."""
+
+
+def share_out(plan: Plan, routers: Iterable[str], cpus: Sequence[int]) -> dict[int, list[str]]:
+    """The routers that share each processor. The last is left to the links and the hosts."""
+    apart, cpus = _needing_their_own(plan), cpus[:-1] or cpus
+    together = [name for name in routers if name not in apart]
+    if len(together) < FEWEST_SHARING * len(cpus):
+        return {}
+    return {cpu: together[first :: len(cpus)] for first, cpu in enumerate(cpus)}
+
+
+def keep_on(cpu: int, pid: int) -> None:
+    """Real-time processes that wake each other would otherwise keep changing places."""
+    with suppress(OSError):
+        os.sched_setaffinity(pid, {cpu})
+
+
+def _needing_their_own(plan: Plan) -> set[str]:
+    """Those that will be killed, and those that may open a socket or run a user's code."""
+    scenario = plan.scenario
+    schemes = {name for lsp in scenario.lsps.values() for name in (lsp.protection, lsp.recovery)}
+    if schemes - {"none", *BUILT_IN}:
+        return set(scenario.routers)
+    probed = [(r, t.egress) for r, tunnels in plan.tunnels.items() for t in tunnels if t.probe]
+    return {
+        *(event.router for event in scenario.events if event.router),
+        *(name for name, router in scenario.routers.items() if router.hook),
+        *(name for ends in probed for name in ends),
+    }
