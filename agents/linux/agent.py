@@ -6,6 +6,7 @@ import gc
 import logging
 import math
 import os
+import select
 import socket
 import time
 import traceback
@@ -15,8 +16,7 @@ from typing import Any, cast
 
 from agents.config import RouterConfig
 from agents.linux.channel import Channel
-from agents.linux.health import Health, HealthReport
-from agents.linux.holding import Batch
+from agents.linux.health import Health, HealthReport, Tally
 from agents.linux.kernel.table import KernelTable
 from agents.linux.loop import Loop, Reader
 from agents.linux.probes import PROBE_TUN, KernelTcp
@@ -28,7 +28,6 @@ from agents.router import Router
 _FRAME_BATCH = 128
 _HOST_BATCH = 64
 _RSVP_BATCH = 1024
-_MOST_UNNOTED = 24
 _LOGGED_ERRORS = 20
 
 _log = logging.getLogger(__name__)
@@ -55,8 +54,7 @@ class Agent:
         self._listener = listener
         self._clients: set[Channel] = set()
         self._health = Health()
-        self._unnoted: list[Batch] = []
-        """A router that wakes finds the caches cold, so its figures are worked out in bulk."""
+        self._tally = Tally(config.name, self._health, loop.chores)
         self._errors = 0
         self.sockets = Sockets(config, supervisor)
         self._kernel: KernelTable | None = None
@@ -71,6 +69,9 @@ class Agent:
         self.watch(self.sockets.carrier.socket.fileno(), self._read_carrier)
         self.watch(self.sockets.ring.socket.fileno(), self._read_frames)
         self.watch(self.sockets.rsvp.fileno(), self._catch_up)
+        self._from_core = select.poll()
+        for sock in (self.sockets.ring.socket, self.sockets.rsvp):
+            self._from_core.register(sock, select.POLLIN)
         if self.sockets.tun:
             self.watch(self.sockets.tun.fd, self._read_hosts)
         if PROBE_TUN in dict(socket.if_nameindex()).values():
@@ -97,7 +98,7 @@ class Agent:
 
     def run_timers(self, now: float, slept_from_s: float) -> None:
         self._health.late(now - max(self.clock.next_s, slept_from_s))
-        if self._loop.is_anything_waiting():
+        if self._from_core.poll(0):
             self._catch_up(now)
         self.router.run_timers(now)
 
@@ -137,9 +138,7 @@ class Agent:
         ring, began_s = self.sockets.ring, time.time()
         if frames := ring.read(_FRAME_BATCH, self.sockets.neighbours):
             self.router.receive_frames(frames, now)
-            self._unnoted.append((True, frames, ring.first_s, ring.last_s, began_s, time.time()))
-            if len(self._unnoted) + len(frames) > _MOST_UNNOTED:
-                self._note_batches()
+            self._tally.add((True, frames, ring.first_s, ring.last_s, began_s, time.time()))
 
     def _read_hosts(self, now: float) -> None:
         tun, tap = self.sockets.tun, self.sockets.tun_tap
@@ -149,19 +148,7 @@ class Agent:
         for packet in tun.read(len(copies) or _HOST_BATCH):
             self.router.receive_from_host(packet, now)
         if copies:
-            self._unnoted.append((False, copies, tap.first_s, tap.last_s, began_s, time.time()))
-            if len(self._unnoted) + len(copies) > _MOST_UNNOTED:
-                self._note_batches()
-
-    def _note_batches(self) -> None:
-        health = self._health
-        for batch in self._unnoted:
-            are_frames, packets, first_s, _, began_s, _ = batch
-            if are_frames:
-                health.late(began_s - first_s, len(packets))
-            if health.holding.flows:
-                health.holding.note_batch(self._name, batch)
-        self._unnoted.clear()
+            self._tally.add((False, copies, tap.first_s, tap.last_s, began_s, time.time()))
 
     def _read_supervisor(self, now: float) -> None:
         try:
@@ -217,7 +204,7 @@ class Agent:
         return self.router.command(cast(Request, request), now)
 
     def _report_health(self, request: dict[str, Any]) -> HealthReport:
-        self._note_batches()
+        self._tally.settle()
         reset, routers = bool(request.get("reset")), len(self._loop.members)
         figures = self._health.report(reset, request.get("watched", ()))
         if reset and routers > 1:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import time
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import accumulate
 from typing import TypedDict
 
-from agents.linux.holding import Held, Holding
+from agents.linux.holding import Batch, Held, Holding
 
 # From 10 microseconds to a minute, each bound a tenth above the last.
 _BOUNDS_S = [1e-5 * 1.1**step for step in range(165)]
+_WORTH_NOTING, _MOST_UNNOTED = 12, 96
 
 
 class _OfSome(TypedDict, total=False):
@@ -72,3 +73,39 @@ class Health:
         totals = list(accumulate(self._counts))
         bucket = bisect_left(totals, share * totals[-1])
         return min([*_BOUNDS_S, self._worst_s][bucket], self._worst_s)
+
+
+class Tally:
+    """What an agent has served and not yet noted. That is cheaper in bulk, and free when idle."""
+
+    def __init__(self, name: str, health: Health, chores: list[Callable[[], None]]) -> None:
+        self._name = name
+        self._health = health
+        self._chores = chores
+        self._batches: list[Batch] = []
+        self._packets = 0
+        self._is_chore = False
+
+    def add(self, batch: Batch) -> None:
+        self._batches.append(batch)
+        self._packets += len(batch[1])
+        if self._packets > _MOST_UNNOTED:
+            self.settle()
+        elif self._packets > _WORTH_NOTING and not self._is_chore:
+            self._is_chore = True
+            self._chores.append(self._as_chore)
+
+    def settle(self) -> None:
+        health = self._health
+        for batch in self._batches:
+            are_frames, packets, first_s, _, began_s, _ = batch
+            if are_frames:
+                health.late(began_s - first_s, len(packets))
+            if health.holding.flows:
+                health.holding.note_batch(self._name, batch)
+        self._batches.clear()
+        self._packets = 0
+
+    def _as_chore(self) -> None:
+        self._is_chore = False
+        self.settle()

@@ -69,7 +69,10 @@ class Holding:
 
     def note_packet(self, place: str, packet: bytes, held_s: float, packets: int = 1) -> None:
         """The same for an IP packet, of which the headers are enough."""
-        places = self.flows.get(_key_of(packet))
+        self.note(place, _key_of(packet), held_s, packets)
+
+    def note(self, place: str, key: bytes, held_s: float, packets: int = 1) -> None:
+        places = self.flows.get(key)
         if places is None:
             return
         samples = places.get(place) or places.setdefault(place, _Samples())

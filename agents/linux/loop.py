@@ -19,7 +19,7 @@ Reader = Callable[[float], None]
 
 _EVENT_BATCH = 16
 _TURN_S = 0.002  # the kernel's own turn among real-time equals is 100 ms, several Hellos long
-_AWAKE_S = 0.0001
+_AWAKE_S = _CHORE_S = 0.0001
 
 
 class Member(Protocol):
@@ -36,6 +36,8 @@ class Member(Protocol):
 class Loop:
     def __init__(self) -> None:
         self.members: set[Member] = set()
+        self.chores: list[Callable[[], None]] = []
+        """Each is done once, when nothing else is to be done for a moment."""
         self._readers: dict[int, tuple[Member, Reader]] = {}
         self._wakings: list[tuple[float, int, Member]] = []
         self._order = count()
@@ -58,21 +60,25 @@ class Loop:
         for fd in [fd for fd, (owner, _) in self._readers.items() if owner is member]:
             self.unwatch(fd)
 
-    def is_anything_waiting(self) -> bool:
-        return bool(self._epoll.poll(0, 1))
-
     def run(self) -> None:
         """Serve the members until the last has gone."""
         real_time = raise_priority(ROUTER_PRIORITY)
         readers, wakings, alarm, poll = self._readers, self._wakings, self._alarm, self._epoll.poll
-        clock, turn_ends = time.monotonic, 0.0
+        chores, clock, turn_ends = self.chores, time.monotonic, 0.0
         for member in self.members:
             self._schedule(member)
         while self.members:
             deadline, before = self._next_s(), clock()
-            if before < deadline != alarm.at_s:
-                alarm.set(deadline)
-            ready = poll(-1 if before < deadline else 0, _EVENT_BATCH)
+            if deadline <= before:
+                ready = poll(0, _EVENT_BATCH)
+            elif chores and deadline > before + _CHORE_S:
+                if not (ready := poll(0, _EVENT_BATCH)):
+                    chores.pop()()
+                    continue
+            else:
+                if deadline != alarm.at_s:
+                    alarm.set(deadline)
+                ready = poll(-1, _EVENT_BATCH)
             now = clock()
             if now - before > _AWAKE_S:  # it has slept, and others have had their turn
                 turn_ends = now + _TURN_S

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from agents.recovery.gtable import GEntry
+from agents.recovery.limits import NOTICE_S
 from agents.recovery.link_loss import UNKNOWN, LinkLoss
 from agents.recovery.requester import Requester
 from agents.scheme import NOTICE_SHARE, Forward, Lsp, Ration, Route, Timer
@@ -15,13 +16,19 @@ _SOONEST_S = 0.005
 _STEADY_S = 0.025
 """Packets that come closer than this show each other's loss soon enough."""
 _OVERDUE = 1.5
+_REGULAR = 0.1
+"""A flow is regular while one spacing of its packets is within this share of the one before."""
 _FIRST_REPEAT_S, _GROWTH = 0.01, 4
 _NOTICE_BITS = 8 * 38
 _SAVED = 4
 
 
 class TailLoss:
-    """A LATEST notice leaves early in each pause, and again at growing intervals."""
+    """A LATEST notice leaves early in each pause, and again at growing intervals.
+
+    A repeat matters only if the packet and its notice were both lost. In a regular flow the next
+    packet will show that, so there the repeats wait for it, though no longer than NOTICE_S.
+    """
 
     def __init__(
         self, entry: GEntry, link_loss: LinkLoss, requester: Requester, onward: Forward
@@ -37,6 +44,7 @@ class TailLoss:
         self._ration = Ration(self._clock, _SAVED)
         self._timer = Timer(self._clock, self._look)
         self._packet_s, self._spacing_s = -math.inf, math.inf
+        self._is_regular = False
         self._announced = 0
         """How often, in this pause."""
         self._is_news = False
@@ -44,7 +52,9 @@ class TailLoss:
     def packet_came(self) -> None:
         """At the first Gossip router."""
         now = self._clock.now
-        self._packet_s, self._spacing_s = now, now - self._packet_s
+        spacing_s = now - self._packet_s
+        self._is_regular = abs(spacing_s - self._spacing_s) < _REGULAR * spacing_s
+        self._packet_s, self._spacing_s = now, spacing_s
         if self._announced or self._is_news or not self._timer.order:
             self._announced, self._is_news = 0, False
             self._timer.at(self._begins_s())
@@ -90,6 +100,9 @@ class TailLoss:
             return
         self._announce()
         wait_s = _FIRST_REPEAT_S * _GROWTH**self._announced
+        if self._is_regular and not self._is_news:
+            overdue_s = self._packet_s + min(_OVERDUE * self._spacing_s, NOTICE_S)
+            wait_s = max(wait_s, overdue_s - self._clock.now)
         self._announced += 1
         if self._clock.now + wait_s < self._packet_s + self._entry.hold_s:
             self._timer.after(wait_s)

@@ -51,8 +51,8 @@ class LiveNetwork:
         for_each(lambda routes: routes.renew(self._igp), self._routes.values())
         agents.start({name: self._pids[name] for name in plan.agents}, self._igp.briefing())
         relay = self._links.backend.describe()
-        if relay and relay["pid"] and agents.spare_cpu is not None:
-            keep_on(agents.spare_cpu, relay["pid"])
+        if relay and relay["pid"] and agents.shared:
+            keep_on(relay["pid"])
 
     def hear_agent(self, name: str) -> None:
         for report in self._agents.reports(name):

@@ -1,4 +1,4 @@
-"""The delay that the machine added to a flow: the sum of its holds in agents and the relay."""
+"""The delay that the machine added to a flow: the sum of its holds in each process."""
 
 from __future__ import annotations
 
@@ -9,6 +9,9 @@ from testbed.experiment.fidelity import FlowDelay
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.metrics import spread_ms
 from testbed.experiment.stage import Measured
+
+HOSTS = "the hosts"
+"""The place at which a sender's own time is noted: from its stamp until the network has it."""
 
 
 def key_of(plan: FlowPlan) -> str:

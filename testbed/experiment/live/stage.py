@@ -26,6 +26,7 @@ from testbed.experiment.result import Fidelity
 from testbed.experiment.stage import Measured, Tally
 from testbed.lab import Lab
 from testbed.lab.iproute import batch
+from testbed.lab.processes.sharing import keep_on, share_out
 from topologies.schema import Scenario
 
 _HEAD_START_S = 0.05  # for the workers to hear of the origin before it comes
@@ -80,6 +81,8 @@ class LiveStage:
             if plans := [flow for flow in flows if flow.is_tcp == (name == "tcp")]:
                 worker = self._workers[name] = Worker(partial(traffic, plans, self._open_socket))
                 self._cleanup.callback(worker.close)
+                if share_out(self.engine.plan):
+                    keep_on(worker.pid)
         self.tally()  # answered once the sockets are made
 
     def begin(self) -> float:
@@ -119,7 +122,8 @@ class LiveStage:
 
     def fidelity(self, measured: Mapping[str, Measured], event_lateness_s: float) -> Fidelity:
         health = self.engine.health()
-        processes = [*health["agents"].values(), *filter(None, [health["relay"]])]
+        processes = [*health["agents"].values(), *self._hosts_health.values()]
+        processes += filter(None, [health["relay"]])
         places = {place: h for process in processes for place, h in process.pop("held", {}).items()}
         return judge(
             {

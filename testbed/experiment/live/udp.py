@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import select
 import socket
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
 from testbed.experiment.arq import ArqFlow
 from testbed.experiment.datagram import DatagramFlow
 from testbed.experiment.flows import FlowPlan
+from testbed.experiment.live.added_delay import HOSTS, key_of
 from testbed.experiment.live.loop import READ_EVERY_S, Loop, overflows, stamped
 from testbed.experiment.live.worker import OpenSocket, flow_socket
 from testbed.experiment.stage import Measured, Tally
@@ -29,6 +31,7 @@ class UdpTraffic:
             self._add(plan, open_socket)
 
     def begin(self, origin_s: float) -> None:
+        self._loop.health.reset(key_of(flow.plan) for flow in self._flows.values())
         for flow in self._flows.values():
             flow.begin(origin_s)
         self._loop.every(READ_EVERY_S, self._read_all)
@@ -59,7 +62,7 @@ class UdpTraffic:
         ):
             sock.bind(own)
             sock.connect(peer)
-        send = partial(self._send, near)
+        send = partial(self._send_timed, near, bytes.fromhex(key_of(plan)))
         if plan.flow.kind == "arq":
             flow: DatagramFlow = ArqFlow(plan, self._loop, send, partial(self._send, far))
             for sock, receive in ((far, flow.receive), (near, flow.receive_reply)):
@@ -69,6 +72,11 @@ class UdpTraffic:
         self._readers[far.fileno()] = partial(self._read, far, flow.receive)
         self._receivers.register(far, select.EPOLLIN)
         self._flows[plan.name] = flow
+
+    def _send_timed(self, sock: socket.socket, key: bytes, payload: bytes) -> None:
+        began_s = time.thread_time()  # whoever runs in between notes their own time
+        self._send(sock, payload)
+        self._loop.health.holding.note(HOSTS, key, time.thread_time() - began_s)
 
     def _send(self, sock: socket.socket, payload: bytes) -> None:
         # An ICMP error about an earlier packet fails the next send, and only that one.

@@ -53,8 +53,8 @@ class Worker:
 
     def __init__(self, build: Callable[[Loop], Traffic]) -> None:
         self._pipe, theirs = Pipe()
-        self._pid = os.fork()
-        if not self._pid:
+        self.pid = os.fork()
+        if not self.pid:
             try:
                 self._pipe.close()
                 _serve(build, theirs)
@@ -82,8 +82,8 @@ class Worker:
     def close(self) -> None:
         """End the child."""
         self._pipe.close()
-        os.kill(self._pid, signal.SIGKILL)
-        os.waitpid(self._pid, 0)
+        os.kill(self.pid, signal.SIGKILL)
+        os.waitpid(self.pid, 0)
 
 
 def _serve(build: Callable[[Loop], Traffic], pipe: Connection[Any, Any]) -> None:

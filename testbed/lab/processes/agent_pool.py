@@ -43,9 +43,8 @@ class AgentPool:
 
     def __init__(self, plan: Plan, folder: Folder, token: str, may_share: bool) -> None:
         self._plan = plan
-        self._may_share = may_share
-        self.spare_cpu: int | None = None
-        """If agents share processes: the processor that has none of those."""
+        self.shared = share_out(plan) if may_share else {}
+        """The agents that begin with one process between them, by its processor."""
         self._folder = folder
         self._token = token
         self.sockets = {r: folder.path / f"agent{n}.sock" for n, r in enumerate(plan.agents)}
@@ -65,8 +64,7 @@ class AgentPool:
         if namespaces and self._spawner.poll() is not None:
             self._requests.close()
             self._start_spawner()
-        cpus = sorted(os.sched_getaffinity(0))
-        shared = share_out(self._plan, namespaces, cpus) if self._may_share else {}
+        shared = {} if self._lives else self.shared
         sharing = set(chain(*shared.values()))
         channels = {
             name: self._fork(name, namespaces[name], FORK if name == group[-1] else JOINS_NEXT)
@@ -87,8 +85,7 @@ class AgentPool:
                 forwarding = "fast"
             self.running[name] = _Running(channel, greeting["pid"], namespaces[name], forwarding)
         for cpu, group in shared.items():
-            keep_on(cpu, self.running[group[0]].pid)
-            self.spare_cpu = cpus[-1]
+            keep_on(self.running[group[0]].pid, cpu)
         for channel in channels.values():
             channel.send(topology)
 

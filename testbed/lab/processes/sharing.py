@@ -7,7 +7,7 @@ several times what it would cost one process that serves them all.
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 from agents.scheme.registry import BUILT_IN
@@ -17,19 +17,23 @@ FEWEST_SHARING = 8
 """To a process. With fewer, the caches hold them all, and more processors are worth more."""
 
 
-def share_out(plan: Plan, routers: Iterable[str], cpus: Sequence[int]) -> dict[int, list[str]]:
+def share_out(plan: Plan, cpus: Sequence[int] = ()) -> dict[int, list[str]]:
     """The routers that share each processor. The last is left to the links and the hosts."""
-    apart, cpus = _needing_their_own(plan), cpus[:-1] or cpus
-    together = [name for name in routers if name not in apart]
+    apart, cpus = _needing_their_own(plan), cpus or _our_cpus()
+    together, cpus = [name for name in plan.agents if name not in apart], cpus[:-1] or cpus
     if len(together) < FEWEST_SHARING * len(cpus):
         return {}
     return {cpu: together[first :: len(cpus)] for first, cpu in enumerate(cpus)}
 
 
-def keep_on(cpu: int, pid: int) -> None:
-    """Real-time processes that wake each other would otherwise keep changing places."""
+def keep_on(pid: int, cpu: int | None = None) -> None:
+    """By default the last. Real-time processes that wake each other would keep changing places."""
     with suppress(OSError):
-        os.sched_setaffinity(pid, {cpu})
+        os.sched_setaffinity(pid, {_our_cpus()[-1] if cpu is None else cpu})
+
+
+def _our_cpus() -> list[int]:
+    return sorted(os.sched_getaffinity(0))
 
 
 def _needing_their_own(plan: Plan) -> set[str]:
