@@ -82,8 +82,9 @@ def _make_agent(
         os.close(namespace_fd)
         agent = Agent(config, loop, supervisor, socket.socket(fileno=listener_fd), program)
     except Exception as error:
+        logging.exception("an agent could not start")  # first, as the answer will end the lab
         supervisor.send({"error": str(error) or repr(error)})
-        raise
+        raise SystemExit from None
     supervisor.send({"pid": os.getpid(), "kernel_refusal": agent.kernel_refusal})
     return agent, supervisor
 

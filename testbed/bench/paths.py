@@ -9,9 +9,10 @@ import struct
 import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from itertools import pairwise
 from statistics import median, quantiles
+from typing import Any
 
 from agents.linux.channel import enlarge_buffers
 from testbed.bench.figure import Figure
@@ -23,10 +24,11 @@ from testbed.lab.machine import require_program
 _ROUTERS = ["r1", "r2", "r3", "r4", "r5"]
 _SO_TIMESTAMPNS = 35
 _DELAY_S = 0.005
+_OVER_LINKS, _BARE, _SWITCHED = "kernel, lab links", "kernel, bare veths", "forwarding: kernel"
 
 
 def five_routers(lab: str, seconds: int = 5) -> Iterator[Figure]:
-    """TCP throughput and the round trip, over links that have no limit and no delay."""
+    """TCP, in turns, and the round trip, over links that have no limit and no delay."""
     for program in ("iperf3", "ping"):
         require_program(program)
     network = {
@@ -34,19 +36,35 @@ def five_routers(lab: str, seconds: int = 5) -> Iterator[Figure]:
         "hosts": {"h1": "r1", "h2": "r5"},
         "links": {f"{a}-{b}": None for a, b in pairwise(_ROUTERS)},
     }
-    seen = {}
-    with Lab({**network, "router_defaults": {"agent": False}}, name=lab) as kernels:
-        for label, join in (("kernel, lab links", _over_links), ("kernel, bare veths", _directly)):
-            for a, b in pairwise(_ROUTERS):
-                join(kernels, a, b)
-            seen[label] = round_trip_ms(kernels, seconds), _tcp_mbit(kernels, seconds)
-    with Lab({**network, "lsps": {"plain": {"from": "h1", "to": "h2"}}}, name=lab) as agents:
-        seen["agents"] = round_trip_ms(agents, seconds), _tcp_mbit(agents, seconds)
-    for label, (_, mbit) in seen.items():
-        yield Figure(f"TCP, {label}", mbit, "Mbit/s")
-    for label, (ms, _) in seen.items():
+    bare_ip, plain = {"agent": False}, {"plain": {"from": "h1", "to": "h2"}}
+    scenarios: dict[str, dict[str, Any]] = {
+        _OVER_LINKS: {"router_defaults": bare_ip},
+        _BARE: {"router_defaults": bare_ip},
+        "agents": {"lsps": plain},
+        _SWITCHED: {"router_defaults": {"forwarding": "kernel"}, "lsps": plain},
+    }
+    with ExitStack() as stack:
+        labs = {
+            label: stack.enter_context(Lab({**network, **more}, name=f"{lab}.{n}"))
+            for n, (label, more) in enumerate(scenarios.items())
+        }
+        for note in labs[_SWITCHED].describe()["notes"]:
+            raise TestbedError(f"bench: {note}")
+        for a, b in pairwise(_ROUTERS):
+            _over_links(labs[_OVER_LINKS], a, b)
+            _directly(labs[_BARE], a, b)
+        trips_ms = {label: round_trip_ms(each, seconds) for label, each in labs.items()}
+        turns = [
+            {label: _tcp_mbit(each, 1) for label, each in labs.items()} for _ in range(seconds)
+        ]
+    for label in labs:
+        yield Figure(f"TCP, {label}", median(turn[label] for turn in turns), "Mbit/s")
+    for label, least in (("agents", None), (_SWITCHED, 0.5)):
+        ratio = median(turn[label] / turn[_BARE] for turn in turns)
+        yield Figure(f"TCP, {label} / bare veths", ratio, "x", least=least)
+    for label, ms in trips_ms.items():
         yield Figure(f"round trip, {label}", ms, "ms")
-    added_ms = seen["agents"][0] - seen["kernel, lab links"][0]
+    added_ms = trips_ms["agents"] - trips_ms[_OVER_LINKS]
     yield Figure("delay added by one agent", 1e3 * added_ms / (2 * len(_ROUTERS)), "us")
 
 
@@ -75,7 +93,7 @@ def _over_links(lab: Lab, a: str, b: str) -> None:
 
 
 def _directly(lab: Lab, a: str, b: str) -> None:
-    """The same on a veth of their own, since on the lab's links the relay sets the pace."""
+    """The same on a veth of their own, with nothing in the middle."""
     peer = ["peer", "name", f"to-{a}", "netns", lab.describe()["shells"][b]]
     lab.exec(a, ["ip", "link", "add", f"to-{b}", "type", "veth", *peer], check=True)
     for near, far, host in ((a, b, "h2"), (b, a, "h1")):

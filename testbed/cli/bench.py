@@ -10,6 +10,7 @@ from testbed.cli.output import JsonOption, note, print_json, print_table
 from testbed.errors import InputError
 
 _PARTS = {
+    "run": "backbone:run_att",
     "forwarding": "forwarding:forwarding",
     "edges": "forwarding:edges",
     "scaling": "forwarding:scaling",
@@ -28,7 +29,7 @@ def bench(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Measure speed and memory. All parts take about six minutes, on an idle machine."""
+    """Measure speed and memory. All parts take about seven minutes, on an idle machine."""
     from testbed.experiment.environment import describe_environment
     from testbed.lab.machine import require_lab
 

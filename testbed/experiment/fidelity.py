@@ -20,8 +20,9 @@ ADDED_SHARE_LIMIT, ADDED_LIMIT_MS = 0.05, 1.0
 
 _HOW_OFTEN = {"p50": "half the time", "p99": "1% of the time", "max": "once"}
 _LIGHTEN = (
-    "Set router_defaults.forwarding=kernel, lower the flows' rates or raise their packet size, "
-    "give tcp a link rate to run into, or use --engine sim, which waits for the machine."
+    "Use router_defaults.forwarding=kernel if you do not yet, lower the flows' rates or raise "
+    "their packet size, give tcp a link rate to run into, or use --engine sim, which waits for "
+    "the machine."
 )
 _QUIETEN = "Stop other work on this machine, or give it more processors, and run again."
 
@@ -120,17 +121,18 @@ def _findings(measured: Measurements) -> Iterator[tuple[str, str]]:
             yield f"flow {name} could send only {rates}", _LIGHTEN
 
 
+def share_of_limit(delay: FlowDelay) -> float:
+    """What the machine added to a flow, where more than 1 is flagged."""
+    added_ms, p50_ms = delay["added_ms"] or 0.0, delay["p50_ms"] or 0.0
+    return added_ms / max(ADDED_SHARE_LIMIT * (p50_ms - added_ms), ADDED_LIMIT_MS)
+
+
 def _delayed(delays: dict[str, FlowDelay]) -> str | None:
     """Of the flows whose delay the machine has shaped, the worst."""
-    found = []
-    for name, delay in delays.items():
-        added_ms, p50_ms = delay["added_ms"], delay["p50_ms"]
-        if added_ms and p50_ms:
-            limit_ms = max(ADDED_SHARE_LIMIT * (p50_ms - added_ms), ADDED_LIMIT_MS)
-            if added_ms > limit_ms:
-                found.append((added_ms / limit_ms, name, added_ms, p50_ms))
+    found = [name for name, delay in delays.items() if share_of_limit(delay) > 1]
     if not found:
         return None
-    _, name, added_ms, p50_ms = max(found)
+    name = max(found, key=lambda name: share_of_limit(delays[name]))
+    added = "about {added_ms:.1f} of the {p50_ms:.1f} ms".format_map(delays[name])
     others = f" (and over {ADDED_SHARE_LIMIT:.0%} to {len(found) - 1} more)" * (len(found) > 1)
-    return f"the machine added about {added_ms:.1f} of the {p50_ms:.1f} ms of flow {name}{others}"
+    return f"the machine added {added} of flow {name}{others}"

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from testbed.errors import TestbedError
 from testbed.lab.processes.children import search_path
@@ -102,6 +103,7 @@ def _examine_kernel() -> list[Finding]:
             False,
             "sudo modprobe -a sch_netem act_mirred; without it, links use the relay",
         ),
+        _kernel_forwarding(),
         Finding(
             "IPv6",
             Path("/proc/sys/net/ipv6").exists(),
@@ -115,6 +117,23 @@ def _examine_kernel() -> list[Finding]:
             "keep the machine otherwise idle, as agents must share its cores",
         ),
     ]
+
+
+def _kernel_forwarding() -> Finding:
+    from agents.linux.kernel.build import Unavailable, build, refusal
+    from agents.linux.kernel.table import try_loading
+
+    try:
+        with TemporaryDirectory() as folder:
+            build(program := Path(folder, "switch.o"))
+            try_loading(program)
+    except Unavailable as error:
+        cure = str(error)
+    except OSError as error:
+        cure = refusal(error.strerror or str(error))
+    else:
+        return Finding("forwarding: kernel", True, False, "")
+    return Finding("forwarding: kernel", False, False, f"{cure}; until then agents forward")
 
 
 def _program(program: str) -> Finding:

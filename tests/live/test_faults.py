@@ -86,6 +86,16 @@ def test_an_interrupted_up_takes_its_lab_with_it(cli, number):
     assert "is not up" in cli("status", status=1).stderr
 
 
+def test_a_failed_up_keeps_its_log(cli, tmp_path):
+    (tmp_path / "broken.py").write_text("raise RuntimeError('my hook is broken')")
+    cli.environment |= {"TMPDIR": str(tmp_path), "PYTHONPATH": str(tmp_path)}
+    hook = "routers.r2={forwarding: scapy, hook: 'broken:f'}"
+    complaint = cli("up", "line", "--set", hook, status=1).stderr
+    (log,) = tmp_path.glob("*.log")
+    assert str(log) in complaint
+    assert "my hook is broken" in log.read_text()
+
+
 def test_of_two_ups_at_once_one_wins(cli):
     ups = [cli.start("up", "line", *LOSSLESS) for _ in range(2)]
     outcomes = sorted((up.communicate()[1], up.returncode) for up in ups)

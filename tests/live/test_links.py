@@ -55,6 +55,33 @@ def test_delay_is_as_set(lab, stream, ends):
     assert median_ms < 105
 
 
+@pytest.mark.parametrize("ends", BOTH_WAYS)
+def test_a_lone_frame_takes_its_transmission_time(lab, stream, ends):
+    lab.set_link("a-b", {"rate": "200kbit"})
+    packets = stream(lab, *ends)
+    packets.send(8, gap_s=0.06, size=FRAME_OF_1000)
+    assert len(packets.collect()) == 8
+    assert 140 <= min(packets.delays_ms) < 143  # 8,000 bits take 40 ms
+
+
+def test_frames_back_to_back_take_it_once_each(lab, stream):
+    lab.set_link("a-b", {"rate": "200kbit"})
+    packets = stream(lab, "a", "b")
+    packets.send(10, size=FRAME_OF_1000)
+    assert len(packets.collect()) == 10
+    late_s = [
+        at_s - packets.sent_s[0] - 0.14 - 0.04 * n for n, at_s in enumerate(packets.arrived_s)
+    ]
+    assert min(late_s) >= 0 and statistics.median(late_s) < 0.035
+
+
+def test_a_queue_of_1500_bytes_has_room_for_a_full_frame(lab, stream):
+    lab.set_link("a-b", {"queue": "1500B"})
+    packets = stream(lab, "a", "b")
+    packets.send(5, gap_s=0.02, size=1472)
+    assert len(packets.collect()) == 5
+
+
 def test_jitter_is_uniform_and_reorders(lab, stream):
     lab.set_link("a-b", {"jitter": "60ms"})
     packets = stream(lab, "a", "b")

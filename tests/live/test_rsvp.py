@@ -145,8 +145,9 @@ def test_a_restarted_router_carries_its_lsps_again(lab, stream, router):
     wait_until(lambda: len(lab.show("lfib")) == 6)  # one entry each way at each router
 
 
-def test_oam_counts_the_packets_that_the_receiver_lacks(mpls_lab, stream):
-    lab = mpls_lab("line", {"lsps.gold.recovery": "none"})
+@pytest.mark.parametrize("forwarding", ["fast", "kernel"])
+def test_oam_counts_the_packets_that_the_receiver_lacks(mpls_lab, stream, forwarding):
+    lab = mpls_lab("line", {"lsps.gold.recovery": "none", "router_defaults.forwarding": forwarding})
     flow = stream(lab, "h1", "h2")
     flow.send(2000, gap_s=0.0005)
 

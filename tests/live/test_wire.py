@@ -63,9 +63,12 @@ def test_our_dissector_shows_gos_marks_on_ipv4_and_ipv6(mpls_lab, stream, tmp_pa
         assert (values(frame, "testbed.gos.router"), complaints(frame)) == (stack, [])
 
 
-@pytest.mark.parametrize("recovery", ["none", "glrp"])
-def test_traceroute_lists_every_router_and_its_label(mpls_lab, recovery):
-    lab = mpls_lab("line", {"links.r3-r4.loss": 0, "lsps.gold.recovery": recovery})
+@pytest.mark.parametrize(
+    ("recovery", "forwarding"), [("none", "fast"), ("glrp", "fast"), ("none", "kernel")]
+)
+def test_traceroute_lists_every_router_and_its_label(mpls_lab, recovery, forwarding):
+    settings = {"lsps.gold.recovery": recovery, "router_defaults.forwarding": forwarding}
+    lab = mpls_lab("line", {"links.r3-r4.loss": 0, **settings})
     nodes, transit = lab.describe(), ("r2", "r3", "r4")
     labels = [str(lfib(lab, router)["in_label"]) for router in transit]
     for family, key in (("-4", "address"), ("-6", "address_v6")):

@@ -18,6 +18,12 @@ class Unavailable(Exception):
     """Why the kernel cannot switch labels here, and the cure."""
 
 
+def refusal(reason: str) -> str:
+    """What to say when the program is built, and cannot be loaded."""
+    needs = "Linux 5.15 with cls_bpf, and a root that may load eBPF"
+    return f"Linux refused the program ({reason}); it needs {needs}"
+
+
 def build(target: Path) -> None:
     if not shutil.which("clang"):
         raise Unavailable(f"clang is not installed; {_INSTALL}")

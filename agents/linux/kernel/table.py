@@ -125,6 +125,11 @@ class KernelTable:
         return self._maps["hosts"], key.ljust(_ADDRESSES_BYTES, b"\0")
 
 
+def try_loading(program: Path) -> None:
+    """Raises OSError if the kernel will not have it."""
+    libbpf.Object(program, {})
+
+
 def stop_switching() -> None:
     """Take the program off every interface of the current namespace."""
     for index, _ in socket.if_nameindex():

@@ -14,7 +14,7 @@ from itertools import chain
 from pathlib import Path
 
 from agents.linux.channel import Channel
-from agents.linux.kernel.build import Unavailable, build
+from agents.linux.kernel.build import Unavailable, build, refusal
 from agents.linux.kernel.table import stop_switching
 from agents.linux.process import FORK, JOINS_NEXT, namespace_of
 from agents.requests import Report, Request
@@ -27,7 +27,6 @@ from testbed.lab.processes.state import Folder, listen
 from testbed.plan import Plan
 
 _LEAVING_S = 5.0
-_KERNEL_CURE = "it needs Linux 5.15 with cls_bpf, and a root that may load eBPF"
 
 
 @dataclass
@@ -79,9 +78,9 @@ class AgentPool:
             if "error" in greeting:
                 raise TestbedError(f"{name}: its agent could not start: {greeting['error']}")
             forwarding = self._forwarding(name)
-            if refusal := greeting["kernel_refusal"]:
-                self._do_without_kernel(f"Linux refused the program ({refusal}); {_KERNEL_CURE}")
-            if forwarding == "kernel" and (refusal or not self._program):
+            if reason := greeting["kernel_refusal"]:
+                self._do_without_kernel(refusal(reason))
+            if forwarding == "kernel" and (reason or not self._program):
                 forwarding = "fast"
             self.running[name] = _Running(channel, greeting["pid"], namespaces[name], forwarding)
         for cpu, group in shared.items():
