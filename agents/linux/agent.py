@@ -67,13 +67,13 @@ class Agent:
         self.router = Router(config, self.sockets, time.monotonic(), self._kernel)
         self.clock = self.router.node.clock
         self.watch(self.sockets.carrier.socket.fileno(), self._read_carrier)
-        self.watch(self.sockets.ring.socket.fileno(), self._read_frames)
-        self.watch(self.sockets.rsvp.fileno(), self._catch_up)
+        loop.watch(self, self.sockets.ring.socket.fileno(), self._read_frames, has_packets=True)
+        self.watch(self.sockets.rsvp.fileno(), self._read_rsvp)
         self._from_core = select.poll()
         for sock in (self.sockets.ring.socket, self.sockets.rsvp):
             self._from_core.register(sock, select.POLLIN)
         if self.sockets.tun:
-            self.watch(self.sockets.tun.fd, self._read_hosts)
+            loop.watch(self, self.sockets.tun.fd, self._read_hosts, has_packets=True)
         if PROBE_TUN in dict(socket.if_nameindex()).values():
             self.router.probing.start(KernelTcp(config.address, self.clock, self))
         self.watch(supervisor.socket.fileno(), self._read_supervisor)
@@ -99,13 +99,23 @@ class Agent:
     def run_timers(self, now: float, slept_from_s: float) -> None:
         self._health.late(now - max(self.clock.next_s, slept_from_s))
         if self._from_core.poll(0):
-            self._catch_up(now)
+            self._read_rsvp(now)
+            now = time.monotonic()
+            for packet, neighbour in self._catch_up(now):  # the few that have come meanwhile
+                self.router.receive_rsvp(packet, neighbour, now)
         self.router.run_timers(now)
 
-    def _catch_up(self, now: float) -> None:
+    def _read_rsvp(self, now: float) -> None:
+        for number, (packet, neighbour) in enumerate(self._catch_up(now)):
+            if number:
+                self._loop.forward_packets()
+            self.router.receive_rsvp(packet, neighbour, time.monotonic())
+
+    def _catch_up(self, now: float) -> list[tuple[bytes, str | None]]:
         """Read all that came before `now`, lest what is only waiting be taken for lost.
 
-        A timer could do that, and so could a Hello that tells of frames sent ahead of it.
+        A timer could do that, and so could a Hello that tells of frames sent ahead of it. So the
+        frames are forwarded, and the RSVP packets are returned.
         """
         messages = list(self.sockets.read_rsvp(_RSVP_BATCH))
         ring, read_at = self.sockets.ring, time.monotonic()
@@ -114,8 +124,7 @@ class Agent:
             if waited_s is None or time.monotonic() - waited_s > read_at:
                 break
             self._read_frames(now)
-        for packet, neighbour in messages:
-            self.router.receive_rsvp(packet, neighbour, now)
+        return messages
 
     def survive(self, error: Exception) -> None:
         """A fault in a scheme costs the packets in hand. `status` and a run's cautions say so."""

@@ -6,6 +6,7 @@ import socket
 import struct
 from collections.abc import Iterable, Sequence
 from ipaddress import ip_address
+from statistics import fmean, median_low
 
 from agents.wire.mpls import ETHERNET_BYTES
 
@@ -18,8 +19,9 @@ on them began and ended."""
 _MPLS = b"\x88\x47"
 _MOST_OF_BATCH = 8
 _MOST_SAMPLES = 512
-_KEPT_SHARE = 0.9
-"""The usual hold is the mean without the longest tenth: like a median, it ignores a stall."""
+_MOST_OF_MEDIAN = 4
+"""The usual hold is a mean, as those add up along a path. But a hold counts for no more than this
+many times the median one, so that a stall moves it as little as it moves a flow's median delay."""
 
 
 def flow_key(protocol: int, source: str, destination: str, port: int) -> str:
@@ -90,8 +92,8 @@ class Holding:
         held: dict[str, Held] = {}
         for key, places in self.flows.items():
             for place, samples in places.items():
-                usual_s = sorted(samples.holds_s)[: round(_KEPT_SHARE * len(samples.holds_s))]
-                mean_ms = round(1e3 * sum(usual_s) / len(usual_s), 4)
+                most_s = _MOST_OF_MEDIAN * median_low(samples.holds_s)
+                mean_ms = round(1e3 * fmean(min(s, most_s) for s in samples.holds_s), 4)
                 held.setdefault(place, {})[key.hex()] = samples.packets, mean_ms
         return held
 

@@ -39,19 +39,23 @@ class Loop:
         self.chores: list[Callable[[], None]] = []
         """Each is done once, when nothing else is to be done for a moment."""
         self._readers: dict[int, tuple[Member, Reader]] = {}
+        self._with_packets: set[int] = set()
         self._wakings: list[tuple[float, int, Member]] = []
         self._order = count()
         self._epoll = select.epoll()
         self._alarm = Alarm()
         self._epoll.register(self._alarm.fd, select.EPOLLIN | select.EPOLLET)
 
-    def watch(self, member: Member, fd: int, reader: Reader) -> None:
+    def watch(self, member: Member, fd: int, reader: Reader, has_packets: bool = False) -> None:
         """Call `reader(now)` whenever `fd` is readable. It must not block."""
+        if has_packets:
+            self._with_packets.add(fd)
         self._readers[fd] = member, reader
         self._epoll.register(fd, select.EPOLLIN)
 
     def unwatch(self, fd: int) -> None:
         del self._readers[fd]
+        self._with_packets.discard(fd)
         self._epoll.unregister(fd)
 
     def remove(self, member: Member) -> None:
@@ -60,10 +64,17 @@ class Loop:
         for fd in [fd for fd, (owner, _) in self._readers.items() if owner is member]:
             self.unwatch(fd)
 
+    def forward_packets(self) -> None:
+        """For between the steps of other work: in a router, signalling does not hold up packets."""
+        for fd, _ in self._epoll.poll(0, len(self._readers) + 1):
+            if fd in self._with_packets:
+                self._serve(fd)
+
     def run(self) -> None:
         """Serve the members until the last has gone."""
         real_time = raise_priority(ROUTER_PRIORITY)
-        readers, wakings, alarm, poll = self._readers, self._wakings, self._alarm, self._epoll.poll
+        wakings, alarm, poll = self._wakings, self._alarm, self._epoll.poll
+        with_packets, serve = self._with_packets, self._serve
         chores, clock, turn_ends = self.chores, time.monotonic, 0.0
         for member in self.members:
             self._schedule(member)
@@ -83,19 +94,25 @@ class Loop:
             if now - before > _AWAKE_S:  # it has slept, and others have had their turn
                 turn_ends = now + _TURN_S
             for fd, _ in ready:
-                if fd in readers:
-                    member, reader = readers[fd]
-                    try:
-                        reader(clock())
-                    except Exception as error:
-                        member.survive(error)
-                    if member.clock.next_s < member.wakes_s:
-                        self._schedule(member)
+                if fd in with_packets:
+                    serve(fd)
+                elif fd in self._readers:
+                    serve(fd)
+                    self.forward_packets()
             if wakings and wakings[0][0] <= now:
                 self._wake(before)
             if real_time and now >= turn_ends:
                 turn_ends = now + _TURN_S
                 os.sched_yield()
+
+    def _serve(self, fd: int) -> None:
+        member, reader = self._readers[fd]
+        try:
+            reader(time.monotonic())
+        except Exception as error:
+            member.survive(error)
+        if member.clock.next_s < member.wakes_s:
+            self._schedule(member)
 
     def _schedule(self, member: Member) -> None:
         due_s = member.wakes_s = member.clock.next_s
