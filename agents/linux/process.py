@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import os
 import signal
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +18,7 @@ JOINS_NEXT, FORK = b"+", b"!"
 """What the spawner is told of an agent: it shares the next one's process, or ends the group."""
 
 _CLONE_NEWNET = 0x40000000
+_CPUCLOCK_SCHED = 2
 _PR_SET_PDEATHSIG = 1
 _PR_SET_NAME = 15
 _PR_SET_TIMERSLACK = 29
@@ -70,6 +72,11 @@ def raise_priority(level: int) -> bool:
             os.setpriority(os.PRIO_PROCESS, 0, -15)
         return False
     return True
+
+
+def cpu_s(pid: int) -> float:
+    """Processor time to the nanosecond, by the clock that clock_getcpuclockid(3) would give."""
+    return time.clock_gettime(~pid << 3 | _CPUCLOCK_SCHED)
 
 
 def _prctl(option: int, value: int) -> None:

@@ -13,9 +13,10 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
+from agents.linux.process import cpu_s
 from testbed.bench.figure import Figure
 from testbed.bench.paths import round_trip_ms
-from testbed.bench.usage import cpu_s, memory_mb
+from testbed.bench.usage import memory_mb
 from testbed.errors import TestbedError
 from testbed.experiment.runner import run
 from testbed.lab import Lab

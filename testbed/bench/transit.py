@@ -18,7 +18,8 @@ from pathlib import Path
 from typing import Any
 
 from agents.linux.channel import enlarge_buffers
-from testbed.bench.usage import cpu_s, state
+from agents.linux.process import cpu_s
+from testbed.bench.usage import state
 from testbed.errors import TestbedError
 from testbed.lab import Lab
 from testbed.lab.description import AgentEntry, RelayEntry

@@ -2,15 +2,7 @@
 
 from __future__ import annotations
 
-import time
 from pathlib import Path
-
-_CPUCLOCK_SCHED = 2
-
-
-def cpu_s(pid: int) -> float:
-    """Processor time to the nanosecond, by the clock that clock_getcpuclockid(3) would give."""
-    return time.clock_gettime(~pid << 3 | _CPUCLOCK_SCHED)
 
 
 def memory_mb(pid: int, kind: str = "Pss") -> float:

@@ -12,7 +12,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from testbed.bench.usage import cpu_s, memory_mb
+from agents.linux.process import cpu_s
+from testbed.bench.usage import memory_mb
 from tests.live.traffic import wait_until
 
 WATCH_S = int(os.environ.get("MPLS_TESTBED_WATCH_S", 300))

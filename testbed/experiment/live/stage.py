@@ -6,17 +6,18 @@ import json
 import os
 import socket
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from agents.linux.health import HealthReport
-from agents.linux.process import enter_namespace
+from agents.linux.process import cpu_s, enter_namespace
 from testbed.experiment.fidelity import SourceRates, judge
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.live.added_delay import flow_delay, key_of
+from testbed.experiment.live.awake import Awake
 from testbed.experiment.live.machine import MachineCounters
 from testbed.experiment.live.tcp import TcpTraffic
 from testbed.experiment.live.udp import UdpTraffic
@@ -66,6 +67,11 @@ class LiveStage:
         self._machine_before = MachineCounters.read()
         self._load = self._machine_before.since(self._machine_before)
         self._played_s = 0.0
+        self._is_shared = bool(share_out(lab.plan))
+        self._awake = Awake(())
+        self._cpu_before_s: dict[int, float] = {}
+        self._cpu_s: dict[int, float] = {}
+        """What the lab's processes used while the flows ran, by pid."""
         self._hosts_health: dict[str, HealthReport] = {}
 
     @property
@@ -81,13 +87,18 @@ class LiveStage:
             if plans := [flow for flow in flows if flow.is_tcp == (name == "tcp")]:
                 worker = self._workers[name] = Worker(partial(traffic, plans, self._open_socket))
                 self._cleanup.callback(worker.close)
-                if share_out(self.engine.plan):
+                if self._is_shared:
                     keep_on(worker.pid)
         self.tally()  # answered once the sockets are made
 
     def begin(self) -> float:
         self.engine.health(reset=True, watched=[key_of(flow) for flow in self._flows])
-        self._machine_before = MachineCounters.read()
+        if self._is_shared:
+            self._awake = self._cleanup.enter_context(closing(Awake(os.sched_getaffinity(0))))
+        lab = self.engine.describe()
+        entries = (*lab["routers"].values(), lab["relay"])
+        self._cpu_before_s = _cpu_by_pid({e["pid"] for e in entries if e and e["pid"]})
+        self._machine_before = MachineCounters.read(self._awake.spent_s())
         self._origin_s = self.now + _HEAD_START_S
         self._call("begin", self._origin_s)
         return self._origin_s
@@ -100,13 +111,16 @@ class LiveStage:
 
     def flows_ended(self) -> None:
         """The load is read now, as the quiet time that follows would flatter it."""
-        self._load = MachineCounters.read().since(self._machine_before)
+        self._load = MachineCounters.read(self._awake.spent_s()).since(self._machine_before)
+        before_s = self._cpu_before_s
+        self._cpu_s = {pid: s - before_s[pid] for pid, s in _cpu_by_pid(before_s).items()}
         self._played_s = round(self.now - self._origin_s + _HEAD_START_S, 3)
 
     def tally(self) -> Tally:
         return Tally.total(list(self._call("tally").values()))
 
     def finish(self) -> dict[str, Measured]:
+        self._awake.end()
         self._hosts_health = self._call("health")
         return {name: m for part in self._call("finish").values() for name, m in part.items()}
 
@@ -121,9 +135,14 @@ class LiveStage:
         return {(router, neighbour): drops.get(port.name, 0) for neighbour, port in ports.items()}
 
     def fidelity(self, measured: Mapping[str, Measured], event_lateness_s: float) -> Fidelity:
-        health = self.engine.health()
-        processes = [*health["agents"].values(), *self._hosts_health.values()]
-        processes += filter(None, [health["relay"]])
+        health, lab = self.engine.health(), self.engine.describe()
+        reports = [(lab["routers"][name]["pid"], h) for name, h in health["agents"].items()]
+        if lab["relay"] and health["relay"]:
+            reports.append((lab["relay"]["pid"], health["relay"]))
+        for pid, report in reports:
+            if pid and pid in self._cpu_s:  # its own figure includes the time since
+                report["cpu_s"] = self._cpu_s[pid] / report.get("routers_in_process", 1)
+        processes = [*(report for _, report in reports), *self._hosts_health.values()]
         places = {place: h for process in processes for place, h in process.pop("held", {}).items()}
         return judge(
             {
@@ -147,6 +166,14 @@ class LiveStage:
                 self._namespaces[host] = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
         enter_namespace(self._namespaces[host])
         return socket.socket(family, kind, protocol)
+
+
+def _cpu_by_pid(pids: Iterable[int]) -> dict[int, float]:
+    found = {}
+    for pid in pids:
+        with suppress(OSError):  # it has been killed
+            found[pid] = cpu_s(pid)
+    return found
 
 
 def _rates(plan: FlowPlan, measured: Measured) -> SourceRates:

@@ -134,12 +134,12 @@ class Relay:
         now = clock()
         while in_flight and in_flight[0][0] <= now:
             _, _, frame, direction = entry = heappop(in_flight)
+            self._left.append((entry, clock()))  # the next router's time begins within the call
             try:
                 send(frame, direction.to)
             except OSError as error:
                 overflow = error.errno in (errno.ENOBUFS, errno.EAGAIN)
                 direction.drops["relay_overflow" if overflow else "link_down"] += 1
-            self._left.append((entry, clock()))
 
     def _count(self) -> None:
         late, holding = self._health.late, self._health.holding
