@@ -62,8 +62,6 @@ class Classifier:
             for addresses, (tunnel, *others) in self._by_addresses.items()
             if not others and not _closeness(tunnel.config.fec)
         }
-        for addresses, tunnel in self._only.items():
-            tunnel.offer_to_kernel(addresses)
         self._shared = {t for group in self._by_addresses.values() if group[1:] for t in group}
         # These three are by Connection.key.
         self._pins: dict[bytes, Tunnel] = {}
@@ -72,6 +70,11 @@ class Classifier:
         """What a search has found, for a connection that is in neither of those."""
         self._datagrams: OrderedDict[bytes, bytes] = OrderedDict()
         """The connection's key for each Fragment.datagram, as only the first has the ports."""
+
+    def offer_to_kernel(self) -> None:
+        """It can tell a tunnel's packets only by their addresses."""
+        for addresses, tunnel in self._only.items():
+            tunnel.offer_to_kernel(addresses)
 
     def receive(self, packet: bytes) -> None:
         """Send a packet from a host on its way."""

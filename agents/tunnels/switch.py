@@ -49,6 +49,7 @@ class Switch:
         self.tunnels = [self.make_tunnel(config) for config in node.config.tunnels]
         """Those of the scenario."""
         self.classifier = Classifier(node, self.tunnels)
+        self.classifier.offer_to_kernel()
         self._by_far_end = {(t.config.egress, t.config.tunnel_id): t for t in self.tunnels}
 
     def make_tunnel(self, config: TunnelConfig, reroutes: bool = False) -> Tunnel:

@@ -88,6 +88,10 @@ class Tunnel:
         """Hosts' packets, whether the router or the kernel took them."""
         return self.sent_here + (self.pushing.count.packets if self.pushing else 0)
 
+    @sent.setter
+    def sent(self, packets: int) -> None:
+        self.sent_here += packets - self.sent
+
     @property
     def is_in_kernel(self) -> bool:
         return self.pushing is not None and self.pushing.is_in_kernel

@@ -6,6 +6,7 @@ import pytest
 
 from agents.wire import ip, mpls
 from agents.wire import objects as o
+from agents.wire.notice import Kind, read_notice
 from agents.wire.private import GReq
 from agents.wire.rsvp import Message, MessageType
 from testbed import ScenarioError, load_scenario
@@ -300,3 +301,21 @@ def test_a_packet_with_no_room_for_the_option_travels_unprotected_and_is_counted
 def test_recovery_is_refused_beside_a_scheme_with_two_paths():
     with pytest.raises(ScenarioError, match="glrp cannot work with protection: rfr, because"):
         load_scenario("ladder", gold(recovery="glrp"))
+
+
+@both
+def test_an_even_flow_is_spared_repeated_notices_and_the_next_packet_shows_a_double_loss(recovery):
+    network, notices_s = watched(3, recovery), []
+
+    def tap(sender, frame):
+        """Packet 10 is lost, and so is its notice."""
+        is_labelled = sender == "r1" and frame[12:14] == mpls.ETHERTYPE_MPLS
+        if is_labelled and (notice := read_notice(frame[18:])) and notice.kind == Kind.LATEST:
+            notices_s.append(network.now - started_s)
+        return not (is_labelled and 0.59 < network.now - started_s < 0.62)
+
+    network.tap("r1-r2", tap)
+    started_s = network.now
+    assert network.flow(20, gap_s=0.06).wait(3).numbers() == list(range(20))
+    assert sum(0.18 <= at_s < 1.14 for at_s in notices_s) == 16  # one for each packet
+    assert network.arrivals_s[10] - started_s < 0.66 + 0.010 + 2 * 0.010
