@@ -21,6 +21,7 @@ _SOL_PACKET = 263
 _PACKET_RX_RING = 5
 _PACKET_STATISTICS = 6
 _PACKET_VERSION = 10
+_PACKET_IGNORE_OUTGOING = 23
 _TPACKET_V2 = 1
 _STATUS_USER = 1
 _STATUS_KERNEL = 0
@@ -75,6 +76,10 @@ class Ring:
         code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
         program = struct.pack("HP", len(steps), ctypes.addressof(code))
         self.socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, program)
+
+    def ignore_outgoing(self) -> None:
+        """Unlike a filter, this spares the kernel a copy of each frame."""
+        self.socket.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
 
     def waited_s(self) -> float | None:
         """How long the oldest unread frame has been here, or None if there is none."""

@@ -15,6 +15,7 @@ Word = tuple[int, int, int]
 Pattern = tuple[Word, ...]
 
 _LABEL = 0xFFFFF000
+_HOSTS_PREFIX = int.from_bytes(ROUTERS_PREFIX, "big") + 1
 _GOS: Word = (0, _LABEL, mpls.ROUTER_ALERT << 12)
 
 
@@ -26,6 +27,8 @@ def u32(pattern: Pattern) -> str:
 
 def queue_patterns() -> Iterator[tuple[Pattern, Queue]]:
     labelled, rsvp = _type(mpls.ETHERTYPE_MPLS), (_type(mpls.ETHERTYPE_IPV4), _rsvp(0))
+    # A short cut for most frames: one label, no mark of a replay, and no 0x46 of a Path beneath.
+    yield (labelled, (0, BOTTOM | REPLAYED | HELD_BACK, BOTTOM), (4, 2 << 24, 0)), Queue.DATA
     yield (
         (*rsvp, (0, 0xFF << 24, 0x45 << 24), (20, 0xFF << 16, MessageType.HELLO << 16)),
         Queue.FIRST,
@@ -44,6 +47,8 @@ def queue_patterns() -> Iterator[tuple[Pattern, Queue]]:
 
 def load_patterns() -> Iterator[tuple[Pattern, Load]]:
     labelled = _type(mpls.ETHERTYPE_MPLS)
+    from_host = (4, 0xF << 28, 4 << 28), (16, 0xFFFF << 16, _HOSTS_PREFIX << 16)
+    yield (labelled, (0, BOTTOM | REPAIRED, BOTTOM), *from_host), Load.DATA  # a short cut
     for depth in range(DEEPEST_STACK):
         at = 4 * depth
         stack = (labelled, *((4 * n, BOTTOM, BOTTOM * (n == depth)) for n in range(depth + 1)))

@@ -66,8 +66,8 @@ class Relay:
         self._supervisor = supervisor
         # One socket also sends for all: each packet socket takes the kernel 15 ms to close.
         self._ring = Ring(ETH_P_ALL, _RING_SLOTS)
-        arriving = (Fact.DIRECTION, 0, socket.PACKET_OUTGOING - 1)
-        self._ring.take_only(arriving, (Fact.INTERFACE, 0, FIRST_REDIRECTED_INDEX - 1))
+        self._ring.ignore_outgoing()
+        self._ring.take_only((Fact.INTERFACE, 0, FIRST_REDIRECTED_INDEX - 1))
         enlarge_buffers(self._ring.socket)
         self._directions: dict[int, _Direction] = {}
         self._in_flight: list[_InFlight] = []
