@@ -55,6 +55,8 @@ class Request(Flow, total=False):
     """`topology` and `use`: a router, its neighbour, and the use of that link."""
     reset: bool
     """`health`, which only a live agent answers."""
+    neighbours: list[str]
+    """`queues`, which only a live agent takes: the ports to these have a queue, or soon will."""
     watched: list[str]
     """`health` with `reset`: the keys of the flows whose packets it is to time."""
 

@@ -11,7 +11,7 @@ from typing import TypedDict
 from agents.wire import ip, mpls
 from agents.wire.mpls import BOTTOM, ETHERNET_BYTES, REPAIRED, ROUTER_ALERT
 from agents.wire.notice import Kind, Notice
-from agents.wire.rsvp import MessageType
+from agents.wire.rsvp import is_hello
 
 ROUTERS_PREFIX = bytes((198, 18))
 """How the address of a router, or of one of its links, begins."""
@@ -56,8 +56,7 @@ def queue_of(frame: bytes) -> Queue:
     if frame[12:14] != mpls.ETHERTYPE_MPLS:
         if frame[12:14] != mpls.ETHERTYPE_IPV4 or packet[9:10] != bytes((ip.RSVP,)):
             return Queue.DATA
-        is_hello = packet[0] == 0x45 and packet[21:22] == bytes((MessageType.HELLO,))
-        return Queue.FIRST if is_hello else Queue.SIGNALLING
+        return Queue.FIRST if is_hello(packet) else Queue.SIGNALLING
     if packet.startswith(FAULT_NOTICE, 4):
         return Queue.FIRST
     if mpls.is_replay(_bits(frame)):

@@ -10,6 +10,7 @@ import select
 import socket
 import time
 import traceback
+from collections import deque
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -24,10 +25,13 @@ from agents.linux.process import enter_namespace
 from agents.linux.sockets import Sockets
 from agents.requests import Request
 from agents.router import Router
+from agents.wire.rsvp import is_hello
 
 _FRAME_BATCH = 128
 _HOST_BATCH = 64
 _RSVP_BATCH = 1024
+_LONGEST_BACKLOG_S = 0.5
+"""A timer overtakes no message older than this, or state could expire beside its refresh."""
 _LOGGED_ERRORS = 20
 
 _log = logging.getLogger(__name__)
@@ -55,6 +59,9 @@ class Agent:
         self._clients: set[Channel] = set()
         self._health = Health()
         self._tally = Tally(config.name, self._health, loop.chores)
+        self._backlog: deque[tuple[float, Reader]] = deque()
+        """Signalling and the IGP's news, each with the earliest that it can have come."""
+        self._rsvp_read_s = time.monotonic()
         self._errors = 0
         self.sockets = Sockets(config, supervisor)
         self._kernel: KernelTable | None = None
@@ -67,13 +74,13 @@ class Agent:
         self.router = Router(config, self.sockets, time.monotonic(), self._kernel)
         self.clock = self.router.node.clock
         self.watch(self.sockets.carrier.socket.fileno(), self._read_carrier)
-        loop.watch(self, self.sockets.ring.socket.fileno(), self._read_frames, has_packets=True)
-        self.watch(self.sockets.rsvp.fileno(), self._read_rsvp)
+        self.watch(self.sockets.ring.socket.fileno(), self._read_frames)
+        self.watch(self.sockets.rsvp.fileno(), self._catch_up)
         self._from_core = select.poll()
         for sock in (self.sockets.ring.socket, self.sockets.rsvp):
             self._from_core.register(sock, select.POLLIN)
         if self.sockets.tun:
-            loop.watch(self, self.sockets.tun.fd, self._read_hosts, has_packets=True)
+            self.watch(self.sockets.tun.fd, self._read_hosts)
         if PROBE_TUN in dict(socket.if_nameindex()).values():
             self.router.probing.start(KernelTcp(config.address, self.clock, self))
         self.watch(supervisor.socket.fileno(), self._read_supervisor)
@@ -96,27 +103,31 @@ class Agent:
         self.router.command(topology, now)
         self._read_supervisor(now)  # it may have said more in the same breath
 
-    def run_timers(self, now: float, slept_from_s: float) -> None:
-        self._health.late(now - max(self.clock.next_s, slept_from_s))
+    def run_timers(self, now: float, late_s: float) -> None:
+        self._health.late(late_s)
         if self._from_core.poll(0):
-            self._read_rsvp(now)
-            now = time.monotonic()
-            for packet, neighbour in self._catch_up(now):  # the few that have come meanwhile
-                self.router.receive_rsvp(packet, neighbour, now)
+            self._catch_up(now)
+        while self._backlog and self._backlog[0][0] < now - _LONGEST_BACKLOG_S:
+            self.work(now)
         self.router.run_timers(now)
 
-    def _read_rsvp(self, now: float) -> None:
-        for number, (packet, neighbour) in enumerate(self._catch_up(now)):
-            if number:
-                self._loop.forward_packets()
-            self.router.receive_rsvp(packet, neighbour, time.monotonic())
+    def work(self, now: float) -> None:
+        """One step of the backlog. As in a real router, that holds up no packet and no Hello."""
+        if len(self._backlog) > 1:
+            self._loop.give_turn(self)
+        if self._backlog:
+            self._backlog.popleft()[1](now)
 
-    def _catch_up(self, now: float) -> list[tuple[bytes, str | None]]:
+    def _put_off(self, since_s: float, step: Reader) -> None:
+        self._backlog.append((since_s, step))
+        self._loop.give_turn(self)
+
+    def _catch_up(self, now: float) -> None:
         """Read all that came before `now`, lest what is only waiting be taken for lost.
 
-        A timer could do that, and so could a Hello that tells of frames sent ahead of it. So the
-        frames are forwarded, and the RSVP packets are returned.
+        A timer could do that, and so could a Hello that tells of frames sent ahead of it.
         """
+        since_s, self._rsvp_read_s = self._rsvp_read_s, now
         messages = list(self.sockets.read_rsvp(_RSVP_BATCH))
         ring, read_at = self.sockets.ring, time.monotonic()
         for _ in range(ring.slots // _FRAME_BATCH):
@@ -124,7 +135,11 @@ class Agent:
             if waited_s is None or time.monotonic() - waited_s > read_at:
                 break
             self._read_frames(now)
-        return messages
+        for packet, neighbour in messages:
+            if is_hello(packet):
+                self.router.receive_rsvp(packet, neighbour, now)
+            else:
+                self._put_off(since_s, partial(self.router.receive_rsvp, packet, neighbour))
 
     def survive(self, error: Exception) -> None:
         """A fault in a scheme costs the packets in hand. `status` and a run's cautions say so."""
@@ -138,10 +153,11 @@ class Agent:
 
     def _read_carrier(self, now: float) -> None:
         enter_namespace(self._namespace)
-        for neighbour, up in self.sockets.carrier.changes():
+        changes = self.sockets.carrier.changes()
+        for neighbour, up in changes:
             self.router.carrier_changed(neighbour, up, now)
         if self._kernel:
-            self._kernel.read_ports()
+            self._kernel.read_ports(may_refuse=(neighbour for neighbour, _ in changes))
 
     def _read_frames(self, now: float) -> None:
         ring, began_s = self.sockets.ring, time.time()
@@ -166,7 +182,11 @@ class Agent:
             self._end()
             return
         for request in requests:
-            self.router.command(request, now)
+            if request["do"] != "queues":
+                self._put_off(now, partial(self.router.command, request))
+            elif self._kernel:
+                enter_namespace(self._namespace)
+                self._kernel.read_ports(may_refuse=request["neighbours"])
 
     def _end(self) -> None:
         """Let go of what a successor will need. The supervisor's channel goes last, to say so."""

@@ -29,7 +29,8 @@ class Member(Protocol):
     wakes_s: float
     """When the loop will look at its timers, which may be too soon. Only the loop writes it."""
 
-    def run_timers(self, now: float, slept_from_s: float) -> None: ...
+    def run_timers(self, now: float, late_s: float) -> None: ...
+    def work(self, now: float) -> None: ...
     def survive(self, error: Exception) -> None: ...
 
 
@@ -39,48 +40,49 @@ class Loop:
         self.chores: list[Callable[[], None]] = []
         """Each is done once, when nothing else is to be done for a moment."""
         self._readers: dict[int, tuple[Member, Reader]] = {}
-        self._with_packets: set[int] = set()
-        self._wakings: list[tuple[float, int, Member]] = []
+        self._busy: dict[Member, None] = {}
+        """Those with a backlog, in the order of their turns."""
+        self._wakings: list[tuple[float, int, Member, float]] = []
+        """When each is due, its order, whose it is, and when it was asked for."""
         self._order = count()
         self._epoll = select.epoll()
         self._alarm = Alarm()
         self._epoll.register(self._alarm.fd, select.EPOLLIN | select.EPOLLET)
 
-    def watch(self, member: Member, fd: int, reader: Reader, has_packets: bool = False) -> None:
-        """Call `reader(now)` whenever `fd` is readable. It must not block."""
-        if has_packets:
-            self._with_packets.add(fd)
+    def watch(self, member: Member, fd: int, reader: Reader) -> None:
+        """Call `reader(now)` whenever `fd` is readable. It must be quick, and must not block."""
         self._readers[fd] = member, reader
         self._epoll.register(fd, select.EPOLLIN)
 
     def unwatch(self, fd: int) -> None:
         del self._readers[fd]
-        self._with_packets.discard(fd)
         self._epoll.unregister(fd)
 
     def remove(self, member: Member) -> None:
         self.members.remove(member)
+        self._busy.pop(member, None)
         member.wakes_s = -math.inf
         for fd in [fd for fd, (owner, _) in self._readers.items() if owner is member]:
             self.unwatch(fd)
 
-    def forward_packets(self) -> None:
-        """For between the steps of other work: in a router, signalling does not hold up packets."""
-        for fd, _ in self._epoll.poll(0, len(self._readers) + 1):
-            if fd in self._with_packets:
-                self._serve(fd)
+    def give_turn(self, member: Member) -> None:
+        """Call its `work` once, between other things."""
+        self._busy[member] = None
 
     def run(self) -> None:
-        """Serve the members until the last has gone."""
+        """Serve the members until the last has gone.
+
+        Each round serves sockets, then timers, then backlogs. The last two get one step, and more
+        for as long as the sockets took, so none of the three can starve or long hold up another.
+        """
         real_time = raise_priority(ROUTER_PRIORITY)
-        wakings, alarm, poll = self._wakings, self._alarm, self._epoll.poll
-        with_packets, serve = self._with_packets, self._serve
-        chores, clock, turn_ends = self.chores, time.monotonic, 0.0
+        wakings, busy, alarm, poll = self._wakings, self._busy, self._alarm, self._epoll.poll
+        readers, chores, clock, turn_ends = self._readers, self.chores, time.monotonic, 0.0
         for member in self.members:
             self._schedule(member)
         while self.members:
             deadline, before = self._next_s(), clock()
-            if deadline <= before:
+            if deadline <= before or busy:
                 ready = poll(0, _EVENT_BATCH)
             elif chores and deadline > before + _CHORE_S:
                 if not (ready := poll(0, _EVENT_BATCH)):
@@ -94,19 +96,19 @@ class Loop:
             if now - before > _AWAKE_S:  # it has slept, and others have had their turn
                 turn_ends = now + _TURN_S
             for fd, _ in ready:
-                if fd in with_packets:
-                    serve(fd)
-                elif fd in self._readers:
-                    serve(fd)
-                    self.forward_packets()
-            if wakings and wakings[0][0] <= now:
-                self._wake(before)
+                if fd in readers:
+                    self._serve(*readers[fd])
+            if busy or (wakings and wakings[0][0] <= now):
+                share_s = clock() - now
+                for step in (self._wake, self._work):
+                    until_s = clock() + share_s
+                    while step() and clock() < until_s:
+                        pass
             if real_time and now >= turn_ends:
                 turn_ends = now + _TURN_S
                 os.sched_yield()
 
-    def _serve(self, fd: int) -> None:
-        member, reader = self._readers[fd]
+    def _serve(self, member: Member, reader: Reader) -> None:
         try:
             reader(time.monotonic())
         except Exception as error:
@@ -117,13 +119,13 @@ class Loop:
     def _schedule(self, member: Member) -> None:
         due_s = member.wakes_s = member.clock.next_s
         if due_s < math.inf:
-            heappush(self._wakings, (due_s, next(self._order), member))
+            heappush(self._wakings, (due_s, next(self._order), member, member.clock.now))
 
     def _next_s(self) -> float:
         """The first timer of all. Wakings for timers that have moved are put right on the way."""
         wakings = self._wakings
         while wakings:
-            due_s, _, member = wakings[0]
+            due_s, _, member, _ = wakings[0]
             if due_s == member.clock.next_s == member.wakes_s:
                 return due_s
             heappop(wakings)
@@ -131,13 +133,23 @@ class Loop:
                 self._schedule(member)
         return math.inf
 
-    def _wake(self, slept_from_s: float) -> None:
-        """Only one member, so that frames need not wait for the timers of all."""
+    def _wake(self) -> bool:
+        """Run one member's timers, if any is due."""
         now = time.monotonic()
-        if self._next_s() <= now:
-            _, _, member = heappop(self._wakings)
-            try:
-                member.run_timers(now, slept_from_s)
-            except Exception as error:
-                member.survive(error)
-            self._schedule(member)
+        if self._next_s() > now:
+            return False
+        due_s, _, member, asked_s = heappop(self._wakings)
+        try:
+            member.run_timers(now, now - max(due_s, asked_s))
+        except Exception as error:
+            member.survive(error)
+        self._schedule(member)
+        return True
+
+    def _work(self) -> bool:
+        if not self._busy:
+            return False
+        member = next(iter(self._busy))
+        del self._busy[member]
+        self._serve(member, member.work)
+        return True

@@ -10,9 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-HOST_PRIORITY, ROUTER_PRIORITY, WIRE_PRIORITY = 1, 2, 3
-"""A wire does not wait for a router. Nor does a router for a sender, as a packet's delay counts
-from when it really left."""
+HOST_PRIORITY, ROUTER_PRIORITY, WIRE_PRIORITY = 1, 1, 2
+"""A wire does not wait for a router. Routers and senders take turns."""
 
 JOINS_NEXT, FORK = b"+", b"!"
 """What the spawner is told of an agent: it shares the next one's process, or ends the group."""
@@ -72,6 +71,18 @@ def raise_priority(level: int) -> bool:
             os.setpriority(os.PRIO_PROCESS, 0, -15)
         return False
     return True
+
+
+@contextmanager
+def ahead_of_routers() -> Iterator[None]:
+    """For a moment's work of an ordinary process, if real time is to be had."""
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(WIRE_PRIORITY))
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
 
 
 def cpu_s(pid: int) -> float:

@@ -198,3 +198,8 @@ def asks_for_protection(path: Message) -> bool:
     attribute = attribute_of(path)
     is_flagged = attribute and attribute.flags & objects.LOCAL_PROTECTION
     return bool(is_flagged or path.find(objects.FastReroute))
+
+
+def is_hello(packet: bytes) -> bool:
+    """Of an IPv4 packet of RSVP. A Hello has no IP option."""
+    return packet[:1] == b"\x45" and packet[21:22] == bytes((MessageType.HELLO,))

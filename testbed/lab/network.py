@@ -164,6 +164,7 @@ class LiveNetwork:
             self._report(link.a, link.b, state != "down")  # nobody else would
 
     def do_set_link(self, name: str, settings: dict[str, Any]) -> None:
+        self._agents.expect_queues(self._plan.scenario.find_link(name))
         link = self._links.change(name, settings)
         self._tell_igp(lambda igp: igp.link_changed(link))
 

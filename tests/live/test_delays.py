@@ -86,3 +86,11 @@ def test_an_agent_that_shares_a_process_can_be_killed_and_restarted_alone():
     (shared,) = {router["pid"] for router in seen["before"].values()}
     assert [name for name, r in seen["after"].items() if r["pid"] != shared] == ["r0"]
     assert result.records["f"].sequence[-1] == result.flows["f"].sent - 1
+
+
+def test_a_restarted_router_is_measured_too(tmp_path, monkeypatch):
+    (tmp_path / "slowly.py").write_text(HOOK)
+    monkeypatch.syspath_prepend(tmp_path)
+    settings = {"routers.b": {"forwarding": "scapy", "hook": "slowly:dawdle"}, "duration": "3s"}
+    result = live(SLOW, settings, events=[{"at": "0.1s", "router": "b", "do": "restart"}])
+    assert median_and_added_ms(result)[1] > 4

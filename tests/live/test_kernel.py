@@ -20,7 +20,7 @@ KERNEL = {"router_defaults.forwarding": "kernel"}
 PATH = ["a", "b", "c", "d"]
 PAIRS = {"plain": ("h1", "h2"), "glrp": ("h3", "h4"), "gos": ("h5", "h6")}
 SCENARIO = {
-    "link_defaults": {"delay": "1ms", "rate": "100Mbit", "queue": 1000},
+    "link_defaults": {"delay": "1ms"},
     "router_defaults": {"hello": "2s", "gossip": False},
     "routers": {"a": {"gossip": True}, "b": {}, "c": {}, "d": {"gossip": True}, "x": {}, "y": {}},
     "hosts": {h: router for pair in PAIRS.values() for h, router in zip(pair, "ad", strict=True)},
@@ -130,7 +130,8 @@ def is_ours(frame):
 
 
 def test_each_link_and_host_gets_the_same_frames_as_with_fast(mpls_lab):
-    fast, kernel = (frames_that_arrive(mpls_lab(SCENARIO, each)) for each in ({}, KERNEL))
+    shaped = {"links.c-d.rate": "100Mbit", "links.b-x.rate": "100Mbit"}
+    fast, kernel = (frames_that_arrive(mpls_lab(SCENARIO, shaped | more)) for more in ({}, KERNEL))
     # Of twelve packets, two expire on the way.
     assert [len(fast[state, far]) for state in ("up", "down") for _, far in PAIRS.values()] == [
         10
@@ -144,7 +145,7 @@ def test_each_packet_that_a_queue_or_the_mtu_refuses_is_counted(lab, stream):
     lab.set_link("b-c", {"rate": "1Mbit", "queue": 10})
     flow.send(100, size=1000)
     lost = 100 - len(flow.collect())
-    lab.set_link("b-c", {"rate": "100Mbit", "queue": 1000})
+    lab.set_link("b-c", {"rate": "none", "queue": 1000})
     assert 50 < lost == drops(lab, "b")["queue_overflow"] - before.get("queue_overflow", 0)
 
     set_mtu = ["ip", "link", "set", lab.plan.ports["b"]["c"].name, "mtu"]

@@ -30,9 +30,10 @@ def test_enough_routers_share_all_processors_but_the_last(routers, cpus, sizes):
     ("settings", "apart"),
     [
         ({"events": [event(0.1, "r3", "kill")]}, {"r3"}),
+        ({"events": [event(0.1, "r6-r5", "down")]}, {"r5", "r6"}),
         ({"routers.r4": {"forwarding": "scapy", "hook": "os:getpid"}}, {"r4"}),
         (gold(probe=True, recovery="none"), {"r1", "r12"}),
     ],
 )
-def test_a_router_that_is_killed_or_opens_sockets_has_its_own(settings, apart):
+def test_a_router_that_is_struck_or_opens_sockets_has_its_own(settings, apart):
     assert {f"r{n}" for n in range(1, 13)} - set(shares(12, [0, 1], **settings)[0]) == apart

@@ -42,6 +42,7 @@ struct way {
 struct port {
 	__u8 macs[12];
 	__u32 mtu;
+	__u32 may_refuse; /* it has a queue, or has been down */
 };
 
 struct addresses {
@@ -157,7 +158,9 @@ static __always_inline int send(struct __sk_buff *skb, struct way *way, struct p
 		at = put_word(skb, at, way->tunnel_label << 12 | (bits & EXP) | TTL);
 	at = put_word(skb, at, way->label << 12 | bits);
 
-	/* Only the redirection of a clone tells whether the queue took it. */
+	/* Only the redirection of a clone tells whether the queue took it, and that costs a copy. */
+	if (!port->may_refuse)
+		return bpf_redirect(way->interface, 0);
 	long refusal = bpf_clone_redirect(skb, way->interface, 0);
 	if (!refusal)
 		return DONE;

@@ -6,6 +6,7 @@ import fcntl
 import socket
 import struct
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -19,7 +20,7 @@ from agents.wire.mpls import FIRST_LABEL, IMPLICIT_NULL
 _SWAP, _POP, _POP_OR_NEST = range(3)
 _DROP_CAUSES = ("queue_overflow", "link_down", "lsp_down")
 """The first counters."""
-_NUMBER, _WAY, _PORT, _COUNT = map(struct.Struct, ("I", "5I", "12sI", "Q"))
+_NUMBER, _WAY, _PORT, _COUNT = map(struct.Struct, ("I", "5I", "12s2I", "Q"))
 _ADDRESSES_BYTES = 32
 _SIOCGIFMTU = 0x8921
 _LABELS_PER_LSP, _SPARE_LABELS = 8, 1024
@@ -42,6 +43,7 @@ class KernelTable:
         self._numbers = count()
         self._drops = {cause: self.new_counter() or 0 for cause in _DROP_CAUSES}
         self._reported: Counter[str] = Counter()
+        self._may_refuse: set[str] = set()
         self.read_ports()
         try:
             for index in self._indexes.values():
@@ -54,16 +56,18 @@ class KernelTable:
             stop_switching()
             raise
 
-    def read_ports(self) -> None:
-        """Follow their MTUs, which a user may change."""
+    def read_ports(self, may_refuse: Iterable[str] = ()) -> None:
+        """Follow their MTUs, which a user may change, and count what these refuse from now on."""
+        self._may_refuse.update(may_refuse)
         with socket.socket(socket.AF_UNIX) as sock:
             for neighbour, port in self._ports.items():
                 with suppress(OSError):  # the interface has been deleted
                     reply = fcntl.ioctl(
                         sock, _SIOCGIFMTU, struct.pack("16s24x", port.name.encode())
                     )
+                    (mtu,) = struct.unpack("16xi20x", reply)
                     value = _PORT.pack(
-                        port.neighbour_mac + port.mac, *struct.unpack("16xi20x", reply)
+                        port.neighbour_mac + port.mac, mtu, neighbour in self._may_refuse
                     )
                     self._maps["ports"].put(_NUMBER.pack(self._indexes[neighbour]), value)
 

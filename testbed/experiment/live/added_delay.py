@@ -26,9 +26,11 @@ def flow_delay(plan: FlowPlan, measured: Measured, places: Mapping[str, Held]) -
     p50_ms = spread_ms(records.delays_s()).p50
     if p50_ms is None:
         return {"p50_ms": None, "added_ms": None}
-    holds = [held[key] for held in places.values() if key in held]
+    holds = {place: held[key] for place, held in places.items() if key in held}
     # Of the copies that 1+1 sends by two ways, only one is the packet that arrives.
-    copies = max([1.0, *(packets / len(records.sent_s) for packets, _ in holds)])
-    arrivals = copies * (len(records.sent_s) - len(records.lost()))
-    added_ms = sum(min(packets / arrivals, 1.0) * hold_ms for packets, hold_ms in holds)
+    copies = max([1.0, *(packets / len(records.sent_s) for packets, _ in holds.values())])
+    arrivals, added_ms = len(records.sent_s) - len(records.lost()), 0.0
+    for place, (packets, hold_ms) in holds.items():
+        share = packets / arrivals / (1 if place in (HOSTS, plan.ingress) else copies)
+        added_ms += min(share, 1.0) * hold_ms
     return {"p50_ms": p50_ms, "added_ms": round(added_ms, 3)}

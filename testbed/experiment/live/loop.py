@@ -80,7 +80,7 @@ class Loop:
         next_s = timers[0][0] if timers else math.inf
         is_behind = next_s <= time.monotonic()
         if is_behind:
-            os.sched_yield()  # to the other process of senders
+            os.sched_yield()  # the agents have the same real-time priority
         else:
             self._alarm.set(next_s)
         # Sockets first: after a stall, an acknowledgement that is waiting must stop its time-out.

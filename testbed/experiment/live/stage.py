@@ -108,6 +108,9 @@ class LiveStage:
 
     def agent_changing(self, router: str, dead: bool) -> None:
         self._unattended.mark(router, dead)
+        if not dead:
+            watched = [key_of(flow) for flow in self._flows]
+            self.engine.command(router, {"do": "health", "reset": True, "watched": watched})
 
     def flows_ended(self) -> None:
         """The load is read now, as the quiet time that follows would flatter it."""

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from agents.linux.process import namespace_of
+from agents.linux.process import ahead_of_routers, namespace_of
 from testbed.errors import InputError, TestbedError
 from testbed.lab.iproute import batch
 from testbed.lab.links.backend import Backend
@@ -36,7 +36,10 @@ class Links:
         self._plan = plan
         self._pids = pids
         on_netem, redirected = _wants_netem(plan.scenario), []
-        ideal = [name for name, link in plan.scenario.links.items() if is_ideal(link)]
+        links, events = plan.scenario.links, plan.scenario.events
+        # To lead a link into the relay takes some milliseconds, which would make an event late.
+        eventful = {plan.scenario.find_link(event.link).name for event in events if event.link}
+        ideal = [name for name in links if is_ideal(links[name]) and name not in eventful]
         if ideal and not on_netem and has_redirection():
             redirected = ideal
         middles = self._middles = wire(plan, pids, token, set(redirected))
@@ -128,9 +131,10 @@ class Links:
 
     def _set_carrier(self, link: Link, on: bool) -> None:
         """A veth has carrier while its peer is up. An ioctl, as the ends should go together."""
-        for end in self._middles[link.name]:
-            request = struct.pack("16sH22x", end.name.encode(), _IFF_UP * on)
-            fcntl.ioctl(self._middle, _SIOCSIFFLAGS, request)
+        with ahead_of_routers():  # or the first one's reaction would come before the second's news
+            for end in self._middles[link.name]:
+                request = struct.pack("16sH22x", end.name.encode(), _IFF_UP * on)
+                fcntl.ioctl(self._middle, _SIOCSIFFLAGS, request)
 
 
 def _wants_netem(scenario: Scenario) -> bool:

@@ -28,7 +28,7 @@ def is_ideal(link: Link) -> bool:
 
 
 class RelayClient:
-    """A `Backend`. A link in `redirected` passes through the relay only while it is not ideal."""
+    """A `Backend`. A link in `redirected` goes past the relay while it is up and ideal."""
 
     name = "relay"
 
@@ -42,6 +42,8 @@ class RelayClient:
         }
         """For each link, where the relay reads what its routers a and b have sent."""
         self._cut: set[str] = set()
+        self._slowed: set[str] = set()
+        """These never go back, as later frames would overtake those in the relay."""
         ours, theirs = socket.socketpair()
         with theirs, namespace_of(pid):
             self._process = start_module("testbed.lab.links.relay", token, [theirs.fileno()])
@@ -55,6 +57,8 @@ class RelayClient:
 
     def configure(self, links: list[Link]) -> None:
         for link in links:
+            if not is_ideal(link):
+                self._slowed.add(link.name)
             timing = {"rate_bps": link.rate_bps, "delay_s": link.delay_s, "jitter_s": link.jitter_s}
             for inlet, loss in zip(self._inlets[link.name], link.loss, strict=True):
                 self._ask("configure", interface=inlet.index, loss=loss, **timing)
@@ -89,7 +93,7 @@ class RelayClient:
     def _choose_ways(self, links: list[Link]) -> None:
         commands = []
         for link in (link for link in links if link.name in self._redirections.spares):
-            needs_relay = link.name in self._cut or not is_ideal(link)
+            needs_relay = link.name in self._cut or link.name in self._slowed
             commands += self._redirections.divert(link.name, needs_relay)
         batch(self._pid, "tc", commands)
 

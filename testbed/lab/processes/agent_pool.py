@@ -6,7 +6,7 @@ import os
 import pickle
 import signal
 import socket
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -25,6 +25,7 @@ from testbed.lab.processes.children import PATIENCE_S, start_module, wait_for_ex
 from testbed.lab.processes.sharing import keep_on, share_out
 from testbed.lab.processes.state import Folder, listen
 from testbed.plan import Plan
+from topologies.schema import Link
 
 _LEAVING_S = 5.0
 
@@ -50,6 +51,9 @@ class AgentPool:
         self._lives: Counter[str] = Counter()
         self._killed: dict[str, int | None] = {}
         self.running: dict[str, _Running] = {}
+        self._queues: dict[str, list[str]] = defaultdict(list)
+        for link in (link for link in plan.scenario.links.values() if link.rate_bps):
+            self.expect_queues(link)
         if plan.agents:
             self._start_spawner()
         self.notes: list[str] = []
@@ -85,8 +89,17 @@ class AgentPool:
             self.running[name] = _Running(channel, greeting["pid"], namespaces[name], forwarding)
         for cpu, group in shared.items():
             keep_on(self.running[group[0]].pid, cpu)
-        for channel in channels.values():
+        for name, channel in channels.items():
             channel.send(topology)
+            channel.send({"do": "queues", "neighbours": self._queues[name]})
+
+    def expect_queues(self, link: Link) -> None:
+        """Before a link gets a rate, so that the kernel's program counts all that it refuses."""
+        for near, far in ((link.a, link.b), (link.b, link.a)):
+            if far not in self._queues[near]:
+                self._queues[near].append(far)
+                if near in self.running:
+                    self.running[near].channel.send({"do": "queues", "neighbours": [far]})
 
     def kill(self, name: str) -> None:
         """SIGKILL, without waiting for the kernel to clear up. One that shares is told to end."""

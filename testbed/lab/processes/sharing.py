@@ -37,13 +37,18 @@ def _our_cpus() -> list[int]:
 
 
 def _needing_their_own(plan: Plan) -> set[str]:
-    """Those that will be killed, and those that may open a socket or run a user's code."""
+    """Those that may open a socket or run a user's code, and those that an event strikes.
+
+    The two ends of a cut notice it together, and neither must wait for the other's reaction.
+    """
     scenario = plan.scenario
     schemes = {name for lsp in scenario.lsps.values() for name in (lsp.protection, lsp.recovery)}
     if schemes - {"none", *BUILT_IN}:
         return set(scenario.routers)
     probed = [(r, t.egress) for r, tunnels in plan.tunnels.items() for t in tunnels if t.probe]
+    cut = [scenario.find_link(e.link) for e in scenario.events if e.link and e.do == "down"]
     return {
+        *(end for link in cut for end in (link.a, link.b)),
         *(event.router for event in scenario.events if event.router),
         *(name for name, router in scenario.routers.items() if router.hook),
         *(name for ends in probed for name in ends),
