@@ -107,18 +107,26 @@ class Agent:
         self._health.late(late_s)
         if self._from_core.poll(0):
             self._catch_up(now)
-        while self._backlog and self._backlog[0][0] < now - _LONGEST_BACKLOG_S:
+        too_old_s = now - _LONGEST_BACKLOG_S
+        while self._backlog and self._backlog[0][0] < too_old_s:
             self.work(now)
+            os.sched_yield()
+            self._catch_up(now := time.monotonic())  # a neighbour that asks must still be answered
         self.router.run_timers(now)
 
     def work(self, now: float) -> None:
-        """One step of the backlog. As in a real router, that holds up no packet and no Hello."""
+        """One step of the backlog."""
         if len(self._backlog) > 1:
             self._loop.give_turn(self)
         if self._backlog:
             self._backlog.popleft()[1](now)
 
-    def _put_off(self, since_s: float, step: Reader) -> None:
+    def _put_off(self, since_s: float, step: Reader, now: float) -> None:
+        """Only where other routers would wait. Alone, a busy router's timers are better late: it
+        then gives more time to neighbours, whom the same storm keeps from answering Hellos."""
+        if len(self._loop.members) == 1 and not self._backlog:
+            step(now)
+            return
         self._backlog.append((since_s, step))
         self._loop.give_turn(self)
 
@@ -139,7 +147,7 @@ class Agent:
             if is_hello(packet):
                 self.router.receive_rsvp(packet, neighbour, now)
             else:
-                self._put_off(since_s, partial(self.router.receive_rsvp, packet, neighbour))
+                self._put_off(since_s, partial(self.router.receive_rsvp, packet, neighbour), now)
 
     def survive(self, error: Exception) -> None:
         """A fault in a scheme costs the packets in hand. `status` and a run's cautions say so."""
@@ -183,7 +191,7 @@ class Agent:
             return
         for request in requests:
             if request["do"] != "queues":
-                self._put_off(now, partial(self.router.command, request))
+                self._put_off(now, partial(self.router.command, request), now)
             elif self._kernel:
                 enter_namespace(self._namespace)
                 self._kernel.read_ports(may_refuse=request["neighbours"])
