@@ -165,13 +165,19 @@ def test_oam_finds_no_loss_while_packets_overtake_its_queries(lab, stream):
 
     flow, seen = stream(lab, "h1", "h2"), []
     wait_until(lambda: len({row["sent"] for row in rows()}) == 1)
-    with flow.flowing(0):
-        while len(seen) < 3:
-            if (now := [(r["sent"], r["lost"]) for r in rows() if r["end"] == "egress"]) != seen[
-                -1:
-            ]:
+    egress = lab.describe()["routers"]["d"]["pid"]
+    # With no window, a sender on a core of its own would overflow the relay, and really lose some.
+    with flow.flowing(0, window=500):
+        while len(seen) < 4:
+            now = [(row["sent"], row["lost"]) for row in rows() if row["end"] == "egress"]
+            if now != seen[-1:]:
                 seen += now
-    assert seen[1][0] < seen[2][0] and seen[1][1] == seen[2][1]
+            os.kill(egress, signal.SIGSTOP)  # so that a query surely waits
+            time.sleep(0.5)
+            os.kill(egress, signal.SIGCONT)
+    assert len(flow.collect()) == len(flow.sent_s)
+    # The first may be from before the losses of an earlier test.
+    assert seen[1][0] < seen[2][0] < seen[3][0] and seen[1][1] == seen[2][1] == seen[3][1]
 
 
 @pytest.mark.parametrize("router", "abd")

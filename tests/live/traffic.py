@@ -46,13 +46,18 @@ class Stream:
                 time.sleep(gap_s)
 
     @contextmanager
-    def flowing(self, gap_s, size=100):
-        """Keep sending for as long as the block lasts."""
+    def flowing(self, gap_s, size=100, window=None):
+        """Keep sending for as long as the block lasts, with at most `window` under way."""
         done = threading.Event()
 
         def keep_sending():
             while not done.is_set():
-                self.send(1, gap_s, size)
+                if window and len(self.sent_s) - len(self.numbers) >= window:
+                    self._receiver.settimeout(0.1)
+                    with suppress(TimeoutError):
+                        self._receive()
+                else:
+                    self.send(1, gap_s, size)
 
         thread = threading.Thread(target=keep_sending)
         thread.start()
@@ -67,13 +72,16 @@ class Stream:
         self._receiver.settimeout(quiet_s)
         with suppress(TimeoutError, BlockingIOError):
             while True:
-                payload, ((_, _, stamp),), _, _ = self._receiver.recvmsg(1 << 16, 64)
-                seconds, nanoseconds = struct.unpack("qq", stamp)
-                (number,) = struct.unpack_from("I", payload)
-                self.numbers.append(number)
-                self.arrived_s.append(seconds + nanoseconds / 1e9)
-                self.altered += payload != _payload(number, len(payload))
+                self._receive()
         return self.numbers
+
+    def _receive(self):
+        payload, ((_, _, stamp),), _, _ = self._receiver.recvmsg(1 << 16, 64)
+        seconds, nanoseconds = struct.unpack("qq", stamp)
+        (number,) = struct.unpack_from("I", payload)
+        self.numbers.append(number)
+        self.arrived_s.append(seconds + nanoseconds / 1e9)
+        self.altered += payload != _payload(number, len(payload))
 
     def close(self):
         self._sender.close()
