@@ -30,6 +30,10 @@ class Use:
     tunnel: Tunnel
     seen_s: float
     sent_bytes: int = 0
+    dscp: int = 0
+    """Of the packet that chose the tunnel, or that came by its other direction."""
+    leads: bool = False
+    """This end chose by the DSCP. Were it to follow too, each end would hold the other there."""
 
 
 Chooser = Callable[[Sequence[Tunnel]], Use]
@@ -105,14 +109,18 @@ class Classifier:
             return
         reply = ip.reply_key(ip.key_of(packet))
         use = self._connections.get(reply)
-        if use and use.tunnel is tunnel:
+        if use and use.leads and self._node.clock.now <= use.seen_s + IDLE_S:
+            self._refresh(reply, use)
+        elif use and use.tunnel is tunnel:
+            use.dscp, use.leads = ip.dscp_of(packet), False
             self._refresh(reply, use)
         elif reply[:-5] in self._by_addresses:
-            self._remember(reply, Use(tunnel, 0.0))
+            self._remember(reply, Use(tunnel, 0.0, dscp=ip.dscp_of(packet)))
 
     def lookup(self, connection: Connection, dscp: int) -> Tunnel | None:
         """The tunnel that the connection has, or would have if none were probed."""
-        return self._placed(connection.key) or next(iter(self.candidates(connection, dscp)), None)
+        placed = self._placed(connection.key, dscp)
+        return placed or next(iter(self.candidates(connection, dscp)), None)
 
     def candidates(self, connection: Connection, dscp: int) -> list[Tunnel]:
         """The tunnels that match most closely, in the scenario's order."""
@@ -135,7 +143,7 @@ class Classifier:
         if key[-1] in _ICMP and (quoted := icmp.quoted_packet(packet)):
             # It goes where a reply to that packet would.
             return self.lookup(ip.connection_of(quoted).reversed(), ip.dscp_of(quoted))
-        if tunnel := self._placed(key):
+        if tunnel := self._placed(key, ip.dscp_of(packet)):
             if use := self._connections.get(key):
                 self._refresh(key, use, len(packet))
             return tunnel
@@ -151,17 +159,18 @@ class Classifier:
         return key
 
     def _search(self, key: bytes, packet: bytes) -> Tunnel | None:
-        connection = Connection.from_key(key)
-        candidates = self.candidates(connection, ip.dscp_of(packet))
+        connection, dscp = Connection.from_key(key), ip.dscp_of(packet)
+        if not (candidates := self.candidates(connection, dscp)):
+            return None
         probed = [tunnel for tunnel in candidates if tunnel.config.probe]
-        if probed and len(candidates) > 1 and self.chooser:
-            use = self.chooser(probed)
+        by_dscp = _name_a_dscp(self._open_to(connection))
+        chooser = self.chooser if probed and len(candidates) > 1 else None
+        if chooser or by_dscp:
+            use = chooser(probed) if chooser else Use(candidates[0], 0.0)
+            use.dscp, use.leads = dscp, by_dscp
             self._remember(key, use, len(packet))
             return use.tunnel
-        if not candidates:
-            return None
-        by_dscp = any(t.config.fec.dscp is not None for t in self._open_to(connection))
-        if not (by_dscp or probed or key[-1] in _ICMP or key in self._connections):
+        if not (probed or key[-1] in _ICMP or key in self._connections):
             if len(self._matched) >= MOST_CONNECTIONS:
                 self._matched.clear()
             self._matched[key] = candidates[0]
@@ -176,14 +185,25 @@ class Classifier:
         protocols = (None, connection.protocol)
         return [t for _, t in sorted(set(ranked)) if t.config.fec.protocol in protocols]
 
-    def _placed(self, key: bytes) -> Tunnel | None:
+    def _placed(self, key: bytes, dscp: int) -> Tunnel | None:
         pins = self._pins
         if pins and (pin := pins.get(key) or pins.get(key[:-5] + _ANY_PORT + key[-3:])):
             return pin
         use = self._connections.get(key)
         if use is None or self._node.clock.now > use.seen_s + IDLE_S:
             return None
+        if dscp != use.dscp and not self._also_takes(use, Connection.from_key(key), dscp):
+            return None
         return None if use.tunnel.config.probe and not use.tunnel.up else use.tunnel
+
+    def _also_takes(self, use: Use, connection: Connection, dscp: int) -> bool:
+        """A server seldom marks its replies, so they follow unless an LSP names their DSCP.
+
+        All ICMP between two hosts looks like one connection, but an echo keeps its DSCP.
+        """
+        candidates = self.candidates(connection, dscp)
+        is_reply = not use.leads and connection.protocol not in _ICMP
+        return use.tunnel in candidates or (is_reply and not _name_a_dscp(candidates))
 
     def _remember(self, key: bytes, use: Use, sent_bytes: int = 0) -> None:
         if key not in self._connections:
@@ -204,6 +224,10 @@ class Classifier:
             or next(iter(connections.values())).seen_s < oldest_s
         ):
             connections.popitem(last=False)
+
+
+def _name_a_dscp(tunnels: Iterable[Tunnel]) -> bool:
+    return any(tunnel.config.fec.dscp is not None for tunnel in tunnels)
 
 
 def _index_by_port(ranked: list[tuple[int, Tunnel]]) -> _ByPort:

@@ -59,6 +59,26 @@ def test_each_packet_of_a_connection_goes_by_its_own_dscp():
     assert net.ways(flow) + net.ways(flow, tos=46 << 2) + net.ways(flow) == "aaabbbaaa"
 
 
+@pytest.mark.parametrize("is_ping", [True, False])
+def test_a_new_dscp_moves_a_connection_and_its_replies(is_ping):
+    net = Rivals(dscp=46)
+    asking = ICMP() if is_ping else UDP(sport=5, dport=80)
+    answering = ICMP(type=0) if is_ping else UDP(sport=80, dport=5)
+    for dscp, way in ((46, "b"), (0, "a"), (46, "b"), (10, "a")):
+        there = net.ways(asking, times=1, tos=dscp << 2)
+        # An echo keeps its DSCP, and a server marks nothing.
+        back = net.ways(answering, "h2", times=1, tos=dscp * is_ping << 2)
+        assert there + back == way * 2
+
+
+def test_pings_of_two_dscps_at_once_each_keep_their_lsp():
+    net, ef = Rivals(dscp=46), 46 << 2
+    for _ in range(2):
+        there = net.ways(ICMP(), times=1, tos=ef) + net.ways(ICMP(), times=1)
+        back = net.ways(ICMP(type=0), "h2", 1, tos=ef) + net.ways(ICMP(type=0), "h2", 1)
+        assert there + back == "baba"
+
+
 def test_an_icmp_error_follows_the_packet_that_it_quotes_and_not_the_last_ping():
     net = Rivals(ports=[80])
     quoted = IP(src=net.h2, dst=net.h1) / UDP(sport=80, dport=5)
