@@ -48,7 +48,12 @@ class Node:
         self.held_packets = 0
         self.events = EventLog()
         self.ports = {
-            port.neighbour: Port(port, platform.frame_sender(port.neighbour), self.drops)
+            port.neighbour: Port(
+                port,
+                platform.frame_sender(port.neighbour),
+                self.drops,
+                partial(platform.mtu_bytes, port.neighbour),
+            )
             for port in config.ports
         }
         self.allowances = {

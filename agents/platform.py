@@ -17,6 +17,9 @@ class Platform(Protocol):
         It raises OSError when the queue refuses the frame, as a packet socket's `send` does.
         """
 
+    def mtu_bytes(self, neighbour: str) -> int:
+        """Of that link as it is now. Asked only once it has refused a frame as too long."""
+
     def send_ip(self, packet: bytes, neighbour: str | None) -> None:
         """Send a whole IPv4 packet of RSVP through `neighbour`, or by the IGP's route if None.
 

@@ -24,7 +24,6 @@ from agents.config import (
 from agents.te.database import MESSAGE_BITS
 from topologies.schema import Link, Lsp, Scenario
 
-LAB_NETWORK = IPv4Network("198.18.0.0/15")
 CORE_NETWORK = IPv4Network("198.18.0.0/16")
 ROUTER_NETWORK = IPv4Network("198.18.0.0/17")
 LINK_NETWORK = IPv4Network("198.18.128.0/17")

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from importlib import import_module
+from importlib.util import find_spec
 
 from scapy.contrib.mpls import MPLS
 from scapy.layers.l2 import Ether
@@ -82,7 +84,7 @@ class ScapyNextHop(NextHop):
         try:
             self.port.send(bytes(frame / Raw(payload)))
         except OSError as error:
-            return self.port.refused(bits, error, payload)
+            return self.refused(bits, error, payload)
         return True
 
 
@@ -111,9 +113,11 @@ def _dissect_all(frame: bytes) -> Packet:
 def load_hook(name: str) -> Hook:
     module, _, function = name.partition(":")
     try:
+        if not find_spec(module.partition(".")[0]):
+            sys.path.append("")  # nothing in this folder is run until a scenario asks for it
         hook: Hook = getattr(import_module(module), function)
     except Exception as error:
-        cure = "name a function in a module that is installed or on PYTHONPATH"
+        cure = "name a function in a module that is in this folder, installed or on PYTHONPATH"
         raise ValueError(f"the hook {name} does not load ({error!r}); {cure}") from error
     if not callable(hook):
         raise ValueError(f"the hook {name} is not a function")

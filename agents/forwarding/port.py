@@ -6,7 +6,8 @@ import errno
 from collections import Counter
 from collections.abc import Callable
 
-from agents.config import PortConfig
+from agents.config import CORE_MTU, PortConfig
+from agents.forwarding.oversize import substitute
 from agents.wire import ip, mpls
 from agents.wire.mpls import ALERT, ALERT_SHIFT, BOTTOM, ENTRY_BITS, TTL, WILL_RETRY, LabelEntry
 
@@ -24,8 +25,13 @@ class Port:
     """A point-to-point link to a neighbouring router."""
 
     def __init__(
-        self, config: PortConfig, send: Callable[[bytes], object], drops: Counter[str]
+        self,
+        config: PortConfig,
+        send: Callable[[bytes], object],
+        drops: Counter[str],
+        mtu_bytes: Callable[[], int] = lambda: CORE_MTU,
     ) -> None:
+        self.mtu_bytes = mtu_bytes
         self.neighbour = config.neighbour
         self.address = config.address
         self.neighbour_address = config.neighbour_address
@@ -34,12 +40,12 @@ class Port:
         self.send = send
         self.up = True
         """There is carrier, and the neighbour has not been lost."""
-        self._drops = drops
+        self.drops = drops
 
     def refused(self, bits: int, error: OSError, payload: bytes = b"") -> bool:
         """Count a frame that the link would not take, if that loses data. Returns False."""
         if not bits & WILL_RETRY and mpls.is_data(bits, payload):
-            self._drops[_CAUSES.get(error.errno or 0, "link_down")] += 1
+            self.drops[_CAUSES.get(error.errno or 0, "link_down")] += 1
         return False
 
 
@@ -51,6 +57,8 @@ class NextHop:
         """All that goes before a payload, by the frame's bits."""
         self.pointed: Callable[[], object] | None = None
         """Called after each change."""
+        self.has_channel: Callable[[], bool] = bool
+        """Whether the LSP's egress is known to take packets from the associated channel."""
         self.point(port, label)
 
     def point(self, port: Port, label: int, tunnel_label: int = mpls.IMPLICIT_NULL) -> None:
@@ -67,7 +75,27 @@ class NextHop:
             head = self._heads.get(bits)
             self._send(head + payload if head else self._build(bits, payload))
         except OSError as error:
-            return self.port.refused(bits, error, payload)
+            return self.refused(bits, error, payload)
+        return True
+
+    def refused(self, bits: int, error: OSError, payload: bytes) -> bool:
+        """The link would not take that frame. Returns whether others went on in its place."""
+        port, found = self.port, None
+        if error.errno == errno.EMSGSIZE:
+            room_bytes = port.mtu_bytes() - 4 * len(self.stack(bits, payload))
+            if len(payload) > room_bytes:
+                found = substitute((bits, payload), room_bytes, port.address, self.has_channel())
+        if found is None:
+            return port.refused(bits, error, payload)
+        first, *rest = found.frames
+        if not self.send(*first) and mpls.is_data(*first):
+            return False
+        if found.is_answer:
+            port.drops["too_big"] += 1
+        for frame in rest:
+            if not self.send(*frame):  # and so the whole packet is lost
+                port.drops["queue_overflow"] += not mpls.is_data(*frame)
+                break
         return True
 
     def stack(self, bits: int, payload: bytes) -> list[LabelEntry]:

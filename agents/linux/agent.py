@@ -63,7 +63,7 @@ class Agent:
         """Signalling and the IGP's news, each with the earliest that it can have come."""
         self._rsvp_read_s = time.monotonic()
         self._errors = 0
-        self.sockets = Sockets(config, supervisor)
+        self.sockets = Sockets(config, supervisor, self._namespace)
         self._kernel: KernelTable | None = None
         self.kernel_refusal = ""
         """Why the program could not be loaded."""

@@ -1,4 +1,4 @@
-"""Carrier on a router's ports, as netlink announces it."""
+"""A router's ports: their carrier, as netlink announces it, and their MTU."""
 
 from __future__ import annotations
 
@@ -12,7 +12,13 @@ from pyroute2.netlink.rtnl import RTMGRP_LINK
 from pyroute2.netlink.rtnl.ifinfmsg import IFF_RUNNING
 from pyroute2.netlink.rtnl.marshal import MarshalRtnl
 
-_SIOCGIFFLAGS = 0x8913
+_SIOCGIFFLAGS, _SIOCGIFMTU = 0x8913, 0x8921
+
+
+def mtu_of(sock: socket.socket, interface: str) -> int:
+    """Of the interface of that name in the socket's namespace. Raises OSError if there is none."""
+    reply = fcntl.ioctl(sock, _SIOCGIFMTU, struct.pack("16s24x", interface.encode()))
+    return int(struct.unpack("16xi20x", reply)[0])
 
 
 class CarrierWatch:

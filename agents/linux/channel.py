@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import json
+import select
 import socket
 from collections import deque
+from contextlib import suppress
+from threading import Lock, Thread
 from typing import Any
 
 _SO_SNDBUFFORCE = 32
@@ -13,16 +16,19 @@ _SEND_BUFFER_BYTES = 1 << 29
 _RECEIVE_BUFFER_BYTES = 1 << 24
 
 
-def enlarge_buffers(sock: socket.socket) -> None:
-    """Lift a socket's limits past the machine's sysctls. Memory is taken only as it is used."""
+def enlarge_buffers(sock: socket.socket) -> bool:
+    """Lift a socket's limits, which takes no memory. Only root can pass the machine's sysctls."""
+    passed = True
     for forced, plain, size_bytes in (
         (_SO_SNDBUFFORCE, socket.SO_SNDBUF, _SEND_BUFFER_BYTES),
         (_SO_RCVBUFFORCE, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES),
     ):
         try:
             sock.setsockopt(socket.SOL_SOCKET, forced, size_bytes)
-        except PermissionError:  # root of a user namespace
+        except PermissionError:
             sock.setsockopt(socket.SOL_SOCKET, plain, size_bytes)
+            passed = False
+    return passed
 
 
 class Channel:
@@ -34,16 +40,22 @@ class Channel:
         self.socket = sock
         self._partial = bytearray()
         self._messages: deque[Any] = deque()
+        self._unsent = bytearray()
+        """What the socket had no room for. While there is any, a thread is sending it."""
+        self._lock = Lock()
 
     def send(self, message: object) -> None:
         """Queue a message. If the other end has gone, the next read will tell."""
         line = json.dumps(message).encode() + b"\n"
-        try:
-            self.socket.sendall(line, socket.MSG_NOSIGNAL)
-        except BlockingIOError:
-            self.socket.shutdown(socket.SHUT_RDWR)  # half a line would garble all that follows
-        except OSError:
-            pass
+        with self._lock:
+            if len(self._unsent) > _SEND_BUFFER_BYTES:  # the other end has long been stuck
+                with suppress(OSError):
+                    self.socket.shutdown(socket.SHUT_RDWR)
+            elif self._unsent:
+                self._unsent += line
+            elif rest := line[_offer(self.socket, line) :]:
+                self._unsent += rest
+                Thread(target=self._send_rest, args=(self.socket.dup(),), daemon=True).start()
 
     def waiting(self) -> list[Any]:
         """The messages that have arrived. Raises EOFError once the other end has gone."""
@@ -71,6 +83,17 @@ class Channel:
     def close(self) -> None:
         self.socket.close()
 
+    def _send_rest(self, sock: socket.socket) -> None:
+        """By a descriptor of its own, since the channel may be closed meanwhile."""
+        with sock:
+            poller = select.poll()
+            poller.register(sock, select.POLLOUT)
+            while poller.poll():
+                with self._lock:
+                    del self._unsent[: _offer(sock, self._unsent)]
+                    if not self._unsent:
+                        return
+
     def _read(self) -> None:
         try:
             data = self.socket.recv(1 << 16)
@@ -82,3 +105,13 @@ class Channel:
                 self._messages.extend(map(json.loads, lines))
         except (ConnectionError, ValueError) as error:
             raise EOFError from error
+
+
+def _offer(sock: socket.socket, data: bytes | bytearray) -> int:
+    """How many bytes are done with, which is all of them if the other end has gone."""
+    try:
+        return sock.send(data, socket.MSG_NOSIGNAL | socket.MSG_DONTWAIT)
+    except BlockingIOError:
+        return 0
+    except OSError:
+        return len(data)

@@ -7,6 +7,7 @@ import os
 import signal
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -71,6 +72,12 @@ def raise_priority(level: int) -> bool:
             os.setpriority(os.PRIO_PROCESS, 0, -15)
         return False
     return True
+
+
+def may_be_real_time() -> bool:
+    """Found by trying, in a thread that then ends."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(raise_priority, ROUTER_PRIORITY).result()
 
 
 @contextmanager

@@ -8,14 +8,17 @@ import socket
 import struct
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import scapy.layers.l2  # noqa: F401  (tells scapy that these interfaces are Ethernet)
 from scapy.arch.linux import L2Socket
 
 from agents.config import RouterConfig
-from agents.linux.carrier import CarrierWatch
+from agents.linux.carrier import CarrierWatch, mtu_of
 from agents.linux.channel import Channel, enlarge_buffers
+from agents.linux.process import enter_namespace
 from agents.linux.ring import ETH_P_ALL, Fact, Ring
+from agents.linux.spill import Spill
 from agents.linux.tun import TUN_NAME, Tun
 from agents.requests import LinkUse, Report
 
@@ -32,7 +35,9 @@ _MOST_SCAPY_FDS = 1000  # it calls select, which takes no descriptor past 1023
 class Sockets:
     """Opens everything in the current network namespace."""
 
-    def __init__(self, config: RouterConfig, supervisor: Channel) -> None:
+    def __init__(self, config: RouterConfig, supervisor: Channel, namespace_fd: int) -> None:
+        self._namespace_fd = namespace_fd
+        self._interfaces = {port.neighbour: port.name for port in config.ports}
         self._supervisor = supervisor
         self._next_hops = {port.neighbour: port.neighbour_address for port in config.ports}
         self.neighbours = {socket.if_nametoindex(p.name): p.neighbour for p in config.ports}
@@ -43,6 +48,10 @@ class Sockets:
         # and has many rings to pay for.
         self.ring = Ring(_ETH_P_MPLS, 4096 if len(config.routers) <= _SMALL_LAB_ROUTERS else 1024)
         self.rsvp = _open_rsvp()
+        self._send_rsvp: Callable[[bytes, tuple[str, int]], object] = self.rsvp.sendto
+        if not _deepen(self.rsvp):
+            only_sending = socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW
+            self._send_rsvp = self._spill(self.rsvp, partial(socket.socket, *only_sending)).send
         self.tun = Tun() if TUN_NAME in dict(socket.if_nameindex()).values() else None
         self.tun_tap = _open_tap() if self.tun else None
         """Copies of what waits in the TUN device, which does not say when a packet came."""
@@ -53,15 +62,18 @@ class Sockets:
         sender = self._layer2[neighbour]
         sock = sender.ins if isinstance(sender, L2Socket) else sender
         # Frames waiting in the qdisc count against this buffer, and only the qdisc may refuse one.
-        enlarge_buffers(sock)
-        sock.setblocking(False)
-        return sock.send
+        if _deepen(sock):
+            return sock.send
+        return self._spill(sock, partial(_open_packet_socket, self._interfaces[neighbour])).send
+
+    def mtu_bytes(self, neighbour: str) -> int:
+        return mtu_of(self.rsvp, self._interfaces[neighbour])
 
     def send_ip(self, packet: bytes, neighbour: str | None) -> None:
         # With IP_HDRINCL the kernel routes by the address given here, not by the header's.
         towards = self._next_hops[neighbour] if neighbour else socket.inet_ntoa(packet[16:20])
         try:
-            self.rsvp.sendto(packet, (towards, 0))
+            self._send_rsvp(packet, (towards, 0))
         except OSError as error:
             if error.errno == errno.EMSGSIZE:  # unlike a dead link, no refresh will mend this
                 self._drops["rsvp_too_big"] += 1
@@ -110,12 +122,29 @@ class Sockets:
             drops["socket_overflow"] += self.tun.new_drops()
         return +drops
 
+    def _spill(self, first: socket.socket, make: Callable[[], socket.socket]) -> Spill:
+        def open_another() -> socket.socket:
+            enter_namespace(self._namespace_fd)
+            _deepen(sock := make())
+            return sock
+
+        return Spill(first, open_another)
+
+
+def _deepen(sock: socket.socket) -> bool:
+    sock.setblocking(False)
+    return enlarge_buffers(sock)
+
 
 def _open_sender(interface: str) -> L2Socket | socket.socket:
     """Of type 0, which receives nothing: the ring does that for all ports at once."""
     os.close(next_fd := os.dup(0))
     if next_fd < _MOST_SCAPY_FDS:
         return L2Socket(iface=interface, type=0, promisc=False, nofilter=1)
+    return _open_packet_socket(interface)
+
+
+def _open_packet_socket(interface: str) -> socket.socket:
     sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
     sock.bind((interface, 0))
     return sock
@@ -131,6 +160,4 @@ def _open_rsvp() -> socket.socket:
     sock = socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RSVP)
     for option in (socket.IP_HDRINCL, _IP_ROUTER_ALERT, _IP_PKTINFO):
         sock.setsockopt(socket.IPPROTO_IP, option, 1)
-    enlarge_buffers(sock)
-    sock.setblocking(False)
     return sock

@@ -60,6 +60,7 @@ class Binding(Upcalls):
     def label_given(self, label: int) -> None:
         if port := self.state.port:
             self.next_hop = self.next_hop or self._node.next_hop(port.neighbour, label)
+            self.next_hop.has_channel = lambda: self.egress_is_ours
             self.next_hop.point(port, label)
 
     def label_withdrawn(self) -> None:

@@ -5,13 +5,8 @@ from __future__ import annotations
 from agents.node import Node
 from agents.tunnels.binding import Binding
 from agents.wire import icmp, ip, mpls
-from agents.wire.mpls import BOTTOM, CHANNEL_BITS, TTL
+from agents.wire.mpls import BOTTOM, CHANNEL_BITS, TTL, unnumbered
 from agents.wire.private import Treat
-
-
-def unnumbered(packet: bytes) -> bytes:
-    """The payload that carries an IP packet on the associated channel, past every scheme."""
-    return mpls.encode_channel(mpls.CHANNEL_IPV4 if packet[0] < 0x60 else mpls.CHANNEL_IPV6, packet)
 
 
 def answer_expired(node: Node, lsp: Binding, label: int, bits: int, payload: bytes) -> None:

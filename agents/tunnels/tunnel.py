@@ -22,11 +22,10 @@ from agents.tunnels.leg import Leg
 from agents.tunnels.pace import Pace
 from agents.tunnels.pushing import Pushing
 from agents.tunnels.routing import Routing, Waiting
-from agents.tunnels.ttl import unnumbered
 from agents.wire import objects as o
 from agents.wire.intserv import GENERAL, SenderTspec
 from agents.wire.ip import ttl_of
-from agents.wire.mpls import BOTTOM, SEQUENCE_MASK
+from agents.wire.mpls import BOTTOM, SEQUENCE_MASK, unnumbered
 from agents.wire.private import Treat, Treatment
 from agents.wire.routes import RecordRoute
 from agents.wire.rsvp import Message, MessageType

@@ -82,6 +82,22 @@ def _data_at(packet: bytes) -> int:
     raise Malformed("no GoS option")
 
 
+def is_marked(packet: bytes) -> bool:
+    try:
+        return bool(_data_at(packet))
+    except Malformed:
+        return False
+
+
+def mark_like(marked: bytes, packet: bytes) -> bytes:
+    """`packet` with the very marks that another has, if it has room for them."""
+    if (grown := mark(packet, 0, 0)) is None:
+        return packet
+    at = _data_at(grown)
+    head = grown[:at] + read_marks(marked).encode()
+    return (with_checksum(head) if at == _DATA_AT_V4 else head) + grown[at + _DATA.size :]
+
+
 def id_of(packet: bytes) -> int:
     at = _data_at(packet) + 2
     return int.from_bytes(packet[at : at + 4], "big")

@@ -19,6 +19,7 @@ _KEY_END = struct.Struct("!HHB")
 _HAS_PORTS = {TCP, UDP, 33, 132, 136}  # and DCCP, SCTP, UDP-Lite
 _SKIPPED_V6 = {0, 43, 60}  # hop-by-hop, routing and destination options
 _FRAGMENT_V6 = 44
+_MORE_FRAGMENTS = 0x2000
 
 
 @lru_cache(maxsize=4096)
@@ -189,6 +190,40 @@ def fragment_of(packet: bytes) -> Fragment | None:
         return None
     datagram = packet[8:40] + packet[start + 4 : start + 8]
     return Fragment(datagram, not (packet[start + 2] or packet[start + 3] & 0xF8))
+
+
+def may_fragment(packet: bytes) -> bool:
+    """Whether a router may: only in IPv4, and without Don't Fragment."""
+    return packet[0] < 0x60 and not packet[6] & 0x40
+
+
+def fragments(packet: bytes, mtu_bytes: int) -> list[bytes]:
+    """An IPv4 packet in pieces (RFC 791 section 3.2), or whole if the MTU has room for none."""
+    start = (packet[0] & 0xF) * 4
+    header, data = packet[:start], packet[start:]
+    step = (mtu_bytes - start) // 8 * 8
+    if step <= 0 or not data:
+        return [packet]
+    place, pieces = int.from_bytes(packet[6:8], "big"), []
+    for at in range(0, len(data), step):
+        piece, more = data[at : at + step], _MORE_FRAGMENTS * (at + step < len(data))
+        fields = struct.pack(
+            "!H2sH", len(header) + len(piece), header[4:6], (place + at // 8 | more) & 0xFFFF
+        )
+        pieces.append(with_checksum(header[:2] + fields + header[8:]) + piece)
+        header = _for_later_fragments(header)
+    return pieces
+
+
+def _for_later_fragments(header: bytes) -> bytes:
+    """As in Linux, an option without the copied flag becomes so many no-operations."""
+    changed, at = bytearray(header), HEADER_BYTES
+    while at + 1 < len(header) and header[at]:
+        end = min(at + (1 if header[at] == 1 else max(header[at + 1], 2)), len(header))
+        if not header[at] & 0x80:
+            changed[at:end] = b"\1" * (end - at)
+        at = end
+    return bytes(changed)
 
 
 def _skip_options(packet: bytes, protocol: int, start: int) -> tuple[int, int]:

@@ -112,6 +112,11 @@ def encode_channel(channel_type: int, body: bytes) -> bytes:
     return _CHANNEL.pack(GAL << 12 | BOTTOM | 1, _ACH_VERSION_0, channel_type) + body
 
 
+def unnumbered(packet: bytes) -> bytes:
+    """The payload that carries an IP packet on the associated channel, past every scheme."""
+    return encode_channel(CHANNEL_IPV4 if packet[0] < 0x60 else CHANNEL_IPV6, packet)
+
+
 def decode_channel(payload: bytes) -> tuple[int, bytes] | None:
     """The channel type and body, or None if the payload is not on the associated channel."""
     if len(payload) < _CHANNEL.size:

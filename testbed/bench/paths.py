@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import json
 import re
 import socket
 import struct
-import subprocess
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
@@ -18,6 +16,7 @@ from agents.linux.channel import enlarge_buffers
 from testbed.bench.figure import Figure
 from testbed.errors import TestbedError
 from testbed.lab import Lab
+from testbed.lab.iperf import measure
 from testbed.lab.iproute import turn_offloads_off
 from testbed.lab.machine import require_program
 
@@ -119,16 +118,7 @@ def round_trip_ms(lab: Lab, seconds: int) -> float:
 
 
 def _tcp_mbit(lab: Lab, seconds: int) -> float:
-    words = ["iperf3", "--server", "--one-off", "--forceflush"]
-    with lab.popen("h2", words, stdout=subprocess.PIPE) as server:
-        assert server.stdout
-        next((line for line in server.stdout if b"listening" in line), None)
-        client = ["iperf3", "--client", "h2", "--congestion", "cubic", "--json", "--time", seconds]
-        report = json.loads(lab.exec("h1", client, capture_output=True).stdout)
-        server.kill()
-    if "error" in report:
-        raise TestbedError(f"bench: iperf3 failed: {report['error']}")
-    return float(report["end"]["sum_received"]["bits_per_second"]) / 1e6
+    return measure(lab, "h1", "h2", seconds, "--congestion", "cubic")[0] / 1e6
 
 
 def _delays_s(lab: Lab, rate: int, count: int) -> list[float]:

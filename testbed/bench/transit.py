@@ -23,7 +23,7 @@ from testbed.bench.usage import state
 from testbed.errors import TestbedError
 from testbed.lab import Lab
 from testbed.lab.description import AgentEntry, RelayEntry
-from testbed.lab.links.wiring import HOST_INTERFACE
+from testbed.lab.links.addressing import HOST_INTERFACE
 
 PACKET_BYTES = 200
 BURST = 2000

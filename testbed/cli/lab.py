@@ -1,5 +1,6 @@
 """The verbs that make, show and remove a live lab: up, status, down, doctor."""
 
+import os
 import shlex
 import signal
 import sys
@@ -25,7 +26,6 @@ from testbed.errors import InputError
 from testbed.lab import Lab
 from testbed.lab.description import Status
 from testbed.lab.lifecycle import remove_lab
-from testbed.lab.machine import examine
 from testbed.lab.processes.state import Folder
 
 _BACKENDS = {"netem": "tc netem", "relay": "the user-space relay"}
@@ -85,17 +85,18 @@ def status(name: LabOption = "default", as_json: JsonOption = False) -> None:
 def down(name: LabOption = "default", as_json: JsonOption = False) -> None:
     """Remove a lab and nothing else, also after a crash."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # our own shell may be one of the lab's
-    removed = remove_lab(Folder(name))
+    removed = remove_lab(folder := Folder(name))
     if as_json:
         print_json({"lab": name, "removed": removed})
     else:
-        print(f"lab {name} is down" if removed else f"lab {name} was not up")
+        print(f"lab {name} is down" if removed else f"lab {name} was not up{folder.elsewhere()}")
 
 
 def doctor(as_json: JsonOption = False) -> None:
     """Say what this machine lacks for the live lab, and what mends it."""
-    findings = examine()
-    ready = all(finding.ok for finding in findings if finding.required)
+    from testbed.lab.doctor import examine, is_ready
+
+    ready = is_ready(findings := examine())
     rows = [{**asdict(finding), "cure": "" if finding.ok else finding.cure} for finding in findings]
     if as_json:
         print_json({"ok": ready, "checks": rows})
@@ -142,9 +143,10 @@ def _print_suggestions(report: Status) -> None:
                 f"capture {link} -w {link}.pcap",
             ]
             break
+    sudo = "sudo " * (os.geteuid() == 0)
     print("\nTry:")
     for command in commands:
-        print(f"  sudo {_program()} {Folder(report['lab']).verb(command)}")
+        print(f"  {sudo}{_program()} {Folder(report['lab']).verb(command)}")
 
 
 def _program() -> str:

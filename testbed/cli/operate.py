@@ -24,12 +24,8 @@ def execute(
     name: LabOption = "default",
 ) -> None:
     """Run a command in a node (a shell if none) and return its status. Node names resolve."""
-    words, variables = Lab.attach(name).invocation(node, command or ["bash", "--norc"])
-    if not command:
-        words.insert(-2, rf"PS1={node}:\w# ")
-    # Python ignores these, and the command would inherit that.
-    for number in (signal.SIGPIPE, signal.SIGXFSZ):
-        signal.signal(number, signal.SIG_DFL)
+    shell = [rf"PS1={node}:\w# ", "bash", "--norc"]
+    words, variables = Lab.attach(name).invocation(node, command or shell)
     os.execvpe(words[0], words, variables)
 
 

@@ -34,7 +34,7 @@ class Engine(str, Enum):
 
 
 EngineOption = Annotated[
-    Engine, typer.Option(help="mininet is the live lab; sim is virtual time, and needs no root.")
+    Engine, typer.Option(help="mininet is the live lab; sim is virtual time, and runs anywhere.")
 ]
 OutOption = Annotated[
     Path | None,

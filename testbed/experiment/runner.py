@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import platform
 import socket
 from collections.abc import Iterator
@@ -132,14 +133,15 @@ def _check_tcp(scenario: Scenario, name: str) -> None:
         )
     if not flow.cc:
         return
-    with socket.socket() as sock, suppress(PermissionError):  # the lab will ask for root
+    with socket.socket() as sock, suppress(PermissionError):  # in the lab it is allowed
         try:
             # Asking, unlike reading the list, loads the algorithm's module if there is one.
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, flow.cc.encode())
         except FileNotFoundError:
             known = ", ".join(_CONGESTION_CONTROLS.read_text().split())
+            loading = f" until root runs `modprobe tcp_{flow.cc}`" * (os.geteuid() != 0)
             raise scenario.error(
-                f"flows.{name}.cc", f"this kernel has no {flow.cc}; choose from {known}"
+                f"flows.{name}.cc", f"this kernel has no {flow.cc}{loading}; choose from {known}"
             ) from None
 
 

@@ -18,7 +18,8 @@ from testbed.sudo import give_to_caller
 
 _LAST_FRAMES_S = 0.05
 # A short snap length lets its buffer hold many frames, and each is written as soon as it is seen.
-_TCPDUMP = ["tcpdump", "-n", "-p", "-U", "--immediate-mode", "-s", "2048", "-B", "16384"]
+_TCPDUMP = ["tcpdump", "-n", "-p", "-U", "--immediate-mode", "-s", "2048"]
+_MOST_BUFFER_KIB, _LEAST_BUFFER_KIB, _ALL_BUFFERS_KIB = 16384, 256, 262144
 
 
 class Tapped(Protocol):
@@ -31,11 +32,16 @@ class Tapped(Protocol):
 class Capture:
     """Writes a pcap to `file`, from the moment that the constructor returns."""
 
-    def __init__(self, lab: Tapped, link: str, file: IO[bytes], frames: int | None = None) -> None:
+    def __init__(
+        self, lab: Tapped, link: str, file: IO[bytes], frames: int | None = None, one_of: int = 1
+    ) -> None:
+        """It is `one_of` so many, whose buffers together must not fill the machine."""
         require_program("tcpdump")
         self._link = link
         router, interface = lab.link_end(link)
         argv = [*_TCPDUMP, "-i", interface, "-w", "-", *(["-c", str(frames)] if frames else [])]
+        share_kib = max(_ALL_BUFFERS_KIB // one_of, _LEAST_BUFFER_KIB)
+        argv += ["-B", str(min(share_kib, _MOST_BUFFER_KIB))]
         options: dict[str, Any] = {"stderr": PIPE, "text": True}
         self._tcpdump = lab.popen(router, argv, stdin=DEVNULL, stdout=PIPE, **options)
         assert self._tcpdump.stdout and self._tcpdump.stderr
@@ -92,9 +98,9 @@ def open_pcap(lab: Tapped, link: str, path: Path) -> IO[bytes]:
 
 
 @contextmanager
-def recording(lab: Tapped, link: str, path: Path) -> Iterator[None]:
+def recording(lab: Tapped, link: str, path: Path, one_of: int = 1) -> Iterator[None]:
     with open_pcap(lab, link, path) as file:
-        capture = Capture(lab, link, file)
+        capture = Capture(lab, link, file, one_of=one_of)
     try:
         yield
     finally:

@@ -12,14 +12,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from agents.linux.process import namespace_of
-from testbed.errors import InputError, TestbedError
+from testbed.errors import TestbedError
 from testbed.frames import LinkCounters
+from testbed.lab.borrowing import sockets_from
 from testbed.lab.capture import recording
 from testbed.lab.description import Description, LabHealth, LspStatus, Status
+from testbed.lab.invoking import words_for
 from testbed.lab.lifecycle import Ownership, remove_lab
-from testbed.lab.machine import require_root
 from testbed.lab.processes.children import environment
-from testbed.lab.processes.control import Unreachable, ask
+from testbed.lab.processes.control import Unreachable, ask, ask_for_descriptor
+from testbed.lab.processes.entering import is_outsider
 from testbed.lab.processes.state import Folder
 from testbed.lab.status import find_problems, summarise_lsps, worth_waiting_for
 
@@ -56,7 +58,6 @@ class Lab:
     def attach(cls, name: str = "default") -> Lab:
         """The lab of that name that is already running."""
         lab = cls(None, name=name)
-        require_root()
         lab.describe()
         return lab
 
@@ -172,6 +173,10 @@ class Lab:
         """For each link, the frames that it has destroyed by cause, and what each end has sent."""
         return dict(self._ask("link_counters"))
 
+    def queue_drops(self, router: str) -> dict[str, int]:
+        """The frames that the router's queue towards each neighbour has refused."""
+        return dict(self._ask("queue_drops", router=router))
+
     def health(self, reset: bool = False, watched: Sequence[str] = ()) -> LabHealth:
         """How well the running agents and the relay keep time.
 
@@ -188,27 +193,27 @@ class Lab:
         self, node: str, argv: Sequence[object], **options: Any
     ) -> subprocess.CompletedProcess[Any]:
         """Run a command in a node, with the options of `subprocess.run`."""
-        words, options["env"] = self.invocation(node, argv, options.get("env"))
-        return subprocess.run(words, **options)
+        return subprocess.run(self._prepare(node, argv, options), **options)
 
     def popen(self, node: str, argv: Sequence[object], **options: Any) -> subprocess.Popen[Any]:
         """Start a command in a node, with the options of `subprocess.Popen`. `down` kills it."""
-        words, options["env"] = self.invocation(node, argv, options.get("env"))
-        return subprocess.Popen(words, **options)
+        return subprocess.Popen(self._prepare(node, argv, options), **options)
 
     def invocation(
         self, node: str, argv: Sequence[object], env: dict[str, str] | None = None
     ) -> tuple[list[str], dict[str, str]]:
         """The arguments and environment that run a command in a node."""
-        if isinstance(argv, str) or not argv:
-            raise InputError("give the command as a list of words, such as ['ping', 'h2']")
-        # mnexec reports a missing command with status 1, where `env` has the shell's 127.
-        words = ["mnexec", "-a", str(self._shell(node)), "env", "--", *map(str, argv)]
-        return words, environment(self._folder.token(), env)
+        options: dict[str, Any] = {"env": env}
+        return self._prepare(node, argv, options), options["env"]
 
     def namespace(self, node: str) -> AbstractContextManager[None]:
         """A context in which the sockets that this thread makes belong to `node`."""
-        return namespace_of(self._shell(node))
+        if not is_outsider(pid := self._shell(node)):
+            return namespace_of(pid)
+        control, request = self._folder.control, {"do": "socket", "node": node}
+        return sockets_from(
+            lambda *kind: ask_for_descriptor(control, {**request, "kind": kind}, _TIMEOUT_S)
+        )
 
     def capture(self, link: str, path: str | Path) -> AbstractContextManager[None]:
         """A context during which a link is recorded, at the router named first, as a pcap."""
@@ -218,6 +223,11 @@ class Lab:
         """The router that `link` names first, and its interface on that link."""
         router, interface = self._ask("link_end", name=link)
         return router, interface
+
+    def _prepare(self, node: str, argv: Sequence[object], options: dict[str, Any]) -> list[str]:
+        """The words for `subprocess`, whose options are changed to go with them."""
+        options["env"] = environment(self._folder.token(), options.get("env"))
+        return words_for(self._shell(node), argv, options)
 
     def _shell(self, node: str) -> int:
         return int(self._ask("shell", node=node))
@@ -251,7 +261,7 @@ class Lab:
             return ask(folder.control, {"do": do, **arguments}, _TIMEOUT_S)
         except Unreachable as error:
             if not folder.path.exists():
-                problem = f"is not up; start it with `{folder.verb('up')}`"
+                problem = f"is not up; start it with `{folder.verb('up')}`{folder.elsewhere()}"
             else:
                 problem = f"is broken: its supervisor {error}; run `{folder.verb('down')}`"
             raise TestbedError(f"lab {self.name} {problem}") from None

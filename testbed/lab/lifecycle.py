@@ -12,8 +12,8 @@ from typing import IO, Any
 
 from agents.linux.channel import Channel
 from testbed.errors import InputError, TestbedError
-from testbed.lab.machine import require_lab, require_root
-from testbed.lab.processes.children import PATIENCE_S, start_module
+from testbed.lab.machine import require_lab
+from testbed.lab.processes.children import PATIENCE_S, powers, start_module
 from testbed.lab.processes.control import Unreachable, answer, ask
 from testbed.lab.processes.state import Folder, listen
 
@@ -24,7 +24,7 @@ class Ownership:
     """A lab that this process built. It goes when this process does, unless it is detached."""
 
     def __init__(self, folder: Folder, scenario: dict[str, Any], may_share: bool) -> None:
-        require_lab()
+        require_lab(len(scenario["routers"]) + len(scenario.get("hosts", ())))
         self._folder = folder
         self._process: subprocess.Popen[bytes] | None = None
         ours, theirs = socket.socketpair()
@@ -95,6 +95,7 @@ class Ownership:
                 [lock, listener.fileno(), theirs.fileno()],
                 folder.name,
                 *["share"] * may_share,
+                prefix=powers(),
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
@@ -103,7 +104,6 @@ class Ownership:
 
 def remove_lab(folder: Folder) -> bool:
     """End the lab of that name, be it running, half built or wrecked. False if there was none."""
-    require_root()
     found, token = folder.path.exists(), folder.token()
     # A living supervisor does it best, because it can reap its children. It hangs up as it exits.
     with suppress(Unreachable):

@@ -3,40 +3,44 @@
 from __future__ import annotations
 
 import os
+import resource
 import shutil
 import subprocess
-import sys
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from testbed.errors import TestbedError
-from testbed.lab.processes.children import search_path
+from testbed.lab.processes.children import powers, search_path
 
-_PACKAGES = {"mnexec": "mininet", "ip": "iproute2", "tc": "iproute2", "mount": "mount"}
-_EXTRAS = {
+PROGRAMS = {"mnexec": "mininet", "ip": "iproute2", "tc": "iproute2", "bash": "bash"}
+EXTRAS = {
     "tcpdump": "tcpdump",
     "tshark": "tshark",
     "ping": "iputils-ping",
     "iperf3": "iperf3",
     "traceroute": "traceroute",
 }
-_ROOT_CURE = "run this again with sudo (`run --engine sim` needs no root)"
 _PRIVILEGE_CURE = "use a virtual machine, or start the container with --privileged"
+_SWITCHES = {
+    "kernel.apparmor_restrict_unprivileged_userns": ("1", "0"),  # Ubuntu from 23.10
+    "kernel.unprivileged_userns_clone": ("0", "1"),  # Debian's patch
+    "user.max_user_namespaces": ("0", "10000"),
+    "user.max_net_namespaces": ("0", "10000"),
+}
+"""The sysctls that can forbid a user's namespaces: the value that does, and one that does not."""
+_TUN = Path("/dev/net/tun")
 _REDIRECTION = (
     "qdisc add dev lo ingress",
     "filter add dev lo ingress u32 match u32 0 0 action mirred egress redirect dev lo",
 )
 _NETEM = ("qdisc add dev lo root netem", *_REDIRECTION)
-_SHAPING = (
-    "qdisc add dev lo root handle 1: htb",
-    "filter add dev lo parent 1: protocol ip u32 match u32 0 0 flowid 1:1",
-)
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One line of `doctor`."""
+    """One line of `doctor`. Where a required one fails, `cure` is also the error of `up`."""
 
     check: str
     ok: bool
@@ -44,111 +48,91 @@ class Finding:
     cure: str
 
 
-def require_root() -> None:
-    if os.geteuid() != 0:
-        raise TestbedError(f"the live lab needs root; {_ROOT_CURE}")
-
-
 def require_program(program: str) -> None:
-    finding = _program(program)
+    finding = find_program(program)
     if not finding.ok:
         raise TestbedError(f"{program} is not installed; run `{finding.cure}`")
 
 
-def require_lab() -> None:
+def require_lab(nodes: int = 0) -> None:
     """Refuse at once what would otherwise fail, or hang, half-way."""
-    require_root()
-    for program in _PACKAGES:
+    for program in PROGRAMS:
         require_program(program)
-    if not _works("tc", ()):
-        raise TestbedError(f"root may not make network namespaces here; {_PRIVILEGE_CURE}")
+    for finding in essentials(nodes):
+        if not finding.ok:
+            raise TestbedError(finding.cure)
+
+
+def essentials(nodes: int) -> Iterator[Finding]:
+    """The quick checks of the kernel. Each is meaningful only if those before it hold."""
+    most, needed = resource.getrlimit(resource.RLIMIT_NOFILE)[1], files_needed(nodes)
+    yield Finding(
+        "open files",
+        most >= needed,
+        True,
+        f"the lab needs {needed} open files, and `ulimit -n` allows {most}; raise that limit",
+    )
+    complaint = _try("true")
+    yield Finding("namespaces", not complaint, True, complaint and _namespace_cure(complaint))
+    yield Finding(
+        "/proc/sys",
+        # By Mininet's way in, so what is written is the setting of a namespace of our own.
+        not _try("bash", "-c", "echo 0 >/proc/sys/net/ipv4/ip_forward"),
+        True,
+        f"/proc/sys is read-only, so routers cannot be set to forward; {_PRIVILEGE_CURE}",
+    )
+    yield Finding("/dev/net/tun", os.access(_TUN, os.R_OK | os.W_OK), True, _tun_cure())
+
+
+def files_needed(nodes: int) -> int:
+    """By the supervisor: a terminal's two ends, a netlink socket and an agent's channel each."""
+    return 64 + 4 * nodes
 
 
 def has_netem() -> bool:
-    return _works("tc", _NETEM)
+    return works("tc", _NETEM)
 
 
 def has_redirection() -> bool:
-    return _works("tc", _REDIRECTION)
+    return works("tc", _REDIRECTION)
 
 
-def examine() -> list[Finding]:
-    """Everything that can be checked; the kernel only with root and the programs."""
-    findings = [Finding("root", os.geteuid() == 0, True, _ROOT_CURE), *map(_program, _PACKAGES)]
-    if all(finding.ok for finding in findings):
-        findings.append(Finding("namespaces", _works("tc", ()), True, _PRIVILEGE_CURE))
-    if all(finding.ok for finding in findings):
-        findings += _examine_kernel()
-    return findings + list(map(_program, _EXTRAS))
-
-
-def _examine_kernel() -> list[Finding]:
-    real_time = subprocess.run(
-        [sys.executable, "-c", "import os; os.sched_setscheduler(0, 2, os.sched_param(1))"],
-        capture_output=True,
-    )
-    return [
-        Finding("veth", _works("ip", ("link add type veth",)), True, "sudo modprobe veth"),
-        Finding("tun", _works("ip", ("tuntap add mode tun",)), True, "sudo modprobe tun"),
-        Finding("htb, u32", _works("tc", _SHAPING), True, "sudo modprobe -a sch_htb cls_u32"),
-        Finding(
-            "policy routing",
-            _works("ip", ("rule add iif lo prohibit",)),
-            True,
-            "boot a kernel with CONFIG_IP_MULTIPLE_TABLES",
-        ),
-        Finding(
-            "netem",
-            has_netem(),
-            False,
-            "sudo modprobe -a sch_netem act_mirred; without it, links use the relay",
-        ),
-        _kernel_forwarding(),
-        Finding(
-            "IPv6",
-            Path("/proc/sys/net/ipv6").exists(),
-            False,
-            "boot without ipv6.disable=1; until then hosts have only IPv4",
-        ),
-        Finding(
-            "real-time priority",
-            real_time.returncode == 0,
-            False,
-            "keep the machine otherwise idle, as agents must share its cores",
-        ),
-    ]
-
-
-def _kernel_forwarding() -> Finding:
-    from agents.linux.kernel.build import Unavailable, build, refusal
-    from agents.linux.kernel.table import try_loading
-
-    try:
-        with TemporaryDirectory() as folder:
-            build(program := Path(folder, "switch.o"))
-            try_loading(program)
-    except Unavailable as error:
-        cure = str(error)
-    except OSError as error:
-        cure = refusal(error.strerror or str(error))
-    else:
-        return Finding("forwarding: kernel", True, False, "")
-    return Finding("forwarding: kernel", False, False, f"{cure}; until then agents forward")
-
-
-def _program(program: str) -> Finding:
-    package = (_PACKAGES | _EXTRAS)[program]
+def find_program(program: str) -> Finding:
+    package = (PROGRAMS | EXTRAS)[program]
     found = shutil.which(program, path=search_path()) is not None
     cure = f"sudo apt-get install --no-install-recommends {package}"
-    return Finding(program, found, program in _PACKAGES, cure)
+    return Finding(program, found, program in PROGRAMS, cure)
 
 
-def _works(program: str, commands: tuple[str, ...]) -> bool:
-    """Try commands in a namespace that ends with them."""
+def works(program: str, commands: tuple[str, ...]) -> bool:
+    """Whether `ip` or `tc` can carry out those commands."""
+    return not _try(program, "-batch", "-", typed="".join(f"{each}\n" for each in commands))
+
+
+def _try(*argv: str, typed: str = "") -> str:
+    """Run a program in a namespace that ends with it. Returns its complaint, if it fails."""
     tried = subprocess.run(
-        ["mnexec", "-n", program, "-batch", "-"],
-        input="".join(f"{command}\n" for command in commands).encode(),
+        [*powers(), "mnexec", "-n", *argv],
+        input=typed.encode(),
         capture_output=True,
         env={**os.environ, "PATH": search_path()},
     )
-    return tried.returncode == 0
+    said = tried.stderr.decode(errors="replace").strip().rpartition(": ")[2]
+    return (said or f"status {tried.returncode}") if tried.returncode else ""
+
+
+def _namespace_cure(complaint: str) -> str:
+    if os.geteuid() == 0:
+        return f"root may not make network namespaces here ({complaint}); {_PRIVILEGE_CURE}"
+    cure = "run this with sudo, or use --engine sim"
+    for key, (forbidding, allowing) in _SWITCHES.items():
+        with suppress(OSError):
+            if Path("/proc/sys", *key.split(".")).read_text().strip() == forbidding:
+                cure = f"run this with sudo, or have root run `sysctl {key}={allowing}`"
+    return f"this system does not let users make namespaces of their own ({complaint}); {cure}"
+
+
+def _tun_cure() -> str:
+    if not _TUN.exists():
+        return f"there is no {_TUN}; run `sudo modprobe tun`, or give the container that device"
+    return f"you may not open {_TUN}; run this with sudo, or have root run `chmod 666 {_TUN}`"

@@ -17,8 +17,10 @@ from testbed.errors import InputError, TestbedError
 from testbed.frames import LinkCounters
 from testbed.igp import CONVERGENCE_S, GATHER_S, Igp
 from testbed.lab.description import Description
+from testbed.lab.interfaces import Interfaces
+from testbed.lab.links.addressing import HOST_INTERFACE
 from testbed.lab.links.changes import Links
-from testbed.lab.links.wiring import HOST_INTERFACE
+from testbed.lab.links.ports import queue_drops
 from testbed.lab.nodes import MIDDLE, start_nodes
 from testbed.lab.processes.agent_pool import AgentPool
 from testbed.lab.processes.children import namespace_id
@@ -50,6 +52,7 @@ class LiveNetwork:
         self._stale_routes: list[str] = []
         for_each(lambda routes: routes.renew(self._igp), self._routes.values())
         agents.start({name: self._pids[name] for name in plan.agents}, self._igp.briefing())
+        self.interfaces = Interfaces(plan, self._pids, self._restore_routes)
         relay = self._links.backend.describe()
         if relay and relay["pid"] and agents.shared:
             keep_on(relay["pid"])
@@ -131,7 +134,7 @@ class LiveNetwork:
                 }
                 for name, lsp in plan.scenario.lsps.items()
             },
-            "notes": self._agents.notes,
+            "notes": self._agents.notes + self.interfaces.notes(),
             "shells": {
                 node.name: node.pid if node.shell.poll() is None else None
                 for node in self._mininet.hosts
@@ -188,6 +191,12 @@ class LiveNetwork:
             for name, k in links.settings.items()
         }
 
+    def do_queue_drops(self, router: str) -> dict[str, int]:
+        """The frames that the router's queue towards each neighbour has refused."""
+        is_there = self._mininet[router].shell.poll() is None
+        drops = queue_drops(self._pids[router]) if is_there else {}
+        return {far: drops.get(port.name, 0) for far, port in self._plan.ports[router].items()}
+
     def do_relay_health(self, reset: bool, watched: list[str]) -> HealthReport | None:
         return self._links.backend.health(reset, watched)
 
@@ -197,6 +206,10 @@ class LiveNetwork:
             raise InputError(f"there is no router {quote(name)}; {suggest(name, routers)}")
         if not routers[name].agent:
             raise InputError(f"{name}: has `agent: false`, so no agent of ours runs there")
+
+    def _restore_routes(self, node: str) -> None:
+        if node in self._routes:
+            self._routes[node].renew(self._igp, all_of_them=True)
 
     def _flood(self, request: Request) -> None:
         for agent in self._agents.running.values():

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import resource
-import shlex
+import socket
 import sys
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
 from types import ModuleType
 from typing import Any
 
-from testbed.errors import TestbedError
+from testbed.lab.machine import files_needed
+from testbed.lab.naming import mount_names
+from testbed.lab.processes.entering import HOST_NAME, checked, libc
 from testbed.lab.processes.parallel import for_each
 from testbed.lab.processes.state import Folder
 from testbed.plan import Plan
@@ -17,8 +19,8 @@ from testbed.plan import Plan
 MIDDLE = "link-middles"  # no node of a scenario can have a hyphen in its name
 
 
-def new_mininet(node_count: int) -> Any:
-    """An empty Mininet that has changed nothing on this machine."""
+def prepare_mininet(node_count: int) -> None:
+    """Import Mininet, and keep it from changing anything on this machine."""
     if "mininet.node" not in sys.modules:
         _import_mininet()
     from mininet.net import Mininet
@@ -27,24 +29,30 @@ def new_mininet(node_count: int) -> Any:
     # no more than we need, since mnexec closes every possible one in turn.
     Mininet.inited = True
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(1024 + 5 * node_count, most), most))
-    return Mininet(controller=None, build=False)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(1024 + files_needed(node_count), most), most))
 
 
 def start_nodes(plan: Plan, folder: Folder) -> Any:
-    """A Mininet with the scenario's nodes, in each of which the others' names resolve."""
+    """A Mininet with the scenario's nodes. Each has its own name, and resolves the others'."""
     names = [*plan.scenario.routers, *plan.hosts]
-    net = new_mininet(len(names))
+    prepare_mininet(len(names))
+    from mininet.net import Mininet
+
+    net = Mininet(controller=None, build=False)
     net.addHost(MIDDLE)
-    mounts = " && ".join(
-        shlex.join(["mount", "--no-mtab", "--bind", str(ours), str(theirs)])
-        for ours, theirs in _write_resolver_files(plan, folder).items()
-    )
-    for_each(lambda name: net.addHost(name).sendCmd(f"{mounts}; echo $?"), names)
-    for name in names:
-        *complaint, status = net[name].waitOutput().split()
-        if status != "0":
-            raise TestbedError(f"{name}: cannot have its own /etc/hosts: {' '.join(complaint)}")
+
+    def start(name: str) -> None:
+        checked(libc.unshare(HOST_NAME))
+        socket.sethostname(name)
+        net.addHost(name)
+
+    def start_all() -> None:
+        mount_names(plan, folder)
+        for_each(start, names)
+
+    # A node's shell inherits the namespaces of the thread that starts it, and the thread then ends.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(start_all).result()
     return net
 
 
@@ -58,26 +66,3 @@ def _import_mininet() -> None:
     finally:
         if lent:
             del sys.modules["distutils.version"]
-
-
-def _write_resolver_files(plan: Plan, folder: Folder) -> dict[Path, Path]:
-    """Our files, each with the one that it hides inside a node."""
-    lines = ["127.0.0.1 localhost", "::1 localhost"]
-    for name, host in plan.hosts.items():
-        lines += [f"{host.address} {name}", f"{host.address_v6} {name}"]
-        gateway = f"{host.router}-{name}"
-        lines += [f"{host.gateway} {gateway}", f"{host.gateway_v6} {gateway}"]
-    for name, ports in plan.ports.items():
-        lines.append(f"{plan.addresses[name]} {name}")
-        lines += [f"{port.address} {name}-{neighbour}" for neighbour, port in ports.items()]
-    texts = {
-        "hosts": "\n".join(lines),
-        "gai.conf": "precedence ::ffff:0:0/96 100",  # so that `ping h2` means IPv4
-    }
-    hidden = {}
-    for name, text in texts.items():
-        if Path("/etc", name).exists():
-            ours = folder.write(name, text + "\n")
-            ours.chmod(0o644)
-            hidden[ours] = Path("/etc", name)
-    return hidden

@@ -22,13 +22,13 @@ class Routes:
         self._pid = pid
         self._installed: dict[str, str | None] = {}
 
-    def renew(self, igp: Igp) -> None:
-        """Install what has changed."""
+    def renew(self, igp: Igp, all_of_them: bool = False) -> None:
+        """Install what has changed, or all where the kernel may have lost some."""
         before, self._installed = self._installed, self._wanted(igp)
         commands = [
             f"route replace {prefix} {self._way(neighbour)}"
             for prefix, neighbour in self._installed.items()
-            if (prefix, neighbour) not in before.items()
+            if all_of_them or (prefix, neighbour) not in before.items()
         ]
         commands += [f"route del {prefix}" for prefix in before if prefix not in self._installed]
         batch(self._pid, "ip", commands, "-force")

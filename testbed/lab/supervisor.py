@@ -1,11 +1,12 @@
 """The process that owns a lab: it builds it, serves the control socket, and takes it down.
 
-Run as `python -m testbed.lab.supervisor LOCK_FD LISTENER_FD OWNER_FD NAME [share]`. Until the
-process that started it (the owner) says `detach`, the lab goes when the owner does.
+Its arguments are `LOCK_FD LISTENER_FD OWNER_FD NAME [share]`. Until the process that started it
+(the owner) says `detach`, the lab goes when the owner does.
 """
 
 from __future__ import annotations
 
+import errno
 import json
 import logging
 import os
@@ -19,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.linux.channel import Channel
-from agents.linux.process import adopt_orphans, set_name
+from agents.linux.process import adopt_orphans, namespace_of, set_name
 from testbed.errors import InputError, TestbedError
 from testbed.lab.network import LiveNetwork
 from testbed.lab.processes.agent_pool import AgentPool
@@ -45,10 +46,11 @@ class _Server:
         self._clients = {owner.socket.fileno(): owner}
 
     def run(self) -> None:
+        interfaces = self._network.interfaces
         while True:
             agents = {a.channel.socket.fileno(): name for name, a in self._agents.running.items()}
             poller = select.poll()
-            for fd in (*agents, *self._clients, self._listener.fileno()):
+            for fd in (*agents, interfaces.news.fileno(), *self._clients, self._listener.fileno()):
                 poller.register(fd, select.POLLIN)
             wait_s = min(max(self._network.next_deadline() - time.monotonic(), 0.0), 3600.0)
             # Agents come first, so that no answer speaks of a dead one as running.
@@ -57,6 +59,8 @@ class _Server:
                     self._network.hear_agent(agents[fd])
                 elif fd in self._clients:
                     self._hear_client(fd)
+                elif fd == interfaces.news.fileno():
+                    interfaces.attend()
                 else:
                     client = Channel(self._listener.accept()[0])
                     self._clients[client.socket.fileno()] = client
@@ -73,9 +77,27 @@ class _Server:
             return
         for request in requests:
             try:
-                client.send({"result": self._answer(**request)})
+                if request["do"] == "socket":
+                    self._lend_socket(client, request["node"], request["kind"])
+                else:
+                    client.send({"result": self._answer(**request)})
             except Exception as error:
                 client.send(_complaint(error))
+
+    def _lend_socket(self, client: Channel, node: str, kind: list[int]) -> None:
+        """One byte, which carries the descriptor. If it has none, the error follows."""
+        lent: list[int] = []
+        try:
+            with namespace_of(self._network.do_shell(node)):
+                lent.append(socket.socket(*kind).detach())
+        except OSError as error:
+            failure = error.errno
+        finally:
+            socket.send_fds(client.socket, [b" "], lent)
+        if lent:
+            os.close(lent[0])
+        else:
+            client.send({"result": failure})
 
     def _answer(self, do: str, **arguments: Any) -> Any:
         if do == "stop":
@@ -89,6 +111,8 @@ class _Server:
 def _complaint(error: Exception) -> dict[str, Any]:
     if isinstance(error, TestbedError | ScenarioError):
         return {"error": str(error), "bad_input": isinstance(error, InputError | ScenarioError)}
+    if isinstance(error, OSError) and error.errno == errno.EMFILE:
+        return {"error": "the lab has run out of open files; raise `ulimit -n`"}
     _log.error("the supervisor met an error", exc_info=error)
     return {"error": f"the lab failed with {type(error).__name__}: {error} (try `doctor`)"}
 

@@ -41,7 +41,7 @@ class Series(BaseModel):
 
 
 class Panel(BaseModel):
-    """One pair of axes. Series with no points, such as live ones without root, are left out."""
+    """One pair of axes. Series with no points, such as live ones without a lab, are left out."""
 
     title: str = ""
     x_label: str

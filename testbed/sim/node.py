@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from ipaddress import ip_address
 from typing import Any, Protocol
 
+from agents.config import CORE_MTU
 from agents.requests import LinkUse, Request
 from agents.router import Router
 from testbed.igp import Igp
@@ -146,6 +147,10 @@ class Node:
     def frame_sender(self, neighbour: str) -> Callable[[bytes], object]:
         """The link's own `send`."""
         return self.wires[neighbour].send
+
+    def mtu_bytes(self, neighbour: str) -> int:
+        """Nothing changes it in virtual time."""
+        return CORE_MTU
 
     def send_ip(self, packet: bytes, neighbour: str | None) -> None:
         """Send RSVP through `neighbour`, or by the routing table."""

@@ -14,14 +14,16 @@ MARK = "TEST_COMMAND_MARK"
 class Command:
     """`python -m testbed VERB --lab NAME ...`, for one lab with a name of its own."""
 
-    def __init__(self):
+    def __init__(self, prefix=()):
+        self.prefix = prefix
         self.name = f"test{uuid.uuid4().hex[:8]}"
         # Everything that a verb starts inherits the mark, whatever the product does to find them.
         self.environment = {**os.environ, MARK: self.name}
 
     def start(self, verb, *words, prefix=(), **options):
         """Start a verb. `prefix` is a command that runs it, such as `nice`."""
-        argv = [*prefix, sys.executable, "-m", "testbed", verb, "--lab", self.name, *words]
+        argv = [*self.prefix, *prefix, sys.executable, "-m", "testbed", verb, "--lab", self.name]
+        argv += words
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": subprocess.DEVNULL}
         defaults = {"env": self.environment, "cwd": CHECKOUT, "text": True, **pipes}
         return subprocess.Popen(list(map(str, argv)), **defaults | options)

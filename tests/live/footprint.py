@@ -20,6 +20,8 @@ def footprint():
         "mounts": Path("/proc/self/mountinfo").read_text(),
         "hosts": Path("/etc/hosts").read_text(),
         "state": sorted(Path("/run").glob("mpls-testbed*/**/*")),
+        "users' state": sorted(filter(Path.is_dir, Path("/tmp").glob("mpls-testbed-[0-9]*"))),
+        "host name": socket.gethostname(),
         "state folder": Path("/run/mpls-testbed").exists(),
         "sysctls": _sysctls(),
     }

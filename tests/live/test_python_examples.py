@@ -28,11 +28,11 @@ def test_the_fixture_serves_a_test_outside_the_project(tmp_path):
     assert "1 passed" in users_pytest(tmp_path, os.environ)
 
 
-def test_without_root_the_fixture_skips_or_if_asked_fails(tmp_path):
-    (tmp_path / "conftest.py").write_text("import os\nos.geteuid = lambda: 1000\n")
-    lenient = users_pytest(tmp_path, os.environ | {"MPLS_TESTBED_REQUIRE_LIVE": ""})
-    assert "1 skipped" in lenient and "needs root" in lenient
-    assert "1 error" in users_pytest(tmp_path, os.environ | {"MPLS_TESTBED_REQUIRE_LIVE": "1"})
+def test_without_a_lab_the_fixture_skips_or_if_asked_fails(tmp_path):
+    bare = os.environ | {"PATH": str(tmp_path)}
+    lenient = users_pytest(tmp_path, bare | {"MPLS_TESTBED_REQUIRE_LIVE": ""})
+    assert "1 skipped" in lenient and "mnexec is not installed" in lenient
+    assert "1 error" in users_pytest(tmp_path, bare | {"MPLS_TESTBED_REQUIRE_LIVE": "1"})
 
 
 def test_a_scheme_from_another_package_runs_in_the_agents(tmp_path):

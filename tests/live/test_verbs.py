@@ -2,9 +2,12 @@
 
 import json
 import os
+import re
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -12,11 +15,6 @@ from tests.live.command import CHECKOUT
 from tests.live.footprint import footprint
 
 SCAPY = ("--set", "routers.r2.forwarding=scapy")
-# Nobody, but able to read the checkout wherever it lies.
-NOT_ROOT = [
-    *("setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"),
-    *("--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"),
-]
 
 
 def test_down_leaves_the_machine_as_it_was(cli):
@@ -41,22 +39,6 @@ def test_down_leaves_the_machine_as_it_was(cli):
     assert "was not up" in cli("down").stdout
 
 
-def test_mininets_prompt_runs_commands_and_takes_the_lab_with_it(cli):
-    before = footprint()
-    typed = "h1 ping -c 2 -i 0.1 h2\npingall\nlink r1 r2 down\nlinks\nlink r1 r9 down\nexit\n"
-    done = cli("up", "line", "--cli", "--set", "links.r3-r4.loss=0", typed=typed)
-    for expected in ("2 received", "0% dropped (2/2", "r1-r2 down", "r2-r3 up", "no link"):
-        assert expected in done.stdout + done.stderr
-    assert (cli.processes(), footprint()) == ({}, before)
-
-
-@pytest.mark.parametrize("words", [("up", "line"), ("status",), ("down",), ("exec", "h1")])
-def test_without_root_one_line_says_what_to_do(cli, words):
-    done = cli(*words, prefix=NOT_ROOT, status=1)
-    (line,) = done.stderr.splitlines()
-    assert "sudo" in line
-
-
 def test_without_mnexec_one_line_says_what_to_install(cli, tmp_path):
     done = cli("up", "line", status=1, env={**cli.environment, "PATH": str(tmp_path)})
     assert done.stderr.splitlines() == [
@@ -76,6 +58,55 @@ def test_doctor_finds_what_is_missing(tmp_path):
     status, cures = doctor(str(tmp_path))
     assert status == 1
     assert cures["mnexec"].endswith("mininet")
+
+
+READ_ONLY = 'mount --bind /proc/sys /proc/sys && mount -o remount,bind,ro /proc/sys && exec "$@"'
+
+
+@pytest.mark.parametrize(
+    ("prefix", "cause"),
+    [
+        (["prlimit", "--nofile=40"], "`ulimit -n` allows 40"),
+        (["unshare", "--mount", "sh", "-c", READ_ONLY, "sh"], "/proc/sys is read-only"),
+    ],
+)
+def test_up_and_doctor_name_the_same_cause(cli, prefix, cause):
+    (line,) = cli("up", prefix=prefix, status=1).stderr.splitlines()
+    words = [*prefix, sys.executable, "-m", "testbed", "doctor"]
+    doctor = subprocess.run(words, cwd=CHECKOUT, capture_output=True, text=True)
+    assert cause in line and line in doctor.stdout and doctor.returncode == 1
+
+
+def test_the_open_files_that_up_asks_for_are_enough(cli):
+    line = cli("up", prefix=["prlimit", "--nofile=40"], status=1).stderr
+    limit = re.search(r"needs (\d+) open files", line)[1]
+    status = json.loads(cli("up", "--json", prefix=["prlimit", f"--nofile={limit}"]).stdout)
+    assert {lsp["state"] for lsp in status["lsps"].values()} == {"up"}
+
+
+def test_doctor_fails_for_a_lack_that_no_check_foresees(tmp_path):
+    (tmp_path / "ip").write_text(
+        f"#!/bin/sh\ncase $(tee {tmp_path}/$$) in *neighbour*) echo Odd >&2; exit 1;; esac\n"
+        f'exec {shutil.which("ip")} "$@" <{tmp_path}/$$\n'
+    )
+    (tmp_path / "ip").chmod(0o755)
+    words = [sys.executable, "-m", "testbed", "doctor", "--json"]
+    done = subprocess.run(
+        words, cwd=CHECKOUT, env={"PATH": f"{tmp_path}:/bin"}, capture_output=True
+    )
+    checks = json.loads(done.stdout)["checks"]
+    assert [c["check"] for c in checks if c["required"] and not c["ok"]] == ["a trial lab"]
+
+
+@pytest.mark.parametrize("program", [["mpls-testbed"], ["python", "-m", "testbed"]])
+def test_of_the_files_in_the_current_folder_only_a_named_hook_is_run(cli, tmp_path, program):
+    for name in ("topologies", "agents", "cryptography", "pyroute2", "IPython"):
+        (tmp_path / f"{name}.py").write_text(f"open('ran-{name}', 'w')")
+    (tmp_path / "mine.py").write_text("open('ran-mine', 'w'); hook = print")
+    words = [Path(sys.executable).with_name(program[0]), *program[1:], "up", "line"]
+    words += ["--lab", cli.name, *SCAPY, "--set", "routers.r2.hook=mine:hook"]
+    subprocess.run(words, cwd=tmp_path, check=True, capture_output=True)
+    assert [path.name for path in tmp_path.glob("ran-*")] == ["ran-mine"]
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -25,6 +26,8 @@ def refusal(reason: str) -> str:
 
 
 def build(target: Path) -> None:
+    if os.geteuid() != 0:
+        raise Unavailable("only root may load its eBPF program; use sudo")
     if not shutil.which("clang"):
         raise Unavailable(f"clang is not installed; {_INSTALL}")
     try:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import fcntl
 import socket
 import struct
 from collections import Counter
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from agents.config import RouterConfig
 from agents.forwarding.port import NextHop
+from agents.linux.carrier import mtu_of
 from agents.linux.kernel import libbpf
 from agents.linux.tun import TUN_NAME
 from agents.wire.mpls import FIRST_LABEL, IMPLICIT_NULL
@@ -22,7 +22,6 @@ _DROP_CAUSES = ("queue_overflow", "link_down", "lsp_down")
 """The first counters."""
 _NUMBER, _WAY, _PORT, _COUNT = map(struct.Struct, ("I", "5I", "12s2I", "Q"))
 _ADDRESSES_BYTES = 32
-_SIOCGIFMTU = 0x8921
 _LABELS_PER_LSP, _SPARE_LABELS = 8, 1024
 """An LSP has two directions, each with an old route and a new. Bypasses and peers add more."""
 
@@ -62,10 +61,7 @@ class KernelTable:
         with socket.socket(socket.AF_UNIX) as sock:
             for neighbour, port in self._ports.items():
                 with suppress(OSError):  # the interface has been deleted
-                    reply = fcntl.ioctl(
-                        sock, _SIOCGIFMTU, struct.pack("16s24x", port.name.encode())
-                    )
-                    (mtu,) = struct.unpack("16xi20x", reply)
+                    mtu = mtu_of(sock, port.name)
                     value = _PORT.pack(
                         port.neighbour_mac + port.mac, mtu, neighbour in self._may_refuse
                     )

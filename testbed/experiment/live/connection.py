@@ -21,6 +21,7 @@ TCP_HEADER_BYTES = 20
 
 _SO_TIMESTAMPING = 37
 _REPORT_EACH_ACK = 1 << 9 | 1 << 4 | 1 << 11  # SOF_TIMESTAMPING_TX_ACK, _SOFTWARE, _OPT_TSONLY
+_TCP_NOTSENT_LOWAT = 25  # which conda's Pythons do not name
 _UNSENT_BYTES = 1 << 17
 # The stream repeats with a prime period, so that a segment in the wrong place shows.
 _PERIOD = 65521
@@ -72,7 +73,7 @@ class Connection:
         # The kernel takes the room for TCP's options out of this, so the IP packet is `size`.
         mss = plan.flow.size_bytes - plan.ip_header_bytes - TCP_HEADER_BYTES
         sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, mss)
-        sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
+        sender.setsockopt(socket.IPPROTO_TCP, _TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
         if plan.flow.cc:
             sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, plan.flow.cc.encode())
         sender.connect_ex(plan.destination)

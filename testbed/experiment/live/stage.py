@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import socket
 import time
@@ -13,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.linux.health import HealthReport
-from agents.linux.process import cpu_s, enter_namespace
+from agents.linux.process import cpu_s, enter_namespace, may_be_real_time
 from testbed.experiment.fidelity import SourceRates, judge
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.live.added_delay import flow_delay, key_of
@@ -26,7 +25,8 @@ from testbed.experiment.live.worker import Worker
 from testbed.experiment.result import Fidelity
 from testbed.experiment.stage import Measured, Tally
 from testbed.lab import Lab
-from testbed.lab.iproute import batch
+from testbed.lab.capture import recording
+from testbed.lab.processes.entering import join_users
 from testbed.lab.processes.sharing import keep_on, share_out
 from topologies.schema import Scenario
 
@@ -40,7 +40,8 @@ def live_stage(scenario: Scenario, name: str, pcap_dir: Path | None) -> Iterator
         lab = stack.enter_context(_LabOfRun(scenario, name=name))
         if pcap_dir:
             for link in scenario.links:
-                stack.enter_context(lab.capture(link, pcap_dir / f"{link}.pcap"))
+                path = pcap_dir / f"{link}.pcap"
+                stack.enter_context(recording(lab, link, path, one_of=len(scenario.links)))
         yield LiveStage(lab, stack)
 
 
@@ -60,6 +61,7 @@ class LiveStage:
         self.link_backend, self.notes = description["link_backend"], description["notes"]
         self._cleanup = cleanup
         self._unattended = cleanup.enter_context(closing(UnattendedDrops(lab)))
+        self._shells = description["shells"]
         self._namespaces: dict[str, int] = {}
         self._flows: Sequence[FlowPlan] = ()
         self._workers: dict[str, Worker] = {}
@@ -93,7 +95,8 @@ class LiveStage:
 
     def begin(self) -> float:
         self.engine.health(reset=True, watched=[key_of(flow) for flow in self._flows])
-        if self._is_shared:
+        # Only real time is sure to come before those loops, which are of another session.
+        if self._is_shared and may_be_real_time():
             self._awake = self._cleanup.enter_context(closing(Awake(os.sched_getaffinity(0))))
         lab = self.engine.describe()
         entries = (*lab["routers"].values(), lab["relay"])
@@ -131,11 +134,7 @@ class LiveStage:
         return self._unattended.totals()
 
     def refused_frames(self, router: str) -> Mapping[tuple[str, str], int]:
-        pid = self.engine.describe()["shells"][router]
-        qdiscs = json.loads(batch(pid, "tc", ["qdisc show"], "-statistics", "-json")) if pid else ()
-        drops = {qdisc["dev"]: qdisc["drops"] for qdisc in qdiscs if qdisc.get("root")}
-        ports = self.engine.plan.ports[router]
-        return {(router, neighbour): drops.get(port.name, 0) for neighbour, port in ports.items()}
+        return {(router, far): drops for far, drops in self.engine.queue_drops(router).items()}
 
     def fidelity(self, measured: Mapping[str, Measured], event_lateness_s: float) -> Fidelity:
         health, lab = self.engine.health(), self.engine.describe()
@@ -165,8 +164,8 @@ class LiveStage:
     def _open_socket(self, host: str, family: int, kind: int, protocol: int) -> socket.socket:
         """In a worker, which must not wait for the lab's supervisor once flows are running."""
         if host not in self._namespaces:
-            with self.engine.namespace(host):
-                self._namespaces[host] = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
+            join_users(pid := self._shells[host] or 0)
+            self._namespaces[host] = os.open(f"/proc/{pid}/ns/net", os.O_RDONLY)
         enter_namespace(self._namespaces[host])
         return socket.socket(family, kind, protocol)
 

@@ -1,7 +1,8 @@
-"""The kernel's count of frames that end at a router's own interface when its link is cut."""
+"""The kernel's count of frames that wait or end at a router's own interface."""
 
 from __future__ import annotations
 
+import json
 import socket
 import struct
 from pathlib import Path
@@ -12,6 +13,7 @@ from pyroute2.netlink.rtnl.marshal import MarshalRtnl
 
 from agents.linux.process import namespace_of
 from agents.linux.tun import transmit_drops
+from testbed.lab.iproute import batch
 
 # A netlink header and a tcmsg. A cut cannot wait for `tc` or IPRoute to start.
 _QDISC_REQUEST = struct.Struct("=IHH8x4xi4xI4x")
@@ -28,6 +30,12 @@ def queued_frames(pid: int, interface: str) -> int:
             return 0
     statistics = (message.get_attr("TCA_STATS") for message in MarshalRtnl().parse(reply))
     return sum(each["qlen"] for each in statistics if each)
+
+
+def queue_drops(pid: int) -> dict[str, int]:
+    """How many frames each interface's qdisc has refused."""
+    qdiscs = json.loads(batch(pid, "tc", ["qdisc show"], "-statistics", "-json"))
+    return {qdisc["dev"]: qdisc["drops"] for qdisc in qdiscs if qdisc.get("root")}
 
 
 def refused_frames(pid: int, interface: str) -> int:

@@ -1,4 +1,4 @@
-"""Interfaces, addresses and the routes that never change.
+"""Laying the cables between nodes, and bringing their interfaces up.
 
 r1:eth0 === a0 (the middle) b0 === eth0:r2        h1:eth0 === host0:r1
 """
@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from itertools import count
-from pathlib import Path
 
 from pyroute2 import IPRoute
 
@@ -18,22 +17,13 @@ from agents.linux.process import namespace_of
 from agents.linux.tun import TUN_NAME
 from testbed.frames import FIRST_REDIRECTED_INDEX
 from testbed.lab.iproute import batch, set_sysctls, turn_offloads_off
+from testbed.lab.links.addressing import HAS_IPV6, HOST_INTERFACE, interface_commands
 from testbed.lab.nodes import MIDDLE
 from testbed.lab.processes.parallel import for_each
 from testbed.lab.routes import VOID
-from testbed.plan import (
-    CORE_NETWORK,
-    HOST_NETWORK,
-    HOST_NETWORK_V6,
-    HOST_PREFIX_V6,
-    LAB_NETWORK,
-    LINK_PREFIX,
-    Plan,
-)
+from testbed.plan import CORE_NETWORK, Plan
 
-HOST_INTERFACE = "eth0"
 _TUN_QUEUE_PACKETS = 8192
-_HAS_IPV6 = Path("/proc/sys/net/ipv6").exists()
 
 # A new namespace inherits these from the machine, whose choices may be anything.
 _EVERY_INTERFACE = {
@@ -86,7 +76,7 @@ def _set_defaults(name: str, plan: Plan) -> None:
         settings |= {f"ipv4/conf/{scope}/{key}": on for key, on in _EVERY_INTERFACE.items()}
     if name in plan.hosts:
         settings["ipv4/tcp_no_metrics_save"] = 1  # or one TCP flow would learn from the last
-    if _HAS_IPV6:
+    if HAS_IPV6:
         settings |= {
             "ipv6/icmp/ratelimit": 0,
             "ipv6/conf/all/forwarding": int(is_router),
@@ -139,34 +129,27 @@ def _prepare_router(plan: Plan, name: str, pid: int) -> list[str]:
     _prepare_interfaces(pid, [port.name for port in ports] + gateways)
     _enable_ipv6(pid, gateways + [TUN_NAME] * has_tun)
     commands = [f"address add {address}/32 dev lo", f"link set {VOID} up"]
-    for port in ports:
-        commands += _attach(port.name, port.address, port.neighbour_address, port.neighbour_mac)
-    for host in hosts:
-        interface = host.gateway_interface
-        commands += _attach(interface, host.gateway, host.address, host.mac)
-        commands += _attach_v6(interface, host.gateway_v6, host.address_v6, host.mac)
-        commands.append(f"rule add iif {interface} to {CORE_NETWORK} prohibit")
+    edges = gateways + [TUN_NAME] * has_tun
+    commands += [f"rule add iif {edge} to {CORE_NETWORK} prohibit" for edge in edges]
     if has_tun:
-        commands += [
-            f"link set {TUN_NAME} txqueuelen {_TUN_QUEUE_PACKETS} multicast off up",
-            f"rule add iif {TUN_NAME} to {CORE_NETWORK} prohibit",
-            f"route add {HOST_NETWORK} dev {TUN_NAME}",
-            *[f"route add {HOST_NETWORK_V6} dev {TUN_NAME}"] * _HAS_IPV6,
-        ]
+        commands.append(f"link set {TUN_NAME} txqueuelen {_TUN_QUEUE_PACKETS} multicast off")
+    commands += _bring_up(plan, name)
     if any(t.probe and name in (r, t.egress) for r, its in plan.tunnels.items() for t in its):
         commands += probes.ROUTING
     return commands
 
 
 def _prepare_host(plan: Plan, name: str, pid: int) -> list[str]:
-    host = plan.hosts[name]
     _prepare_interfaces(pid, [HOST_INTERFACE])
     _enable_ipv6(pid, [HOST_INTERFACE])
+    return _bring_up(plan, name)
+
+
+def _bring_up(plan: Plan, name: str) -> list[str]:
     return [
-        *_attach(HOST_INTERFACE, host.address, host.gateway, host.gateway_mac),
-        *_attach_v6(HOST_INTERFACE, host.address_v6, host.gateway_v6, host.gateway_mac),
-        f"route add {LAB_NETWORK} via {host.gateway}",
-        *[f"route add {HOST_NETWORK_V6} via {host.gateway_v6}"] * _HAS_IPV6,
+        command
+        for interface, commands in interface_commands(plan, name).items()
+        for command in (f"link set {interface} up", *commands)
     ]
 
 
@@ -176,31 +159,9 @@ def _prepare_interfaces(pid: int, interfaces: list[str]) -> None:
 
 
 def _enable_ipv6(pid: int, interfaces: list[str]) -> None:
-    if _HAS_IPV6:
+    if HAS_IPV6:
         with namespace_of(pid):
             # Forwarding is `all`'s affair. An interface's own flag makes it join the routers'
             # multicast group, and the agent would count its reports as packets with no LSP.
             for key in ("forwarding", "disable_ipv6"):
                 set_sysctls({f"ipv6/conf/{name}/{key}": 0 for name in interfaces})
-
-
-def _attach(interface: str, address: str, neighbour: str, mac: bytes) -> list[str]:
-    return [
-        f"link set {interface} up",
-        f"address add {address}/{LINK_PREFIX} dev {interface}",
-        _neighbour(interface, neighbour, mac),
-    ]
-
-
-def _attach_v6(interface: str, address: str, neighbour: str, mac: bytes) -> list[str]:
-    if not _HAS_IPV6:
-        return []
-    return [
-        f"address add {address}/{HOST_PREFIX_V6} dev {interface} nodad",
-        _neighbour(interface, neighbour, mac),
-    ]
-
-
-def _neighbour(interface: str, address: str, mac: bytes) -> str:
-    """Permanent, since a lost ARP reply would silence RSVP for a second."""
-    return f"neighbour add {address} lladdr {mac.hex(':')} dev {interface} nud permanent"

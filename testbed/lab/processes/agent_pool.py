@@ -22,12 +22,14 @@ from agents.scheme.registry import BUILT_IN
 from testbed.errors import TestbedError
 from testbed.lab.description import AgentEntry
 from testbed.lab.processes.children import PATIENCE_S, start_module, wait_for_exit
+from testbed.lab.processes.entering import checked, libc
 from testbed.lab.processes.sharing import keep_on, share_out
 from testbed.lab.processes.state import Folder, listen
 from testbed.plan import Plan
 from topologies.schema import Link
 
 _LEAVING_S = 5.0
+_MFD_CLOEXEC = 1  # conda's Pythons have no `os.memfd_create`
 
 
 @dataclass
@@ -191,7 +193,7 @@ class AgentPool:
         ours, theirs = socket.socketpair()
         with (
             theirs,
-            open(os.memfd_create("config"), "w+b") as config,
+            open(checked(libc.memfd_create(b"config", _MFD_CLOEXEC)), "w+b") as config,
             Path(f"/proc/{namespace_pid}/ns/net").open("rb", 0) as namespace,
             listen(self.sockets[name]) as listener,
         ):

@@ -6,23 +6,27 @@ name outside, so they go with the last process that holds them.
 
 from __future__ import annotations
 
+import ctypes
 import os
 import select
 import signal
 import subprocess
 import sys
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from agents.linux.process import namespace_of
 from testbed.errors import TestbedError
+from testbed.lab.processes.entering import NEW, checked, libc, within
 
 TOKEN_VARIABLE = "MPLS_TESTBED_TOKEN"
 PATIENCE_S = 300.0
 """How long a step that cannot hang may take. Software emulation is 15 times slower than metal."""
+
+# By number, which is the same on every processor: conda's Pythons are built without them.
+_PIDFD_SEND_SIGNAL, _PIDFD_OPEN = 424, 434
 
 
 def environment(token: str, base: dict[str, str] | None = None) -> dict[str, str]:
@@ -37,15 +41,24 @@ def search_path(path: str | None = None) -> str:
     return os.pathsep.join(dict.fromkeys([*folders, "/usr/sbin", "/sbin"]))
 
 
+def powers() -> list[str]:
+    """What goes before a command that needs root's powers over namespaces of its own."""
+    return [] if os.geteuid() == 0 else within(NEW)
+
+
+def module_command(module: str) -> list[str]:
+    """As `python -m`, but it finds just what we would, and nothing for lying in this folder."""
+    path = list(dict.fromkeys(map(os.path.abspath, sys.path)))
+    run = f"runpy.run_module({module!r}, run_name='__main__', alter_sys=True)"
+    return [sys.executable, "-c", f"import sys; sys.path[:] = {path!a}; import runpy; {run}"]
+
+
 def start_module(
-    module: str, token: str, fds: list[int], *words: str, **options: Any
+    module: str, token: str, fds: list[int], *words: str, prefix: Sequence[str] = (), **options: Any
 ) -> subprocess.Popen[bytes]:
     """Run a module of ours, with `fds` and then `words` as its arguments."""
+    argv = [*prefix, *module_command(module), *map(str, fds), *words]
     variables = environment(token)
-    # It must find what we would, a user's schemes and hooks included; theirs may lie here.
-    variables["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(map(os.path.abspath, [*sys.path, ""])))
-    variables["PYTHONSAFEPATH"] = "1"
-    argv = [sys.executable, "-m", module, *map(str, fds), *words]
     return subprocess.Popen(argv, env=variables, pass_fds=fds, stdin=subprocess.DEVNULL, **options)
 
 
@@ -80,11 +93,15 @@ def wait_for_exit(pids: Iterable[int], timeout_s: float = PATIENCE_S) -> None:
 @contextmanager
 def open_pid(pid: int) -> Iterator[int]:
     """A handle on a process, which unlike its number cannot come to mean another."""
-    fd = os.pidfd_open(pid)
+    fd = _system_call(_PIDFD_OPEN, pid, 0)
     try:
         yield fd
     finally:
         os.close(fd)
+
+
+def _system_call(*numbers: int) -> int:
+    return checked(libc.syscall(*map(ctypes.c_long, numbers)))
 
 
 def _pids() -> list[int]:
@@ -101,7 +118,7 @@ def _kill_if_ours(pid: int, token: str, namespaces: Collection[int]) -> bool:
                 namespace_id(pid) in namespaces and _labelled(pid, token)
             )
             if ours:
-                signal.pidfd_send_signal(fd, signal.SIGKILL)
+                _system_call(_PIDFD_SEND_SIGNAL, fd, signal.SIGKILL, 0, 0)
             return ours
     except OSError:  # it has ended, or is the kernel's
         return False
@@ -109,8 +126,6 @@ def _kill_if_ours(pid: int, token: str, namespaces: Collection[int]) -> bool:
 
 def _labelled(pid: int, token: str) -> bool:
     """The kernel reuses a namespace's number, so only the label on its loopback is proof."""
-    with namespace_of(pid):
-        shown = subprocess.run(
-            ["ip", "link", "show", "lo"], capture_output=True, env={"PATH": search_path()}
-        )
+    argv = [*within(pid), "ip", "link", "show", "lo"]
+    shown = subprocess.run(argv, capture_output=True, env=environment(""), cwd="/")
     return token.encode() in shown.stdout

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import socket
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,23 @@ class Unreachable(TestbedError):
 
 def ask(path: Path | str, request: object, timeout_s: float) -> Any:
     """Put one request to the process that listens at `path`."""
+    with _asking(path, request) as channel:
+        return answer(channel, timeout_s)
+
+
+def ask_for_descriptor(path: Path, request: object, timeout_s: float) -> int:
+    """The same, where the answer is a descriptor or else the number of an error."""
+    with _asking(path, request) as channel:
+        channel.socket.settimeout(timeout_s)
+        if fds := socket.recv_fds(channel.socket, 1, 1)[1]:
+            os.set_inheritable(fds[0], False)
+            return fds[0]
+        number = answer(channel, timeout_s)
+        raise OSError(number, os.strerror(number))
+
+
+@contextmanager
+def _asking(path: Path | str, request: object) -> Iterator[Channel]:
     with closing(socket.socket(socket.AF_UNIX)) as sock:
         channel = Channel(sock)
         try:
@@ -26,7 +45,7 @@ def ask(path: Path | str, request: object, timeout_s: float) -> Any:
         except (ConnectionError, FileNotFoundError):
             raise Unreachable("has died") from None
         channel.send(request)
-        return answer(channel, timeout_s)
+        yield channel
 
 
 def answer(channel: Channel, timeout_s: float) -> Any:

@@ -1,4 +1,4 @@
-"""A lab's folder under /run, which only root can enter.
+"""A lab's folder, which only its user can enter: under /run for root, and /tmp for others.
 
 Its lock is held by the supervisor for as long as that lives. Its token is written before any
 process starts, so that `remove` can clear up after a crash at any moment.
@@ -19,7 +19,14 @@ from pathlib import Path
 from testbed.errors import InputError, TestbedError
 from testbed.lab.processes.children import PATIENCE_S, kill_all
 
-ROOT = Path("/run/mpls-testbed")
+PLACE_VARIABLE = "MPLS_TESTBED_STATE"
+
+
+def root_of(user: int) -> Path:
+    """Not $XDG_RUNTIME_DIR, which differs between logins and goes while a lab may still run."""
+    if user == 0:
+        return Path("/run/mpls-testbed")
+    return Path(os.environ.get(PLACE_VARIABLE) or "/tmp", f"mpls-testbed-{user}").absolute()
 
 
 class Folder:
@@ -30,7 +37,9 @@ class Folder:
         if not re.fullmatch(r"\w[\w.-]{0,63}", name, re.ASCII):
             raise InputError(f"--lab {name!a}: use up to 64 letters, digits, _, . and -")
         self.name = name
-        self.path = ROOT / name
+        self._root = root_of(os.geteuid())
+        self._require_own_root()
+        self.path = self._root / name
         self.scenario = self.path / "scenario.json"
         self.log = self.path / "log"
         self.control = self.path / "control.sock"
@@ -53,8 +62,8 @@ class Folder:
 
     def cannot_write(self, error: OSError) -> TestbedError:
         return TestbedError(
-            f"{self.path}: cannot keep the lab's state: {error.strerror}; "
-            "/run must be writable and have a little space"
+            f"{self.path}: cannot keep the lab's state: {error.strerror or error}; "
+            f"{self._root.parent} must be writable and have a little space"
         )
 
     def write(self, name: str, text: str) -> Path:
@@ -71,9 +80,12 @@ class Folder:
     def claim(self) -> tuple[int, str]:
         """Take the name, clearing any wreck. Returns the lock's descriptor and a new token."""
         while True:
-            with suppress(FileNotFoundError):  # another lab's `down` has just removed ROOT
-                ROOT.mkdir(0o700, exist_ok=True)
+            self._root.parent.stat()
+            # Another lab's `down` may remove the root at any moment.
+            with suppress(FileNotFoundError):
+                self._root.mkdir(0o700, exist_ok=True)
                 self.path.mkdir(0o700, exist_ok=True)
+                self._require_own_root()  # which can no longer go, now that it is not empty
                 lock = self._lock()
                 break
         if lock is None:
@@ -106,7 +118,7 @@ class Folder:
                 lock = self._lock()
             except FileNotFoundError:
                 self.kill_processes(only_token or "")  # the supervisor may still be on its way out
-                _remove_root()
+                self._remove_root()
                 return
             try:
                 token = self.token()
@@ -125,7 +137,31 @@ class Folder:
     def delete(self) -> None:
         """Only for the holder of the lock, once no other process of the lab is left."""
         shutil.rmtree(self.path)
-        _remove_root()
+        self._remove_root()
+
+    def elsewhere(self) -> str:
+        """What to add on finding no lab, if the user may have built it with or without sudo."""
+        caller = os.environ.get("SUDO_UID", "")
+        if os.geteuid() != 0 and os.path.exists(root_of(0)):
+            return " (a lab that was built with sudo needs sudo)"
+        if os.geteuid() == 0 and caller.isdigit() and int(caller):
+            found = os.path.exists(root_of(int(caller)) / self.name)
+            return " (you have one that was built without sudo, so leave sudo out)" * found
+        return ""
+
+    def _require_own_root(self) -> None:
+        """Anybody can make a folder in /tmp, and could then pose as our lab."""
+        with suppress(FileNotFoundError):
+            found = self._root.lstat()
+            if os.geteuid() != 0 and (found.st_uid != os.geteuid() or found.st_mode & 0o022):
+                raise TestbedError(
+                    f"{self._root}: is not yours alone; remove it, or set {PLACE_VARIABLE} to "
+                    "another folder for the labs' state"
+                )
+
+    def _remove_root(self) -> None:
+        with suppress(OSError):  # other labs are using it
+            self._root.rmdir()
 
     def _lock(self) -> int | None:
         """The lock's descriptor, or None if it is taken. Raises FileNotFoundError."""
@@ -161,8 +197,3 @@ def _read(path: Path) -> str:
         return path.read_text(errors="replace")
     except FileNotFoundError:
         return ""
-
-
-def _remove_root() -> None:
-    with suppress(OSError):  # other labs are using it
-        ROOT.rmdir()

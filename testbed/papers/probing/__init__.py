@@ -14,7 +14,7 @@ def reproduce(trials: Trials) -> Iterator[Figure | Row]:
     if trials.lab is None:
         raise TestbedError(
             "probing: its probes are the kernel's TCP, so it needs the live lab; "
-            "run it as root on Linux, without --engine sim"
+            "run it on Linux, without --engine sim"
         )
     yield from tracking.three_experiments(trials)
     yield from identifying.beta_and_overhead(trials)

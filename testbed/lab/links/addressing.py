@@ -1,0 +1,59 @@
+"""The addresses, neighbours and routes of each interface, as commands for `ip`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from agents.linux.tun import TUN_NAME
+from testbed.plan import HOST_NETWORK, HOST_NETWORK_V6, HOST_PREFIX_V6, LINK_PREFIX, Plan
+
+HOST_INTERFACE = "eth0"
+HAS_IPV6 = Path("/proc/sys/net/ipv6").exists()
+
+
+def interface_commands(plan: Plan, node: str) -> dict[str, list[str]]:
+    """What each of the node's interfaces needs whenever it has come up."""
+    if host := plan.hosts.get(node):
+        return {
+            HOST_INTERFACE: [
+                *_attach(HOST_INTERFACE, host.address, host.gateway, host.gateway_mac),
+                *_attach_v6(HOST_INTERFACE, host.address_v6, host.gateway_v6, host.gateway_mac),
+                f"route replace default via {host.gateway}",
+                *[f"route replace default via {host.gateway_v6}"] * HAS_IPV6,
+            ]
+        }
+    commands = {
+        port.name: _attach(port.name, port.address, port.neighbour_address, port.neighbour_mac)
+        for port in plan.ports[node].values()
+    }
+    for host in (host for host in plan.hosts.values() if host.router == node):
+        name = host.gateway_interface
+        commands[name] = _attach(name, host.gateway, host.address, host.mac)
+        commands[name] += _attach_v6(name, host.gateway_v6, host.address_v6, host.mac)
+        if node in plan.agents:
+            commands[TUN_NAME] = [
+                f"route replace {HOST_NETWORK} dev {TUN_NAME}",
+                *[f"route replace {HOST_NETWORK_V6} dev {TUN_NAME}"] * HAS_IPV6,
+            ]
+    return commands
+
+
+def _attach(interface: str, address: str, neighbour: str, mac: bytes) -> list[str]:
+    return [
+        f"address replace {address}/{LINK_PREFIX} dev {interface}",
+        _neighbour(interface, neighbour, mac),
+    ]
+
+
+def _attach_v6(interface: str, address: str, neighbour: str, mac: bytes) -> list[str]:
+    if not HAS_IPV6:
+        return []
+    return [
+        f"address replace {address}/{HOST_PREFIX_V6} dev {interface} nodad",
+        _neighbour(interface, neighbour, mac),
+    ]
+
+
+def _neighbour(interface: str, address: str, mac: bytes) -> str:
+    """Permanent, since a lost ARP reply would silence RSVP for a second."""
+    return f"neighbour replace {address} lladdr {mac.hex(':')} dev {interface} nud permanent"
