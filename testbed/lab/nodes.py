@@ -24,7 +24,9 @@ def prepare_mininet(node_count: int) -> None:
     if "mininet.node" not in sys.modules:
         _import_mininet()
     from mininet.net import Mininet
+    from mininet.node import Node
 
+    Node.isSetup = True  # or it would exit for want of `ifconfig`, which the lab never runs
     # Mininet.init would rewrite machine-wide sysctls. All that we need of it is descriptors, and
     # no more than we need, since mnexec closes every possible one in turn.
     Mininet.inited = True

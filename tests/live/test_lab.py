@@ -74,7 +74,8 @@ def test_routers_reach_each_other_but_hosts_cannot_enter_the_core(line):
 def test_no_node_has_a_route_out(line, node):
     shown = line.exec(node, ["ip", "route"], capture_output=True, text=True).stdout.splitlines()
     assert shown
-    assert all(route.startswith(("198.18.", "198.19.")) for route in shown)
+    assert all(route.startswith(("198.18.", "198.19.", "default via 198.19.")) for route in shown)
+    assert (node == "h1") == shown[0].startswith("default")
 
 
 def test_the_relay_reports_its_lateness(line):

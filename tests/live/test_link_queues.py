@@ -88,11 +88,14 @@ def test_the_kernels_redirections_count_the_same_for_many_links(lab, port):
         ends = [MiddleEnd(name, 0) for name in names]
         links = Redirections(pid, {ends[n].name: (ends[n], ends[n + 1]) for n in range(0, 14, 2)})
         sender, receiver = port("a", "m13p"), port("a", "m12p")
-        for frame, _, _ in SAMPLES.values():
-            sender.send(frame)
-        received(receiver, len(SAMPLES))
+        diverted = port("a", "m12x")
+        for by_spares in (False, True, False, True, False):
+            batch(pid, "tc", links.divert("m12", by_spares))
+            for frame, _, _ in SAMPLES.values():
+                sender.send(frame)
+            received(diverted if by_spares else receiver, len(SAMPLES))
         counted = links.load_bytes()
-        assert counted.pop("m12") == [[0, 0, 0], loads_of(SAMPLES.values())]
+        assert counted.pop("m12") == [[0, 0, 0], loads_of(5 * list(SAMPLES.values()))]
         assert list(counted.values()) == [[[0, 0, 0]] * 2] * 6
     finally:
         batch(pid, "ip", [f"link del {name}" for name in names])

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import pytest
 
 from tests.live.command import Command
 from tests.live.footprint import footprint
+from tests.live.test_faults import PAIR
 from tests.live.test_operating import tshark
 from tests.live.traffic import wait_until
 from tests.live.users import as_user, users_machine
@@ -93,6 +95,16 @@ def test_down_clears_up_after_sigkill(alice):
     assert alice.json("down")["removed"]
     hermit.communicate()
     assert hermit.returncode == -signal.SIGKILL
+
+
+def test_the_prompt_changes_a_link_that_went_past_the_relay(alice, home):
+    (home / "pair.yaml").write_text(PAIR)
+    alice.environment["PATH"] = "/usr/bin:/bin"  # as Debian's users have it
+    ping = "h1 ping -c 1 -W 1 h2\n"
+    typed = f"link r1 r2 blackhole\n{ping}link r1 r2 up\n{ping}"
+    hello = ("--set", "router_defaults.hello=5s")
+    printed = alice("up", home / "pair.yaml", *hello, "--cli", typed=typed).stderr
+    assert re.findall(r"(\d) received", printed) == ["0", "1"]
 
 
 def test_a_killed_run_takes_its_lab_with_it(alice, home):

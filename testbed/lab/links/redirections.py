@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, product
 
 from agents.config import CORE_MTU
 from agents.wire.mpls import ETHERNET_BYTES
@@ -20,6 +20,10 @@ from testbed.lab.links.filters import load_patterns, u32
 from testbed.lab.links.wiring import MiddleEnd, Middles
 
 _FIRST_SPARE_INDEX = 500_000
+_BY_SPARES, _STRAIGHT = 1, 3
+"""The first of the two prios of each way's filters."""
+_NEVER_REACHED = 5
+"""The prio of a filter that keeps actions, and so their counts, while no other has them."""
 
 
 class Redirections:
@@ -35,23 +39,35 @@ class Redirections:
         }
         """What router a sends goes into the first of these, and comes out of the second."""
         self._diverted: set[str] = set()
-        keys = [(name, side, load) for name in middles for side in (0, 1) for load in Load]
+        self._ever_diverted: set[str] = set()
+        keys = product(middles, (0, 1), (_STRAIGHT, _BY_SPARES), Load)
         self._actions = {key: index for index, key in enumerate(keys, 1)}
-        """Each kind of load has its own redirection, which counts it."""
+        """Each kind of load has its own redirection on each way, which counts it."""
         batch(pid, "ip", [command for ends in self.spares.values() for command in _veth(*ends)])
-        batch(pid, "tc", [command for name in middles for command in self._filters(name)])
+        commands = [f"qdisc add dev {end.name} ingress" for ab in middles.values() for end in ab]
+        commands += [command for name in middles for command in self._filters(name, _STRAIGHT)]
+        batch(pid, "tc", commands)
 
     def divert(self, name: str, by_spares: bool) -> list[str]:
-        """The `tc` commands that choose a link's way. Each frame takes the old one or the new."""
+        """The `tc` commands that choose a link's way. Each frame takes the old one or the new.
+
+        Only the machine's root may change an action, so other filters go in front instead.
+        """
         if by_spares == (name in self._diverted):
             return []
         self._diverted ^= {name}
-        ways = self.spares[name] if by_spares else self._middles[name][::-1]
-        return [
-            f"actions replace {self._action(name, side, load, way)}"
-            for side, way in enumerate(ways)
-            for load in Load
-        ]
+        ends = self._middles[name]
+        if not by_spares:
+            prios = (_BY_SPARES + 1, _BY_SPARES)
+            return [f"filter del dev {end.name} ingress prio {n}" for end in ends for n in prios]
+        commands = list(self._filters(name, _BY_SPARES))
+        if name not in self._ever_diverted:
+            self._ever_diverted.add(name)
+            for side, end in enumerate(ends):
+                actions = " ".join(self._action(name, side, _BY_SPARES, load) for load in Load)
+                head = f"filter add dev {end.name} ingress prio {_NEVER_REACHED}"
+                commands.append(f"{head} {u32(())} {actions}")
+        return commands
 
     def load_bytes(self) -> dict[str, list[list[int]]]:
         if not self._middles:
@@ -63,25 +79,28 @@ class Redirections:
             for part in json.loads(listing)
             for action in part.get("actions", ())
         }
+
+        def on_both_ways(name: str, side: int, load: Load) -> int:
+            indexes = (self._actions[name, side, way, load] for way in (_STRAIGHT, _BY_SPARES))
+            return sum(counted.get(index, 0) for index in indexes)
+
         return {
-            name: [[counted[self._actions[name, side, load]] for load in Load] for side in (0, 1)]
+            name: [[on_both_ways(name, side, load) for load in Load] for side in (0, 1)]
             for name in self._middles
         }
 
-    def _filters(self, name: str) -> Iterator[str]:
-        ends = self._middles[name]
+    def _filters(self, name: str, way: int) -> Iterator[str]:
         # u32 gives up all of one prio at a word that lies beyond the frame's end.
-        filters = [(1, *each) for each in load_patterns()] + [(2, (), Load.DATA)]
-        for side, (near, far) in enumerate((ends, ends[::-1])):
-            yield f"qdisc add dev {near.name} ingress"
+        filters = [(way, *each) for each in load_patterns()] + [(way + 1, (), Load.DATA)]
+        for side, end in enumerate(self._middles[name]):
             for prio, pattern, load in filters:
-                action = self._action(name, side, load, far)
-                yield f"filter add dev {near.name} ingress prio {prio} {u32(pattern)} {action}"
+                action = self._action(name, side, way, load)
+                yield f"filter add dev {end.name} ingress prio {prio} {u32(pattern)} {action}"
 
-    def _action(self, name: str, side: int, load: Load, to: MiddleEnd) -> str:
-        return (
-            f"action mirred egress redirect index {self._actions[name, side, load]} dev {to.name}"
-        )
+    def _action(self, name: str, side: int, way: int, load: Load) -> str:
+        to = self.spares[name][side] if way == _BY_SPARES else self._middles[name][1 - side]
+        index = self._actions[name, side, way, load]
+        return f"action mirred egress redirect index {index} dev {to.name}"
 
 
 def _veth(a: MiddleEnd, b: MiddleEnd) -> list[str]:
