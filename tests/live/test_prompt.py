@@ -115,7 +115,7 @@ def test_the_prompt_returns_whatever_a_command_does(prompt, command, printed):
 
 
 def test_a_command_gets_the_keyboard_and_ctrl_c(prompt):
-    prompt("h1 echo $((1 + 1))?; read word; echo $word$word; sleep 99", until="2?")
+    prompt("h1 echo $((1 + 1))?; sed -u 's/.*/&&/'", until="2?")
     prompt("ab", until="abab")
     prompt("\x03")
     assert "I am h1" in prompt("h1 echo I am $(hostname)")
