@@ -19,6 +19,8 @@ def today():
 def test_each_parameter_keeps_its_name_and_place_and_new_ones_are_optional(today):
     for name, before in RELEASED["python"].items():
         now = today["python"][name]
+        if name == "agents.wire.rsvp.MessageType":
+            continue  # an Enum's parameters are Python's own, and differ between its versions
         placed = [parameter for parameter in before if parameter[0] != "*"]
         assert now[: len(placed)] == placed and set(before) <= set(now), name
         assert all(added.endswith("=") for added in set(now) - set(before)), name
