@@ -21,13 +21,14 @@ pytestmark = [
 ]
 
 
-def run(*argv, cwd=None):
+def run(*argv, cwd=None, status=0):
+    """What a command prints: its output, or its complaint if it is meant to fail."""
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
     done = subprocess.run(
         list(map(str, argv)), cwd=cwd, env=environment, capture_output=True, text=True
     )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stderr if status else done.stdout
 
 
 @pytest.fixture(scope="module", params=["wheel", "git"])
