@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import logging
 import os
+import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from testbed.errors import InputError, TestbedError
-from testbed.sweep.job import Outcome, run_job
+from testbed.sweep import matching, source
+from testbed.sweep.job import Outcome
 
 _CONNECT_TIMEOUT_S = 10
+_POLL_S = 0.2
 _SETTINGS = {
     "logging.distributed": "critical",  # what matters reaches the user as a row or an error
     # Sampling stacks a hundred times a second would take time from the runs.
@@ -63,25 +67,68 @@ def run_all(
 
     dask: Any = distributed  # most of its calls have no types
     count = min(workers or _cores(), len(jobs)) if engine == "sim" else 1
+    files = source.read_files()
+    digest = source.digest_of(files)
     with _client(dask, scheduler, count) as client:
-        if not client.nthreads():
-            note(f"{scheduler} has no workers yet; waiting for one")
-        futures = client.map(run_job, list(jobs.values()), engine=engine, pure=False)
+        with _failure_explained(scheduler):
+            check_workers = None
+            if scheduler:
+                matching.require_scheduler_source(client, scheduler, files)
+                check_workers = matching.watch_workers(client)
+            if not client.nthreads():
+                # One whose Dask is much older cannot even join, so nobody can name it.
+                note(f"{scheduler} has no workers yet; waiting for one of Dask {dask.__version__}")
+            calls = [{"arguments": (digest, text, engine)} for text in jobs.values()]
+            run = matching.sent_as_text(source.run_checked)
+            futures = client.map(run, calls, key="run_job", pure=False)
         keys = {future.key: key for future, key in zip(futures, jobs, strict=True)}
-        for future in dask.as_completed(futures, loop=client.loop):
-            try:
-                outcome = Outcome.model_validate_json(future.result())
-            except dask.KilledWorker:
-                # Dask has already tried it again elsewhere, so the run itself is the cause.
-                outcome = Outcome(error="every worker that took this run died; out of memory?")
-            except (CancelledError, Exception) as error:
-                raise TestbedError(
-                    f"{scheduler or 'the local cluster'}: failed ({type(error).__name__}); check "
-                    "that the scheduler runs, and that it and its workers have this version of "
-                    "mpls-testbed; the same --out resumes"
-                ) from None
+        ended = _as_checked(dask.as_completed(futures, loop=client.loop), check_workers)
+        for _ in futures:
+            with _failure_explained(scheduler):
+                future = next(ended)
+                outcome = _outcome(dask, future, files, local=not scheduler)
+            if outcome.result:
+                outcome.result.environment[source.ENVIRONMENT_KEY] = digest
             finished(keys[future.key], outcome)
             future.release()
+
+
+def _as_checked(pending: Any, check_workers: Callable[[], None] | None) -> Iterator[Any]:
+    """Futures as they end, each only after the worker that it ended on has been checked."""
+    if check_workers is None:
+        yield from pending
+        return
+    while not pending.is_empty():
+        ended = pending.next_batch(block=False)
+        check_workers()
+        yield from ended
+        if not ended:
+            time.sleep(_POLL_S)
+
+
+def _outcome(dask: Any, future: Any, files: dict[str, str], local: bool) -> Outcome:
+    try:
+        reply: source.Reply = future.result()
+    except dask.KilledWorker:
+        # Dask has already tried it again elsewhere, so the run itself is the cause.
+        return Outcome(error="every worker that took this run died; out of memory?")
+    if local and ("other_files" in reply or "stale" in reply):
+        raise matching.Mismatch("the local cluster", "mpls-testbed changed during the sweep")
+    matching.require_source(f"worker {reply['worker']}", reply, files)
+    return Outcome.model_validate_json(reply["outcome"])
+
+
+@contextmanager
+def _failure_explained(scheduler: str | None) -> Iterator[None]:
+    try:
+        yield
+    except TestbedError:
+        raise
+    except (CancelledError, Exception) as error:
+        raise TestbedError(
+            f"{scheduler or 'the local cluster'}: failed ({type(error).__name__}); check that the "
+            "scheduler runs, and read its log and the workers'; the same --out resumes"
+        ) from None
 
 
 def _cores() -> int:
@@ -93,12 +140,16 @@ def _cores() -> int:
 @contextmanager
 def _client(dask: Any, scheduler: str | None, workers: int) -> Iterator[Any]:
     from dask import config
+    from distributed.versions import VersionMismatchWarning
 
     with ExitStack() as stack:
         stack.enter_context(config.set(_SETTINGS))
+        # Its table of libraries would come before our one line about those that matter.
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("ignore", VersionMismatchWarning)
         for logger in map(logging.getLogger, ("distributed", "distributed.client")):
             stack.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.CRITICAL)
+            logger.setLevel(logging.CRITICAL + 1)  # a message that it cannot decode is "critical"
         # Whoever reaches a scheduler can run code on its workers, so ours stays on loopback.
         address = scheduler or stack.enter_context(
             dask.LocalCluster(
@@ -111,11 +162,8 @@ def _client(dask: Any, scheduler: str | None, workers: int) -> Iterator[Any]:
                 silence_logs=logging.CRITICAL,
             )
         )
-        try:
+        if scheduler:
+            matching.require_scheduler_dask(dask, scheduler, _CONNECT_TIMEOUT_S)
+        with _failure_explained(scheduler):
             client = dask.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-        except OSError:
-            raise TestbedError(
-                f"--scheduler {scheduler}: no answer in {_CONNECT_TIMEOUT_S} s; "
-                "start `dask scheduler` there, or leave the option out"
-            ) from None
         yield stack.enter_context(client)
