@@ -92,11 +92,13 @@ def _make_runs(
     workers: int | None,
 ) -> None:
     """Make the runs that `folder` lacks, until Ctrl-C."""
-    from testbed.sweep import cluster, journal
+    from testbed.sweep import cluster, journal, makers
 
     jobs = journal.unfinished(folder, scenarios)
     done = len(scenarios) - len(jobs)
     note(f"{len(jobs)} runs to make, {done} already made. To resume, add: --out {folder}")
+    if caution := makers.caution_on_resuming(journal.results(folder, scenarios)):
+        note(f"Caution: {caution}")
     try:
         with progress_bar(manifest.name) as progress:
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field, ValidationError
 
 from testbed.errors import InputError
+from testbed.experiment.result import Result
 from testbed.experiment.store import SWEEP_FILE, atomic, discard_figures, make_folder
 from testbed.sweep.grid import Point
 from testbed.sweep.job import Outcome
@@ -107,6 +108,13 @@ def unfinished(folder: Path, scenarios: Mapping[str, str]) -> dict[str, str]:
         for key, text in scenarios.items()
         if (outcome := outcome_of(folder, key)) is None or outcome.result is None
     }
+
+
+def results(folder: Path, keys: Iterable[str]) -> Iterator[Result]:
+    """The results of those of the runs that have one."""
+    for key in keys:
+        if (outcome := outcome_of(folder, key)) and outcome.result:
+            yield outcome.result
 
 
 def _path(folder: Path, key: str) -> Path:

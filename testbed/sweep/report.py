@@ -18,6 +18,7 @@ from testbed.report.page import write_page
 from testbed.report.tables import ALL_FLOWS, HEADINGS, Row, without_empty_columns
 from testbed.sweep import summary
 from testbed.sweep.journal import Manifest, load_manifest
+from testbed.sweep.makers import caution_on_means
 
 _ALWAYS_PLOTTED = ("loss_percent", "goodput_mbit")
 _PLOTTED_UNLESS_ZERO = (
@@ -58,7 +59,7 @@ def write_report(folder: Path, flows: Sequence[str] = ()) -> SweepReport:
         headline=headline,
         cautions=cautions,
         plots=plots,
-        rows=without_empty_columns(rows, ["key"]),
+        rows=without_empty_columns(rows, ["key", "made_by"]),
     )
     return SweepReport(page, rows, headline, cautions)
 
@@ -100,6 +101,8 @@ def _cautions(manifest: Manifest, rows: Sequence[Row]) -> list[str]:
         )
     if pending:
         cautions.append(f"{pending} of {len(runs)} runs have not been made yet")
+    if mixed := caution_on_means(run["made_by"] for run in runs if run["made_by"]):
+        cautions.append(mixed)
     if flagged:
         cautions.append(
             f"the machine may have shaped {flagged} of {len(runs)} runs, which are in the means; "

@@ -13,6 +13,7 @@ from testbed.experiment.cautions import cautions_of
 from testbed.experiment.store import atomic
 from testbed.report.tables import HEADINGS, Row, flow_figures
 from testbed.sweep.journal import Manifest, outcome_of
+from testbed.sweep.makers import maker_of
 
 CONFIDENCE = 0.95
 
@@ -33,6 +34,7 @@ def tidy_rows(folder: Path, manifest: Manifest) -> list[Row]:
                 | {"fidelity_ok": result.fidelity.ok if result else None}
                 | {"error": outcome.error if outcome else "", "key": entry.key}
                 | {"cautions": ". ".join(cautions_of(result)) if result else ""}
+                | {"made_by": maker_of(result) if result else ""}
             )
     return rows
 

@@ -6,13 +6,12 @@ import shutil
 import signal
 import statistics
 import subprocess
-import sys
-import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import pytest
 
 import testbed
+from tests.sim.dask_processes import scheduler, started, wait_until, worker
 
 pytestmark = pytest.mark.slow
 
@@ -23,26 +22,9 @@ GRID = (
 RUNS = 16
 
 
-@contextmanager
-def started(module, *arguments, **options):
-    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "text": True} | options
-    with subprocess.Popen([sys.executable, "-m", module, *map(str, arguments)], **options) as child:
-        try:
-            yield child
-        finally:
-            child.kill()
-
-
 def sweep(folder, *arguments):
     argv = ("sweep", *GRID, "--out", folder, *arguments)
     return started("testbed", *argv, stderr=subprocess.PIPE)
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 def made(folder):
@@ -88,22 +70,17 @@ def test_the_summary_has_the_mean_and_interval_of_the_rows(local):
 def test_a_separate_scheduler_gives_the_same_rows_though_a_worker_is_killed(local, tmp_path):
     from distributed import Client
 
-    loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    contact, folder = tmp_path / "scheduler.json", tmp_path / "out"
+    folder = tmp_path / "out"
     with ExitStack() as stack:
-        listen = ("--port", 0, "--scheduler-file", contact)
-        stack.enter_context(started("dask", "scheduler", *loopback, *listen))
-        wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        alone = ("--no-nanny", "--nthreads", 1, "--local-directory", tmp_path)
+        address = stack.enter_context(scheduler(tmp_path))
         victim, _ = (
-            stack.enter_context(started("dask", "worker", address, *loopback, *alone, "--name", n))
-            for n in ("victim", "survivor")
+            stack.enter_context(worker(address, tmp_path, "--name", name))
+            for name in ("victim", "survivor")
         )
         with Client(address) as client:
             client.wait_for_workers(2, timeout=90)
             workers = client.scheduler_info()["workers"]
-            (busy,) = [at for at, worker in workers.items() if worker["name"] == "victim"]
+            (busy,) = [at for at, each in workers.items() if each["name"] == "victim"]
             child = stack.enter_context(sweep(folder, "--scheduler", address))
             wait_until(lambda: len(made(folder)) >= 2 and client.processing()[busy])
             victim.kill()
@@ -127,9 +104,27 @@ def test_an_interrupted_sweep_resumes_and_repeats_nothing(local, tmp_path):
     assert statuses.count("pending") == RUNS - len(kept) > 0
 
     with sweep(folder) as child:
-        assert f"{len(kept)} already made" in child.communicate()[1]
+        messages = child.communicate()[1]
+    assert f"{len(kept)} already made" in messages
+    assert "Caution" not in messages
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
     assert (folder / "sweep.csv").read_text() == (local / "sweep.csv").read_text()
+
+
+def test_runs_of_another_version_are_kept_with_a_caution(local, tmp_path):
+    folder = shutil.copytree(local, tmp_path / "out")
+    for path in made(folder)[:3]:
+        outcome = json.loads(path.read_text())
+        del outcome["result"]["environment"]["source"]  # as the first release wrote it
+        path.write_text(json.dumps(outcome))
+    with sweep(folder) as child:
+        messages = child.communicate()[1]
+    assert (child.returncode, f"{RUNS} already made" in messages) == (0, True)
+    assert "keeps runs of another version (3 by source unknown" in messages
+    for text in (messages, (folder / "report.html").read_text()):
+        assert f"means mix runs of 2 versions ({RUNS - 3} by source" in text
+    assert sum("unknown" in row["made_by"] for row in rows(folder / "sweep.csv")) == 3
+    assert (folder / "summary.csv").read_text() == (local / "summary.csv").read_text()
 
 
 def test_a_failed_run_is_a_row_and_stays_out_of_the_means(local, tmp_path):
