@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -26,8 +25,10 @@ _SETTINGS = {
 
 def require_machine(engine: str, scheduler: str | None) -> None:
     """Refuse at once what would make every run fail."""
-    if engine != "sim" and not scheduler and os.geteuid() != 0:
-        raise TestbedError("a live sweep needs root; run it with sudo, or add --engine sim")
+    if engine != "sim" and not scheduler:
+        from testbed.lab.machine import require_lab
+
+        require_lab()
     try:
         import distributed  # noqa: F401
     except ImportError:

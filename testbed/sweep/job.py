@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -52,19 +52,28 @@ def _machine(alone: bool) -> Iterator[None]:
         return
     import fcntl
 
-    if alone:
-        MACHINE_LOCK.parent.mkdir(exist_ok=True)  # a container's /run may start empty
-    try:
-        descriptor = os.open(MACHINE_LOCK, os.O_RDONLY | os.O_NOFOLLOW | alone * os.O_CREAT, 0o644)
-    except OSError:
-        if alone:
-            raise
-        descriptor = os.open(os.devnull, os.O_RDONLY)  # no live sweep has run here
+    descriptor = _open_lock(make=alone)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
         yield
     finally:
         os.close(descriptor)
+
+
+def _open_lock(make: bool) -> int:
+    """On some systems only root may make a file in /run/lock, so users meet in /tmp."""
+    flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+    for path in (MACHINE_LOCK, Path("/tmp", MACHINE_LOCK.name)):
+        # First without O_CREAT, which is refused for another user's file in such a folder.
+        with suppress(OSError):
+            return os.open(path, flags)
+        if make:
+            with suppress(OSError):
+                path.parent.mkdir(exist_ok=True)  # a container's /run may start empty
+                return os.open(path, flags | os.O_CREAT, 0o644)
+    if make:
+        raise TestbedError(f"{MACHINE_LOCK}: cannot be opened or made, and nor can one in /tmp")
+    return os.open(os.devnull, os.O_RDONLY)  # no live sweep has run here
 
 
 def _run_live(scenario: dict[str, Any]) -> Result:
@@ -85,9 +94,10 @@ def _run_live(scenario: dict[str, Any]) -> Result:
 
 def _command(*arguments: str) -> subprocess.CompletedProcess[str]:
     from agents.linux.process import die_with_parent
+    from testbed.lab.processes.children import module_command
 
     return subprocess.run(
-        [sys.executable, "-m", "testbed", *arguments, "--lab", LAB_NAME],
+        [*module_command("testbed"), *arguments, "--lab", LAB_NAME],
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
