@@ -1,0 +1,107 @@
+# Which box the machine starts from, and whether QEMU emulates it.
+#
+# A machine keeps what it was made with. A new one takes the environment's choice, or the default.
+
+require "digest"
+require "fileutils"
+require "json"
+
+module Choice
+  BUILT = File.join(__dir__, "libvirt.box")
+  UBUNTU = "https://cloud-images.ubuntu.com/jammy/current/jammy-server-cloudimg-amd64-vagrant.box"
+
+  class Refusal < Vagrant::Errors::VagrantError
+    attr_reader :error_message
+
+    def initialize(message)
+      @error_message = message
+      super()
+    end
+  end
+
+  module_function
+
+  # Sets the box of `vm`. `default` is the URL or file for when nothing else decides.
+  def apply(vm, default = nil)
+    if made_from
+      vm.box = made_from
+    elsif source
+      vm.box, vm.box_url = setting("BOX") || name_for(source), source
+    elsif setting("BOX")
+      vm.box = setting("BOX")
+    elsif default
+      vm.box, vm.box_url = name_for(default), default
+    end
+  end
+
+  def emulated?
+    return true unless File.exist?("/dev/kvm")
+
+    machine_folder ? File.exist?(File.join(machine_folder, "emulated")) : setting("VM_ACCEL") == "tcg"
+  end
+
+  # Runs before `vagrant up`. Left alone, Vagrant would ask its registry for a box that it lacks.
+  def confirm(machine)
+    return if machine.id
+
+    unless [nil, "kvm", "tcg"].include?(setting("VM_ACCEL"))
+      raise Refusal, "MPLS_TESTBED_VM_ACCEL is #{setting("VM_ACCEL")}; write kvm or tcg"
+    end
+    problem = machine.box ? nil : obstacle(machine.config.vm.box, Array(machine.config.vm.box_url).first)
+    raise Refusal, problem if problem
+
+    mark = machine.data_dir.join("emulated")
+    machine.provider_name == :libvirt && emulated? ? FileUtils.touch(mark) : FileUtils.rm_f(mark)
+  end
+
+  # Why a box that Vagrant lacks cannot be added, or nil.
+  def obstacle(name, url)
+    if name.nil?
+      "There is no default box for this provider; set MPLS_TESTBED_BOX_URL to a box's URL or file"
+    elsif url.nil?
+      "Vagrant has no box #{name} for this provider; set MPLS_TESTBED_BOX_URL to its URL or file"
+    elsif url == UBUNTU && RbConfig::CONFIG["host_cpu"].match?(/arm|aarch64/)
+      "Ubuntu's box needs an x86-64 processor; docs/vagrant.md has a way for this one"
+    elsif remote?(url) || File.file?(url)
+      nil
+    elsif url == BUILT
+      "There is no box for libvirt yet; build it with: sudo #{File.expand_path("../scripts/box", __dir__)}"
+    else
+      "MPLS_TESTBED_BOX_URL: there is no file #{url}; give a box's file or its full URL"
+    end
+  end
+
+  def setting(name)
+    value = ENV["MPLS_TESTBED_#{name}"]
+    value unless value.to_s.empty?
+  end
+
+  # A path is made absolute, since Vagrant takes `a/b` for a name in its registry.
+  def source
+    value = setting("BOX_URL")
+    value && (remote?(value) ? value : File.expand_path(value))
+  end
+
+  def remote?(url)
+    url.match?(%r{\A\w{2,}://})
+  end
+
+  # Vagrant fetches a name only once, so another URL or a rebuilt file must get another name.
+  def name_for(url)
+    built_at = File.mtime(url).to_f if File.file?(url)
+    "mpls-testbed-#{Digest::SHA256.hexdigest("#{url} #{built_at}")[0, 8]}"
+  end
+
+  # Where Vagrant keeps its records of the machine, or nil if there is no machine.
+  def machine_folder
+    records = File.expand_path(ENV["VAGRANT_DOTFILE_PATH"] || ".vagrant", __dir__)
+    id = Dir.glob("machines/default/*/id", base: records).first
+    id && File.dirname(File.join(records, id))
+  end
+
+  # Vagrant records the box too, but lets a provider's default outrank its record.
+  def made_from
+    record = machine_folder && File.join(machine_folder, "box_meta")
+    JSON.parse(File.read(record))["name"] if record && File.file?(record)
+  end
+end
