@@ -79,16 +79,21 @@ def test_virtualbox_takes_ubuntus_box_unless_the_user_or_an_old_machine_has_anot
     assert choice() == {"name": "bento/debian-12", "urls": None, "asks_for_updates": False}
 
 
+def is_mounted_anywhere(folder):
+    tables = list(Path("/proc").glob("[0-9]*/mounts"))
+    return bool(subprocess.run(["grep", "-lsF", folder, *tables], capture_output=True).stdout)
+
+
 def test_an_interrupted_build_leaves_nothing(tmp_path):
     command = [CHECKOUT / "scripts/box", tmp_path / "libvirt.box"]
     with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(tmp_path)}) as build:
-        while not any(tmp_path.glob("*/root/var/lib/apt/lists/*Release")):
+        while not is_mounted_anywhere(tmp_path):
             assert build.poll() is None
-            time.sleep(0.1)
+            time.sleep(0.5)
         build.send_signal(signal.SIGINT)
     assert build.returncode == 130
     assert list(tmp_path.iterdir()) == []
-    assert str(tmp_path) not in Path("/proc/mounts").read_text()
+    assert not is_mounted_anywhere(tmp_path)
 
 
 def test_the_box_has_no_identity_and_no_settings_of_the_machine_that_built_it(box, tmp_path):
