@@ -9,6 +9,9 @@ require "json"
 module Choice
   BUILT = File.join(__dir__, "libvirt.box")
   UBUNTU = "https://cloud-images.ubuntu.com/jammy/current/jammy-server-cloudimg-amd64-vagrant.box"
+  RECORDS = File.expand_path(ENV["VAGRANT_DOTFILE_PATH"] || ".vagrant", __dir__)
+  # Not in the machine's own folder, which Vagrant empties after it has added a box.
+  EMULATED = File.join(RECORDS, "emulated")
 
   class Refusal < Vagrant::Errors::VagrantError
     attr_reader :error_message
@@ -37,7 +40,7 @@ module Choice
   def emulated?
     return true unless File.exist?("/dev/kvm")
 
-    machine_folder ? File.exist?(File.join(machine_folder, "emulated")) : setting("VM_ACCEL") == "tcg"
+    machine_folder ? File.exist?(EMULATED) : setting("VM_ACCEL") == "tcg"
   end
 
   # Runs before `vagrant up`. Left alone, Vagrant would ask its registry for a box that it lacks.
@@ -50,8 +53,7 @@ module Choice
     problem = machine.box ? nil : obstacle(machine.config.vm.box, Array(machine.config.vm.box_url).first)
     raise Refusal, problem if problem
 
-    mark = machine.data_dir.join("emulated")
-    machine.provider_name == :libvirt && emulated? ? FileUtils.touch(mark) : FileUtils.rm_f(mark)
+    emulated? ? FileUtils.touch(EMULATED) : FileUtils.rm_f(EMULATED)
   end
 
   # Why a box that Vagrant lacks cannot be added, or nil.
@@ -94,9 +96,8 @@ module Choice
 
   # Where Vagrant keeps its records of the machine, or nil if there is no machine.
   def machine_folder
-    records = File.expand_path(ENV["VAGRANT_DOTFILE_PATH"] || ".vagrant", __dir__)
-    id = Dir.glob("machines/default/*/id", base: records).first
-    id && File.dirname(File.join(records, id))
+    id = Dir.glob("machines/default/*/id", base: RECORDS).first
+    id && File.dirname(File.join(RECORDS, id))
   end
 
   # Vagrant records the box too, but lets a provider's default outrank its record.
