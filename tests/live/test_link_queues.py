@@ -88,6 +88,9 @@ def test_the_kernels_redirections_count_the_same_for_many_links(lab, port):
         ends = [MiddleEnd(name, 0) for name in names]
         links = Redirections(pid, {ends[n].name: (ends[n], ends[n + 1]) for n in range(0, 14, 2)})
         sender, receiver = port("a", "m13p"), port("a", "m12p")
+        # As netem's back end does, which leaves the choice of an index to the kernel.
+        another = "ingress u32 match u32 0 0 action mirred egress redirect dev m1"
+        batch(pid, "tc", ["qdisc add dev m0x ingress", *[f"filter add dev m0x {another}"] * 50])
         diverted = port("a", "m12x")
         for by_spares in (False, True, False, True, False):
             batch(pid, "tc", links.divert("m12", by_spares))

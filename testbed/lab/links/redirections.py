@@ -20,6 +20,8 @@ from testbed.lab.links.filters import load_patterns, u32
 from testbed.lab.links.wiring import MiddleEnd, Middles
 
 _FIRST_SPARE_INDEX = 500_000
+_FIRST_ACTION = 1_000_000
+"""An action without an index takes the lowest free one, and must not take one that we keep."""
 _BY_SPARES, _STRAIGHT = 1, 3
 """The first of the two prios of each way's filters."""
 _NEVER_REACHED = 5
@@ -41,7 +43,7 @@ class Redirections:
         self._diverted: set[str] = set()
         self._ever_diverted: set[str] = set()
         keys = product(middles, (0, 1), (_STRAIGHT, _BY_SPARES), Load)
-        self._actions = {key: index for index, key in enumerate(keys, 1)}
+        self._actions = {key: index for index, key in enumerate(keys, _FIRST_ACTION)}
         """Each kind of load has its own redirection on each way, which counts it."""
         batch(pid, "ip", [command for ends in self.spares.values() for command in _veth(*ends)])
         commands = [f"qdisc add dev {end.name} ingress" for ab in middles.values() for end in ab]

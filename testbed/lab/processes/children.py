@@ -7,6 +7,7 @@ name outside, so they go with the last process that holds them.
 from __future__ import annotations
 
 import ctypes
+import errno
 import os
 import select
 import signal
@@ -93,7 +94,13 @@ def wait_for_exit(pids: Iterable[int], timeout_s: float = PATIENCE_S) -> None:
 @contextmanager
 def open_pid(pid: int) -> Iterator[int]:
     """A handle on a process, which unlike its number cannot come to mean another."""
-    fd = _system_call(_PIDFD_OPEN, pid, 0)
+    try:
+        fd = _system_call(_PIDFD_OPEN, pid, 0)
+    except OSError as error:
+        # Linux 6.1 says this of an ended process whose number still names a session or a group.
+        if error.errno == errno.EINVAL:
+            raise ProcessLookupError(errno.ESRCH, os.strerror(errno.ESRCH)) from None
+        raise
     try:
         yield fd
     finally:
