@@ -15,6 +15,15 @@ from pyroute2.netlink.rtnl.marshal import MarshalRtnl
 _SIOCGIFFLAGS, _SIOCGIFMTU = 0x8913, 0x8921
 
 
+def flags_of(sock: socket.socket, interface: str) -> int:
+    """Of the interface of that name in the socket's namespace, or 0 if it has been deleted."""
+    try:
+        reply = fcntl.ioctl(sock, _SIOCGIFFLAGS, struct.pack("16s24x", interface.encode()))
+    except OSError:
+        return 0
+    return int(struct.unpack_from("16xH", reply)[0])
+
+
 def mtu_of(sock: socket.socket, interface: str) -> int:
     """Of the interface of that name in the socket's namespace. Raises OSError if there is none."""
     reply = fcntl.ioctl(sock, _SIOCGIFMTU, struct.pack("16s24x", interface.encode()))
@@ -55,11 +64,9 @@ class CarrierWatch:
 
     def _flags(self, index: int) -> int:
         try:
-            request = struct.pack("16s24x", socket.if_indextoname(index).encode())
-            reply = fcntl.ioctl(self.socket, _SIOCGIFFLAGS, request)
+            return flags_of(self.socket, socket.if_indextoname(index))
         except OSError:  # the interface has been deleted
             return 0
-        return int(struct.unpack_from("16xH", reply)[0])
 
     def _news(self, flags: list[tuple[int, int]]) -> list[tuple[str, bool]]:
         news = []

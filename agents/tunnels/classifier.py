@@ -108,11 +108,11 @@ class Classifier:
         if (fragment := ip.fragment_of(packet)) and not fragment.is_first:
             return
         reply = ip.reply_key(ip.key_of(packet))
-        use = self._connections.get(reply)
-        if use and use.leads and self._node.clock.now <= use.seen_s + IDLE_S:
+        use = self._in_use(reply)
+        if use and use.leads:
             self._refresh(reply, use)
         elif use and use.tunnel is tunnel:
-            use.dscp, use.leads = ip.dscp_of(packet), False
+            use.dscp = ip.dscp_of(packet)
             self._refresh(reply, use)
         elif reply[:-5] in self._by_addresses:
             self._remember(reply, Use(tunnel, 0.0, dscp=ip.dscp_of(packet)))
@@ -165,12 +165,14 @@ class Classifier:
         probed = [tunnel for tunnel in candidates if tunnel.config.probe]
         by_dscp = _name_a_dscp(self._open_to(connection))
         chooser = self.chooser if probed and len(candidates) > 1 else None
-        if chooser or by_dscp:
+        # One reply with a DSCP of its own does not change which end leads.
+        follows = key[-1] not in _ICMP and (old := self._in_use(key)) and not old.leads
+        if chooser or (by_dscp and not follows):
             use = chooser(probed) if chooser else Use(candidates[0], 0.0)
             use.dscp, use.leads = dscp, by_dscp
             self._remember(key, use, len(packet))
             return use.tunnel
-        if not (probed or key[-1] in _ICMP or key in self._connections):
+        if not (by_dscp or probed or key[-1] in _ICMP or key in self._connections):
             if len(self._matched) >= MOST_CONNECTIONS:
                 self._matched.clear()
             self._matched[key] = candidates[0]
@@ -189,12 +191,15 @@ class Classifier:
         pins = self._pins
         if pins and (pin := pins.get(key) or pins.get(key[:-5] + _ANY_PORT + key[-3:])):
             return pin
-        use = self._connections.get(key)
-        if use is None or self._node.clock.now > use.seen_s + IDLE_S:
+        if (use := self._in_use(key)) is None:
             return None
         if dscp != use.dscp and not self._also_takes(use, Connection.from_key(key), dscp):
             return None
         return None if use.tunnel.config.probe and not use.tunnel.up else use.tunnel
+
+    def _in_use(self, key: bytes) -> Use | None:
+        use = self._connections.get(key)
+        return use if use and self._node.clock.now <= use.seen_s + IDLE_S else None
 
     def _also_takes(self, use: Use, connection: Connection, dscp: int) -> bool:
         """A server seldom marks its replies, so they follow unless an LSP names their DSCP.

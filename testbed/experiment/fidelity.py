@@ -20,9 +20,9 @@ ADDED_SHARE_LIMIT, ADDED_LIMIT_MS = 0.05, 1.0
 
 _HOW_OFTEN = {"p50": "half the time", "p99": "1% of the time", "max": "once"}
 _LIGHTEN = (
-    "Use router_defaults.forwarding=kernel if you do not yet, lower the flows' rates or raise "
-    "their packet size, give tcp a link rate to run into, or use --engine sim, which waits for "
-    "the machine."
+    "Use router_defaults.forwarding=kernel (with sudo) if you do not yet, lower the flows' rates "
+    "or raise their packet size, give tcp a link rate to run into, or use --engine sim, which "
+    "waits for the machine."
 )
 _QUIETEN = "Stop other work on this machine, or give it more processors, and run again."
 

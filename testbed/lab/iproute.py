@@ -35,7 +35,7 @@ def batch(pid: int, program: str, commands: Iterable[str], *options: str) -> str
     return done.stdout
 
 
-def set_sysctls(settings: Mapping[str, int]) -> None:
+def set_sysctls(settings: Mapping[str, int | str]) -> None:
     """Set `net.*` values, which belong to the current namespace alone."""
     for key, value in settings.items():
         Path("/proc/sys/net", key).write_text(str(value))

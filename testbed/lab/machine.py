@@ -72,6 +72,13 @@ def essentials(nodes: int) -> Iterator[Finding]:
         True,
         f"the lab needs {needed} open files, and `ulimit -n` allows {most}; raise that limit",
     )
+    most, needed = resource.getrlimit(resource.RLIMIT_NPROC)[0], 32 + 2 * nodes
+    yield Finding(
+        "processes",
+        os.geteuid() == 0 or not 0 <= most < needed,
+        True,
+        f"the lab needs {needed} processes, and `ulimit -u` allows {most}; raise that limit",
+    )
     complaint = _try("true")
     yield Finding("namespaces", not complaint, True, complaint and _namespace_cure(complaint))
     yield Finding(

@@ -113,6 +113,8 @@ def _complaint(error: Exception) -> dict[str, Any]:
         return {"error": str(error), "bad_input": isinstance(error, InputError | ScenarioError)}
     if isinstance(error, OSError) and error.errno == errno.EMFILE:
         return {"error": "the lab has run out of open files; raise `ulimit -n`"}
+    if isinstance(error, BlockingIOError) or str(error) == "can't start new thread":
+        return {"error": "the lab may start no more processes; end some, or raise `ulimit -u`"}
     _log.error("the supervisor met an error", exc_info=error)
     return {"error": f"the lab failed with {type(error).__name__}: {error} (try `doctor`)"}
 

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -52,28 +52,30 @@ def _machine(alone: bool) -> Iterator[None]:
         return
     import fcntl
 
-    descriptor = _open_lock(make=alone)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
+    with ExitStack() as held:
+        for descriptor in _open_locks(make=alone):
+            held.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
         yield
-    finally:
-        os.close(descriptor)
 
 
-def _open_lock(make: bool) -> int:
-    """On some systems only root may make a file in /run/lock, so users meet in /tmp."""
-    flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+def _open_locks(make: bool) -> Iterator[int]:
+    """All that exist. Where only root may make one in /run/lock, users meet in /tmp."""
     for path in (MACHINE_LOCK, Path("/tmp", MACHINE_LOCK.name)):
-        # First without O_CREAT, which is refused for another user's file in such a folder.
-        with suppress(OSError):
-            return os.open(path, flags)
-        if make:
-            with suppress(OSError):
+        # O_CREAT would be refused for another user's file in such a folder.
+        flags = (
+            os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK | os.O_CREAT * (make and not path.exists())
+        )
+        try:
+            if make:
                 path.parent.mkdir(exist_ok=True)  # a container's /run may start empty
-                return os.open(path, flags | os.O_CREAT, 0o644)
+            descriptor = os.open(path, flags, 0o644)
+        except OSError:
+            continue
+        make = False
+        yield descriptor
     if make:
         raise TestbedError(f"{MACHINE_LOCK}: cannot be opened or made, and nor can one in /tmp")
-    return os.open(os.devnull, os.O_RDONLY)  # no live sweep has run here
 
 
 def _run_live(scenario: dict[str, Any]) -> Result:

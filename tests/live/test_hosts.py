@@ -1,6 +1,7 @@
 """A host is an ordinary machine to the programs that run on it."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -34,7 +35,7 @@ SCENARIO = {
         },
     },
 }
-IP_MTU, IPV6_MTU, IP_MTU_DISCOVER, NEVER_SET_DF = 14, 24, 10, 0
+IP_RECVTTL, IP_MTU, IPV6_MTU, IP_MTU_DISCOVER, NEVER_SET_DF = 12, 14, 24, 10, 0
 
 
 @pytest.fixture(scope="module")
@@ -98,12 +99,45 @@ def test_an_interface_works_again_after_down_and_up(lab, node, name):
         wait_until(lambda family=family: pings(lab, "plain1", "plain2", family))
 
 
+def test_so_it_does_without_ipv6_after_more_flaps_than_netlink_holds(lab):
+    flaps = "link set eth0 down\nlink set eth0 up\n" * 300
+    lab.exec("rfr1", "echo 1 >/proc/sys/net/ipv6/conf/eth0/disable_ipv6", shell=True, check=True)
+    supervisor = lab.describe()["pid"]
+    argv, variables = lab.invocation("rfr1", ["ip", "-batch", "-"])
+    os.kill(supervisor, signal.SIGSTOP)
+    subprocess.run(argv, env=variables, input=flaps.encode())
+    os.kill(supervisor, signal.SIGCONT)
+    wait_until(lambda: pings(lab, "rfr1", "rfr2"))
+    assert lab.status()["notes"] == []
+    # An MTU that is too small for IPv6 takes it off, and a larger one brings it back.
+    for mtu in (1200, 1500):
+        lab.exec("rfr1", ["ip", "link", "set", "eth0", "mtu", mtu], check=True)
+        assert pings(lab, "rfr2", "rfr1", "-Mdont", "-s", 1472)
+    assert pings(lab, "rfr2", "rfr1", "-6")
+
+
 def test_a_routers_routes_outlive_a_flap_that_its_igp_never_sees(lab):
     before, port = say(lab, "y", ["ip", "route"]), lab.plan.ports["y"]["d"].name
     lab.exec("y", ["ip", "-batch", "-"], input=f"l set {port} down\nl set {port} up\n".encode())
     time.sleep(0.2)
     wait_until(lambda: say(lab, "y", ["ip", "route"]) == before)
     assert lab.wait_ready()
+
+
+def test_one_reply_with_a_dscp_of_its_own_does_not_take_later_ones_with_it(lab):
+    with lab.namespace("plain1"):
+        client = socket.socket(type=socket.SOCK_DGRAM)
+    with client, lab.namespace("glrp2"), socket.socket(type=socket.SOCK_DGRAM) as server:
+        server.bind((lab.plan.hosts["glrp2"].address, 0))
+        client.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, 4)
+        client.setsockopt(socket.IPPROTO_IP, IP_RECVTTL, 1)
+        client.settimeout(5)
+        client.sendto(b"?", server.getsockname())
+        peer = server.recvfrom(1)[1]
+        for tos, routers in ((0, 4), (8, 3), (0, 4)):
+            server.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, tos)
+            server.sendto(b"!", peer)
+            assert client.recvmsg(1, 64)[1][0][2][0] == 64 - routers
 
 
 def test_each_ping_takes_the_lsp_of_its_dscp(lab):
@@ -173,7 +207,18 @@ def test_a_narrow_link_fragments_or_tells_the_sender_its_mtu(lab, stream, narrow
     assert [lab.show("counters", router)[0]["drops"]["too_big"] for router in "bc"] == [4, 4]
 
 
-def test_so_does_a_narrow_link_inside_a_bypass(lab, stream, narrow):
+def test_short_frames_do_not_overtake_long_ones_in_the_kernel(lab, stream, narrow):
+    narrow("c", "d", 1400)
+    flow = stream(lab, "plain1", "plain2")
+    flow._sender.setsockopt(socket.IPPROTO_IP, IP_MTU_DISCOVER, NEVER_SET_DF)
+    for _ in range(20):
+        flow.send(size=1472)
+        flow.send(size=100)
+    wait_until(lambda: len(flow.collect(0.05)) >= 40)
+    assert flow.numbers == list(range(40))
+
+
+def test_a_narrow_link_inside_a_bypass_does_both_too(lab, stream, narrow):
     narrow("x", "c", 1400)
     lab.link("b-c", "down")
     wait_until(lambda: pings(lab, "frr1", "frr2"))

@@ -85,6 +85,7 @@ def test_iperf_gives_two_rates_and_spares_a_strangers_iperf(prompt, tmp_path):
     (received, _), (_, sent) = (map(float, re.findall(r"([\d.]+) Mbits", s)) for s in (tcp, udp))
     assert 2 < received < 20 and 1.5 < sent < 2.5  # the links have 20 Mbit/s
     assert "needs two hosts" in prompt("iperfudp 1M h1 r2")
+    assert "is no rate" in prompt("iperfudp 5X h1 h2")
 
 
 @pytest.mark.parametrize("call", ["stop()", "addNAT()", "stopXterms()", "hosts[0].stop()"])
@@ -105,13 +106,17 @@ def test_a_terminal_has_a_shell_in_its_node(prompt, tools):
         ("echo 'open", "unexpected EOF"),
         ("echo a#b! $((6 * 7))", "a#b! 42"),
         ("seq 100000 | tail -c 200000", "\n99999"),
+        ("echo bob@example.org; printf @", "bob@example.org\r\r\n@mininet>"),
+        ("stty sane; echo " + "a " * 2500 + "| wc -w", "\n2500"),
         ("exit", ""),
         ("kill -9 $$", ""),
     ],
+    ids=lambda text: text[:12],
 )
 def test_the_prompt_returns_whatever_a_command_does(prompt, command, printed):
     assert printed in prompt(f"h1 {command}")
-    assert "I am h1" in prompt("h1 echo I am $(hostname)")
+    after = prompt("h1 echo I am $(hostname)")
+    assert "I am h1" in after and "eval" not in after
 
 
 def test_a_command_gets_the_keyboard_and_ctrl_c(prompt):

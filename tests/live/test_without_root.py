@@ -21,6 +21,7 @@ from tests.python_page import FIXTURE
 
 ALICE, BOB = 54321, 54322
 PING = ("exec", "h1", "--", "ping", "-c", 1, "-w", 5, "h2")
+SLEEP = ("sh", "-c", "echo; exec sleep 100")
 OWN_SOCKETS = """
 
 def test_this_threads_sockets_are_the_nodes(mpls_lab):
@@ -89,7 +90,7 @@ def test_every_verb_works_and_nobody_else_reaches_the_lab(alice, machine, home):
 
 def test_down_clears_up_after_sigkill(alice):
     alice("up", "line")
-    hermit = alice.start("exec", "h2", "--", "env", "-i", "sh", "-c", "echo; exec sleep 100")
+    hermit = alice.start("exec", "h2", "--", "env", "-i", "unshare", "-Ur", *SLEEP)
     hermit.stdout.readline()
     os.kill(alice.json("status")["pid"], signal.SIGKILL)
     assert alice.json("down")["removed"]
@@ -107,9 +108,12 @@ def test_the_prompt_changes_a_link_that_went_past_the_relay(alice, home):
     assert re.findall(r"(\d) received", printed) == ["0", "1"]
 
 
-def test_a_killed_run_takes_its_lab_with_it(alice, home):
-    run = alice.start("run", "ladder", "--out", home / "out")
+def test_a_run_gives_tcp_roots_window_and_if_killed_takes_its_lab_with_it(alice, home):
+    flows = ("--set", "flows={bulk: {from: h1, to: h2, kind: tcp}}", "--set", "duration=60s")
+    run = alice.start("run", "ladder", *flows, "--out", home / "out")
     wait_until(lambda: "mpls-flows" in alice.processes().values())
+    sockets = wait_until(lambda: alice("exec", "h2", "--", "ss", "-Htm").stdout)
+    assert f"rb{64 << 20}," in sockets  # whatever the machine's net.core.rmem_max
     run.kill()
     run.communicate()
     wait_until(lambda: not alice.processes())
@@ -152,6 +156,7 @@ def test_one_line_says_what_the_system_forbids(alice):
     no_more = ["unshare", "--user", "--map-current-user", "--keep-caps", "sh", "-c", limit, "sh"]
     (line,) = alice("up", prefix=no_more, status=1).stderr.splitlines()
     assert "sudo" in line and "sysctl user.max_user_namespaces=" in line
+    assert "`ulimit -u` allows 30" in alice("up", prefix=["prlimit", "--nproc=30"], status=1).stderr
     with users_machine(tun_mode="600") as strict:
         (line,) = Command(as_user(strict, ALICE))("up", status=1).stderr.splitlines()
     assert "sudo" in line and "chmod 666 /dev/net/tun" in line

@@ -10,7 +10,7 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from agents.config import RouterConfig
+from agents.config import CORE_MTU, RouterConfig
 from agents.forwarding.port import NextHop
 from agents.linux.carrier import mtu_of
 from agents.linux.kernel import libbpf
@@ -61,7 +61,8 @@ class KernelTable:
         with socket.socket(socket.AF_UNIX) as sock:
             for neighbour, port in self._ports.items():
                 with suppress(OSError):  # the interface has been deleted
-                    mtu = mtu_of(sock, port.name)
+                    # The agent gets all of a narrowed link's frames, or short ones would overtake.
+                    mtu = CORE_MTU * (mtu_of(sock, port.name) >= CORE_MTU)
                     value = _PORT.pack(
                         port.neighbour_mac + port.mac, mtu, neighbour in self._may_refuse
                     )

@@ -21,7 +21,7 @@ _SO_MEMINFO = 55
 _MEMINFO_DROPS = struct.Struct("32xI")
 _TIMESPEC = struct.Struct("ll")
 _ANCILLARY_BYTES = socket.CMSG_SPACE(_TIMESPEC.size)
-_RECEIVE_BUFFER_BYTES = 32 << 20
+RECEIVE_BUFFER_BYTES = 32 << 20
 _TIMERS_IN_A_ROW = 32  # a sender that is behind must still let the receivers read
 
 READ_EVERY_S = 0.01
@@ -114,12 +114,14 @@ def stamped(sock: socket.socket) -> socket.socket:
     return sock
 
 
-def deepen(sock: socket.socket) -> None:
-    """Give a socket a receive buffer that outlasts a stall."""
+def deepen(sock: socket.socket) -> bool:
+    """Give a socket a receive buffer that outlasts a stall. Without root, it may be less."""
     try:
-        sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _RECEIVE_BUFFER_BYTES)
-    except PermissionError:  # in a user namespace
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER_BYTES)
+        sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, RECEIVE_BUFFER_BYTES)
+    except PermissionError:
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
+        return False
+    return True
 
 
 def overflows(sock: socket.socket) -> int:

@@ -12,10 +12,11 @@ from functools import partial
 
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.live.connection import Connection, tcp_info
-from testbed.experiment.live.loop import READ_EVERY_S, Loop, deepen
+from testbed.experiment.live.loop import READ_EVERY_S, RECEIVE_BUFFER_BYTES, Loop, deepen
 from testbed.experiment.live.segments import SegmentLog, Taps
 from testbed.experiment.live.worker import OpenSocket, flow_socket
 from testbed.experiment.stage import Measured, Tally
+from testbed.lab.iproute import set_sysctls
 
 _RTT_EVERY_S = 0.05
 _OUT_OF_SOCKETS = (errno.EMFILE, errno.ENFILE, errno.EADDRINUSE, errno.ENOBUFS, errno.ENOMEM)
@@ -157,7 +158,12 @@ class TcpTraffic:
 
     def _listen(self, plan: FlowPlan, open_socket: OpenSocket) -> _Unaccepted:
         listener = flow_socket(open_socket, plan, plan.flow.destination, socket.SOCK_STREAM)
-        deepen(listener)  # so that the receiver's window never sets the pace
+        if not deepen(listener):  # the receiver's window must never set the pace
+            # TCP's default is the host's own affair, and making a socket has taken us there.
+            size_bytes = 2 * RECEIVE_BUFFER_BYTES  # as the kernel doubles what is asked for
+            set_sysctls({"ipv4/tcp_rmem": f"4096 {size_bytes} {size_bytes}"})
+            listener.close()
+            listener = flow_socket(open_socket, plan, plan.flow.destination, socket.SOCK_STREAM)
         listener.bind(plan.destination)
         listener.listen(socket.SOMAXCONN)
         waiting: _Unaccepted = {}

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from agents.linux.process import namespace_of
 from agents.linux.tun import TUN_NAME
+from testbed.lab.iproute import set_sysctls
 from testbed.plan import HOST_NETWORK, HOST_NETWORK_V6, HOST_PREFIX_V6, LINK_PREFIX, Plan
 
 HOST_INTERFACE = "eth0"
@@ -12,13 +14,13 @@ HAS_IPV6 = Path("/proc/sys/net/ipv6").exists()
 
 
 def interface_commands(plan: Plan, node: str) -> dict[str, list[str]]:
-    """What each of the node's interfaces needs whenever it has come up."""
+    """What each interface needs whenever it has come up. IPv6 is last, as it may fail."""
     if host := plan.hosts.get(node):
         return {
             HOST_INTERFACE: [
                 *_attach(HOST_INTERFACE, host.address, host.gateway, host.gateway_mac),
-                *_attach_v6(HOST_INTERFACE, host.address_v6, host.gateway_v6, host.gateway_mac),
                 f"route replace default via {host.gateway}",
+                *_attach_v6(HOST_INTERFACE, host.address_v6, host.gateway_v6, host.gateway_mac),
                 *[f"route replace default via {host.gateway_v6}"] * HAS_IPV6,
             ]
         }
@@ -36,6 +38,15 @@ def interface_commands(plan: Plan, node: str) -> dict[str, list[str]]:
                 *[f"route replace {HOST_NETWORK_V6} dev {TUN_NAME}"] * HAS_IPV6,
             ]
     return commands
+
+
+def enable_ipv6(pid: int, interfaces: list[str]) -> None:
+    if HAS_IPV6:
+        with namespace_of(pid):
+            # Forwarding is `all`'s affair. An interface's own flag makes it join the routers'
+            # multicast group, and the agent would count its reports as packets with no LSP.
+            for key in ("forwarding", "disable_ipv6"):
+                set_sysctls({f"ipv6/conf/{name}/{key}": 0 for name in interfaces})
 
 
 def _attach(interface: str, address: str, neighbour: str, mac: bytes) -> list[str]:

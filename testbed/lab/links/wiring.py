@@ -17,7 +17,7 @@ from agents.linux.process import namespace_of
 from agents.linux.tun import TUN_NAME
 from testbed.frames import FIRST_REDIRECTED_INDEX
 from testbed.lab.iproute import batch, set_sysctls, turn_offloads_off
-from testbed.lab.links.addressing import HAS_IPV6, HOST_INTERFACE, interface_commands
+from testbed.lab.links.addressing import HAS_IPV6, HOST_INTERFACE, enable_ipv6, interface_commands
 from testbed.lab.nodes import MIDDLE
 from testbed.lab.processes.parallel import for_each
 from testbed.lab.routes import VOID
@@ -127,7 +127,7 @@ def _prepare_router(plan: Plan, name: str, pid: int) -> list[str]:
     has_tun = bool(hosts) and name in plan.agents
     batch(pid, "ip", [f"tuntap add {tun} mode tun" for tun in [VOID, TUN_NAME][: 1 + has_tun]])
     _prepare_interfaces(pid, [port.name for port in ports] + gateways)
-    _enable_ipv6(pid, gateways + [TUN_NAME] * has_tun)
+    enable_ipv6(pid, gateways + [TUN_NAME] * has_tun)
     commands = [f"address add {address}/32 dev lo", f"link set {VOID} up"]
     edges = gateways + [TUN_NAME] * has_tun
     commands += [f"rule add iif {edge} to {CORE_NETWORK} prohibit" for edge in edges]
@@ -141,7 +141,7 @@ def _prepare_router(plan: Plan, name: str, pid: int) -> list[str]:
 
 def _prepare_host(plan: Plan, name: str, pid: int) -> list[str]:
     _prepare_interfaces(pid, [HOST_INTERFACE])
-    _enable_ipv6(pid, [HOST_INTERFACE])
+    enable_ipv6(pid, [HOST_INTERFACE])
     return _bring_up(plan, name)
 
 
@@ -156,12 +156,3 @@ def _bring_up(plan: Plan, name: str) -> list[str]:
 def _prepare_interfaces(pid: int, interfaces: list[str]) -> None:
     with namespace_of(pid):
         turn_offloads_off(interfaces)
-
-
-def _enable_ipv6(pid: int, interfaces: list[str]) -> None:
-    if HAS_IPV6:
-        with namespace_of(pid):
-            # Forwarding is `all`'s affair. An interface's own flag makes it join the routers'
-            # multicast group, and the agent would count its reports as packets with no LSP.
-            for key in ("forwarding", "disable_ipv6"):
-                set_sysctls({f"ipv6/conf/{name}/{key}": 0 for name in interfaces})

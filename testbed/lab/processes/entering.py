@@ -15,6 +15,7 @@ MOUNTS, HOST_NAME, USERS, NETWORK = 0x20000, 0x4000000, 0x10000000, 0x40000000
 NEW = "new"
 
 _CAPABILITY_VERSION_3 = 0x20080522
+_NS_GET_USERNS = 0xB701
 _PR_CAP_AMBIENT, _PR_CAP_AMBIENT_RAISE = 47, 2
 _NOT_ENTERED, _NOT_RUNNABLE, _NOT_FOUND = 125, 126, 127  # as `env` and the shell have them
 
@@ -34,23 +35,31 @@ def within(place: int | str, *variables: str) -> list[str]:
 
 
 def is_outsider(pid: int) -> bool:
-    """Whether that process is in another user namespace than we are."""
-    try:
-        return not os.path.samefile("/proc/self/ns/user", f"/proc/{pid}/ns/user")
-    except FileNotFoundError:  # this kernel has none
-        return False
+    """Whether the network of that process belongs to another user namespace than ours."""
+    if (owner := _open_owner(pid)) is not None:
+        os.close(owner)
+    return owner is not None
 
 
 def join_users(pid: int) -> None:
     """For good, and only in a process with one thread."""
-    if is_outsider(pid):
-        _join(pid, "user")
+    if (owner := _open_owner(pid)) is not None:
+        checked(libc.setns(owner, 0))
+        os.close(owner)
         _pass_on_capabilities()
 
 
-def _join(pid: int, kind: str) -> None:
-    with open(f"/proc/{pid}/ns/{kind}", "rb", 0) as namespace:
-        checked(libc.setns(namespace.fileno(), 0))
+def _open_owner(pid: int) -> int | None:
+    """The user namespace that has power over that process's network, unless it is our own."""
+    with open(f"/proc/{pid}/ns/net", "rb", 0) as network:
+        owner: int = libc.ioctl(network.fileno(), _NS_GET_USERNS)
+    if owner < 0:
+        return None
+    ours = "/proc/self/ns/user"  # which a kernel without user namespaces lacks
+    if os.path.exists(ours) and not os.path.samestat(os.fstat(owner), os.stat(ours)):
+        return owner
+    os.close(owner)
+    return None
 
 
 def _join_node(pid: int) -> None:
@@ -60,8 +69,12 @@ def _join_node(pid: int) -> None:
     except FileNotFoundError:
         folder = "/"
     for kind in ("net", "uts", "mnt"):
-        _join(pid, kind)
-    os.chdir(folder)
+        with open(f"/proc/{pid}/ns/{kind}", "rb", 0) as namespace:
+            checked(libc.setns(namespace.fileno(), 0))
+    try:
+        os.chdir(folder)
+    except OSError as error:
+        sys.exit(f"{folder}: {error.strerror}; run this from another folder")
 
 
 def _make_new() -> None:

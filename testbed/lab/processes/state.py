@@ -20,6 +20,7 @@ from testbed.errors import InputError, TestbedError
 from testbed.lab.processes.children import PATIENCE_S, kill_all
 
 PLACE_VARIABLE = "MPLS_TESTBED_STATE"
+_LONGEST_SOCKET_PATH = 107
 
 
 def root_of(user: int) -> Path:
@@ -33,13 +34,14 @@ class Folder:
     """The files of the lab of one name."""
 
     def __init__(self, name: str) -> None:
-        # A socket's whole path must fit in 107 bytes.
         if not re.fullmatch(r"\w[\w.-]{0,63}", name, re.ASCII):
             raise InputError(f"--lab {name!a}: use up to 64 letters, digits, _, . and -")
         self.name = name
         self._root = root_of(os.geteuid())
         self._require_own_root()
         self.path = self._root / name
+        if len(bytes(self.path / "agent9999.sock")) > _LONGEST_SOCKET_PATH:
+            raise InputError(f"{self.path}: is too long for sockets; shorten {PLACE_VARIABLE}")
         self.scenario = self.path / "scenario.json"
         self.log = self.path / "log"
         self.control = self.path / "control.sock"

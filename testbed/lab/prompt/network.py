@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import cached_property
 from subprocess import PIPE, Popen
 from typing import Any, NoReturn
@@ -105,6 +106,8 @@ class LabNetwork(Mininet):  # type: ignore[misc]
         ends = hosts or self.hosts[:1] + self.hosts[1:][-1:]
         if len(ends) != 2 or any(end not in self.hosts for end in ends):
             raise InputError("iperf: needs two hosts, as routers and hosts cannot reach each other")
+        if not re.fullmatch(r"\d+(\.\d+)?[KMG]?(bit|bps)?", str(udpBw), re.IGNORECASE):
+            raise InputError(f"iperfudp: {udpBw!r} is no rate; write it as 500K or 5M")
         client, server = (end.name for end in ends)
         output(f"*** Iperf: testing {l4Type} bandwidth between {client} and {server}\n")
         udp = ["--udp", "--bitrate", udpBw] * (l4Type == "UDP")

@@ -11,9 +11,9 @@ import pty
 import re
 import secrets
 import select
-import shlex
 import termios
 from subprocess import Popen
+from tempfile import TemporaryFile
 from threading import Condition, Thread
 
 from testbed.lab.client import Lab
@@ -21,7 +21,6 @@ from testbed.lab.client import Lab
 _KEPT_CHARACTERS = 1 << 16
 """Of what is printed between commands. The end of it is shown with the next one."""
 _LOOK_MS = 100
-_MARK_SIGN, _LONGEST_MARK = "@", 48
 
 
 class Shell:
@@ -33,10 +32,9 @@ class Shell:
         self._lab = lab
         self._node = node
         self._terminal, self._their_end = pty.openpty()
-        settings = termios.tcgetattr(self._their_end)
-        settings[3] &= ~termios.ECHO
-        termios.tcsetattr(self._their_end, termios.TCSANOW, settings)
-        self._mark = secrets.token_hex(8)
+        self._command = TemporaryFile(buffering=0)  # noqa: SIM115
+        """Not typed, as a terminal cuts long lines and acts on control characters."""
+        self._mark = f"@{secrets.token_hex(8)},"
         self._number = 0
         """Of the last command. A stray key or a late Ctrl-C prints the mark of an earlier one."""
         self._is_interrupted = False
@@ -58,10 +56,11 @@ class Shell:
             self._changed.wait_for(lambda: not self._is_running)
             self._is_running = self._is_busy = True
             self._number, self._is_interrupted = self._number + 1, False
-        termios.tcflush(self._their_end, termios.TCIFLUSH)  # keys that the last one did not read
+        self._command.truncate(0)
+        os.pwrite(self._command.fileno(), os.fsencode(command), 0)
         # Under `eval`, an open quote is an error and not a wait for more.
-        source = "" if has_keyboard else " </dev/null"
-        self.type(f"_number={self._number}; eval {shlex.quote(command)}{source}\n")
+        run = f'eval "$(</proc/self/fd/{self._command.fileno()})"'
+        self._order(f"{run}{'' if has_keyboard else ' </dev/null'}")
 
     def interrupt(self) -> None:
         self._is_interrupted = True  # perhaps before the shell has read the command's number
@@ -82,13 +81,21 @@ class Shell:
 
     def _start(self) -> Popen[bytes]:
         end, self._is_running, self._is_interrupted = self._their_end, True, False
-        termios.tcflush(end, termios.TCIFLUSH)
         # Not in the environment, or a shell that the user starts in this one would print it too.
-        mark = f"PS1=; echo {_MARK_SIGN}{self._mark},$_number,$!"
-        self.type(f"unset HISTFILE; _number={self._number}; PROMPT_COMMAND='{mark}'\n")
+        mark = f"PS1=; echo {self._mark}$_number,$!"
+        self._order(f"unset HISTFILE; PROMPT_COMMAND='{mark}'")
         argv = ["PS1=", "bash", "--norc", "--noediting", "+H", "-is", f"mininet:{self._node}"]
         ends = {"stdin": end, "stdout": end, "stderr": end}
-        return self._lab.popen(self._node, argv, start_new_session=True, **ends)
+        return self._lab.popen(
+            self._node, argv, start_new_session=True, pass_fds=[self._command.fileno()], **ends
+        )
+
+    def _order(self, line: str) -> None:
+        """Type it unseen, and in place of any keys that the last command did not read."""
+        settings = termios.tcgetattr(self._their_end)
+        settings[3] &= ~termios.ECHO
+        termios.tcsetattr(self._their_end, termios.TCSAFLUSH, settings)
+        self.type(f"_number={self._number}; {line}\n")
 
     def _keep_reading(self) -> None:
         decoder, unread = codecs.getincrementaldecoder("utf-8")("replace"), ""
@@ -111,9 +118,11 @@ class Shell:
 
     def _sort(self, unread: str, may_go_on: bool) -> str:
         """Take the mark that ends a command out of the output. Returns what may begin one."""
-        text = re.sub(rf"{_MARK_SIGN}{self._mark},(\d*),(\d*)\r?\n", self._note_mark, unread)
-        at = text.rfind(_MARK_SIGN, -_LONGEST_MARK)
-        held = text[at:] if at >= 0 and may_go_on else ""
+        pattern = re.compile(rf"{self._mark}(\d*),(\d*)\r?\n")
+        _, sign, last = pattern.split(unread)[-1].rpartition(self._mark[0])
+        is_begun = self._mark.startswith((sign + last)[: len(self._mark)])
+        held = sign + last if sign and is_begun and may_go_on else ""
+        text = pattern.sub(self._note_mark, unread)
         self._text += text[: len(text) - len(held)]
         return held
 
