@@ -93,9 +93,12 @@ def mark_like(marked: bytes, packet: bytes) -> bytes:
     """`packet` with the very marks that another has, if it has room for them."""
     if (grown := mark(packet, 0, 0)) is None:
         return packet
-    at = _data_at(grown)
-    head = grown[:at] + read_marks(marked).encode()
-    return (with_checksum(head) if at == _DATA_AT_V4 else head) + grown[at + _DATA.size :]
+    return _with_data(grown, _data_at(grown), read_marks(marked).encode())
+
+
+def _with_data(packet: bytes, at: int, data: bytes) -> bytes:
+    head = packet[:at] + data
+    return (with_checksum(head) if at == _DATA_AT_V4 else head) + packet[at + _DATA.size :]
 
 
 def id_of(packet: bytes) -> int:
@@ -112,8 +115,8 @@ def push_address(packet: bytes, address: bytes) -> bytes:
     """The packet with `address` on top of its stack, which keeps the last eight."""
     at = _data_at(packet)
     level, depth, packet_id, stack = _DATA.unpack_from(packet, at)
-    head = packet[:at] + _DATA.pack(level, min(depth + 1, STACK_DEPTH), packet_id, address + stack)
-    return (with_checksum(head) if at == _DATA_AT_V4 else head) + packet[at + _DATA.size :]
+    data = _DATA.pack(level, min(depth + 1, STACK_DEPTH), packet_id, address + stack)
+    return _with_data(packet, at, data)
 
 
 def unmark(packet: bytes) -> bytes:

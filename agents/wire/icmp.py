@@ -53,3 +53,8 @@ def _answer(address: str, packet: bytes, message: bytes) -> bytes:
     ends = _SOURCE_PREFIX_V6 + ip.pack_address(address) + packet[8:24]
     message = _with_checksum(message, ends + struct.pack("!II", len(message), ip.ICMPV6))
     return struct.pack("!IHBB", 6 << 28, len(message), ip.ICMPV6, 255) + ends + message
+
+
+def is_time_exceeded_v6(packet: bytes) -> bool:
+    """Whether an IPv6 packet is an LSR's own answer."""
+    return packet[8:20] == _SOURCE_PREFIX_V6

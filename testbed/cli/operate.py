@@ -13,6 +13,7 @@ from testbed.cli.output import JsonOption, LabOption, format_cell, note, print_j
 from testbed.errors import InputError
 from testbed.lab import Lab
 from testbed.lab.capture import Capture, open_pcap
+from testbed.lab.invoking import shell_in
 from testbed.lab.processes.children import wait_for_exit
 
 LinkArgument = Annotated[str, typer.Argument(metavar="A-B", help="A link, in either order.")]
@@ -24,8 +25,7 @@ def execute(
     name: LabOption = "default",
 ) -> None:
     """Run a command in a node (a shell if none) and return its status. Node names resolve."""
-    shell = [rf"PS1={node}:\w# ", "bash", "--norc"]
-    words, variables = Lab.attach(name).invocation(node, command or shell)
+    words, variables = Lab.attach(name).invocation(node, command or shell_in(node))
     os.execvpe(words[0], words, variables)
 
 

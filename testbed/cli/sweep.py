@@ -94,10 +94,11 @@ def _make_runs(
     """Make the runs that `folder` lacks, until Ctrl-C."""
     from testbed.sweep import cluster, journal, makers
 
-    jobs = journal.unfinished(folder, scenarios)
-    done = len(scenarios) - len(jobs)
+    made_by = {key: makers.maker_of(result) for key, result in journal.results(folder, scenarios)}
+    jobs = {key: text for key, text in scenarios.items() if key not in made_by}
+    done = len(made_by)
     note(f"{len(jobs)} runs to make, {done} already made. To resume, add: --out {folder}")
-    if caution := makers.caution_on_resuming(journal.results(folder, scenarios)):
+    if caution := makers.caution_on_resuming(made_by.values()):
         note(f"Caution: {caution}")
     try:
         with progress_bar(manifest.name) as progress:

@@ -14,6 +14,7 @@ from agents.linux.process import may_be_real_time
 from testbed.errors import TestbedError
 from testbed.lab import machine
 from testbed.lab.client import Lab
+from testbed.lab.links.addressing import HAS_IPV6
 from testbed.lab.machine import Finding, works
 
 _SHAPING = (
@@ -64,7 +65,7 @@ def _examine_kernel() -> Iterator[Finding]:
     yield _kernel_forwarding()
     yield Finding(
         "IPv6",
-        Path("/proc/sys/net/ipv6").exists(),
+        HAS_IPV6,
         False,
         "boot without ipv6.disable=1; until then hosts have only IPv4",
     )

@@ -27,6 +27,11 @@ def words_for(pid: int, argv: Sequence[object], options: dict[str, Any]) -> list
     return [*within(pid, *variables), _text(executable or words[0]), *words[1:]]
 
 
+def shell_in(node: str) -> list[str]:
+    """The command that gives a person a shell, whose prompt names the node."""
+    return [rf"PS1={node}:\w# ", "bash", "--norc"]
+
+
 def _sets_a_variable(word: str, folder: str | Path | None) -> bool:
     """`compare` gives folders such names as loss=2, and a program may lie in one."""
     is_file = os.path.isfile(os.path.join(folder or "", word))

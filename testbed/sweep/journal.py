@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -101,20 +101,11 @@ def outcome_of(folder: Path, key: str) -> Outcome | None:
         return None
 
 
-def unfinished(folder: Path, scenarios: Mapping[str, str]) -> dict[str, str]:
-    """The runs that have no result: those never made, and those that failed."""
-    return {
-        key: text
-        for key, text in scenarios.items()
-        if (outcome := outcome_of(folder, key)) is None or outcome.result is None
-    }
-
-
-def results(folder: Path, keys: Iterable[str]) -> Iterator[Result]:
-    """The results of those of the runs that have one."""
+def results(folder: Path, keys: Iterable[str]) -> Iterator[tuple[str, Result]]:
+    """Each of those runs that has a result, unlike one that failed or was never made."""
     for key in keys:
         if (outcome := outcome_of(folder, key)) and outcome.result:
-            yield outcome.result
+            yield key, outcome.result
 
 
 def _path(folder: Path, key: str) -> Path:

@@ -20,10 +20,10 @@ def _name(digest: str, python: str) -> str:
     return f"source {digest} on Python {source.minor_version(python)}"
 
 
-def caution_on_resuming(stored: Iterable[Result]) -> str | None:
-    """What to say before adding to the `stored` runs, unless this version made them all."""
+def caution_on_resuming(makers: Iterable[str]) -> str | None:
+    """What to say before adding to runs with these makers, unless this version made them all."""
     ours = _name(source.digest_of(source.read_files()), platform.python_version())
-    others = Counter(maker for maker in map(maker_of, stored) if maker != ours)
+    others = Counter(maker for maker in makers if maker != ours)
     if not others:
         return None
     return (

@@ -78,4 +78,5 @@ def test_python_must_match_in_its_minor_version_and_other_libraries_need_not():
 
 def test_a_result_of_the_first_release_counts_as_another_version():
     stored = testbed.Result.load(Path(__file__).parents[1] / "data" / "version-1")
-    assert "(2 by source unknown on Python 3." in makers.caution_on_resuming([stored, stored])
+    caution = makers.caution_on_resuming([makers.maker_of(stored)] * 2)
+    assert "(2 by source unknown on Python 3." in caution

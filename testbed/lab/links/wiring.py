@@ -127,9 +127,9 @@ def _prepare_router(plan: Plan, name: str, pid: int) -> list[str]:
     has_tun = bool(hosts) and name in plan.agents
     batch(pid, "ip", [f"tuntap add {tun} mode tun" for tun in [VOID, TUN_NAME][: 1 + has_tun]])
     _prepare_interfaces(pid, [port.name for port in ports] + gateways)
-    enable_ipv6(pid, gateways + [TUN_NAME] * has_tun)
-    commands = [f"address add {address}/32 dev lo", f"link set {VOID} up"]
     edges = gateways + [TUN_NAME] * has_tun
+    enable_ipv6(pid, edges)
+    commands = [f"address add {address}/32 dev lo", f"link set {VOID} up"]
     commands += [f"rule add iif {edge} to {CORE_NETWORK} prohibit" for edge in edges]
     if has_tun:
         commands.append(f"link set {TUN_NAME} txqueuelen {_TUN_QUEUE_PACKETS} multicast off")

@@ -5,10 +5,10 @@ ours. In the user namespace users keep their own id, and their programs inherit 
 there. Were they its root, tcpdump and most servers would try to become a user that it lacks.
 """
 
-import _signal  # type: ignore[import-not-found]  # `signal` would double the time that we take
 import ctypes
 import errno
 import os
+import signal
 import sys
 
 MOUNTS, HOST_NAME, USERS, NETWORK = 0x20000, 0x4000000, 0x10000000, 0x40000000
@@ -106,8 +106,8 @@ def _main(place: str, *words: str) -> int:
     with open("/proc/self/environ", "rb") as file:
         given = [*file.read().split(b"\0"), *map(os.fsencode, variables)]
     environment = dict(entry.split(b"=", 1) for entry in given if entry.find(b"=") > 0)
-    for number in (_signal.SIGPIPE, _signal.SIGXFSZ):
-        _signal.signal(number, _signal.SIG_DFL)
+    for number in (signal.SIGPIPE, signal.SIGXFSZ):
+        signal.signal(number, signal.SIG_DFL)
     try:
         _make_new() if place == NEW else _join_node(int(place))
     except OSError as error:
@@ -130,6 +130,6 @@ def _execute(command: tuple[str, ...], environment: dict[bytes, bytes]) -> None:
 
 
 if __name__ == "__main__":
-    if _signal.getsignal(_signal.SIGINT) is _signal.default_int_handler:
-        _signal.signal(_signal.SIGINT, _signal.SIG_DFL)
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
     sys.exit(_main(*sys.argv[1:]))

@@ -81,8 +81,8 @@ class Folder:
 
     def claim(self) -> tuple[int, str]:
         """Take the name, clearing any wreck. Returns the lock's descriptor and a new token."""
+        self._root.parent.stat()  # were that missing, the loop would never end
         while True:
-            self._root.parent.stat()
             # Another lab's `down` may remove the root at any moment.
             with suppress(FileNotFoundError):
                 self._root.mkdir(0o700, exist_ok=True)

@@ -17,6 +17,7 @@ from mininet.cli import CLI
 from mininet.log import output
 
 from testbed.errors import InputError, TestbedError
+from testbed.lab.invoking import shell_in
 from testbed.lab.prompt.network import LabNetwork, Visitor
 from topologies.errors import quote, suggest
 
@@ -79,7 +80,7 @@ class Prompt(CLI):  # type: ignore[misc]
             raise TestbedError(f"{term}: needs {program} and a DISPLAY; `exec NODE` gives a shell")
         for node in nodes:
             # The window stays outside the node, where the display is, so none need be opened to it.
-            argv, variables = self.mn.lab.invocation(node, [rf"PS1={node}:\w# ", "bash", "--norc"])
+            argv, variables = self.mn.lab.invocation(node, shell_in(node))
             titled = ["--title", node, "--"] if term == "gterm" else ["-title", node, "-e"]
             Popen([program, *titled, *argv], env=variables, stdin=DEVNULL, start_new_session=True)
 
