@@ -22,6 +22,8 @@ _OTHER_WORDS = {
     "latency": "delay",
     "nodes": "routers",
     "rate": "bandwidth",
+    "group": "srlg",
+    "groups": "srlg",
     "source": "from",
     "src": "from",
     "time": "at",

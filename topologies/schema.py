@@ -71,6 +71,13 @@ class LinkSettings(Part):
         100, None
     )
 
+    @classmethod
+    def check_keys(cls, settings: object) -> Mapping[str, Any]:
+        if isinstance(settings, Mapping) and "srlg" in settings and "srlg" not in cls.model_fields:
+            cure = "write it under each link of the group, as in r1-r2: {srlg: [duct1]}"
+            raise BadValue(f"a link's groups are its own, and never change; {cure}", "srlg")
+        return super().check_keys(settings)
+
     @property
     def queue_packets(self) -> int | None:
         return self.queue.packets
@@ -81,7 +88,14 @@ class LinkSettings(Part):
         return self.queue.bytes and max(self.queue.bytes, _LARGEST_FRAME_BYTES)
 
 
-class Link(LinkSettings):
+class LinkKeys(LinkSettings):
+    """All that may be written under one link: its settings, and what no event can change."""
+
+    srlg: Annotated[tuple[str, ...], reads(values.groups)] = ()
+    """The shared-risk link groups that it belongs to."""
+
+
+class Link(LinkKeys):
     a: str = Field(exclude=True)
     b: str = Field(exclude=True)
 
@@ -210,13 +224,17 @@ class Flow(Part):
         return self
 
 
-_ACTIONS = {"link": ("down", "up", "blackhole"), "router": ("kill", "restart")}
+_LINK_ACTIONS = ("down", "up", "blackhole")
+_ACTIONS = {"link": _LINK_ACTIONS, "group": _LINK_ACTIONS, "router": ("kill", "restart")}
 
 
 class Event(Part):
+    """As it was written. `topologies.timeline` says what a group's event does to each link."""
+
     at_s: Moment = Field(alias="at")
     link: Annotated[str | None, reads(values.link_name)] = None
     router: Name | None = None
+    srlg: Name | None = None
     do: Annotated[
         Literal["down", "up", "blackhole", "kill", "restart"] | None,
         reads(keyword(*_ACTIONS["link"], *_ACTIONS["router"])),
@@ -226,12 +244,12 @@ class Event(Part):
 
     @model_validator(mode="after")
     def _consistent(self) -> Event:
-        if (self.link is None) == (self.router is None):
-            raise BadValue("an event acts on one thing; give either link: or router:")
-        target = "link" if self.link else "router"
+        if [self.link, self.router, self.srlg].count(None) != 2:
+            raise BadValue("an event acts on one thing; give one of link:, router: and srlg:")
+        target = "link" if self.link else "router" if self.router else "group"
         choices = ", ".join(_ACTIONS[target])
-        if self.set and self.router:
-            raise BadValue(f"only a link can be set; give a router do: with {choices}", "set")
+        if self.set and not self.link:
+            raise BadValue(f"only a link can be set; give a {target} do: with {choices}", "set")
         if self.set and self.do:
             raise BadValue("has both do: and set:; make them two events")
         if not self.set and not self.do:
@@ -269,6 +287,15 @@ class Scenario(Part):
         """By default, an interval at which an idle lab of this size leaves the machine idle too."""
         return self.routers[router].hello_s or 0.1 + 0.01 * max(0, len(self.links) - 20)
 
+    @property
+    def srlgs(self) -> dict[str, tuple[str, ...]]:
+        """The names of the links in each shared-risk group, in the order of the file."""
+        groups: dict[str, list[str]] = {}
+        for name, link in self.links.items():
+            for group in link.srlg:
+                groups.setdefault(group, []).append(name)
+        return {group: tuple(names) for group, names in groups.items()}
+
     def link_between(self, a: str, b: str) -> Link | None:
         return self.links.get(f"{a}-{b}") or self.links.get(f"{b}-{a}")
 
@@ -284,7 +311,12 @@ class Scenario(Part):
 
     def resolved(self) -> dict[str, Any]:
         """The scenario with every default spelled out, ready for JSON. It loads back equal."""
-        return self.written()
+        written = self.written()
+        for link in written["links"].values():
+            # A stored sweep knows its runs by a digest of this, made before there were groups.
+            if not link["srlg"]:
+                del link["srlg"]
+        return written
 
     def error(self, dotted_key: str, message: str) -> ScenarioError:
         """An error about one key, with the file and line (or `--set`) that it came from."""

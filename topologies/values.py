@@ -155,6 +155,10 @@ def several(reader: Reader[T]) -> Reader[tuple[T, ...]]:
     return read
 
 
+def groups(value: object) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(several(name)(value)))
+
+
 def pair(reader: Reader[T], example: str) -> Reader[tuple[T, T]]:
     """Two values, or one that stands for both."""
 

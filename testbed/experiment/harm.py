@@ -59,7 +59,7 @@ def _reason(run: Evidence, flow: str, name: str) -> str:
         return "probably because a link was overloaded"
     if "budget_spent" in logged:
         return "probably because the budget for repairs was spent"
-    if len(met) > 1:
+    if len({outage.failure for outage in met}) > 1:
         return "probably because there were several failures"
     if by_copies and met and (not outcome.initial_backup or _hits_both(run, name, met[0])):
         return "probably because no second path avoided the failure"
@@ -78,7 +78,9 @@ def _reason(run: Evidence, flow: str, name: str) -> str:
 
 def _hits_both(run: Evidence, name: str, outage: Outage) -> bool:
     lsp = run.result.lsps[name]
-    return outage.hits(lsp.initial_path) and outage.hits(lsp.initial_backup)
+    together = [each for each in run.outages if each.failure == outage.failure]
+    paths = (lsp.initial_path, lsp.initial_backup)
+    return all(any(each.hits(path) for each in together) for path in paths)
 
 
 def _is_lossy(run: Evidence, hop: tuple[str, str]) -> bool:

@@ -19,6 +19,12 @@ class Outage(NamedTuple):
     how: str
     from_s: float
     until_s: float = math.inf
+    srlg: str | None = None
+
+    @property
+    def failure(self) -> object:
+        """The same for the links that one group's event took, and otherwise its own."""
+        return (self.srlg or self.routers, self.from_s)
 
     def hits(self, path: Sequence[str]) -> bool:
         if len(self.routers) == 1:
@@ -40,7 +46,7 @@ def find_outages(played: Iterable[ScenarioEvent]) -> list[Outage]:
     for event in played:
         routers = routers_of(event)
         if event.do in ("down", "blackhole", "kill", "restart"):
-            lasting.setdefault(routers, Outage(routers, event.do, event.time_s))
+            lasting.setdefault(routers, Outage(routers, event.do, event.time_s, srlg=event.srlg))
         if event.do in ("up", "restart") and routers in lasting:
             ended.append(lasting.pop(routers)._replace(until_s=event.time_s))
     return sorted([*ended, *lasting.values()], key=lambda outage: outage.from_s)

@@ -28,6 +28,7 @@ from testbed.experiment.result import (
 )
 from testbed.experiment.stage import Measured, Stage
 from topologies.schema import Event
+from topologies.timeline import steps
 
 Progress = Callable[[float], object]
 Cue = tuple[float, Callable[[], None]]
@@ -73,7 +74,7 @@ class Play:
                 cues += self._approach(flow)
             else:
                 self._place(flow)
-        cues += [(event.at_s, partial(self._play, event)) for event in self._scenario.events]
+        cues += [(step[0].at_s, partial(self._play, *step)) for step in steps(self._scenario)]
         if any(lsp.probe for lsp in self._scenario.lsps.values()):
             cues += [(at_s, self._note_probes) for at_s in _samples_s(self._scenario.duration_s)]
         meter = LoadMeter(stage.engine)
@@ -132,7 +133,7 @@ class Play:
         if placement.refused:
             self._stage.stop(flow.name)
 
-    def _play(self, event: Event) -> None:
+    def _play(self, event: Event, effects: Sequence[Event]) -> None:
         engine, action = self._stage.engine, event.do or "set"
         if event.router:
             self._routers.close(event.router, "held_when_killed")
@@ -141,23 +142,25 @@ class Play:
         time_s = round(began_s - self._origin_s, 9)
         if event.router:
             engine.router(event.router, action)
-        elif event.link and event.do:
-            engine.link(event.link, event.do)
+        elif event.do:
+            engine.link_states({each.link: each.do for each in effects if each.link and each.do})
         elif event.link:
             engine.set_link(event.link, event.set)
         self._event_lag_s = max(self._event_lag_s, self._stage.now - began_s)
         if event.router and action == "restart":
             self._welcome(event.router)
-        self._played.append(
+        self._played += [
             ScenarioEvent(
                 time_s=time_s,
-                planned_s=event.at_s,
-                link=event.link,
-                router=event.router,
-                do=action,
-                set=event.set,
+                planned_s=each.at_s,
+                link=each.link,
+                router=each.router,
+                srlg=each.srlg,
+                do=each.do or "set",
+                set=each.set,
             )
-        )
+            for each in effects
+        ]
 
     def _welcome(self, router: str) -> None:
         """A restarted ingress has forgotten its pins."""

@@ -149,6 +149,8 @@ class ScenarioEvent(BaseModel):
     planned_s: float
     link: str | None = None
     router: str | None = None
+    srlg: str | None = None
+    """The group whose event this was. It has an entry for each link that it changed."""
     do: str
     """down, up, blackhole, set, kill or restart."""
     set: dict[str, Any] = {}
@@ -157,7 +159,8 @@ class ScenarioEvent(BaseModel):
     def label(self) -> str:
         """A few words for a plot, such as `r3-r4 down` or `r1-r2 loss=2%`."""
         settings = " ".join(f"{key}={value}" for key, value in self.set.items())
-        return f"{self.link or self.router} {settings or self.do}"
+        group = f" ({self.srlg})" if self.srlg else ""
+        return f"{self.link or self.router} {settings or self.do}{group}"
 
 
 class Fidelity(BaseModel):

@@ -161,6 +161,10 @@ class Lab:
         """Take a link `down`, `blackhole` it, or bring it `up`."""
         self._ask("link", name=name, state=state)
 
+    def link_states(self, states: Mapping[str, str]) -> None:
+        """`link` for several links, as nearly at once as the lab can."""
+        self._ask("link_states", states=dict(states))
+
     def set_link(self, name: str, settings: Mapping[str, Any]) -> None:
         """Change some of a link's settings, such as `{"loss": "2%"}`."""
         self._ask("set_link", name=name, settings=dict(settings))

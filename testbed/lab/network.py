@@ -161,10 +161,15 @@ class LiveNetwork:
         return near, self._plan.ports[near][far].name
 
     def do_link(self, name: str, state: str) -> None:
-        link = self._links.set_state(name, state)
+        self.do_link_states({name: state})
+
+    def do_link_states(self, states: dict[str, str]) -> None:
+        self._links.set_states(states)
         routers = self._plan.scenario.routers
-        if not routers[link.a].agent and not routers[link.b].agent:
-            self._report(link.a, link.b, state != "down")  # nobody else would
+        for name, state in states.items():
+            link = self._plan.scenario.find_link(name)
+            if not routers[link.a].agent and not routers[link.b].agent:
+                self._report(link.a, link.b, state != "down")  # nobody else would
 
     def do_set_link(self, name: str, settings: dict[str, Any]) -> None:
         self._agents.expect_queues(self._plan.scenario.find_link(name))

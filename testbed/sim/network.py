@@ -91,16 +91,23 @@ class Network(Clock):
 
     def link(self, name: str, state: str) -> None:
         """Take a link `down`, `blackhole` it, or bring it `up`."""
-        if state not in ("down", "up", "blackhole"):
-            raise InputError(f"link {name}: cannot do {state!r}; choose down, up or blackhole")
-        link = self.plan.scenario.find_link(name)
-        wires = self._wires(link)
-        had_carrier = wires[0].state != "down"
-        for wire in wires:
-            wire.set_state(state)
-        if had_carrier != (state != "down"):
+        self.link_states({name: state})
+
+    def link_states(self, states: Mapping[str, str]) -> None:
+        """`link` for several links. All have changed before any router hears of one."""
+        carriers = []
+        for name, state in states.items():
+            if state not in ("down", "up", "blackhole"):
+                raise InputError(f"link {name}: cannot do {state!r}; choose down, up or blackhole")
+            link = self.plan.scenario.find_link(name)
+            wires = self._wires(link)
+            if (wires[0].state == "down") != (state == "down"):
+                carriers.append((link, state != "down"))
+            for wire in wires:
+                wire.set_state(state)
+        for link, on in carriers:
             for near, far in ((link.a, link.b), (link.b, link.a)):
-                self._nodes[near].carrier_changed(far, not had_carrier)
+                self._nodes[near].carrier_changed(far, on)
 
     def set_link(self, name: str, settings: Mapping[str, Any]) -> None:
         """Change some of a link's settings, such as `{"loss": "2%"}`."""

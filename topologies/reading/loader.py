@@ -17,7 +17,7 @@ from topologies.reading import document
 from topologies.reading.overrides import Overrides, apply
 from topologies.reading.references import check_references
 from topologies.reading.text import read_text
-from topologies.schema import VERSION, Link, LinkSettings, Lsp, Router, Scenario
+from topologies.schema import VERSION, Link, LinkKeys, LinkSettings, Lsp, Router, Scenario
 
 BUNDLED = Path(__file__).parent.with_name("scenarios")
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -112,7 +112,7 @@ def _build(tree: Mapping[str, Any]) -> Scenario:
     }
     defaults = _settings(LinkSettings, parts.pop("link_defaults", None), "link_defaults")
     parts["links"] = {
-        name: _link(name, defaults | _given(LinkSettings, own, "links", name))
+        name: _link(name, defaults | _given(LinkKeys, own, "links", name))
         for name, own in parts["links"].items()
     }
     parts["lsps"] = _lsps(parts["lsps"])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 
 from topologies.errors import BadValue, ScenarioError, quote, suggest
@@ -24,7 +24,11 @@ def check_references(scenario: Scenario) -> None:
         _check_lsp(scenario, lsp, "lsps", name)
     for name, flow in scenario.flows.items():
         _check_flow(scenario, flow, "flows", name)
+    groups = scenario.srlgs
+    _check_groups(scenario, groups)
     for number, event in enumerate(scenario.events):
+        if event.srlg:
+            _check_known(event.srlg, groups, "group", "events", str(number), "srlg")
         if event.link:
             _check_link(scenario, event.link, "events", str(number), "link")
         if event.router:
@@ -47,6 +51,18 @@ def _check_nodes(scenario: Scenario) -> None:
             seen[name.lower()] = f"{section}.{name}"
     for name, router in scenario.hosts.items():
         _check_router(scenario, router, "hosts", name)
+
+
+def _check_groups(scenario: Scenario, groups: Mapping[str, Sequence[str]]) -> None:
+    """A failure is known by its name, and a slip of the shift key must not split a group."""
+    seen: dict[str, str] = {}
+    for group, (link, *_) in groups.items():
+        if group in scenario.routers:
+            cure = f"give the group another, such as {group}_duct"
+            raise BadValue(f"{group} is a router's name; {cure}", "links", link, "srlg")
+        if (first := seen.setdefault(group.lower(), group)) != group:
+            cause = f"{group} and {first} differ only in letter case"
+            raise BadValue(f"{cause}; write {first}, or another name", "links", link, "srlg")
 
 
 def _check_known(name: str, known: Collection[str], what: str, *key: str) -> None:

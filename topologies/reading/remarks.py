@@ -12,6 +12,7 @@ from itertools import pairwise
 from topologies.reading.overrides import PLACE
 from topologies.reading.references import router_of
 from topologies.schema import Lsp, Scenario
+from topologies.timeline import steps
 from topologies.units import format_rate, format_seconds
 
 Remark = tuple[str, str]
@@ -22,7 +23,7 @@ _CONTROL_SHARE = 0.05
 
 def remarks(scenario: Scenario) -> list[str]:
     """One line for each, with its place and key."""
-    checks = (_idle_defaults, _too_late, _odd_parts, _hopeless_lsps, _stranded_flows)
+    checks = (_idle_defaults, _too_late, _odd_parts, _odd_groups, _hopeless_lsps, _stranded_flows)
     return [str(scenario.error(*remark)) for check in checks for remark in check(scenario)]
 
 
@@ -68,6 +69,18 @@ def _odd_parts(scenario: Scenario) -> Iterator[Remark]:
     for name, router in scenario.routers.items():
         if router.hook and router.forwarding != "scapy":
             yield f"routers.{name}.hook", "is not called; add forwarding: scapy"
+
+
+def _odd_groups(scenario: Scenario) -> Iterator[Remark]:
+    groups = scenario.srlgs
+    for group, links in groups.items():
+        if len(links) == 1:
+            yield f"links.{links[0]}.srlg", f"no other link is in {group}, so it shares no risk"
+    numbers = {id(event): number for number, event in enumerate(scenario.events)}
+    for event, effects in steps(scenario):
+        if event.srlg and event.do == "up" and not effects:
+            cause = f"no link is failed by {event.srlg} alone at that time"
+            yield f"events.{numbers[id(event)]}", f"{cause}, so this event brings none up"
 
 
 def _hopeless_lsps(scenario: Scenario) -> Iterator[Remark]:

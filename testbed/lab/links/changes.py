@@ -23,6 +23,7 @@ from testbed.lab.nodes import MIDDLE
 from testbed.lab.processes.parallel import for_each
 from testbed.plan import Plan
 from topologies.schema import Link, Scenario
+from topologies.timeline import single_events
 
 _SIOCSIFFLAGS = 0x8914
 _IFF_UP = 1
@@ -36,7 +37,7 @@ class Links:
         self._plan = plan
         self._pids = pids
         on_netem, redirected = _wants_netem(plan.scenario), []
-        links, events = plan.scenario.links, plan.scenario.events
+        links, events = plan.scenario.links, single_events(plan.scenario)
         # To lead a link into the relay takes some milliseconds, which would make an event late.
         eventful = {plan.scenario.find_link(event.link).name for event in events if event.link}
         ideal = [name for name in links if is_ideal(links[name]) and name not in eventful]
@@ -57,28 +58,29 @@ class Links:
             self.backend = RelayClient(pids[MIDDLE], middles, redirected, plan.scenario.seed, token)
         self.backend.configure(list(self.settings.values()))
 
-    def set_state(self, name: str, state: str) -> Link:
-        """Take a link `down`, `blackhole` it, or bring it `up`."""
-        if state not in ("down", "up", "blackhole"):
-            raise InputError(f"link {name}: cannot do {state!r}; choose down, up or blackhole")
-        link = self.settings[self._plan.scenario.find_link(name).name]
-        before = self.states[link.name]
-        if state == before:
-            return link
-        self.backend.set_state(link, state)
-        lost = self._lost_at_ports[link.name]
-        if state == "down":
-            # With the carrier, the kernel empties the queues and counts nothing.
-            lost["link_down"] += self._count(link, queued_frames)
-            lost["link_down"] -= self._count(link, refused_frames)
-            self._set_carrier(link, False)
-        elif before == "down":
-            self._set_carrier(link, True)
-            lost["link_down"] += self._count(link, refused_frames)
-        elif state == "blackhole" and link.name in self._shaped:
-            self._empty_queues(link)
-        self.states[link.name] = state
-        return link
+    def set_states(self, states: Mapping[str, str]) -> None:
+        """Take links `down`, `blackhole` them, or bring them `up`, as nearly at once as can be."""
+        changes = []
+        for name, state in states.items():
+            if state not in ("down", "up", "blackhole"):
+                raise InputError(f"link {name}: cannot do {state!r}; choose down, up or blackhole")
+            link = self.settings[self._plan.scenario.find_link(name).name]
+            if state != self.states[link.name]:
+                changes.append((link, self.states[link.name], state))
+        for link, _, state in changes:
+            self.backend.set_state(link, state)
+        for link, _, state in changes:
+            if state == "down":
+                # With the carrier, the kernel empties the queues and counts nothing.
+                lost = self._count(link, queued_frames) - self._count(link, refused_frames)
+                self._lost_at_ports[link.name]["link_down"] += lost
+        self._set_carriers({k.name: s != "down" for k, was, s in changes if "down" in (was, s)})
+        for link, before, state in changes:
+            if before == "down":
+                self._lost_at_ports[link.name]["link_down"] += self._count(link, refused_frames)
+            elif state == "blackhole" and link.name in self._shaped:
+                self._empty_queues(link)
+            self.states[link.name] = state
 
     def drops(self) -> dict[str, dict[str, int]]:
         """The frames that each link has destroyed, by cause."""
@@ -129,12 +131,13 @@ class Links:
     def _count(self, link: Link, frames: Callable[[int, str], int]) -> int:
         return sum(frames(self._pids[router], port) for router, port in self._ports(link))
 
-    def _set_carrier(self, link: Link, on: bool) -> None:
+    def _set_carriers(self, carriers: Mapping[str, bool]) -> None:
         """A veth has carrier while its peer is up. An ioctl, as the ends should go together."""
         with ahead_of_routers():  # or the first one's reaction would come before the second's news
-            for end in self._middles[link.name]:
-                request = struct.pack("16sH22x", end.name.encode(), _IFF_UP * on)
-                fcntl.ioctl(self._middle, _SIOCSIFFLAGS, request)
+            for name, on in carriers.items():
+                for end in self._middles[name]:
+                    request = struct.pack("16sH22x", end.name.encode(), _IFF_UP * on)
+                    fcntl.ioctl(self._middle, _SIOCSIFFLAGS, request)
 
 
 def _wants_netem(scenario: Scenario) -> bool:

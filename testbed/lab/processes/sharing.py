@@ -12,6 +12,7 @@ from contextlib import suppress
 
 from agents.scheme.registry import BUILT_IN
 from testbed.plan import Plan
+from topologies.timeline import single_events
 
 FEWEST_SHARING = 8
 """To a process. With fewer, the caches hold them all, and more processors are worth more."""
@@ -46,10 +47,11 @@ def _needing_their_own(plan: Plan) -> set[str]:
     if schemes - {"none", *BUILT_IN}:
         return set(scenario.routers)
     probed = [(r, t.egress) for r, tunnels in plan.tunnels.items() for t in tunnels if t.probe]
-    cut = [scenario.find_link(e.link) for e in scenario.events if e.link and e.do == "down"]
+    events = single_events(scenario)
+    cut = [scenario.find_link(e.link) for e in events if e.link and e.do == "down"]
     return {
         *(end for link in cut for end in (link.a, link.b)),
-        *(event.router for event in scenario.events if event.router),
+        *(event.router for event in events if event.router),
         *(name for name, router in scenario.routers.items() if router.hook),
         *(name for ends in probed for name in ends),
     }

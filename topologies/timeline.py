@@ -1,0 +1,43 @@
+"""What a scenario's events do to single links and routers, in the order in which they happen.
+
+This is the one place that knows what it means for a shared-risk group to fail.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from topologies.schema import Event, Scenario
+
+_WORST_FIRST = ("down", "blackhole")
+
+
+def steps(scenario: Scenario) -> list[tuple[Event, list[Event]]]:
+    """Each event, with the events of one link or router that it stands for.
+
+    A group's `up` withdraws only that group's failure, so a link stays as its other failures leave
+    it. An event that names a link does what it says, whatever the link's groups have done.
+    """
+    groups = scenario.srlgs
+    failures: dict[str, dict[str | None, str]] = defaultdict(dict)  # by link, then by group
+    found = []
+    for event in sorted(scenario.events, key=lambda event: event.at_s):
+        if event.link and event.do:
+            failures[scenario.find_link(event.link).name] = {None: event.do}
+        effects = [] if event.srlg else [event]
+        for link in groups.get(event.srlg or "", ()):
+            before = _state(failures[link])
+            failures[link][event.srlg] = event.do or "up"
+            if (state := _state(failures[link])) != before:
+                effects.append(event.model_copy(update={"link": link, "do": state}))
+        found.append((event, effects))
+    return found
+
+
+def single_events(scenario: Scenario) -> list[Event]:
+    """Each has a `link` or a `router`. One that came of a group's event also has its `srlg`."""
+    return [effect for _, effects in steps(scenario) for effect in effects]
+
+
+def _state(failures: dict[str | None, str]) -> str:
+    return next((state for state in _WORST_FIRST if state in failures.values()), "up")
