@@ -55,6 +55,8 @@ class TeRouter:
     hello_s: float = 0.1
     hello_is_set: bool = False
     """The user chose `hello_s`, so it holds even where Hellos then exceed their share."""
+    is_ours: bool = True
+    """It runs our agent, and not another maker's software."""
 
 
 @dataclass(frozen=True)

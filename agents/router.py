@@ -16,7 +16,7 @@ from agents.platform import Platform
 from agents.probing.placement import Probing
 from agents.requests import Request
 from agents.rsvp.failures import Failures
-from agents.rsvp.hello import HELLO_BYTES, Adjacency, read_plain_hello
+from agents.rsvp.hello import HELLO_BYTES, Adjacency, answer_node_hello, read_plain_hello
 from agents.rsvp.receiver import Receiver
 from agents.rsvp.speaker import Speaker
 from agents.tunnels.switch import Switch
@@ -121,8 +121,10 @@ class Router:
             self._hear(port, source, hello)
 
     def _hear(self, port: Port | None, source: str, hello: HelloRequest | HelloAck) -> None:
-        if port and self.node.te.owners.get(source) == port.neighbour:
+        if port and source == port.neighbour_address:
             self.adjacencies[port.neighbour].receive(hello)
+        elif isinstance(hello, HelloRequest) and source in self.node.te.owners:
+            answer_node_hello(self.node, hello, source)
 
     def _port_changed(self, port: Port, cause: str) -> None:
         self.node.log("neighbour_up" if port.up else "neighbour_lost", f"{port.neighbour}: {cause}")

@@ -68,6 +68,7 @@ class Plan:
                 gossip=router.agent and router.gossip is not False,
                 hello_s=scenario.hello_s(name),
                 hello_is_set=router.hello_s is not None,
+                is_ours=router.agent,
             )
             for name, router in scenario.routers.items()
         }

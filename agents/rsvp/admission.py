@@ -93,7 +93,7 @@ class Admission:
         """A link that has no room for `lsp`, even at the cost of those that it may preempt."""
         if not rate_bps:
             return None
-        group, setup = _group(lsp, shared), lsp.attribute.setup_priority
+        group, setup = self._group(lsp, shared), lsp.attribute.setup_priority
         for port in _ports(lsp):
             book = self._books[port]
             priority, own_bps = book.booked(group)
@@ -107,7 +107,7 @@ class Admission:
         if not rate_bps and lsp not in self._places:
             return []
         self._strike(lsp)
-        ports, group = _ports(lsp) if rate_bps else (), _group(lsp, shared)
+        ports, group = _ports(lsp) if rate_bps else (), self._group(lsp, shared)
         self._places[lsp] = (ports, group)
         for port in ports:
             self._books[port].enter(group, lsp, rate_bps)
@@ -134,6 +134,16 @@ class Admission:
         if lsp in self._places:
             self._strike(lsp)
             self._tell()
+
+    def _group(self, lsp: LspState, shared: bool) -> _Group:
+        other_way = _Group(opposite(lsp.session), None)
+        # A router on the way may have stripped the object that marks a reverse direction.
+        booked = self._books[lsp.port].groups.get(other_way, ()) if lsp.port else ()
+        if lsp.two_way == "reverse" or any(
+            each.two_way == "forward" and each.came_by is lsp.port for each in booked
+        ):
+            return other_way
+        return _Group(lsp.session, None if shared else lsp.sender)
 
     def _make_room(
         self, ports: Iterable[Port], setup: int, spared: _Group | None = None
@@ -168,12 +178,6 @@ class Admission:
 def _ports(lsp: LspState) -> list[Port]:
     back = lsp.came_by if lsp.two_way == "forward" else None
     return [port for port in dict.fromkeys((lsp.port, back)) if port]
-
-
-def _group(lsp: LspState, shared: bool) -> _Group:
-    if lsp.two_way == "reverse":
-        return _Group(opposite(lsp.session), None)
-    return _Group(lsp.session, None if shared else lsp.sender)
 
 
 def opposite(session: Session) -> Session:

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from enum import Enum
 
-from agents.wire.objects import RsvpObject
+from agents.wire.objects import ErrorSpec, RsvpObject
 
 UNKNOWN_CLASS, UNKNOWN_C_TYPE = 13, 14
 IN_PLACE = 0x01
 """A flag of a ResvErr: the reservation that was there before still is."""
+PATH_STATE_REMOVED = 0x04
+"""A flag of a PathErr: the routers downstream have forgotten the LSP (RFC 3473 section 4.4)."""
 
 
 class Problem(Enum):
@@ -31,6 +33,10 @@ class Problem(Enum):
     RRO_TOO_LARGE = (25, 1)
     RRO_NOTIFICATION = (25, 2)
     LOCALLY_REPAIRED = (25, 3)  # RFC 4090 section 6.5.1
+    LINK_MAINTENANCE = (25, 7)  # RFC 4736
+    NODE_MAINTENANCE = (25, 8)
+    REROUTE_REQUEST = (34, 0)  # RFC 5710
+    SOFT_PREEMPTION = (34, 1)  # RFC 5712
 
 
 NOTIFY = Problem.LOCALLY_REPAIRED.value[0]
@@ -38,6 +44,9 @@ NOTIFY = Problem.LOCALLY_REPAIRED.value[0]
 
 NO_ROOM = (Problem.NO_BANDWIDTH.value[0], Problem.PREEMPTED.value[0])
 """The error codes that tell of a full link."""
+_REROUTE = Problem.REROUTE_REQUEST.value[0]
+_MAINTENANCE = (Problem.LINK_MAINTENANCE.value, Problem.NODE_MAINTENANCE.value)
+ABOUT_A_LINK = (*NO_ROOM, Problem.NO_ROUTE.value[0], _REROUTE)
 
 
 class Refusal(Exception):
@@ -57,6 +66,11 @@ class Refusal(Exception):
         self.address = address
         """Of the interface to the link at fault, by which the ingress knows what to avoid."""
         super().__init__(describe(self.code, self.value))
+
+
+def asks_for_reroute(error: ErrorSpec) -> bool:
+    """The LSP still works, and should move by make-before-break (RFC 5710)."""
+    return error.error_code == _REROUTE or (error.error_code, error.error_value) in _MAINTENANCE
 
 
 def describe(code: int, value: int) -> str:

@@ -175,6 +175,17 @@ class Adjacency:
         self._node.platform.send_ip(packet, port.neighbour)
 
 
+def answer_node_hello(node: Node, request: HelloRequest, source: str) -> None:
+    """A Hello between routers' own addresses (RFC 4558) has its own instances and interval.
+
+    It tells the asker that we have not restarted, and says nothing of any link.
+    """
+    router = node.te.owners[source]
+    ack = HelloAck(node.config.seed % 2**31 + 1, request.source_instance)
+    port = node.ports[router] if node.link_works(node.name, router) else None
+    node.send_rsvp(Message(MessageType.HELLO, (ack,)), source, port)
+
+
 @lru_cache(_REMEMBERED_HELLOS)
 def _packet(asks: bool, ours: int, theirs: int, source: str, destination: str) -> bytes:
     hello = HelloRequest(ours, theirs) if asks else HelloAck(ours, theirs)

@@ -18,6 +18,7 @@ from agents.wire.routes import ExplicitRoute, Prefix, RecordedLabel, RecordRoute
 from agents.wire.rsvp import KNOWN, Message, MessageType, Reservation, identity
 
 _NULL, _SCOPE, _POLICY_DATA = 0, 7, 14
+_MESSAGE_IDS = (23, 24)  # RFC 2961
 _PASSED_ON_FROM, _IGNORED_FROM = 0b11000000, 0b10000000
 _KNOWN_CLASSES = {kind.CLASS for kind in KNOWN if not issubclass(kind, PrivateObject)}
 LARGEST_BYTES = CORE_MTU - 24
@@ -33,9 +34,12 @@ _NOT_TE = (o.PlainSession, o.PlainSenderTemplate, o.PlainFilterSpec)
 
 def check_objects(message: Message) -> None:
     """Refuse a message with an object that must be understood (RFC 2205 section 3.10)."""
+    # Nothing answers an error, so its sender could not learn to leave its MESSAGE_ID out.
+    is_error = message.type in (MessageType.PATH_ERR, MessageType.RESV_ERR)
+    harmless = (_NULL, _SCOPE, _POLICY_DATA, *(_MESSAGE_IDS if is_error else ()))
     for item in message.objects:
         number, c_type = item.code
-        unread = isinstance(item, Unknown) and number not in (_NULL, _SCOPE, _POLICY_DATA)
+        unread = isinstance(item, Unknown) and number not in harmless
         if isinstance(item, _NOT_TE) or (unread and number in _KNOWN_CLASSES):
             raise Refusal((UNKNOWN_C_TYPE, number << 8 | c_type))
         # Of GMPLS we have only what our own backward LSPs need.
@@ -200,16 +204,20 @@ def _sender_descriptor(node: Node, lsp: LspState) -> tuple[RsvpObject, ...]:
         hops=min(adspec.hops + 1, 255),
         bandwidth=min(adspec.bandwidth, node.te.rate_bps(hop) / 8),
         latency_us=min(adspec.latency_us + round(node.te.delay_s(hop) * 1e6), 2**32 - 1),
-        mtu_bytes=min(adspec.mtu_bytes, CORE_MTU),
+        mtu_bytes=min(adspec.mtu_bytes, lsp.port.mtu_bytes() if lsp.port else CORE_MTU),
     )
     return lsp.sender, lsp.path.require(SenderTspec), adspec
 
 
 def _flowspec(lsp: LspState) -> Flowspec:
+    """Its largest packet is the path's MTU, however large the sender's (RFC 2210 section 2.3.2)."""
     if lsp.reservation:
-        return lsp.reservation.flowspec
-    tspec = lsp.path.require(SenderTspec)
-    return Flowspec(**{**vars(tspec), "service": CONTROLLED_LOAD, "more": b""})
+        flowspec = lsp.reservation.flowspec
+    else:
+        tspec = lsp.path.require(SenderTspec)
+        flowspec = Flowspec(**{**vars(tspec), "service": CONTROLLED_LOAD, "more": b""})
+    mtu_bytes = min((lsp.path.find(Adspec) or Adspec()).mtu_bytes, CORE_MTU)
+    return replace(flowspec, max_packet_bytes=min(flowspec.max_packet_bytes, mtu_bytes))
 
 
 def _descriptor(node: Node, lsp: LspState, upstream: Upstream) -> Iterator[RsvpObject]:
@@ -217,10 +225,11 @@ def _descriptor(node: Node, lsp: LspState, upstream: Upstream) -> Iterator[RsvpO
     assert label is not None
     yield _filter(upstream)
     yield o.Label(label)
-    came = lsp.reservation
-    if upstream.path.find(RecordRoute) and (came is None or came.record):
+    came, with_labels = lsp.reservation, lsp.attribute.flags & o.LABEL_RECORDING
+    # IOS asks for labels with no RECORD_ROUTE in its Path.
+    if (with_labels or upstream.path.find(RecordRoute)) and (came is None or came.record):
         own: list[Subobject] = [Prefix(node.address, flags=lsp.above.record_flags)]
-        if lsp.attribute.flags & o.LABEL_RECORDING:
+        if with_labels:
             own.append(RecordedLabel(label))
         yield RecordRoute((*own, *(came.record.hops if came and came.record else ())))
     yield from merged(came.others if came else (), lsp.above.resv_objects())

@@ -114,7 +114,7 @@ class Receiver:
             raise Refusal(Problem.NO_LABEL_LEFT)
         is_new, lsp = lsp is None, lsp or new
         if is_new:
-            lsp.route = node.te.names([node.address, *lsp.behind])
+            lsp.route = ero.route_behind(node, lsp.behind, hop.address, lsp.sender.sender)
             speaker.add(lsp)
         if upstream := lsp.upstreams.get(hop.address):
             upstream.hop, upstream.port, upstream.sender, upstream.path = hop, port, sender, message
@@ -274,9 +274,9 @@ class Receiver:
         way = port if port and owner == port.neighbour else None
         place = refusal.address or node.address
         error = o.ErrorSpec(place, refusal.flags, refusal.code, refusal.value)
-        if owner and message.type == MessageType.PATH:
+        if owner and message.type in (MessageType.PATH, MessageType.PATH_TEAR):
             node.send_rsvp(messages.path_err(message, error, refusal.evidence), hop.address, way)
-        elif owner and message.type == MessageType.RESV:
+        elif owner and message.type in (MessageType.RESV, MessageType.RESV_TEAR):
             own = o.Hop(way.address if way else node.address)
             node.send_rsvp(messages.resv_err(message, own, error, flow), hop.address, way)
 

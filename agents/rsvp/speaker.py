@@ -10,7 +10,7 @@ from agents.node import Node, rsvp_packet
 from agents.rsvp import ero, messages
 from agents.rsvp.admission import Admission, Victim
 from agents.rsvp.advertiser import Advertiser
-from agents.rsvp.errors import Problem, Refusal
+from agents.rsvp.errors import PATH_STATE_REMOVED, Problem, Refusal
 from agents.rsvp.lifetime import Lifetime
 from agents.rsvp.messages import Extra
 from agents.rsvp.refresh import Refresh
@@ -166,6 +166,10 @@ class Speaker:
             lsp.owner.lsp_failed(lsp, error)
         for upstream in lsp.upstreams.values():
             self.send_upstream(upstream, messages.path_err(upstream.path, error, extra))
+        if error.flags & PATH_STATE_REMOVED and not lsp.owner:
+            while lsp.upstreams:
+                lsp.upstreams.popitem()[1].lifetime.cancel()
+            self.remove(lsp, tear=False)
 
     def fail(
         self, lsp: LspState, problem: Problem = Problem.NO_ROUTE, port: Port | None = None
@@ -221,12 +225,12 @@ class Speaker:
         else:
             self.remove(lsp, extra)
 
-    def remove(self, lsp: LspState, extra: Extra = ()) -> None:
+    def remove(self, lsp: LspState, extra: Extra = (), tear: bool = True) -> None:
         """Tear the LSP down from here on."""
         if lsp.removed:
             return
         lsp.removed = True
-        if not lsp.is_egress:
+        if tear and not lsp.is_egress:
             self._tear_downstream(lsp, messages.path_tear(self.node, lsp, extra), _TEAR_REPEATS)
         senders = self.sessions[lsp.session]
         del senders[lsp.sender]
@@ -274,9 +278,10 @@ class Speaker:
 
     def _resv(self, lsp: LspState, upstream: Upstream) -> Message:
         if messages.style(lsp) == SHARED_EXPLICIT:
+            # The newest comes first, as freeRtr reads no further.
             senders = [
                 (other, other.upstreams[upstream.hop.address])
-                for other in self.sessions[lsp.session].values()
+                for other in reversed(self.sessions[lsp.session].values())
                 if upstream.hop.address in other.upstreams
                 and _can_reserve(other)
                 and messages.style(other) == SHARED_EXPLICIT

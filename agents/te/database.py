@@ -63,6 +63,10 @@ class TeDatabase:
             table[link.a_address], table[link.b_address] = link.a, link.b
         return table
 
+    @cached_property
+    def is_all_ours(self) -> bool:
+        return all(router.is_ours for router in self.routers.values())
+
     def update(self, down: Iterable[Sequence[str]], changed: Iterable[TeLink]) -> None:
         self.down = {hop for a, b in down for hop in ((a, b), (b, a))}
         for link in changed:
@@ -110,6 +114,10 @@ class TeDatabase:
     def links(self, route: Route) -> list[TeLink]:
         """A route that was recorded through a bypass has a step with no link, which is left out."""
         return [link for a, b in pairwise(route) if (link := self.neighbours[a].get(b))]
+
+    def foreign_hops(self, route: Route) -> list[Hop]:
+        """Those to and from other makers' routers."""
+        return [hop for hop in pairwise(route) if not all(self.routers[r].is_ours for r in hop)]
 
     def has_way_round(self, start: str, neighbour: str, target: str) -> bool:
         reached, frontier = {start, *({neighbour} - {target})}, [start]

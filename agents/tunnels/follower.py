@@ -11,7 +11,7 @@ from agents.rsvp.admission import opposite
 from agents.rsvp.errors import Problem, Refusal
 from agents.rsvp.speaker import Speaker
 from agents.scheme import Lsp, Scheme, Tunnel
-from agents.te.database import Route
+from agents.te.database import Hop, Route
 from agents.te.room import Room
 from agents.tunnels.binding import Binding
 from agents.tunnels.bindings import Ending
@@ -64,10 +64,12 @@ class Follower(Routing):
     def take_better_pair(self, leg: int) -> bool:
         return False
 
-    def refused(self, lsp: Lsp, error: ErrorSpec) -> None:
+    def refused(self, lsp: Lsp, hop: Hop | None, error: ErrorSpec) -> None:
         forward = self._forward(lsp.leg)
         if forward and forward.route == lsp.route:
-            self._speaker.pass_error(forward.state, error)
+            place = self._address_for_ingress(hop) if hop else error.node
+            problem = error.error_code, error.error_value
+            self._speaker.report(forward.state, Refusal(problem, place))
 
     def forward_changed(self) -> None:
         """An LSP of the forward direction has come or gone."""
@@ -76,6 +78,10 @@ class Follower(Routing):
         self._reconcile_soon()
         if not self._head.sent:  # so no packet can be lost by not waiting
             self._node.clock.after(0.0, self._release_lone_legs)
+
+    def _address_for_ingress(self, hop: Hop) -> str | None:
+        """The forward direction's way into that link, which no ingress takes for another link."""
+        return self._te.interface(*hop[::-1]) if hop[1] in self._te.neighbours[hop[0]] else None
 
     def _has_room(self, a: str, b: str) -> bool:
         return True
@@ -104,7 +110,6 @@ class Follower(Routing):
             if forward and not leg.lsps and leg.blocked:
                 blocked = next(filter(self._obstacle, pairwise(forward.route)), None)
                 if blocked:
-                    linked = blocked[1] in self._te.neighbours[blocked[0]]
-                    address = self._te.interface(*blocked) if linked else None
+                    address = self._address_for_ingress(blocked)
                     self._speaker.report(forward.state, Refusal(Problem.NO_ROUTE, address))
                     self._reconcile_soon()

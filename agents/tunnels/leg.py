@@ -8,14 +8,17 @@ from itertools import pairwise
 from typing import Protocol
 
 from agents.clock import Timer
-from agents.rsvp.errors import NO_ROOM, NOTIFY, Problem, describe
+from agents.rsvp.errors import NO_ROOM, NOTIFY, PATH_STATE_REMOVED, asks_for_reroute
 from agents.rsvp.speaker import Speaker
 from agents.rsvp.state import LspState, Owner
 from agents.scheme import Lsp
-from agents.te.database import Route
+from agents.te.database import Hop, Route
 from agents.tunnels.binding import Binding
+from agents.tunnels.blame import blame
+from agents.tunnels.obstacles import Obstacle
 from agents.tunnels.pace import Pace
-from agents.tunnels.routing import NoPath, Obstacle, Routing
+from agents.tunnels.routing import NoPath, Routing
+from agents.tunnels.silence import Unanswered, Unreported
 from agents.wire.mpls import BOTTOM, WILL_RETRY
 from agents.wire.objects import ErrorSpec
 
@@ -29,6 +32,7 @@ _SOONEST_RETRY_S = 0.01
 _LONGEST_RETRY_S = 2.0
 _UNANSWERED_S = 1.0
 _SIGNALLING = "being signalled"
+_STRIPPED = "the egress lacks its scheme, or a router on the way strips our objects"
 
 
 class Head(Protocol):
@@ -70,6 +74,8 @@ class Leg:
         self._failures = self._refusals = 0
         self._was_up = False
         self._timer = Timer(speaker.node.clock, self._evaluate)
+        self._unanswered = Unanswered(speaker.node, self._suspect_silence)
+        self._unreported = Unreported(speaker.node, self.release)
 
     @property
     def lsps(self) -> list[Binding]:
@@ -149,13 +155,12 @@ class Leg:
         if lsp is None or lsp.state is not state:
             return
         if self._tunnel.needs_our_egress and not lsp.egress_is_ours:
-            self._hopeless = self.current is None
-            reason = "the egress lacks its scheme, or a router on the way strips our objects"
-            self.release(lsp, reason, _FULL_FOR_S)
+            self._reject_stripped(lsp)
             return
         old, self.current, self._pending = self.current, lsp, None
         self.route = lsp.route
         self._tunnel.routing.keep(self.index, lsp.route)
+        self._tunnel.routing.suspects.clear(pairwise(lsp.route))
         self.reason, self._hopeless, self._failures, self._refusals = "", False, 0, 0
         if old:
             self._node.clock.after(_BREAK_AFTER_S, lambda: self._speaker.remove(old.state))
@@ -171,31 +176,43 @@ class Leg:
 
     def lsp_failed(self, state: LspState, error: ErrorSpec | None, /) -> None:
         lsp = next((each for each in self.lsps if each.state is state), None)
-        if lsp is None or (error and error.error_code == NOTIFY):
+        if lsp is None:
             return
         if error is None:
             self.release(lsp, "its reservation was torn down or timed out")
             return
-        node, full = self._node, error.error_code in NO_ROOM
-        # Our routers give the address of the link at fault. Others may give any of their own.
-        hop = node.te.hop_from(error.node)
-        hops = list(pairwise(lsp.route))
-        if hop and state.two_way and hop not in hops:
-            hop = hop[1], hop[0]
-        hop = hop if hop in hops else None
-        place = f"link {hop[0]}-{hop[1]}" if hop else node.te.owners.get(error.node, error.node)
-        reason = f"{place}: {describe(error.error_code, error.error_value)}"
-        if hop and (error.error_code, error.error_value) == Problem.NO_ROUTE.value:
-            reason = f"{place} is down"
+        still_works = not error.flags & PATH_STATE_REMOVED
+        should_move = asks_for_reroute(error)
+        if still_works and error.error_code == NOTIFY and not should_move:
+            return
+        routing, full = self._tunnel.routing, should_move or error.error_code in NO_ROOM
+        hop, reason, is_foreign = blame(self._node.te, lsp.route, error, bool(state.two_way))
         if full:
-            self._tunnel.routing.refused(lsp, error)
+            routing.refused(lsp, hop, error)
+        if hop and (is_foreign or should_move):
+            routing.suspects.add([hop], reason, not full)
+        if still_works and should_move:
+            self.reconsider()
+            return
         if hop:
-            until_s = node.clock.now + (self._full_for_s(lsp.route) if full else _BROKEN_FOR_S)
-            self._tunnel.routing.avoid(hop, Obstacle(until_s, reason, not full))
+            for_s = self._full_for_s(lsp.route) if full else _BROKEN_FOR_S
+            routing.avoid(hop, Obstacle(self._node.clock.now + for_s, reason, not full))
             self._failures = 0  # the next try avoids that link, so it need not wait
         elif self.current is None:
             self._hopeless = True
         self.release(lsp, reason)
+
+    def _reject_stripped(self, lsp: Binding) -> None:
+        """Try any way that has not been tried at once, and the others only now and then."""
+        te = self._node.te
+        hops = te.foreign_hops(lsp.route) if te.routers[lsp.route[-1]].is_ours else []
+        is_news = self._tunnel.routing.suspects.add(hops, _STRIPPED, True, for_good=True)
+        self._hopeless = self.current is None and not is_news
+        self.release(lsp, _STRIPPED, 0.0 if is_news else _FULL_FOR_S)
+
+    def _suspect_silence(self, hops: list[Hop]) -> None:
+        self._tunnel.routing.suspects.add(hops, "its Path has had no answer", True)
+        self.reconsider()
 
     def _full_for_s(self, route: Route) -> float:
         """Unequal waits keep two tunnels from asking for the same room at once for ever."""
@@ -212,6 +229,7 @@ class Leg:
         routing, now = self._tunnel.routing, self._node.clock.now
         if (forgotten_s := routing.forget_obstacles()) < math.inf:
             self._timer.at(forgotten_s)
+        self._unreported.check(self.current)
         if self.current and self.current.route == routing.given[self.index]:
             return  # perhaps through a bypass, until the repair
         try:
@@ -256,4 +274,5 @@ class Leg:
                 other.reconsider()  # it was routed apart from this leg's last route, not this one
         lsp = self._pending = tunnel.new_lsp(self.index, route, self)
         tunnel.routing.claim()
+        self._unanswered.watch(lsp, self._was_up)
         self._speaker.start(lsp.state)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice, pairwise
-from typing import NamedTuple
 
 from agents.scheme import Leg, Lsp, Scheme, Tunnel
 from agents.te import cspf
 from agents.te.database import Hop, Route, TeDatabase
 from agents.te.room import Claim, Room
+from agents.tunnels.obstacles import Obstacle, Suspects
 from agents.wire.objects import ErrorSpec
 
 _CANDIDATE_PATHS = 8
@@ -25,15 +26,6 @@ class NoPath(Exception):
 
 class Waiting(NoPath):
     """Whether there is a path is for the other direction to say."""
-
-
-class Obstacle(NamedTuple):
-    """Why a link cannot be used."""
-
-    until_s: float
-    reason: str
-    failure: bool
-    """The link is broken, as opposed to full."""
 
 
 class Routing:
@@ -54,6 +46,9 @@ class Routing:
         self._obstacles: dict[Hop, Obstacle] = {}
         """What PathErrs have taught, until the IGP has had time to."""
         self._refusals: Counter[Hop] = Counter()
+        self.suspects = Suspects(tunnel.node.clock)
+        self._shunned: dict[Hop, Obstacle] = {}
+        """The suspects that the search in progress keeps off."""
         self._full: dict[str, None] = {}
         """The reasons of the links that the last search found full."""
         self._tunnel = tunnel
@@ -90,7 +85,7 @@ class Routing:
         """Those whose time is up. Returns when the next one's will be."""
         now = self._node.clock.now
         self._obstacles = {hop: o for hop, o in self._obstacles.items() if o.until_s > now}
-        return min((obstacle.until_s for obstacle in self._obstacles.values()), default=math.inf)
+        return min([self.suspects.forget(), *(o.until_s for o in self._obstacles.values())])
 
     def topology_changed(self) -> None:
         for hop in self._te.down.intersection(self._obstacles):
@@ -98,6 +93,14 @@ class Routing:
 
     def choose(self, leg: int) -> Route:
         """The route for the working LSP (0) or its backup (1). Raises NoPath."""
+        for suspects in self.suspects.fewer_and_fewer():
+            self._shunned = suspects
+            with suppress(NoPath):
+                return self._choose(leg)
+        self._shunned = {}
+        return self._choose(leg)
+
+    def _choose(self, leg: int) -> Route:
         given = self.given[leg]
         self._full.clear()
         if not self.reroutes and self._meets_other_leg(leg, self._kept[leg]):
@@ -129,8 +132,8 @@ class Routing:
         self._room.stop_waiting(self._reconsider)
         self.claim()
 
-    def refused(self, lsp: Lsp, error: ErrorSpec) -> None:
-        """A router has no room for that LSP."""
+    def refused(self, lsp: Lsp, hop: Hop | None, error: ErrorSpec) -> None:
+        """That link has no room for that LSP, or would rather be rid of it."""
 
     def take_better_pair(self, leg: int) -> bool:
         """Aim for other routes, if this leg has none only because the other took the wrong one."""
@@ -164,7 +167,7 @@ class Routing:
             self._room.wait(self._reconsider)
             learnt = Obstacle(math.inf, f"link {a}-{b}: no bandwidth", False)
         if learnt is None or learnt.until_s <= node.clock.now:
-            return None
+            return self._shunned.get(hop)
         self._full[learnt.reason] = None
         return learnt
 

@@ -21,7 +21,6 @@ from agents.tunnels.tunnel import Tunnel
 from agents.wire import icmp, ip, mpls
 from agents.wire.errors import Malformed
 from agents.wire.objects import Session
-from agents.wire.private import Treat
 
 T = TypeVar("T")
 
@@ -64,10 +63,10 @@ class Switch:
     def way_back(self, terminus: Terminus) -> Tunnel | None:
         """The other direction of a bidirectional LSP that ends there."""
         session = terminus.session
-        if not terminus.treatment.flags & Treat.BIDIRECTIONAL:
-            return None
         ingress = self._node.te.owners.get(session.extended_tunnel_id, "")
-        return self._by_far_end.get((ingress, session.tunnel_id))
+        # Not by the Treatment, which a router on the way may have stripped.
+        back = self._by_far_end.get((ingress, session.tunnel_id))
+        return back if back and back.config.bidirectional else None
 
     # agents.scheme.Speaker
 

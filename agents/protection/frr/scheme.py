@@ -95,17 +95,24 @@ class _HeadEnd(_Protector):
         repairing = [router for router in lsp.route if flags.get(router, 0) & PROTECTION_IN_USE]
         if repairing:
             return {"reason": f"on the bypass from {repairing[0]}"}
-        bare = [
-            hop for hop in pairwise(lsp.route) if not flags.get(hop[0], 0) & PROTECTION_AVAILABLE
-        ]
+        hops = list(pairwise(lsp.route))
+        bare = [hop for hop in hops if hop[0] in flags and not flags[hop[0]] & PROTECTION_AVAILABLE]
+        unknown = [hop for hop in hops if hop[0] not in flags]
         patience_s = _PATIENCE_S + node.te.signalling_s(lsp.route)
         awaited = node.clock.now < self._changed_s + patience_s and any(
             node.te.has_way_round(a, b, b) for a, b in bare
         )
-        row: dict[str, object] = {"protected": not bare, "ready": not awaited}
-        if bare:
-            row["reason"] = f"unprotected: no bypass round {', '.join(map('-'.join, bare))}"
+        row: dict[str, object] = {"protected": not bare and not unknown, "ready": not awaited}
+        reasons = [f"unprotected: no bypass round {_listed(bare)}"] if bare else []
+        if unknown:
+            reasons.append(f"protection of {_listed(unknown)} is unknown, as no route was recorded")
+        if reasons:
+            row["reason"] = "; ".join(reasons)
         return row
 
     def _leg_changed(self) -> None:
         self._changed_s = self._node.clock.now
+
+
+def _listed(hops: Iterable[tuple[str, str]]) -> str:
+    return ", ".join(map("-".join, hops))
