@@ -41,16 +41,29 @@ def check_packet(packet):
         assert gos.unmark(with_marks)[12:] == packet[12:]
 
 
-def check_frame(data, link_type=1):
+def check_frame(data, link_type=1, missing_bytes=0):
     """Any frame gives printable lines, and strict JSON if it holds RSVP."""
-    found = dissect(Frame(1, 0.0, link_type, data))
+    found = dissect(Frame(1, 0.0, link_type, data, missing_bytes))
+    assert missing_bytes or not found.is_cut
     assert all(line.isprintable() for line in frame_lines(found, 0.0))
     if found.rsvp is not None:
         json.dumps(message_record(found), allow_nan=False, ensure_ascii=False).encode()
+
+
+def check_cut_frame(data):
+    """The snap length, which is the first byte, makes no sound frame malformed and adds nothing."""
+    kept, frame = data[1:][: sum(data[:1])], data[1:]
+    check_frame(kept, 1, len(frame) - len(kept))
+    whole = dissect(Frame(1, 0.0, 1, frame))
+    cut = dissect(Frame(1, 0.0, 1, kept, len(frame) - len(kept)))
+    assert whole.error or not cut.error
+    assert cut.labels == whole.labels[: len(cut.labels)]
+    if cut.message and whole.message:
+        assert repr(cut.message.objects) == repr(whole.message.objects[: len(cut.message.objects)])
 
 
 def check_capture(data):
     """Any file is read to its end, or refused as bad input."""
     with suppress(InputError):
         for frame in read_frames(io.BufferedReader(io.BytesIO(data)), "file"):
-            check_frame(frame.data, frame.link_type)
+            check_frame(frame.data, frame.link_type, frame.missing_bytes)

@@ -116,10 +116,13 @@ FRAMES = {
 ALL_FRAMES = (*map(rsvp_frame, MESSAGES), *FRAMES.values())
 
 
-def pcap(frames, link_type=1):
-    """A capture file's bytes, one frame a second."""
+def pcap(frames, link_type=1, snap_lengths=None):
+    """A capture file's bytes, one frame a second. Each frame may have its own snap length."""
+    frames = list(frames)
     records = (
-        struct.pack("<IIII", second, 0, len(frame), len(frame)) + frame
-        for second, frame in enumerate(frames)
+        struct.pack("<IIII", second, 0, size, len(frame)) + frame[:size]
+        for second, (frame, size) in enumerate(
+            zip(frames, snap_lengths or map(len, frames), strict=True)
+        )
     )
     return struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, link_type) + b"".join(records)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import sys
 from collections.abc import Iterator
 from importlib.resources import files
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -40,10 +41,11 @@ def decode(
 
 def _contents(pcap: str) -> Iterator[Contents]:
     from testbed.decode.capture import read_frames
-    from testbed.decode.contents import LINK_TYPES, dissect
+    from testbed.decode.contents import dissect
+    from testbed.decode.link_layer import LINK_TYPES
 
     name = "standard input" if pcap == "-" else pcap
-    read, skipped = False, set()
+    read, skipped, unknown = False, set(), 0
     try:
         with open(sys.stdin.fileno() if pcap == "-" else pcap, "rb", closefd=pcap != "-") as stream:
             for frame in read_frames(stream, name):
@@ -51,9 +53,16 @@ def _contents(pcap: str) -> Iterator[Contents]:
                     read = True
                 else:
                     skipped.add(frame.link_type)
-                yield dissect(frame)
+                found = dissect(frame)
+                unknown += found.is_cut and found.rsvp is None
+                yield found
     except OSError as error:
         raise InputError(f"{name}: {error.strerror}; name a pcap or pcapng file") from None
+    if unknown:
+        note(
+            f"{name}: {unknown} frames are cut by the snap length inside their headers, and may "
+            "hold more RSVP or labels than is shown; capture whole frames, as with `tcpdump -s 0`"
+        )
     if skipped:
         complaint = (
             f"{name}: cannot read link type {', '.join(map(str, sorted(skipped)))}; "
@@ -67,16 +76,18 @@ def _contents(pcap: str) -> Iterator[Contents]:
 def _print_records(pcap: str) -> None:
     from testbed.decode.records import message_record
 
-    records: list[dict[str, Any]] = []
+    printed = 0
     try:
         for found in _contents(pcap):
             if found.rsvp is not None:
-                records.append(message_record(found))
-    except InputError:
-        if records:  # what came before the damage is still of use
-            print_json(records)
-        raise
-    print_json(records)
+                entry = json.dumps([message_record(found)], indent=2)[1:-2]  # without the brackets
+                print(("," if printed else "[") + entry, end="", flush=pcap == "-")
+                printed += 1
+    finally:
+        if printed:  # what came before any damage is still of use
+            print("\n]")
+    if not printed:
+        print_json([])
 
 
 def _print_lines(pcap: str) -> None:
@@ -88,7 +99,7 @@ def _print_lines(pcap: str) -> None:
         if frames == 1:
             start_s = found.frame.time_s
         messages += found.rsvp is not None
-        labelled += bool(found.stack)
-        if found.rsvp is not None or found.stack or found.error:
+        labelled += bool(found.labels)
+        if found.rsvp is not None or found.labels or found.error:
             print("\n".join(frame_lines(found, start_s)), flush=pcap == "-")
     print(f"{frames} frames: {messages} RSVP, {labelled} labelled")

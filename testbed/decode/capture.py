@@ -25,7 +25,8 @@ _PCAP = {
 _SECTION = b"\x0a\x0d\x0d\x0a"
 _SECTION_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE, _SIMPLE_PACKET = 1, 3
-_PACKET_LAYOUTS = {2: "H2xIII4x", 6: "IIII4x"}  # interface, time (high, low), bytes captured
+# The interface, the time (high, low), and the bytes that were captured and on the wire.
+_PACKET_LAYOUTS = {2: "H2xIIII", 6: "IIIII"}
 _TIME_RESOLUTION = 9
 _LARGEST_RECORD_BYTES = 2**27
 
@@ -36,11 +37,15 @@ class Frame(NamedTuple):
     time_s: float
     link_type: int
     data: bytes
+    missing_bytes: int = 0
+    """What the snap length cut off its end."""
 
 
 class _Interface(NamedTuple):
     link_type: int
-    ticks_per_s: int
+    snap_bytes: int
+    """0 for no limit."""
+    ticks_per_s: int = 10**6
 
 
 class _Damaged(Exception):
@@ -81,9 +86,10 @@ def _pcap(source: io.BufferedIOBase, order: str, ticks_per_s: int) -> Iterator[F
     for number in count(1):
         if not (first := source.read(1)):
             return
-        seconds, ticks, size = struct.unpack(order + "III4x", first + _read(source, 15))
+        seconds, ticks, size, whole = struct.unpack(order + "IIII", first + _read(source, 15))
+        time_s, data = seconds + ticks / ticks_per_s, _read(source, size)
         # The link type's upper bits describe the frame check sequence.
-        yield Frame(number, seconds + ticks / ticks_per_s, link_type & 0xFFFF, _read(source, size))
+        yield Frame(number, time_s, link_type & 0xFFFF, data, max(0, whole - size))
 
 
 def _blocks(source: io.BufferedIOBase) -> Iterator[tuple[str, bytes, bytes]]:
@@ -104,15 +110,16 @@ def _blocks(source: io.BufferedIOBase) -> Iterator[tuple[str, bytes, bytes]]:
 
 
 def _interface(order: str, body: bytes) -> _Interface:
-    (link_type,) = struct.unpack_from(order + "H", body)
+    link_type, snap_bytes = struct.unpack_from(order + "H2xI", body)
     at = 8
     while at + 4 < len(body):
         code, length = struct.unpack_from(order + "HH", body, at)
         if code == _TIME_RESOLUTION:
             power = body[at + 4]
-            return _Interface(link_type, 2 ** (power & 0x7F) if power & 0x80 else 10**power)
+            ticks_per_s = 2 ** (power & 0x7F) if power & 0x80 else 10**power
+            return _Interface(link_type, snap_bytes, ticks_per_s)
         at += 4 + length + -length % 4
-    return _Interface(link_type, 10**6)
+    return _Interface(link_type, snap_bytes)
 
 
 def _pcapng(source: io.BufferedIOBase) -> Iterator[Frame]:
@@ -125,12 +132,15 @@ def _pcapng(source: io.BufferedIOBase) -> Iterator[Frame]:
         elif code == _INTERFACE:
             interfaces.append(_interface(order, body))
         elif code == _SIMPLE_PACKET and interfaces:
-            (size,) = struct.unpack_from(order + "I", body)
-            yield Frame(next(numbers), time_s, interfaces[0].link_type, body[4 : 4 + size])
+            (whole,) = struct.unpack_from(order + "I", body)
+            data = body[4 : 4 + min(whole, interfaces[0].snap_bytes or whole)]
+            yield Frame(next(numbers), time_s, interfaces[0].link_type, data, whole - len(data))
         elif code in _PACKET_LAYOUTS:
-            index, high, low, size = struct.unpack_from(order + _PACKET_LAYOUTS[code], body)
+            index, high, low, size, whole = struct.unpack_from(order + _PACKET_LAYOUTS[code], body)
             if index >= len(interfaces) or 20 + size > len(body):
                 raise _Damaged
-            link_type, ticks_per_s = interfaces[index]
+            link_type, _, ticks_per_s = interfaces[index]
             time_s = (high << 32 | low) / ticks_per_s
-            yield Frame(next(numbers), time_s, link_type, body[20 : 20 + size])
+            yield Frame(
+                next(numbers), time_s, link_type, body[20 : 20 + size], max(0, whole - size)
+            )

@@ -2,110 +2,186 @@
 
 from __future__ import annotations
 
+import struct
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from agents.wire import gos, ip, mpls
+from agents.wire import gos, ip, mpls, oam
 from agents.wire.errors import Malformed
-from agents.wire.notice import Notice, read_notice
-from agents.wire.oam import Measurement
-from agents.wire.rsvp import Message
+from agents.wire.notice import Notice, read_body
+from agents.wire.rsvp import Message, decode_object
+from testbed.decode import link_layer
 from testbed.decode.capture import Frame
+from testbed.decode.cursor import Cursor, Cut
+from testbed.decode.tunnels import ETHERTYPE_ETHERNET, Tunnel, open_tunnel
 
-ETHERNET, PPP, PPP_SERIAL, CISCO_HDLC, LINUX_COOKED, LINUX_COOKED_V2 = 1, 9, 50, 104, 113, 276
-_RAW_IP = {12, 101, 228, 229}
-# Where the EtherType lies, and where the payload begins.
-_HEADERS = {
-    ETHERNET: (12, 14),
-    CISCO_HDLC: (2, 4),
-    LINUX_COOKED: (14, 16),
-    LINUX_COOKED_V2: (0, 20),
-}
-LINK_TYPES = {*_HEADERS, *_RAW_IP, PPP, PPP_SERIAL}
-
-_VLAN = {b"\x81\x00", b"\x88\xa8", b"\x91\x00"}
-# EtherTypes, and PPP's numbers for the same.
-_MPLS = {mpls.ETHERTYPE_MPLS, b"\x88\x48", b"\x02\x81", b"\x02\x83"}
-_IP = {mpls.ETHERTYPE_IPV4, mpls.ETHERTYPE_IPV6, b"\x00\x21", b"\x00\x57"}
+MOST_TUNNELS = 8
+_EXTENSIONS_V6 = (0, 43, 44, 60)
+_RSVP_HEADER_BYTES = 8
 
 
 @dataclass
 class Contents:
-    """Whatever was found, outermost first. `error` says why the rest could not be read."""
+    """Whatever was found inside the frame's innermost tunnel, outermost first."""
 
     frame: Frame
+    outer: tuple[Contents, ...] = ()
+    """The same for what lies outside each tunnel, outermost first. Each ends in its `tunnel`."""
     stack: list[mpls.LabelEntry] = field(default_factory=list)
     sequence: int | None = None
     channel_type: int | None = None
-    in_channel: Notice | Measurement | None = None
+    in_channel: Notice | oam.Measurement | None = None
     packet: bytes = b""
     marks: gos.Marks | None = None
+    tunnel: Tunnel | None = None
     rsvp: bytes | None = None
     message: Message | None = None
-    unread: bytes = b""
+    unread_bytes: int = 0
     error: str = ""
+    """What is wrong with the frame, so that the rest could not be read."""
+    is_cut: bool = False
+    """Whether the snap length is why the rest could not be read."""
+
+    @property
+    def labels(self) -> list[int]:
+        """From the top down, outside its tunnels and inside."""
+        return [entry.label for level in (*self.outer, self) for entry in level.stack]
 
 
 def dissect(frame: Frame) -> Contents:
     """Read as far into a frame as its bytes allow."""
-    found = Contents(frame)
-    protocol, payload = _network_layer(frame)
+    found, rest = Contents(frame), Cursor(frame.data, frame.missing_bytes)
     try:
-        if protocol in _MPLS:
-            _read_labelled(found, payload)
-        elif protocol in _IP:
-            _read_packet(found, payload)
+        _read_payload(found, _protocol_after(rest, frame.link_type), rest)
+        while tunnel := found.tunnel:
+            found = Contents(frame, (*found.outer, found))
+            if len(found.outer) > MOST_TUNNELS:
+                found.error = f"tunnels that are over {MOST_TUNNELS} deep are not opened"
+            elif tunnel.ethertype == ETHERTYPE_ETHERNET:
+                _read_payload(found, _protocol_after(rest, link_layer.ETHERNET), rest)
+            else:
+                _read_payload(found, tunnel.ethertype, rest)
+    except Cut:
+        found.is_cut = True
     except Malformed as error:
-        found.error = str(error)
+        in_fragment = any(ip.fragment_of(level.packet) for level in found.outer)
+        found.error = "the tunnel's packet is an IP fragment" if in_fragment else str(error)
     return found
 
 
-def _network_layer(frame: Frame) -> tuple[bytes, bytes]:
-    data = frame.data
-    if frame.link_type in _RAW_IP:
-        return mpls.ETHERTYPE_IPV4, data
-    if frame.link_type in (PPP, PPP_SERIAL):
-        data = data.removeprefix(b"\xff\x03")
-        if data and data[0] & 1:  # a compressed protocol field
-            data = b"\0" + data
-        return data[:2], data[2:]
-    if frame.link_type not in _HEADERS:
-        return b"", data
-    at, start = _HEADERS[frame.link_type]
-    protocol = data[at : at + 2]
-    while protocol in _VLAN:
-        protocol, start = data[start + 2 : start + 4], start + 4
-    return protocol, data[start:]
+def _protocol_after(rest: Cursor, link_type: int) -> bytes:
+    with suppress(Malformed):  # a runt is nothing of ours
+        return link_layer.read_protocol(rest, link_type)
+    return b""
 
 
-def _read_labelled(found: Contents, data: bytes) -> None:
-    found.stack, payload = mpls.split_stack(data)
-    from_bottom = data[4 * len(found.stack) - 4 :]
-    if channel := mpls.decode_channel(from_bottom):
-        found.channel_type, body = channel
-        if found.channel_type == mpls.CHANNEL_LOSS_AND_DELAY:
-            found.in_channel = Measurement.decode(body)
-        elif found.channel_type == mpls.CHANNEL_NOTICE:
-            found.in_channel = read_notice(from_bottom)
-        if found.in_channel is None:
-            _read_packet(found, body)
+def _read_payload(found: Contents, protocol: bytes, rest: Cursor) -> None:
+    if protocol in link_layer.MPLS:
+        _read_labelled(found, rest)
+    elif protocol in link_layer.IP:
+        _read_packet(found, rest)
+    else:
+        found.unread_bytes = rest.left_bytes
+
+
+def _read_labelled(found: Contents, rest: Cursor) -> None:
+    while not (found.stack and found.stack[-1].bottom):
+        if rest.left_bytes < 4:
+            raise Malformed("the label stack has no bottom")
+        found.stack.append(mpls.LabelEntry.decode(rest.take(4, "a label")))
+    if rest.left_bytes >= mpls.CONTROL_WORD_BYTES:
+        bottom = found.stack[-1]
+        if rest.peek(1, "a control word")[0] >> 4 == 0:
+            found.sequence = mpls.sequence_of(rest.take(4, "a control word"))
+        elif bottom.label == mpls.GAL and (
+            channel := mpls.decode_channel(bottom.encode() + rest.peek(4, "a channel header"))
+        ):
+            rest.take(4, "a channel header")
+            found.channel_type = channel[0]
+            found.in_channel = _read_channel(found.channel_type, rest)
+    if found.in_channel is None:
+        _read_packet(found, rest)
+
+
+def _read_channel(channel_type: int, rest: Cursor) -> Notice | oam.Measurement | None:
+    if channel_type == mpls.CHANNEL_LOSS_AND_DELAY:
+        message = rest.peek(oam.MESSAGE_BYTES, "a measurement message")
+        # Any TLVs count in its length and are not read, so they need not have been captured.
+        return oam.Measurement.decode(message.ljust(min(rest.left_bytes, 0xFFFF), b"\0"))
+    if channel_type == mpls.CHANNEL_NOTICE:
+        notice = read_body(rest.captured())
+        if notice is None and rest.is_cut:
+            raise Cut
+        return notice
+    return None
+
+
+def _read_packet(found: Contents, rest: Cursor) -> None:
+    header_bytes = _header_bytes(rest)
+    if not header_bytes:
+        found.unread_bytes = rest.left_bytes
         return
-    if len(payload) >= mpls.CONTROL_WORD_BYTES and payload[0] >> 4 == 0:
-        found.sequence = mpls.sequence_of(payload)
-        payload = payload[mpls.CONTROL_WORD_BYTES :]
-    _read_packet(found, payload)
-
-
-def _read_packet(found: Contents, packet: bytes) -> None:
-    if not ip.is_packet(packet):
-        found.unread = packet
-        return
-    found.packet = packet
+    packet = found.packet = rest.captured()
     with suppress(Malformed):
         found.marks = gos.read_marks(packet)
     protocol, body = ip.transport_of(packet)
+    fragment, is_v4 = ip.fragment_of(packet), packet[0] >> 4 == 4
+    had_bytes = rest.left_bytes
+    claimed_bytes = int.from_bytes(packet[2:4] if is_v4 else packet[4:6], "big")
+    claimed_bytes += 0 if is_v4 else ip.HEADER_BYTES_V6
     if protocol == ip.RSVP:
         found.rsvp = body
-        if packet[0] >> 4 == 4:
-            found.rsvp = ip.Datagram.decode(packet).payload
+        if not header_bytes <= claimed_bytes <= had_bytes:
+            raise Malformed(
+                f"an IPv{packet[0] >> 4} packet of {had_bytes} bytes claims {claimed_bytes}"
+            )
+        if fragment:
+            raise Malformed(f"an IPv{packet[0] >> 4} fragment")
+    if fragment and not fragment.is_first:
+        return
+    if rest.is_cut and not is_v4 and protocol in _EXTENSIONS_V6:
+        raise Cut
+    rest.take(len(packet) - len(body), "an IP header")
+    # With segmentation offload a captured packet may claim no length at all.
+    if protocol == ip.RSVP or claimed_bytes > header_bytes:
+        rest.end_after(max(0, claimed_bytes - (len(packet) - len(body))))
+    if protocol == ip.RSVP:
+        _read_rsvp(found, rest)
+    else:
+        found.tunnel = open_tunnel(protocol, rest)
+
+
+def _header_bytes(rest: Cursor) -> int:
+    """The size of the IP header that comes next, or 0. Its addresses have been captured."""
+    if rest.left_bytes < ip.HEADER_BYTES:
+        return 0
+    first = rest.peek(1, "an IP header")[0]
+    if first >> 4 == 6:
+        size = fixed = ip.HEADER_BYTES_V6
+    else:
+        size, fixed = 4 * (first & 0xF), ip.HEADER_BYTES
+    if first >> 4 not in (4, 6) or not fixed <= size <= rest.left_bytes:
+        return 0
+    rest.peek(fixed, "an IP header")
+    return size
+
+
+def _read_rsvp(found: Contents, rest: Cursor) -> None:
+    found.rsvp = rest.captured()
+    if not rest.is_cut:
         found.message = Message.decode(found.rsvp, verify=False)
+        return
+    found.is_cut, size = True, rest.left_bytes
+    header = rest.take(_RSVP_HEADER_BYTES, "an RSVP message")
+    if (claimed := int.from_bytes(header[6:], "big")) != size or size % 4:
+        raise Malformed(f"an RSVP message of {size} bytes claims {claimed}")
+    empty = Message.decode(header[:6] + _RSVP_HEADER_BYTES.to_bytes(2, "big"), verify=False)
+    objects = []
+    with suppress(Cut):
+        while True:
+            length, class_number, c_type = struct.unpack("!HBB", rest.peek(4, "an object"))
+            if length % 4 or not 4 <= length <= rest.left_bytes:
+                raise Malformed(f"object {class_number}/{c_type} has a length of {length}")
+            objects.append(decode_object(class_number, c_type, rest.take(length, "an object")[4:]))
+    check = int.from_bytes(header[2:4], "big")
+    found.message = replace(empty, objects=tuple(objects), checksum=check)

@@ -10,6 +10,7 @@ from typing import Any
 from agents.wire import ip
 from agents.wire.objects import RsvpObject, Unknown
 from agents.wire.rsvp import Message, MessageType
+from testbed.decode.capture import Frame
 from testbed.decode.contents import Contents
 
 _TYPE_NAMES = {kind.value: kind.name.title().replace("_", "") for kind in MessageType} | {
@@ -36,22 +37,45 @@ def message_record(found: Contents) -> dict[str, Any]:
         "time": found.frame.time_s,
         "source": source,
         "destination": destination,
-        "labels": [entry.label for entry in found.stack],
+        "labels": found.labels,
         "type": kind,
         "type_name": _TYPE_NAMES.get(kind or 0, "Unknown"),
     }
+    if found.outer:
+        record["tunnels"] = [tunnel_record(level) for level in found.outer]
     message = found.message
-    if message is None:
-        return record | {"error": found.error, "objects": []}
-    record |= {"flags": message.flags, "send_ttl": message.send_ttl} | _checksum_fields(message)
-    return record | {"objects": [_object_record(item) for item in message.objects]}
+    if message is not None:
+        record |= {"flags": message.flags, "send_ttl": message.send_ttl}
+        record |= _checksum_fields(message, found.is_cut)
+    if found.is_cut:
+        # With `error` too, since a script may take a record without one for a whole message.
+        record |= {"cut": True, "error": cut_text(found.frame)}
+    if found.error:
+        record["error"] = found.error
+    objects = message.objects if message else ()
+    return record | {"objects": [_object_record(item) for item in objects]}
 
 
-def _checksum_fields(message: Message) -> dict[str, str]:
+def tunnel_record(level: Contents) -> dict[str, Any]:
+    """Of one of a frame's `outer` levels."""
+    assert level.tunnel
+    source, destination = ends_of(level.packet)
+    ends = {"source": source, "destination": destination}
+    return {"kind": level.tunnel.kind, **ends, **level.tunnel.numbers}
+
+
+def cut_text(frame: Frame) -> str:
+    kept_bytes = len(frame.data)
+    return f"cut by the snap length at {kept_bytes} of {kept_bytes + frame.missing_bytes} bytes"
+
+
+def _checksum_fields(message: Message, is_cut: bool) -> dict[str, str]:
     if message.checksum is None:
         return {"checksum": "correct"}
     if message.checksum == 0:
         return {"checksum": "absent"}
+    if is_cut:
+        return {"checksum": "unverified"}
     return {"checksum": "wrong", "error": f"wrong checksum {message.checksum:#06x}"}
 
 

@@ -10,25 +10,28 @@ from agents.wire import ip, mpls
 from agents.wire.notice import Notice
 from agents.wire.oam import Measurement
 from testbed.decode.contents import Contents
-from testbed.decode.records import ends_of, message_record
+from testbed.decode.records import cut_text, ends_of, message_record, tunnel_record
+from testbed.decode.tunnels import GRE
 
-_PROTOCOLS = {ip.ICMP: "ICMP", ip.TCP: "TCP", ip.UDP: "UDP", ip.ICMPV6: "ICMPv6"}
+_PROTOCOLS = {ip.ICMP: "ICMP", ip.TCP: "TCP", ip.UDP: "UDP", GRE: "GRE", ip.ICMPV6: "ICMPv6"}
 
 
 def frame_lines(found: Contents, start_s: float) -> Iterator[str]:
     """The lines for one frame, its time counted from `start_s`."""
-    parts = list(_outer_parts(found))
-    objects = []
+    parts = [part for level in (*found.outer, found) for part in _outer_parts(level)]
+    objects, error = [], found.error
     if found.rsvp is not None:
         record = message_record(found)
         parts.append(f"RSVP {record['type_name']} {record['source']} > {record['destination']}")
-        objects, error = record["objects"], record.get("error")
-    else:
-        if found.packet:
-            parts.append(_packet_text(found.packet))
-        error = found.error
+        objects = record["objects"]
+        if record.get("checksum") == "wrong":
+            error = record["error"]
+    elif found.packet:
+        parts.append(_packet_text(found.packet))
     if error:
         parts.append(f"ERROR: {error}")
+    if found.frame.missing_bytes:
+        parts.append(cut_text(found.frame))
     yield f"{found.frame.number:<6} {found.frame.time_s - start_s:10.6f}  " + " | ".join(parts)
     for item in objects:
         name, code = item.pop("object"), f"{item.pop('class')}/{item.pop('c_type')}"
@@ -51,8 +54,11 @@ def _outer_parts(found: Contents) -> Iterator[str]:
     if found.marks:
         level, packet_id, stack = found.marks
         yield f"GoS level {level} id {packet_id} stack {','.join(stack) or '-'}"
-    if found.unread:
-        yield f"{len(found.unread)} bytes, not IP"
+    if found.tunnel:
+        numbers = "".join(f" {name} {number}" for name, number in found.tunnel.numbers.items())
+        yield "{kind} {source} > {destination}".format(**tunnel_record(found)) + numbers
+    if found.unread_bytes:
+        yield f"{found.unread_bytes} bytes, not IP"
 
 
 def _measurement_text(message: Measurement) -> str:

@@ -14,13 +14,14 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["agents", "testbed"]):
-    from tests import wire_promises, wire_samples
+    from tests import tunnel_samples, wire_promises, wire_samples
 
 CHECKS = (
     wire_promises.check_message,
     wire_promises.check_packet,
     wire_promises.check_frame,
     wire_promises.check_capture,
+    wire_promises.check_cut_frame,
 )
 
 
@@ -50,7 +51,8 @@ def seeds():
     yield from (b"\0" + message.encode() for message in wire_samples.MESSAGES)
     for packet in (wire_samples.UDP_V4, wire_samples.UDP_V6):
         yield from (b"\1" + packet, b"\1" + wire_samples.marked(packet))
-    yield from (b"\2" + frame for frame in wire_samples.ALL_FRAMES)
+    for frame in (*wire_samples.ALL_FRAMES, *tunnel_samples.FRAMES.values()):
+        yield from (b"\2" + frame, b"\4\x60" + frame)
     frame = wire_samples.FRAMES["numbered"]
     for capture in (wire_samples.pcap([frame]), pcapng(frame), gzip.compress(pcapng(frame))):
         yield b"\3" + capture

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import select
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 from tests import wire_samples as samples
 from tests.wireshark import tshark
 
+CASES = Path(__file__).parents[1] / "data" / "cases"
 CAPTURE = samples.pcap(samples.ALL_FRAMES)
 
 
@@ -67,6 +69,33 @@ def test_a_broken_message_is_listed_with_its_fault():
     assert (status, broken["type"], broken["objects"]) == (0, 2, [])
     assert f"66 bytes claims {len(frame) - 14}" in broken["error"]
     assert "error" not in whole
+
+
+def test_labels_are_found_in_gre_udp_and_ip():
+    *lines, total = decode(CASES / "mpls-in-tunnels.pcap")[1].splitlines()
+    assert total == "3 frames: 0 RSVP, 3 labelled"
+    for line, kind in zip(lines, ("GRE", "MPLS-in-UDP", "MPLS-in-IP"), strict=True):
+        assert f"{kind} 192.0.2.1 > 192.0.2.2 | MPLS [17 exp 0 ttl 64] | UDP" in line
+
+
+def test_a_cut_message_has_its_first_objects_and_cut_headers_are_counted():
+    more = samples.pcap([samples.rsvp_frame(samples.RESV)] * 2, snap_lengths=[10, 30])[24:]
+    capture = (CASES / "rsvp-snaplen.pcap").read_bytes() + more
+    status, text, note = decode("-", "--json", stdin=capture)
+    (record,) = json.loads(text)
+    assert (status, [item["object"] for item in record["objects"]]) == (0, ["Session"])
+    assert (record["cut"], record["error"]) == (True, "cut by the snap length at 64 of 78 bytes")
+    assert "2 frames are cut by the snap length" in note
+
+
+def test_json_is_printed_while_the_capture_goes_on():
+    command = [sys.executable, "-m", "testbed", "decode", "-", "--json"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as decoder:
+        decoder.stdin.write(CAPTURE)
+        decoder.stdin.flush()
+        assert select.select([decoder.stdout], [], [], 60)[0]
+        text = decoder.communicate()[0].decode()
+    assert text == json.dumps(json.loads(text), indent=2) + "\n"
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from agents.wire import gos, ip, mpls, objects, private
 from agents.wire.errors import BadChecksum, Malformed
 from agents.wire.oam import Measurement
 from agents.wire.rsvp import Message, decode_object, encode_object
+from tests import tunnel_samples
 from tests import wire_promises as promises
 from tests import wire_samples as samples
 from tests.wire_samples import SESSION, UDP_V4, UDP_V6, A, B
@@ -154,6 +155,12 @@ def test_any_packet_can_be_handled(packet):
 @given(mutated(samples.ALL_FRAMES) | st.binary(), st.sampled_from([1, 1, 1, 9, 101, 113]))
 def test_any_frame_can_be_listed(frame, link_type):
     promises.check_frame(frame, link_type)
+
+
+@settings(max_examples=200)
+@given(mutated(tuple(tunnel_samples.FRAMES.values())), st.binary(min_size=1, max_size=1))
+def test_any_frame_can_be_cut_anywhere(frame, snap_length):
+    promises.check_cut_frame(snap_length + frame)
 
 
 @settings(max_examples=200)
