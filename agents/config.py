@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -44,6 +44,8 @@ class TeLink:
     """The most that the outgoing queue can hold, were every packet full size."""
     queue_packets: int | None = None
     """None where the queue is limited in bytes."""
+    srlg: Sequence[str] = ()
+    """The shared-risk groups that it belongs to."""
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,8 @@ class TunnelConfig:
     estimator: str = "slope"
     options: Mapping[str, Any] = field(default_factory=dict)
     """Settings for a user's own scheme."""
+    avoid_srlgs: tuple[str, ...] = ()
+    """Shared-risk groups that a computed path keeps out of, as far as it can."""
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
 from itertools import pairwise
 from random import Random
 
@@ -18,7 +18,7 @@ from agents.forwarding.lfib import Entry, Lfib
 from agents.forwarding.port import Forward, NextHop, Port
 from agents.platform import Platform
 from agents.rows import LfibRow
-from agents.te import cspf
+from agents.te import cspf, risks
 from agents.te.database import Route, TeDatabase
 from agents.wire.ip import ROUTER_ALERT, RSVP, Datagram
 from agents.wire.mpls import ETHERNET_BYTES
@@ -43,6 +43,9 @@ class Node:
         self.clock = Clock(now)
         self.random = Random(config.seed)
         self.te = TeDatabase(config.routers, config.links)
+        # Each protected LSP asks, and the answer changes only with the network.
+        self._risks_round = cache(partial(risks.shared_by_bypass, self.te))
+        self.te.watch(self._risks_round.cache_clear)
         self.counters: Counter[str] = Counter()
         self.drops: Counter[str] = Counter()
         self.held_packets = 0
@@ -118,6 +121,9 @@ class Node:
 
     def way_to(self, router: str) -> Route:
         return cspf.shortest(self.te, self.name, router, self.metric_s) or (self.name,)
+
+    def risks_round(self, start: str, neighbour: str, target: str) -> Sequence[str]:
+        return self._risks_round(start, neighbour, target)
 
     def share_of(self, route: Route) -> Share | None:
         if len(route) < 2 or not self.ports[route[1]].up:

@@ -29,6 +29,8 @@ class LspRow(TypedDict):
     protection: str
     recovery: str
     protected: bool
+    shared_srlgs: list[str]
+    """The groups whose failure would take the LSP's protection with it."""
     reason: str
 
 
@@ -45,6 +47,7 @@ def absent_lsp(reason: str) -> LspRow:
         protection="none",
         recovery="none",
         protected=False,
+        shared_srlgs=[],
         reason=reason,
     )
 

@@ -131,6 +131,7 @@ class Plan:
             link.jitter_s,
             link.queue_bytes or (link.queue_packets or 0) * CORE_MTU,
             None if link.queue_bytes else link.queue_packets,
+            link.srlg,
         )
 
     def _connect(self, link: Link, number: int) -> None:

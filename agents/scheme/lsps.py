@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, TypeVar
 
 from agents.config import TunnelConfig
@@ -220,11 +220,17 @@ class Speaker(Protocol):
         """Those that begin, pass or end here: all of them, or one session's."""
 
     def open_tunnel(
-        self, name: str, egress: str, exclude: Sequence[str] = (), bandwidth_bps: float = 0.0
+        self,
+        name: str,
+        egress: str,
+        exclude: Sequence[str] = (),
+        bandwidth_bps: float = 0.0,
+        avoid_srlgs: Iterable[str] = (),
     ) -> Tunnel:
         """Signal a tunnel of the scheme's own, such as a bypass. It reroutes after a failure.
 
-        `exclude` names the routers (`r3`) and links (`r3-r4`) that it must avoid.
+        `exclude` names the routers (`r3`) and links (`r3-r4`) that it must avoid. It keeps out of
+        the shared-risk groups in `avoid_srlgs` as far as it can.
         """
 
     def fullest_share(self) -> float:

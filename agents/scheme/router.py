@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from random import Random
 from typing import Protocol
 
@@ -34,6 +34,9 @@ class Topology(Protocol):
 
     def links(self, route: Route) -> list[TeLink]:
         """The links between its routers. A step through a bypass has none."""
+
+    def groups(self, route: Route) -> set[str]:
+        """The shared-risk groups of those links."""
 
     def has_way_round(self, start: str, neighbour: str, target: str) -> bool:
         """Whether `start` reaches `target` without that neighbour or, if they are one, its link."""
@@ -106,6 +109,9 @@ class Node(Keeper, Protocol):
 
     def way_to(self, router: str) -> Route:
         """The IGP's route from here, or only this router if there is none."""
+
+    def risks_round(self, start: str, neighbour: str, target: str) -> Sequence[str]:
+        """The shared-risk groups of that link which the best such way round it must enter."""
 
     def share_of(self, route: Route) -> Share | None:
         """Where our own frames for that route take turns, unless its first link is down."""

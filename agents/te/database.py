@@ -115,6 +115,13 @@ class TeDatabase:
         """A route that was recorded through a bypass has a step with no link, which is left out."""
         return [link for a, b in pairwise(route) if (link := self.neighbours[a].get(b))]
 
+    def groups(self, route: Route) -> set[str]:
+        """The shared-risk groups of its links."""
+        return {group for link in self.links(route) for group in link.srlg}
+
+    def shared_groups(self, one: Route, other: Route) -> list[str]:
+        return sorted(self.groups(one) & self.groups(other))
+
     def foreign_hops(self, route: Route) -> list[Hop]:
         """Those to and from other makers' routers."""
         return [hop for hop in pairwise(route) if not all(self.routers[r].is_ours for r in hop)]

@@ -6,16 +6,16 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice, pairwise
+from itertools import pairwise
 
 from agents.scheme import Leg, Lsp, Scheme, Tunnel
-from agents.te import cspf
+from agents.te import cspf, risks
 from agents.te.database import Hop, Route, TeDatabase
 from agents.te.room import Claim, Room
 from agents.tunnels.obstacles import Obstacle, Suspects
+from agents.tunnels.pairs import Pairs
 from agents.wire.objects import ErrorSpec
 
-_CANDIDATE_PATHS = 8
 _PATIENT_REFUSALS = 5
 _ROUNDING_S = 1e-9
 
@@ -56,6 +56,7 @@ class Routing:
         self._config = tunnel.config
         self._node = tunnel.node
         self._te = te
+        self._pairs = Pairs(te, schemes, self._is_quick_enough)
         self._room = room
         self._reconsider = reconsider
         """Called when a link that was full may have room."""
@@ -141,7 +142,7 @@ class Routing:
         if any(self.given) or self._kept[leg] or not self._kept[1 - leg]:
             return False
         ends = (self._node.name, *config.via, config.egress)
-        pair = [route for route in self._pair(ends, self._cost(weighted=False)) if route]
+        pair = [route for route in self._pairs.best(ends, self._cost(weighted=False)) if route]
         if len(pair) < 2 or not self._is_quick_enough(*pair) or self._kept[1 - leg] in pair:
             return False
         self._kept = pair
@@ -187,14 +188,20 @@ class Routing:
         costs = self._cost(weighted=True), self._cost(weighted=False)
         if other and len(self._tunnel.legs) > 1:
             stops = ends if leg == 0 else (ends[0], ends[-1])
-            yield from (self._partner(other, stops, cost) for cost in costs)
+            yield from (self._pairs.partner(other, stops, cost) for cost in costs)
             # Any path is better than none, if the other leg cannot have its own.
             if self._tunnel.legs[1 - leg].lsps or not any(map(self._obstacle, pairwise(other))):
                 return
         elif len(self._tunnel.legs) > 1:
-            yield from (self._pair(ends, cost)[leg] for cost in costs)
+            yield from (self._pairs.best(ends, cost)[leg] for cost in costs)
         if leg == 0:
-            yield from (cspf.through(self._te, ends, cost) for cost in costs)
+            yield from (self._single(ends, cost) for cost in costs)
+
+    def _single(self, stops: Route, cost: cspf.Cost) -> Route | None:
+        def search(groups: list[str]) -> Route | None:
+            return cspf.through(self._te, stops, risks.outside(self._te, groups, cost))
+
+        return risks.avoiding_most(self._config.avoid_srlgs, search)
 
     def _meets_other_leg(self, leg: int, route: Route) -> bool:
         others = (lsp for other in self._other_legs(leg) for lsp in other.lsps)
@@ -222,44 +229,6 @@ class Routing:
             return delay_s
 
         return cost
-
-    def _partner(self, route: Route, stops: Route, cost: cspf.Cost) -> Route | None:
-        """A path that is disjoint from `route`: in its routers, or failing that in its links."""
-        for share_routers in (False, True):
-            apart = cspf.apart_from(route, cost, share_routers)
-            if partner := cspf.through(self._te, stops, apart):
-                if len(stops) > 2 or self._rank((route, partner)) is None:
-                    return partner
-                others = cspf.alternatives(self._te, stops[0], stops[-1], apart)
-                allowed = filter(self._is_quick_enough, islice(others, _CANDIDATE_PATHS))
-                return min(allowed, key=lambda p: self._order((route, p)), default=partner)
-        return None
-
-    def _pair(self, stops: Route, cost: cspf.Cost) -> tuple[Route | None, Route | None]:
-        te, source, target = self._te, stops[0], stops[-1]
-        if len(stops) > 2:
-            route = cspf.through(te, stops, cost)
-            return route, route and self._partner(route, (source, target), cost)
-        pair = cspf.disjoint_pair(te, source, target, cost)
-        if pair is None:
-            return cspf.disjoint_pair(te, source, target, cost, share_routers=True) or (None, None)
-        if self._rank(pair) is None and self._is_quick_enough(*pair):
-            return pair
-        pairs = [pair]
-        for route in islice(cspf.alternatives(te, source, target, cost), _CANDIDATE_PATHS):
-            others = cspf.alternatives(te, source, target, cspf.apart_from(route, cost))
-            pairs += [(route, other) for other in islice(others, _CANDIDATE_PATHS)]
-        allowed = [both for both in pairs if self._is_quick_enough(*both)]
-        one, other = sorted(min(allowed or pairs, key=self._order), key=te.delay_s)
-        return one, other
-
-    def _rank(self, pair: tuple[Route, Route]) -> float | None:
-        delays_s = (self._te.delay_s(pair[0]), self._te.delay_s(pair[1]))
-        ranks = (scheme.pair_cost(delays_s) for scheme in self._schemes)
-        return next((rank for rank in ranks if rank is not None), None)
-
-    def _order(self, pair: tuple[Route, Route]) -> tuple[float, float]:
-        return round(self._rank(pair) or 0.0, 9), sum(map(self._te.delay_s, pair))
 
     def _explain(self, leg: int, too_slow: list[Route]) -> str:
         config, now = self._config, self._node.clock.now

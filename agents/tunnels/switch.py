@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -74,13 +74,23 @@ class Switch:
         return [s.above for s in self._speaker.lsps(session) if isinstance(s.above, Binding)]
 
     def open_tunnel(
-        self, name: str, egress: str, exclude: Sequence[str] = (), bandwidth_bps: float = 0.0
+        self,
+        name: str,
+        egress: str,
+        exclude: Sequence[str] = (),
+        bandwidth_bps: float = 0.0,
+        avoid_srlgs: Iterable[str] = (),
     ) -> Tunnel:
         opened = self._opened = {n: t for n, t in self._opened.items() if not t.closed}
         # A scenario's LSPs count up from 1, so these count down.
         number = next(n for n in range(_LAST_TUNNEL_ID, 0, -1) if n not in opened)
         config = TunnelConfig(
-            name, number, egress, bandwidth_bps=bandwidth_bps, exclude=tuple(exclude)
+            name,
+            number,
+            egress,
+            bandwidth_bps=bandwidth_bps,
+            exclude=tuple(exclude),
+            avoid_srlgs=tuple(sorted(avoid_srlgs)),
         )
         tunnel = opened[number] = self.make_tunnel(config, reroutes=True)
         tunnel.reconsider()

@@ -170,6 +170,10 @@ class Tunnel:
         reason = carrying.explanation
         if spare and spare.explanation and not reason:
             reason = f"unprotected: {spare.explanation}"
+        is_protected = bool(backup and backup.current and working.current)
+        shared = self.node.te.shared_groups(working.route, others[0].route) if is_protected else []
+        if shared:
+            reason = f"shared risk: both its paths are in {', '.join(shared)}"
         changed_s = self._room.changed_s if self.config.bandwidth_bps else -math.inf
         settling = self.node.clock.now < changed_s + _SETTLING_S
         awaited = [leg for leg in self.legs if leg.placeable or settling]
@@ -183,7 +187,8 @@ class Tunnel:
             "backup": list(spare.route) if spare else [],
             "protection": self.config.protection,
             "recovery": self.config.recovery,
-            "protected": bool(backup and backup.current and working.current),
+            "protected": is_protected,
+            "shared_srlgs": shared,
             "reason": reason,
         }
         for stage in self._chain.stages:

@@ -64,6 +64,7 @@ class LspStatus(_Ends):
     protection: str
     recovery: str
     protected: bool
+    shared_srlgs: list[str]
     ready: bool
     placeable: bool
     reason: str

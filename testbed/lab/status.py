@@ -25,6 +25,7 @@ def summarise_lsps(description: Description, rows: list[LspRow]) -> dict[str, Ls
             "protection": lsp["protection"],
             "recovery": lsp["recovery"],
             "protected": all(row["protected"] for row in directions),
+            "shared_srlgs": sorted({group for row in directions for group in row["shared_srlgs"]}),
             "ready": all(row["ready"] for row in directions),
             "placeable": all(row["placeable"] for row in directions),
             "reason": next((row["reason"] for row in directions if row["reason"]), ""),

@@ -27,6 +27,7 @@ class Bypasses:
 
     def __init__(self, node: Node, speaker: Speaker) -> None:
         self._clock = node.clock
+        self._te = node.te
         self._speaker = speaker
         self._tunnels: dict[Detour, Tunnel] = {}
         self._users: Counter[Detour] = Counter()
@@ -53,7 +54,8 @@ class Bypasses:
         if not detour.avoids_router:
             avoided = f"{detour.start}-{detour.next_router}"
         name = f"bypass {detour.start}>{detour.merge_point} avoiding {avoided}"
-        return self._speaker.open_tunnel(name, detour.merge_point, [avoided])
+        groups = self._te.groups((detour.start, detour.next_router))
+        return self._speaker.open_tunnel(name, detour.merge_point, [avoided], avoid_srlgs=groups)
 
     def _close(self, detour: Detour) -> None:
         del self._closing[detour], self._users[detour]

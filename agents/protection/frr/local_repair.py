@@ -42,7 +42,7 @@ class LocalRepair:
         if lsp.record_flags & PROTECTION_IN_USE and lsp.reservation:  # section 6.5.2
             ahead = node.te.names([node.address, *lsp.beyond])
             node.log("reverted", "off the bypass", lsp.about, ahead)
-        choices = sorted(self._choices(), key=lambda choice: choice[0] in self._silent)
+        choices = sorted(self._choices(), key=lambda choice: self._drawbacks(choice[0]))
         usable = ((d, n) for d, n in choices if node.te.has_way_round(*d))
         detour, self._merge_label = next(usable, (None, 0))
         self._use(detour)
@@ -75,6 +75,10 @@ class LocalRepair:
                 if one == next_router and other and other != next_router:
                     yield Detour(node.name, next_router, other), label
         yield Detour(node.name, next_router, next_router), lsp.reservation.label
+
+    def _drawbacks(self, detour: Detour) -> tuple[bool, int]:
+        """A way round the link alone is better than one that would fail together with the link."""
+        return detour in self._silent, len(self._node.risks_round(*detour))
 
     def _covers_router(self) -> bool:
         if treatment := self._lsp.treatment:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 from agents.protection.frr.bypass import Bypasses
 from agents.protection.frr.local_repair import LocalRepair
 from agents.protection.reroute import Reroute
-from agents.scheme import Forward, Lsp, Node, Row, Speaker, Stage, Tunnel
+from agents.scheme import Forward, Lsp, Node, Route, Row, Speaker, Stage, Tunnel
 from agents.wire import objects as o
-from agents.wire.routes import PROTECTION_AVAILABLE, PROTECTION_IN_USE
+from agents.wire.routes import NODE_PROTECTED, PROTECTION_AVAILABLE, PROTECTION_IN_USE
 from agents.wire.rsvp import Message, asks_for_protection
 
 _PATIENCE_S = 5.0
@@ -106,9 +106,25 @@ class _HeadEnd(_Protector):
         reasons = [f"unprotected: no bypass round {_listed(bare)}"] if bare else []
         if unknown:
             reasons.append(f"protection of {_listed(unknown)} is unknown, as no route was recorded")
+        if shared := self._shared_risks(lsp.route, flags):
+            groups = sorted({group for each in shared.values() for group in each})
+            reasons.append(
+                f"shared risk: the bypass round {_listed(shared)} is in {', '.join(groups)} too"
+            )
+            row["shared_srlgs"] = groups
         if reasons:
             row["reason"] = "; ".join(reasons)
         return row
+
+    def _shared_risks(
+        self, route: Route, flags: Mapping[str | None, int]
+    ) -> dict[tuple[str, str], Sequence[str]]:
+        """By link. No message says this, but our routers all know the network and choose alike."""
+        found, node = {}, self._node
+        for (a, b), beyond in zip(pairwise(route), (*route[2:], route[-1]), strict=True):
+            if flags.get(a, 0) & PROTECTION_AVAILABLE and node.te.routers[a].is_ours:
+                found[a, b] = node.risks_round(a, b, beyond if flags[a] & NODE_PROTECTED else b)
+        return {hop: groups for hop, groups in found.items() if groups}
 
     def _leg_changed(self) -> None:
         self._changed_s = self._node.clock.now
