@@ -36,6 +36,7 @@ Settings = Annotated[dict[str, Any], reads(values.mapping)]
 
 class Router(Part):
     agent: Flag = True
+    handover: Annotated[bool | None, reads(values.flag)] = None  # so, stored runs keep their keys
     gossip: Annotated[bool | float, reads(values.gossip), writes(values.write_gossip)] = True
     buffer_bytes: Annotated[
         int | None, reads(between(units.size_bytes, 0, 10**9)), writes(units.format_size)
@@ -53,6 +54,13 @@ class Router(Part):
     ] = "fast"
     hook: Annotated[str | None, reads(values.hook)] = None
     position: Annotated[tuple[float, float] | None, reads(values.position)] = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Router:
+        if self.handover and self.agent:
+            cure = "write {agent: false, handover: true}"
+            raise BadValue(f"a router that is handed over cannot run our agent; {cure}", "handover")
+        return self
 
 
 class LinkSettings(Part):
