@@ -78,7 +78,7 @@ class Pairs:
         return one, other
 
     def _round_groups(self, pair: Pair, cost: Cost) -> Iterator[Pair]:
-        """Other pairs. One path must leave each group that the two share, so try each in turn."""
+        """Other pairs. Each group of a path is left out in turn, so that its partner may use it."""
         te, ends = self._te, (pair[0][0], pair[0][-1])
         outside = partial(risks.outside, te, cost=cost)
         needed = {g for g in te.groups(pair[0]) if not cspf.shortest(te, *ends, outside([g]))}
@@ -90,13 +90,12 @@ class Pairs:
             if route in tried:
                 continue
             tried.add(route)
-            partner = self.partner(route, ends, cost)
-            shared = te.shared_groups(route, partner) if partner else te.groups(route)
-            if partner:
+            if partner := self.partner(route, ends, cost):
                 yield route, partner
                 if self._risk((route, partner))[:3] == (False, len(needed), False):
                     return
-            for group in sorted(set(shared) - needed):
+                waiting.append((partner, frozenset()))
+            for group in sorted(te.groups(route) - needed):
                 if detour := cspf.shortest(te, *ends, outside(avoided | {group})):
                     waiting.append((detour, avoided | {group}))
 
