@@ -91,6 +91,7 @@ class Routing:
     def topology_changed(self) -> None:
         for hop in self._te.down.intersection(self._obstacles):
             del self._obstacles[hop]  # from here on the IGP will say when it is back
+        self.suspects.clear(self._te.down)
 
     def choose(self, leg: int) -> Route:
         """The route for the working LSP (0) or its backup (1). Raises NoPath."""

@@ -88,6 +88,15 @@ def test_a_better_way_is_tried_again_ever_more_seldom():
     assert net.wait(15).route() == "a b x c"
 
 
+def test_a_link_that_the_igp_has_seen_fail_and_come_back_is_trusted_at_once():
+    net, x = network(BESIDE, **one_way(protection="reroute"))
+    net.wait(1).link("x-c", "down")
+    x.refuse("b", x.got(s.PATH)[-1], 24, 5)
+    assert net.wait(1).route() == "a b d c"
+    net.link("x-c", "up")
+    assert net.wait(1).route() == "a b x c"
+
+
 def test_labels_are_recorded_for_a_path_that_has_no_record():
     net, x, _ = ios_ingress()
     resv = x.got(s.RESV)[-1]
