@@ -123,6 +123,11 @@ def _print_summary(report: Status) -> None:
         print(f"PROBLEM: {problem}")
     for line in report["notes"]:
         print(f"NOTE: {line}")
+    routers = report["routers"].items()
+    if names := [name for name, r in routers if (own := r.get("peering")) and own["handover"]]:
+        print(
+            f"handed over to your software, whose settings `status --json` has: {' '.join(names)}"
+        )
     lsps = report["lsps"]
     if lsps:
         always = ("state", "from", "to", "path", "protection", "recovery")

@@ -25,6 +25,7 @@ def find_cautions(run: Evidence) -> list[str]:
         *(
             _lock_out,
             _overtaken,
+            _handed_over,
             _not_up,
             _preempted,
             harm,
@@ -142,6 +143,14 @@ def _overtaken(run: Evidence) -> Iterator[str]:
             f"the 1+1 window at {some('router', dropped)} turned away "
             f"{packets(sum(dropped.values()))} that later ones had overtaken; "
             "protection: hitless waits for those"
+        )
+
+
+def _handed_over(run: Evidence) -> Iterator[str]:
+    if routers := [name for name, router in run.plan.scenario.routers.items() if router.handover]:
+        yield (
+            f"a run starts no software on what is handed over ({some('router', routers)}), "
+            "and without any, nothing passes there"
         )
 
 

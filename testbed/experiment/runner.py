@@ -89,6 +89,13 @@ def check(scenario: Scenario, engine: str) -> None:
         _check_hooks(scenario)
     first_with: dict[tuple[object, ...], str] = {}
     for name, flow in scenario.flows.items():
+        for key, host in (("from", flow.source), ("to", flow.destination)):
+            if scenario.routers[router := scenario.hosts[host]].handover:
+                raise scenario.error(
+                    f"flows.{name}.{key}",
+                    f"the gateway of {host} is {router}, which is handed over, and a run starts no "
+                    "software there; use `up`, and `exec` for that software and your traffic",
+                )
         if flow.kind == "tcp" and engine == "sim":
             raise scenario.error(
                 f"flows.{name}.kind",

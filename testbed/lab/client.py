@@ -132,6 +132,9 @@ class Lab:
         health = self._ask_agents(description, description["routers"], {"do": "health"})
         errors = {name: figures["errors"] for name, figures in health.items()}
         lsps = self._lsps(description)
+        for name, router in description["routers"].items():
+            if router["agent"] == "none":
+                router["peering"] = self._ask("peering", router=name)
         problems = find_problems(description, errors, self._folder)
         return cast(Status, {"lab": self.name, **description, "lsps": lsps, "problems": problems})
 

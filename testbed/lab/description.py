@@ -33,10 +33,69 @@ class AgentEntry(_Socket):
     """What is really in use. None without a running agent."""
 
 
+class Cable(InterfaceEntry):
+    mtu: int | None
+    """None if the user has taken the interface away."""
+    prefix_length: int
+    neighbour_address: str
+    neighbour_mac: str
+
+
+class Gateway(Cable):
+    address_v6: str
+    prefix_length_v6: int
+    neighbour_address_v6: str
+
+
+class Route(TypedDict):
+    prefix: str
+    via: str
+    interface: str
+
+
+class RemoteHost(TypedDict):
+    egress: str
+    prefix: str
+    prefix_v6: str
+
+
+class Hop(TypedDict):
+    address: str
+    loose: bool
+
+
+class OwnLsp(TypedDict):
+    """A direction of one of the scenario's LSPs, which the user's software is to signal."""
+
+    egress: str
+    tunnel_id: int
+    hops: list[Hop]
+    bandwidth_bps: float
+    setup_priority: int
+    hold_priority: int
+    sources: list[str]
+    destinations: list[str]
+    match: dict[str, Any]
+
+
+class Peering(TypedDict):
+    """Each mapping is by the name of a router, a host or an LSP."""
+
+    handover: bool
+    router_id: str
+    interfaces: dict[str, Cable]
+    gateways: dict[str, Gateway]
+    routes: dict[str, Route]
+    remote_hosts: dict[str, RemoteHost]
+    lsps: dict[str, OwnLsp]
+
+
 class RouterEntry(AgentEntry):
     address: str
     interfaces: dict[str, InterfaceEntry]
     """By neighbour."""
+    peering: Peering | None
+    """Only with `agent: false`, and only in a Status."""
 
 
 class RelayEntry(TypedDict):

@@ -16,12 +16,13 @@ from agents.requests import Request
 from testbed.errors import InputError, TestbedError
 from testbed.frames import LinkCounters
 from testbed.igp import CONVERGENCE_S, GATHER_S, Igp
-from testbed.lab.description import Description
+from testbed.lab.description import Description, Peering
 from testbed.lab.interfaces import Interfaces
 from testbed.lab.links.addressing import HOST_INTERFACE
 from testbed.lab.links.changes import Links
 from testbed.lab.links.ports import queue_drops
 from testbed.lab.nodes import MIDDLE, start_nodes
+from testbed.lab.peering import describe_peering
 from testbed.lab.processes.agent_pool import AgentPool
 from testbed.lab.processes.children import namespace_id
 from testbed.lab.processes.parallel import for_each
@@ -48,7 +49,11 @@ class LiveNetwork:
         self._igp = Igp(plan)
         self._news: deque[tuple[float, Callable[[Igp], bool | None]]] = deque()
         self._flood_use_s = math.inf
-        self._routes = {name: Routes(plan, name, self._pids[name]) for name in plan.ports}
+        self._routes = {
+            name: Routes(plan, name, self._pids[name])
+            for name, router in plan.scenario.routers.items()
+            if not router.handover
+        }
         self._stale_routes: list[str] = []
         for_each(lambda routes: routes.renew(self._igp), self._routes.values())
         agents.start({name: self._pids[name] for name in plan.agents}, self._igp.briefing())
@@ -114,6 +119,7 @@ class LiveNetwork:
                         far: {"name": port.name, "address": port.address, "mac": port.mac.hex(":")}
                         for far, port in ports.items()
                     },
+                    "peering": None,
                 }
                 for name, ports in plan.ports.items()
             },
@@ -141,6 +147,10 @@ class LiveNetwork:
                 if node.name != MIDDLE
             },
         }
+
+    def do_peering(self, router: str) -> Peering:
+        """Apart from `describe`, which is asked often, since it grows with the whole network."""
+        return describe_peering(self._plan, self._igp, router, self._pids[router])
 
     def do_shell(self, node: str) -> int:
         """A process in the node's namespaces."""

@@ -50,6 +50,7 @@ class Node:
         self._connected = {
             ip_address(port.neighbour_address).packed: peer for peer, port in self._ports.items()
         }
+        self._has_ip = not network.plan.scenario.routers[name].handover
         self._lives = 0
         self._wake_s = math.inf
 
@@ -111,12 +112,12 @@ class Node:
         if self.router and (ours or ip.has_router_alert(packet)):
             self.router.receive_rsvp(packet, neighbour, self._network.now)
             self.watch_deadline()
-        elif not ours and (older := ip.forwarded(packet)):
+        elif self._has_ip and not ours and (older := ip.forwarded(packet)):
             self.send_ip(older, None)
 
     def on_host_packet(self, packet: bytes) -> None:
         """An IP packet from an attached host."""
-        if ip.destination_of(packet) in self.listeners:
+        if self._has_ip and ip.destination_of(packet) in self.listeners:
             self._to_host(packet)
         elif self._is_rsvp_for_us(packet):
             self.on_rsvp(None, packet)

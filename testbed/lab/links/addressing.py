@@ -10,17 +10,20 @@ from testbed.lab.iproute import set_sysctls
 from testbed.plan import HOST_NETWORK, HOST_NETWORK_V6, HOST_PREFIX_V6, LINK_PREFIX, Plan
 
 HOST_INTERFACE = "eth0"
+_LINK_LOCAL = "fe80::2/64"
 HAS_IPV6 = Path("/proc/sys/net/ipv6").exists()
 
 
 def interface_commands(plan: Plan, node: str) -> dict[str, list[str]]:
     """What each interface needs whenever it has come up. IPv6 is last, as it may fail."""
     if host := plan.hosts.get(node):
+        # The user's software is asked for its MAC, so that it may have any.
+        mac = None if plan.scenario.routers[host.router].handover else host.gateway_mac
         return {
             HOST_INTERFACE: [
-                *_attach(HOST_INTERFACE, host.address, host.gateway, host.gateway_mac),
+                *_attach(HOST_INTERFACE, host.address, host.gateway, mac),
                 f"route replace default via {host.gateway}",
-                *_attach_v6(HOST_INTERFACE, host.address_v6, host.gateway_v6, host.gateway_mac),
+                *_attach_v6(HOST_INTERFACE, host.address_v6, host.gateway_v6, mac),
                 *[f"route replace default via {host.gateway_v6}"] * HAS_IPV6,
             ]
         }
@@ -49,19 +52,20 @@ def enable_ipv6(pid: int, interfaces: list[str]) -> None:
                 set_sysctls({f"ipv6/conf/{name}/{key}": 0 for name in interfaces})
 
 
-def _attach(interface: str, address: str, neighbour: str, mac: bytes) -> list[str]:
-    return [
-        f"address replace {address}/{LINK_PREFIX} dev {interface}",
-        _neighbour(interface, neighbour, mac),
-    ]
+def _attach(interface: str, address: str, neighbour: str, mac: bytes | None) -> list[str]:
+    own = f"address replace {address}/{LINK_PREFIX} dev {interface}"
+    return [own, _neighbour(interface, neighbour, mac)] if mac else [own]
 
 
-def _attach_v6(interface: str, address: str, neighbour: str, mac: bytes) -> list[str]:
+def _attach_v6(interface: str, address: str, neighbour: str, mac: bytes | None) -> list[str]:
     if not HAS_IPV6:
         return []
     return [
         f"address replace {address}/{HOST_PREFIX_V6} dev {interface} nodad",
-        _neighbour(interface, neighbour, mac),
+        # Linux checks on a neighbour only from a link-local address, and otherwise gives it up.
+        _neighbour(interface, neighbour, mac)
+        if mac
+        else f"address replace {_LINK_LOCAL} dev {interface} nodad",
     ]
 
 

@@ -70,8 +70,8 @@ def wire(plan: Plan, pids: Mapping[str, int], token: str, redirected: Container[
 
 
 def _set_defaults(name: str, plan: Plan) -> None:
-    is_router = name in plan.scenario.routers
-    settings = {"ipv4/ip_forward": int(is_router), "ipv4/icmp_ratelimit": 0}
+    forwards = name in plan.scenario.routers and not plan.scenario.routers[name].handover
+    settings = {"ipv4/ip_forward": int(forwards), "ipv4/icmp_ratelimit": 0}
     for scope in ("all", "default"):
         settings |= {f"ipv4/conf/{scope}/{key}": on for key, on in _EVERY_INTERFACE.items()}
     if name in plan.hosts:
@@ -79,12 +79,14 @@ def _set_defaults(name: str, plan: Plan) -> None:
     if HAS_IPV6:
         settings |= {
             "ipv6/icmp/ratelimit": 0,
-            "ipv6/conf/all/forwarding": int(is_router),
+            "ipv6/conf/all/forwarding": int(forwards),
             # Autoconfiguration fills captures, so IPv6 is turned on only where hosts need it.
             "ipv6/conf/default/disable_ipv6": 1,
             "ipv6/conf/default/addr_gen_mode": 1,
             "ipv6/conf/default/router_solicitations": 0,
         }
+        if name in plan.hosts:  # a second address, from another maker's router, would match no LSP
+            settings["ipv6/conf/default/accept_ra"] = 0
     set_sysctls(settings)
 
 
@@ -124,9 +126,13 @@ def _prepare_router(plan: Plan, name: str, pid: int) -> list[str]:
     address, ports = plan.addresses[name], plan.ports[name].values()
     hosts = [host for host in plan.hosts.values() if host.router == name]
     gateways = [host.gateway_interface for host in hosts]
+    interfaces = [port.name for port in ports] + gateways
+    _prepare_interfaces(pid, interfaces)
+    if plan.scenario.routers[name].handover:
+        # With no address, no forwarding and IPv6 off, the kernel neither answers nor sends.
+        return [f"link set {interface} up" for interface in interfaces]
     has_tun = bool(hosts) and name in plan.agents
     batch(pid, "ip", [f"tuntap add {tun} mode tun" for tun in [VOID, TUN_NAME][: 1 + has_tun]])
-    _prepare_interfaces(pid, [port.name for port in ports] + gateways)
     edges = gateways + [TUN_NAME] * has_tun
     enable_ipv6(pid, edges)
     commands = [f"address add {address}/32 dev lo", f"link set {VOID} up"]
