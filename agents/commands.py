@@ -8,7 +8,9 @@ from ipaddress import ip_address
 from typing import Any
 
 from agents.config import TeLink
+from agents.oam.initiator import Initiator
 from agents.oam.measurement import Oam
+from agents.oam.reports import Settings
 from agents.probing.placement import Probing
 from agents.probing.prediction import Demand
 from agents.requests import Request
@@ -31,6 +33,7 @@ class Commands:
         switch: Switch,
         probing: Probing,
         oam: Oam,
+        initiator: Initiator,
     ) -> None:
         self._node = speaker.node
         self._admission = speaker.admission
@@ -49,6 +52,9 @@ class Commands:
             "measure": lambda _: oam.measure(),
             "settle_time": self._settle_time,
             "held": self._held,
+            "ping": lambda request: initiator.ping(_settings_of(request)),
+            "traceroute": lambda request: initiator.traceroute(_settings_of(request)),
+            "test_report": lambda request: initiator.report(request.get("handle", 0)),
         }
         self._tables: dict[str, Callable[[], Iterable[Row]]] = {
             "lsps": self._lsps,
@@ -162,6 +168,13 @@ class Commands:
             t.hold_s + te.slowest_s(leg.route) for t in self._switch.tunnels for leg in t.legs
         )
         return {"seconds": max(waits_s, default=0.0)}
+
+
+def _settings_of(request: Request) -> Settings:
+    try:
+        return Settings(**request["test"])
+    except (KeyError, TypeError) as error:
+        raise ValueError("`test` needs the fields of agents.oam.reports.Settings") from error
 
 
 def demand_of(request: Request) -> Demand:

@@ -11,6 +11,9 @@ from agents.requests import LinkUse
 class Platform(Protocol):
     """The router's only ways out."""
 
+    reply_port: int
+    """The UDP port whose datagrams go to the router's `receive_echo_reply`."""
+
     def frame_sender(self, neighbour: str) -> Callable[[bytes], object]:
         """The function that queues one Ethernet frame on the link to `neighbour`.
 
@@ -18,16 +21,19 @@ class Platform(Protocol):
         """
 
     def mtu_bytes(self, neighbour: str) -> int:
-        """Of that link as it is now. Asked only once it has refused a frame as too long."""
+        """Of that link as it is now. It may cost a system call."""
 
     def send_ip(self, packet: bytes, neighbour: str | None) -> None:
-        """Send a whole IPv4 packet of RSVP through `neighbour`, or by the IGP's route if None.
+        """Send a whole IPv4 packet through `neighbour`, or by the IGP's route if None.
 
-        Never raises: RSVP is soft state, and a message that cannot leave is simply lost.
+        Never raises: RSVP and LSP ping expect losses, so a packet that cannot leave is simply lost.
         """
 
     def deliver(self, packet: bytes) -> None:
         """Hand an IPv4 or IPv6 packet that left its LSP to this router's IP layer."""
+
+    def time_of_day_s(self) -> float:
+        """Since 1970. It is only for timestamps that other routers read."""
 
     def adjacency_changed(self, neighbour: str, up: bool) -> None:
         """Tell the IGP that this router has lost or regained a neighbour."""

@@ -53,6 +53,10 @@ class Request(Flow, total=False):
     """`topology`: the fields of each TeLink whose settings have changed."""
     use: list[tuple[str, str, LinkUse]]
     """`topology` and `use`: a router, its neighbour, and the use of that link."""
+    test: dict[str, Any]
+    """`ping` and `traceroute`: the fields of agents.oam.reports.Settings."""
+    handle: int
+    """`test_report`: what one of those two has answered."""
     reset: bool
     """`health`, which only a live agent answers."""
     neighbours: list[str]

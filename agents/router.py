@@ -11,7 +11,9 @@ from agents.config import CORE_MTU, RouterConfig
 from agents.forwarding.kernel import Kernel
 from agents.forwarding.port import Port
 from agents.node import Node
+from agents.oam.initiator import Initiator
 from agents.oam.measurement import Oam
+from agents.oam.responder import Responder
 from agents.platform import Platform
 from agents.probing.placement import Probing
 from agents.requests import Request
@@ -44,7 +46,11 @@ class Router:
         self._receiver = Receiver(speaker, switch.bindings.accept)
         self.probing = Probing(node, switch)
         self.oam = Oam(node, switch)
-        self._commands = Commands(speaker, self.adjacencies, switch, self.probing, self.oam)
+        self._responder = Responder(speaker)
+        self._initiator = Initiator(node, switch.tunnels)
+        self._commands = Commands(
+            speaker, self.adjacencies, switch, self.probing, self.oam, self._initiator
+        )
 
     def start(self, now: float) -> None:
         self._clock.now = now
@@ -70,6 +76,11 @@ class Router:
             self.node.drops["host_port_rsvp"] += 1
         else:
             self._read_rsvp(self.node.ports[neighbour], packet)
+
+    def receive_echo_reply(self, payload: bytes, source: str, now: float) -> None:
+        """What a UDP datagram from the core has brought to the platform's `reply_port`."""
+        self._clock.now = now
+        self._initiator.receive(payload, source)
 
     def carrier_changed(self, neighbour: str, up: bool, now: float) -> None:
         self._clock.now = now

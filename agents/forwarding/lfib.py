@@ -25,10 +25,12 @@ class Entry:
     """Gives None for a label that only lingers."""
     swaps: bool = True
     """The frame is label-switched onward, which costs it one of its TTL."""
-    expired: Callable[[int, int, bytes], object] | None = None
-    """Given the label, bits and payload of a frame whose TTL has run out."""
+    expired: Callable[[bytes, int], object] | None = None
+    """Given a frame whose TTL has run out, and how many of its bytes lie under this label."""
     bits: int = 0
     """Added to each frame's own."""
+    lsp: object = None
+    """The LSP in transit whose label it is."""
 
 
 class Lfib:
@@ -36,6 +38,10 @@ class Lfib:
 
     def __init__(self, drops: Counter[str], first_label: int = mpls.FIRST_LABEL) -> None:
         self.entries: dict[int, Entry] = {}
+        self.arriving = b""
+        """The frame that is being switched, for the few that are answered by how they came."""
+        self.intercept: Callable[[bytes], bool] = lambda _: False
+        """Offered each frame that can go no further. True says that it was for this router."""
         self._drops = drops
         self._next = first_label
 
@@ -58,6 +64,7 @@ class Lfib:
         """Forward Ethernet frames."""
         find = self.entries.get
         for frame in frames:
+            self.arriving = frame
             try:
                 (word,) = _read_word(frame)
             except struct.error:
@@ -81,14 +88,12 @@ class Lfib:
         entry = self.entries.get(label)
         if label == mpls.ROUTER_ALERT and not bits & BOTTOM:
             return self._alerted(ALERT | (bits >> 9) << ALERT_SHIFT | more_bits, payload)
-        if entry is None:
-            self._drops["unknown_label"] += 1
-        elif bits & TTL <= entry.swaps:
-            self._drops["ttl_expired"] += 1
-            if entry.expired:
-                entry.expired(label, bits, payload)
-        else:
+        if entry is not None and bits & TTL > entry.swaps:
             return entry.forward(bits - entry.swaps | entry.bits | more_bits, payload)
+        if not self.intercept(self.arriving):
+            self._drops["ttl_expired" if entry else "unknown_label"] += 1
+            if entry and entry.expired:
+                entry.expired(self.arriving, len(payload))
         return False
 
     def _alerted(self, bits: int, stack: bytes) -> bool:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from agents.wire import gos, icmp, ip, mpls
+from agents.wire import echo, gos, icmp, ip, mpls
 from agents.wire.errors import Malformed
 from agents.wire.mpls import ALERT, BOTTOM, GAL, TTL, LabelEntry
 
@@ -32,6 +32,8 @@ def substitute(frame: Frame, room_bytes: int, address: str, has_channel: bool) -
     try:
         wrapping, packet = _unwrap(*frame)
     except Malformed:
+        return None
+    if echo.is_for_a_router(packet):  # its sender wants to know whether that size gets through
         return None
     mtu_bytes = room_bytes - (len(frame[1]) - len(packet))
     aside = wrapping.on_channel if has_channel or wrapping.is_numbered else wrapping.in_place

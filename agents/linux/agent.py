@@ -79,6 +79,9 @@ class Agent:
         self._from_core = select.poll()
         for sock in (self.sockets.ring.socket, self.sockets.rsvp):
             self._from_core.register(sock, select.POLLIN)
+        if self.sockets.replies:
+            self.watch(self.sockets.replies.fileno(), self._read_replies)
+            self._from_core.register(self.sockets.replies, select.POLLIN)
         if self.sockets.tun:
             self.watch(self.sockets.tun.fd, self._read_hosts)
         if PROBE_TUN in dict(socket.if_nameindex()).values():
@@ -106,6 +109,7 @@ class Agent:
     def run_timers(self, now: float, late_s: float) -> None:
         self._health.late(late_s)
         if self._from_core.poll(0):
+            self._read_replies(now)
             self._catch_up(now)
         too_old_s = now - _LONGEST_BACKLOG_S
         while self._backlog and self._backlog[0][0] < too_old_s:
@@ -172,6 +176,10 @@ class Agent:
         if frames := ring.read(_FRAME_BATCH, self.sockets.neighbours):
             self.router.receive_frames(frames, now)
             self._tally.add((True, frames, ring.first_s, ring.last_s, began_s, time.time()))
+
+    def _read_replies(self, now: float) -> None:
+        for payload, source in self.sockets.read_replies(_RSVP_BATCH):
+            self.router.receive_echo_reply(payload, source, now)
 
     def _read_hosts(self, now: float) -> None:
         tun, tap = self.sockets.tun, self.sockets.tun_tap

@@ -6,6 +6,7 @@ import errno
 import os
 import socket
 import struct
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -55,6 +56,9 @@ class Sockets:
         self.tun = Tun() if TUN_NAME in dict(socket.if_nameindex()).values() else None
         self.tun_tap = _open_tap() if self.tun else None
         """Copies of what waits in the TUN device, which does not say when a packet came."""
+        self.replies = _open_replies() if config.tunnels else None
+        """Those to LSP ping, which only an ingress sends."""
+        self.reply_port: int = self.replies.getsockname()[1] if self.replies else 0
         self._rsvp_drops = 0
         self._drops: Counter[str] = Counter()
 
@@ -87,6 +91,9 @@ class Sockets:
         except OSError:  # it is not IP
             self._drops["malformed"] += 1
 
+    def time_of_day_s(self) -> float:
+        return time.time()
+
     def adjacency_changed(self, neighbour: str, up: bool) -> None:
         self._supervisor.send(Report(neighbour=neighbour, up=up))
 
@@ -95,17 +102,18 @@ class Sockets:
 
     def read_rsvp(self, limit: int) -> Iterator[tuple[bytes, str | None]]:
         """Up to `limit` packets, each with the neighbour it came from (None for a host)."""
-        for _ in range(limit):
-            try:
-                packet, ancillary, _, _ = self.rsvp.recvmsg(1 << 16, _PKTINFO_BYTES)
-            except BlockingIOError:
-                return
-            (interface,) = struct.unpack_from("i", ancillary[0][2])
-            yield packet, self.neighbours.get(interface)
+        return ((packet, neighbour) for packet, _, neighbour in self._read(self.rsvp, limit))
+
+    def read_replies(self, limit: int) -> Iterator[tuple[bytes, str]]:
+        """Of up to `limit` datagrams, those from the core: each one's payload and source."""
+        found = self._read(self.replies, limit) if self.replies else ()
+        return ((payload, source) for payload, source, neighbour in found if neighbour)
 
     def close(self) -> None:
         """Those that would take a successor's packets. A packet socket is too slow to close."""
         self.rsvp.close()
+        if self.replies:
+            self.replies.close()
         if self.tun:
             os.close(self.tun.fd)
 
@@ -121,6 +129,15 @@ class Sockets:
         if self.tun:
             drops["socket_overflow"] += self.tun.new_drops()
         return +drops
+
+    def _read(self, sock: socket.socket, limit: int) -> Iterator[tuple[bytes, str, str | None]]:
+        for _ in range(limit):
+            try:
+                data, ancillary, _, (source, _) = sock.recvmsg(1 << 16, _PKTINFO_BYTES)
+            except BlockingIOError:
+                return
+            (interface,) = struct.unpack_from("i", ancillary[0][2])
+            yield data, source, self.neighbours.get(interface)
 
     def _spill(self, first: socket.socket, make: Callable[[], socket.socket]) -> Spill:
         def open_another() -> socket.socket:
@@ -154,6 +171,14 @@ def _open_tap() -> Ring:
     tap = Ring(ETH_P_ALL, _TAP_SLOTS, TUN_NAME)
     tap.take_only((Fact.DIRECTION, socket.PACKET_OUTGOING, socket.PACKET_OUTGOING))
     return tap
+
+
+def _open_replies() -> socket.socket:
+    sock = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    sock.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
+    _deepen(sock)
+    sock.bind(("", 0))
+    return sock
 
 
 def _open_rsvp() -> socket.socket:

@@ -44,7 +44,8 @@ class Passing(Binding):
             return self.row("swap") if self.in_label == ours else None
 
         expired = partial(answer_expired, self._node, self)
-        ours = self.in_label = self._node.lfib.add(Entry(self._forward, describe, expired=expired))
+        entry = Entry(self._forward, describe, expired=expired, lsp=self)
+        ours = self.in_label = self._node.lfib.add(entry)
         if self.is_plain and (kernel := self._node.kernel) and (hop := self.next_hop):
 
             def tell_kernel() -> None:

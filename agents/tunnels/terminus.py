@@ -13,7 +13,8 @@ from agents.scheme import Lsp, Stage
 from agents.tunnels.binding import Binding
 from agents.tunnels.chain import build_chain
 from agents.tunnels.schemes import Schemes
-from agents.wire import ip, mpls
+from agents.wire import echo, ip, mpls
+from agents.wire.echo import LOOPBACK
 from agents.wire.mpls import ALERT, ALERT_SHIFT, BOTTOM, ON_BACKUP, REPAIRED, TTL, WHICH_LSP
 from agents.wire.objects import RsvpObject
 from agents.wire.private import Treat, Treatment
@@ -118,6 +119,8 @@ class Terminus:
         if packet[9] == ip.RSVP and self._is_from_router(packet):
             self._inbox.take_rsvp(packet)
             return True
+        if packet[16] == LOOPBACK and echo.is_for_a_router(packet):
+            return self._take_echo_request(bits, packet)
         self.delivered += 1
         if bits & REPAIRED and self.treatment.recovery != "none":
             self.repaired += 1
@@ -134,10 +137,20 @@ class Terminus:
             self.node.drops["malformed"] += 1
             return False
         channel_type, body = channel
+        if channel_type == mpls.CHANNEL_IPV4 and echo.is_for_a_router(body):
+            return self._take_echo_request(bits, body)
         if channel_type in (mpls.CHANNEL_IPV4, mpls.CHANNEL_IPV6) and ip.is_packet(body):
             body = _aged(body, bits)
         self._inbox.take_channel(self, channel_type, body)
         return True
+
+    def _take_echo_request(self, bits: int, packet: bytes) -> bool:
+        frame = self.node.lfib.arriving
+        if not frame.endswith(packet):  # a stage has held it, so only its own label is still known
+            lsp = self.lsp_of(bits)
+            label = mpls.LabelEntry((lsp and lsp.in_label) or mpls.EXPLICIT_NULL, ttl=bits & TTL)
+            frame = bytes(mpls.ETHERNET_BYTES) + label.encode() + packet
+        return self.node.lfib.intercept(frame)
 
     def _is_from_router(self, packet: bytes) -> bool:
         return packet[0] < 0x60 and ip.unpack_address(packet[12:16]) in self.node.te.owners

@@ -19,7 +19,7 @@ _KEY_END = struct.Struct("!HHB")
 _HAS_PORTS = {TCP, UDP, 33, 132, 136}  # and DCCP, SCTP, UDP-Lite
 _SKIPPED_V6 = {0, 43, 60}  # hop-by-hop, routing and destination options
 _FRAGMENT_V6 = 44
-_MORE_FRAGMENTS = 0x2000
+_DONT_FRAGMENT, _MORE_FRAGMENTS = 0x4000, 0x2000
 
 
 @lru_cache(maxsize=4096)
@@ -63,14 +63,15 @@ class Datagram:
     ttl: int = 255
     options: bytes = b""
 
-    def encode(self) -> bytes:
+    def encode(self, tos: int = NETWORK_CONTROL, whole: bool = False) -> bytes:
+        """With `whole`, no router may fragment it."""
         header_bytes = HEADER_BYTES + len(self.options)
         header = _HEADER.pack(
             0x40 | header_bytes // 4,
-            NETWORK_CONTROL,
+            tos,
             header_bytes + len(self.payload),
             0,
-            0,
+            _DONT_FRAGMENT * whole,
             self.ttl,
             self.protocol,
             0,
@@ -135,6 +136,15 @@ def is_packet(data: bytes) -> bool:
     if first >> 4 == 6:
         return len(data) >= HEADER_BYTES_V6
     return first == 0x45 or (0x45 < first <= 0x4F and len(data) >= 4 * (first & 0xF))
+
+
+def is_whole(data: bytes) -> bool:
+    """Whether it is an IP packet beyond doubt. A pseudowire's frame may begin as one does."""
+    if not is_packet(data):
+        return False
+    if data[0] >= 0x60:
+        return HEADER_BYTES_V6 + int.from_bytes(data[4:6], "big") == len(data)
+    return not checksum(data[: 4 * (data[0] & 0xF)])
 
 
 def addresses_of(packet: bytes) -> bytes:

@@ -11,12 +11,12 @@ from typing import Any, ClassVar
 from scapy.contrib.mpls import MPLS
 from scapy.fields import BitField, ByteField, Field, XShortField
 from scapy.layers import inet6
-from scapy.layers.inet import IP, IPOption
+from scapy.layers.inet import IP, UDP, IPOption
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import CookedLinux, Dot1Q, Ether
 from scapy.packet import Packet, Raw, bind_bottom_up, bind_top_down, split_bottom_up
 
-from agents.wire import gos, ip, mpls, notice, oam, rsvp
+from agents.wire import echo, gos, ip, mpls, notice, oam, rsvp
 from agents.wire.errors import Malformed
 
 
@@ -107,6 +107,22 @@ class LossAndDelay(_CodecLayer):
 
     def from_bytes(self, data: bytes) -> tuple[Any, bytes]:
         return oam.Measurement.decode(data), data[oam.MESSAGE_BYTES :]
+
+
+class Echo(_CodecLayer):
+    """An LSP ping request or reply (RFC 8029). Each of `tlvs` is a type and its value's bytes."""
+
+    name = "LSP ping"
+    fields_desc = [
+        *(_Value(name, value) for name, value in vars(echo.Echo()).items() if name != "tlvs"),
+        _Values("tlvs", []),
+    ]
+
+    def to_bytes(self, values: dict[str, Any]) -> bytes:
+        return echo.Echo(**values).encode()
+
+    def from_bytes(self, data: bytes) -> tuple[Any, bytes]:
+        return echo.Echo.decode(data), b""
 
 
 class Notice(_CodecLayer):
@@ -209,6 +225,8 @@ _FROM_SCAPY: tuple[tuple[type[Packet], type[Packet], dict[str, Any]], ...] = (
     (Dot1Q, Label, {"type": _MPLS}),
     (CookedLinux, Label, {"proto": _MPLS}),
     (IP, RSVP, {"frag": 0, "proto": ip.RSVP}),
+    (UDP, Echo, {"sport": echo.PORT}),
+    (UDP, Echo, {"dport": echo.PORT}),
 )
 _IN_CHANNEL: tuple[tuple[type[Packet], int], ...] = (
     (LossAndDelay, mpls.CHANNEL_LOSS_AND_DELAY),
@@ -226,6 +244,7 @@ def bind() -> None:
         # scapy takes the first binding that fits, and has one of its own for MPLS.
         lower.payload_guess = [(fields, upper), *lower.payload_guess]
     bind_top_down(Label, Label, s=0)
+    bind_top_down(UDP, Echo, sport=echo.PORT, dport=echo.PORT)
     for upper, channel_type in _IN_CHANNEL:
         bind_top_down(Channel, upper, channel_type=channel_type)
         bind_bottom_up(Channel, upper, channel_type=channel_type)

@@ -13,6 +13,8 @@ _VERBS = {
     "link": "operate:link",
     "router": "operate:router",
     "capture": "operate:capture",
+    "ping": "ping:ping",
+    "traceroute": "ping:traceroute",
     "run": "run:run",
     "compare": "compare:compare",
     "sweep": "sweep:sweep",

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from agents.linux.process import namespace_of
+from testbed.echo import Pinging
 from testbed.errors import TestbedError
 from testbed.frames import LinkCounters
 from testbed.lab.borrowing import sockets_from
@@ -35,7 +36,7 @@ _STUCK_S = 5.0
 _READY_POLL_S = 0.02
 
 
-class Lab:
+class Lab(Pinging):
     """`with Lab("line") as lab:` builds a lab, waits for its LSPs, and removes it afterwards."""
 
     _may_share = False
@@ -235,6 +236,12 @@ class Lab:
         """The words for `subprocess`, whose options are changed to go with them."""
         options["env"] = environment(self._folder.token(), options.get("env"))
         return words_for(self._shell(node), argv, options)
+
+    def _ingresses(self) -> Mapping[str, Sequence[str]]:
+        return {name: lsp["ingresses"] for name, lsp in self.describe()["lsps"].items()}
+
+    def _pass_time(self, time_s: float) -> None:
+        time.sleep(time_s)
 
     def _shell(self, node: str) -> int:
         return int(self._ask("shell", node=node))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from ipaddress import ip_address
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 
 from agents.requests import Request
 from agents.router import Router
+from testbed.echo import Pinging
 from testbed.errors import InputError, TestbedError
 from testbed.frames import LinkCounters
 from testbed.igp import CONVERGENCE_S, GATHER_S, Igp
@@ -23,7 +24,7 @@ from topologies.schema import Link
 _READY_POLL_S = 0.01
 
 
-class Network(Clock):
+class Network(Clock, Pinging):
     """Its routers start at time 0. Nothing happens except inside `run_until` or `wait_ready`."""
 
     def __init__(self, plan: Plan, pcap_dir: str | Path | None = None) -> None:
@@ -179,6 +180,17 @@ class Network(Clock):
                 self.at(self.now + GATHER_S, lambda: self._flood(self._igp.news_of_use()))
 
         self.at(self.now + CONVERGENCE_S, converge)
+
+    def _ingresses(self) -> Mapping[str, Sequence[str]]:
+        return {
+            name: [*map(self.plan.router_of, (lsp.source, lsp.destination))][
+                : 1 + lsp.bidirectional
+            ]
+            for name, lsp in self.plan.scenario.lsps.items()
+        }
+
+    def _pass_time(self, time_s: float) -> None:
+        self.run_until(self.now + time_s)
 
     def _flood(self, request: Request) -> None:
         for node in self._nodes.values():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from ipaddress import ip_address
 from typing import Any, Protocol
 
@@ -34,6 +35,8 @@ class World(Protocol):
 
 class Node:
     """The `Platform` that a router has in virtual time."""
+
+    reply_port = 49152
 
     def __init__(self, name: str, network: World) -> None:
         self.name = name
@@ -107,9 +110,11 @@ class Node:
             self.watch_deadline()
 
     def on_rsvp(self, neighbour: str | None, packet: bytes) -> None:
-        """An RSVP packet from a link, or from a host if `neighbour` is None."""
+        """An unlabelled packet from a link, or from a host if `neighbour` is None."""
         ours = packet[16:20] in self._addresses
-        if self.router and (ours or ip.has_router_alert(packet)):
+        if ours and packet[9] == ip.UDP:
+            self._on_udp(packet)
+        elif self.router and packet[9] == ip.RSVP and (ours or ip.has_router_alert(packet)):
             self.router.receive_rsvp(packet, neighbour, self._network.now)
             self.watch_deadline()
         elif self._has_ip and not ours and (older := ip.forwarded(packet)):
@@ -128,6 +133,12 @@ class Node:
             self.watch_deadline()
         else:
             self.drops["ttl_expired"] += 1
+
+    def _on_udp(self, packet: bytes) -> None:
+        key, payload = ip.open_udp(packet)
+        if self.router and payload and int.from_bytes(key[-2:], "big") == self.reply_port:
+            self.router.receive_echo_reply(payload, str(ip_address(key[:4])), self._network.now)
+            self.watch_deadline()
 
     def _to_host(self, packet: bytes) -> None:
         listeners = self.listeners.get(ip.destination_of(packet)) if len(packet) >= 20 else None
@@ -154,7 +165,7 @@ class Node:
         return CORE_MTU
 
     def send_ip(self, packet: bytes, neighbour: str | None) -> None:
-        """Send RSVP through `neighbour`, or by the routing table."""
+        """Send a packet through `neighbour`, or by the routing table."""
         destination = packet[16:20]
         if neighbour is None and destination in self._addresses:
             self._network.at(self._network.now, lambda: self.on_rsvp(None, packet))
@@ -166,9 +177,14 @@ class Node:
         )
         if neighbour:
             port = self._ports[neighbour]
-            self.wires[neighbour].send_rsvp(
-                port.neighbour_mac + port.mac + _IPV4_ETHERTYPE + packet
-            )
+            with suppress(OSError):  # an echo reply waits with the data, and may find no room
+                self.wires[neighbour].send_rsvp(
+                    port.neighbour_mac + port.mac + _IPV4_ETHERTYPE + packet
+                )
+
+    def time_of_day_s(self) -> float:
+        """Virtual time begins with 1970."""
+        return self._network.now
 
     def deliver(self, packet: bytes) -> None:
         """Take a packet that has left its LSP."""

@@ -103,7 +103,7 @@ class Wire:
             self._enqueue(frame, self._data)
 
     def send_rsvp(self, frame: bytes) -> None:
-        """Queue an unlabelled frame of RSVP, for which there is always room."""
+        """Queue an unlabelled frame. For RSVP there is always room."""
         if not self._backlogged and self._free_at_s <= self._clock.now:
             self._transmit(frame, self._rsvp)
         else:

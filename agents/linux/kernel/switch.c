@@ -27,6 +27,7 @@ enum { ROUTER_ALERT = 1, IMPLICIT_NULL = 3, GAL = 13 };
 #define STAMP 0xFFFFFFFF00000000ULL /* see agents/forwarding/kernel.py */
 
 #define IPPROTO_RSVP 46
+#define LOOPBACK 127 /* the network to which LSP ping is addressed (RFC 8029 section 2.1) */
 #define ENOBUFS 105
 
 enum action { SWAP, POP, POP_OR_NEST };
@@ -176,11 +177,11 @@ static __always_inline int send(struct __sk_buff *skb, struct way *way, struct p
 /* Hands the packet at `at` to the IP layer, as if the agent had written it: Terminus.deliver. */
 static __always_inline int deliver(struct __sk_buff *skb, struct way *way, __u32 at, __u8 ttl)
 {
-	__u8 header[10];
+	__u8 header[20];
 	if (!way->interface || bpf_skb_load_bytes(skb, at, header, sizeof(header)))
 		return TO_AGENT;
 	int is_v4 = header[0] >> 4 == 4;
-	if (is_v4 ? skb->len < at + 20 || header[9] == IPPROTO_RSVP :
+	if (is_v4 ? header[9] == IPPROTO_RSVP || header[16] == LOOPBACK :
 		    skb->len < at + 40 || header[0] >> 4 != 6)
 		return TO_AGENT;
 	if (resize(skb, ETH_HLEN - at, is_v4 ? ETH_P_IP : ETH_P_IPV6)) {
