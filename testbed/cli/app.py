@@ -20,7 +20,7 @@ _VERBS = {
     "sweep": "sweep:sweep",
     "reproduce": "reproduce:reproduce",
     "report": "report:report",
-    "import": "scenarios:import_topology",
+    "import": "importing:import_topology",
     "check": "scenarios:check",
     "decode": "decode:decode",
     "doctor": "lab:doctor",

@@ -1,11 +1,10 @@
 """`import` on small files of our own: each format, each flaw, and what is refused."""
 
-import json
-
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.imports import flows_of, graph
 from topologies.errors import ScenarioError
 from topologies.importers.convert import convert
 from topologies.reading.loader import load
@@ -93,18 +92,6 @@ def imported(tmp_path_factory):
         return result.scenario, "\n".join(result.assumptions)
 
     return run
-
-
-def graph(nodes, edges, **top):
-    """Node-link JSON. A node is a label or its attributes, an edge (a, b[, attributes])."""
-    nodes = [node if isinstance(node, dict) else {"label": node} for node in nodes]
-    links = [{"source": a, "target": b, **dict(*rest)} for a, b, *rest in edges]
-    return json.dumps({"nodes": nodes, "links": links, **top})
-
-
-def flows_of(scenario):
-    at = scenario.hosts
-    return [(at[f.source], at[f.destination], f.rate_bps) for f in scenario.flows.values()]
 
 
 @pytest.mark.parametrize("form", TRIANGLES)
@@ -223,7 +210,7 @@ def test_the_seed_alone_chooses_the_pairs(imported):
     ("content", "message"),
     [
         ("", "net: is empty"),
-        ("a,b\n1,2\n", "in no known format; give GraphML"),
+        ("Dear all,\nthe map follows.\n", "in no known format; give GraphML"),
         (b"\x1f\x8b\x08\x00\x01\x02\x00\x03", "compressed"),
         ("<html></html>", "XML of another kind"),
         (TRIANGLES["graphml"][:400], r"net:7: is not valid XML"),

@@ -9,10 +9,11 @@ from typing import Any
 
 from topologies import limits, units, writer
 from topologies.errors import ScenarioError
+from topologies.importers.demands import replace_demands
 from topologies.importers.naming import router_names
 from topologies.importers.network import Span, build_network
 from topologies.importers.sources import read_topology
-from topologies.importers.topology import Node
+from topologies.importers.topology import Hints, Node
 from topologies.importers.traffic import PACKET_BYTES, Demand, choose_demands
 from topologies.reading.loader import load
 from topologies.schema import VERSION, Scenario
@@ -25,22 +26,36 @@ class Imported:
     assumptions: list[str]
 
 
-def convert(source: str, lsps: int = 10, seed: int = 1, encoding: str | None = None) -> Imported:
-    """Make a scenario of a file or a topohub name. Raises ScenarioError."""
-    topology = read_topology(source, encoding)
+def convert(
+    source: str,
+    lsps: int = 10,
+    seed: int = 1,
+    encoding: str | None = None,
+    *,
+    demands: str | None = None,
+    **hints: str | None,
+) -> Imported:
+    """Make a scenario of a file or a topohub name. Raises ScenarioError.
+
+    `demands` is a file of them, and `hints` are the other fields of `Hints`.
+    """
+    topology = read_topology(source, Hints(encoding, **hints))
+    if demands is not None:
+        replace_demands(topology, demands)
     names = router_names(topology)
     network = build_network(topology, names)
-    demands = choose_demands(topology, names, network.graph, lsps, seed)
+    chosen = choose_demands(topology, names, network.graph, lsps, seed)
+    topology.list_unread()
     document: dict[str, Any] = {
         "version": VERSION,
         "duration": "10s",
         "seed": seed,
         "link_defaults": _link(Span(network.default_rate_bps, network.default_delay_s)),
         "routers": {names[key]: _router(node) for key, node in topology.nodes.items()},
-        "hosts": _hosts(demands, {name.lower() for name in names.values()}),
+        "hosts": _hosts(chosen, {name.lower() for name in names.values()}),
         "links": {f"{a}-{b}": _link(span) for (a, b), span in network.spans.items()},
     }
-    document |= _traffic(demands, document["hosts"])
+    document |= _traffic(chosen, document["hosts"])
     try:
         scenario = load(document)
     except ScenarioError as error:
@@ -57,9 +72,10 @@ def _router(node: Node) -> dict[str, Any]:
     return {"position": [round(part, 2) for part in node.position]} if node.position else {}
 
 
-def _link(span: Span) -> dict[str, str]:
+def _link(span: Span) -> dict[str, object]:
     rate = {} if span.rate_bps is None else {"rate": units.format_rate(span.rate_bps)}
-    return rate | ({} if span.delay_s is None else {"delay": units.format_seconds(span.delay_s)})
+    delay = {} if span.delay_s is None else {"delay": units.format_seconds(span.delay_s)}
+    return rate | delay | span.impairments.settings()
 
 
 def _hosts(demands: list[Demand], taken: set[str]) -> dict[str, str]:

@@ -29,6 +29,8 @@ class Element:
     attributes: dict[str, str] = field(default_factory=dict)
     text: str = ""
     children: list[Element] = field(default_factory=list)
+    spelling: str = ""
+    """The tag as the file has it."""
 
     def find_all(self, tag: str) -> Iterator[Element]:
         """At any depth, in the file's order."""
@@ -50,7 +52,7 @@ class _Tree:
         self._elements = self._nodes = 0
 
     def start(self, tag: str, line: int, attributes: dict[str, str]) -> None:
-        element = Element(tag.rpartition(":")[2].lower(), line, attributes)
+        element = Element(tag.rpartition(":")[2].lower(), line, attributes, spelling=tag)
         place = f"{self._source}:{line}"
         self._elements += 1
         self._nodes += element.tag == "node"

@@ -1,68 +1,112 @@
-"""Each edge's rate, from whichever attribute the file's author chose for it."""
+"""Each edge's rate, from whichever attribute or label the file's author chose for it."""
 
 from __future__ import annotations
 
+import math
 import re
+from decimal import Decimal
 
 from topologies import units
-from topologies.errors import BadValue, ScenarioError
-from topologies.importers.topology import Edge, Topology, first_of, number
+from topologies.errors import ScenarioError, quote
+from topologies.importers.labels import speed_in
+from topologies.importers.measures import measure
+from topologies.importers.quantities import RATE
+from topologies.importers.topology import Edge, Topology
 
-_CARRIERS_BPS = {"t1": 1.544e6, "ds1": 1.544e6, "e1": 2.048e6, "e3": 34.368e6}
-_CARRIERS_BPS |= {"t3": 44.736e6, "ds3": 44.736e6}
-_OC_1_BPS = 51.84e6  # SONET's OC-n is n times this, and SDH's STM-n 3n times
-_CARRIER = re.compile(r"(oc|stm|ds|t|e)[- ]?(\d{1,3})c?")
+LABELS = ("linklabel", "label", "edge label", "xlabel")
+
+_SLOWEST_BPS = 1e3
+_NUMBERED = re.compile(r"[et]\d+", re.IGNORECASE)
 
 
 def edge_rates_bps(topology: Topology) -> list[float | None]:
     """In the order of the edges. None where the file gives no rate, or 0."""
-    stated = [
-        first_of(edge.attributes, "rate", "bandwidth", "bw", "capacity", "speed")
-        for edge in topology.edges
-    ]
-    bare = [
-        number(rate, "an edge's rate", edge.place, least=0)
-        for edge, rate in zip(topology.edges, stated, strict=True)
-        if rate is not None and not _has_unit(rate)
-    ]
-    # Mininet and SNDlib count in Mbit/s. No link runs at a million of those.
-    unit, unit_bps = ("bit/s", 1.0) if max(bare, default=0) >= 1e6 else ("Mbit/s", 1e6)
-    if bare:
-        topology.assume(f"Rates without a unit are taken to be in {unit}.")
-    rates = [
-        _rate_bps(edge, rate, unit_bps) for edge, rate in zip(topology.edges, stated, strict=True)
-    ]
-    carriers = set()
-    for index, edge in enumerate(topology.edges):
-        label = first_of(edge.attributes, "linklabel", "linktype")
-        if not rates[index] and isinstance(label, str) and (rate := _carrier_bps(label)):
-            rates[index] = rate
-            carriers.add(f"{label.strip()} is {units.format_rate(rate)}")
-    topology.assume("A link labelled with a carrier has its line rate", sorted(carriers))
+    labels = _Labels(topology)
+    stated = measure(topology, RATE, _likely_unit, topology.hints.rate, labels.read)
+    rates = [each.amount if each else None for each in stated]
+    if not topology.hints.rate:
+        rates = [labels.rate_bps(*pair) for pair in zip(topology.edges, rates, strict=True)]
+    labels.report()
+    for edge, rate_bps in zip(topology.edges, rates, strict=True):
+        if rate_bps and rate_bps < _SLOWEST_BPS:
+            cause = f"an edge's rate is {rate_bps:g}bit, and the least is 1kbit"
+            cure = "if its unit is wrong, give --rate ATTRIBUTE:UNIT"
+            raise ScenarioError(f"{cause}; {cure}", edge.place)
     return [rate or None for rate in rates]
 
 
-def _has_unit(rate: object) -> bool:
-    return isinstance(rate, str) and rate.strip()[-1:].isalpha()
+def _likely_unit(_: str, largest: Decimal) -> str:
+    # Mininet and SNDlib count in Mbit/s. No link runs at a million of those.
+    return "bit/s" if largest >= 10**6 else "Mbit/s"
 
 
-def _rate_bps(edge: Edge, stated: object, unit_bps: float) -> float:
-    exact = first_of(edge.attributes, "linkspeedraw", "rate_bps")
-    if exact is not None:
-        return number(exact, "an edge's rate", edge.place, least=0)
-    speed, prefix = (first_of(edge.attributes, key) for key in ("linkspeed", "linkspeedunits"))
-    if stated is None and isinstance(speed, str | float) and isinstance(prefix, str):
-        stated = f"{speed}{prefix}bit"
-    if not _has_unit(stated):
-        return number(stated or 0, "an edge's rate", edge.place) * unit_bps
-    try:
-        return units.bits_per_second(stated)
-    except BadValue as fault:
-        raise ScenarioError(f"an edge's rate: {fault}", edge.place) from None
+class _Labels:
+    """Reads speeds that are given in words, and keeps account of what it made of each."""
+
+    def __init__(self, topology: Topology) -> None:
+        self._topology = topology
+        self._read: dict[str, None] = {}
+        self._mute: dict[str, None] = {}
+        self._overruled: dict[str, None] = {}
+        self._corrected: dict[str, None] = {}
+        # Among e0, E2 and E4, an E1 is an edge's number and not a carrier.
+        labels = (str(edge.attributes.peek(name)) for edge in topology.edges for name in LABELS[1:])
+        self._numbered = any(
+            _NUMBERED.fullmatch(label) and (label.islower() or not speed_in(label))
+            for label in labels
+        )
+
+    def read(self, label: str) -> float | None:
+        speed = speed_in(label)
+        if speed:
+            rules = f" ({' and '.join(speed.rules)})" if speed.rules else ""
+            self._read[f"{quote(label.strip())} is {units.format_rate(speed.bps)}{rules}"] = None
+        return speed.bps if speed else None
+
+    def rate_bps(self, edge: Edge, stated_bps: float | None) -> float | None:
+        labels = self._of(edge)
+        repeated = _repeats_link_speed(edge, stated_bps)
+        name, label = next(((n, text) for n, text in labels.items() if speed_in(text)), ("", ""))
+        speed = speed_in(label)
+        if not speed:
+            if not stated_bps:
+                self._mute.update(dict.fromkeys(map(quote, labels.values())))
+            return stated_bps
+        edge.attributes.take(name)
+        if not stated_bps:
+            return self.read(label)
+        if math.isclose(stated_bps, speed.bps, rel_tol=0.1):
+            return stated_bps
+        # The Zoo's tools took LinkSpeed from the label, and made 10G of 10GEx4.
+        extracted = repeated and str(edge.attributes.peek("linkspeed")) in label
+        conflict = f"{quote(label)} beside {units.format_rate(stated_bps)}"
+        (self._corrected if extracted else self._overruled)[conflict] = None
+        return self.read(label) if extracted else stated_bps
+
+    def _of(self, edge: Edge) -> dict[str, str]:
+        found = {name: edge.attributes.peek(name) for name in (*LABELS, "linktype")}
+        labels = {name: text for name, text in found.items() if isinstance(text, str)}
+        # LinkType is a piece of the label, and not always a wise one: T2 for KreoNet2.
+        if labels.get("linktype", "\0").lower() in labels.get("linklabel", "").lower():
+            del labels["linktype"]
+        if self._numbered:
+            return {name: text for name, text in labels.items() if not _NUMBERED.fullmatch(text)}
+        return labels
+
+    def report(self) -> None:
+        assume = self._topology.assume
+        assume("Speeds are read from labels", list(self._read))
+        assume("Labels are believed where LinkSpeed has only a part of them", list(self._corrected))
+        assume("Labels that differ from an edge's stated rate are ignored", list(self._overruled))
+        assume("Labels in which no speed is clear", list(self._mute))
 
 
-def _carrier_bps(label: str) -> float | None:
-    found = _CARRIER.fullmatch(label.strip().lower())
-    if found and found[1] in ("oc", "stm"):
-        return int(found[2]) * _OC_1_BPS * (3 if found[1] == "stm" else 1)
-    return _CARRIERS_BPS.get(found[1] + found[2]) if found else None
+def _repeats_link_speed(edge: Edge, stated_bps: float | None) -> bool:
+    """Whether the Zoo's LinkSpeed and its unit say the same, and so need not be read again."""
+    digits, prefix = edge.attributes.peek("linkspeed"), edge.attributes.peek("linkspeedunits")
+    piece = speed_in(f"{digits}{prefix}bit") if digits and stated_bps else None
+    if not piece or not math.isclose(piece.bps, stated_bps or 0):
+        return False
+    edge.attributes.take("linkspeed")
+    edge.attributes.take("linkspeedunits")
+    return True

@@ -7,10 +7,12 @@ from collections.abc import Iterator, Sequence
 
 from topologies import limits
 from topologies.errors import ScenarioError, quote
+from topologies.importers.attributes import Attributes
 from topologies.importers.markup import Element
+from topologies.importers.measures import stated_unit_bps
+from topologies.importers.quantities import RATE
 from topologies.importers.topology import Topology, check_count, number
 
-_UNITS_BPS = {"bitpersec": 1.0, "kbitpersec": 1e3, "mbitpersec": 1e6, "gbitpersec": 1e9}
 _FORMS = {
     "nodes": "NAME ( LONGITUDE LATITUDE )",
     "links": "NAME ( SOURCE TARGET ) CAPACITY COST COST COST ( MODULES )",
@@ -24,10 +26,10 @@ class _Network:
 
     def __init__(self, topology: Topology, unit: str | None) -> None:
         self.topology = topology
-        self.unit_bps = _UNITS_BPS.get((unit or "").lower(), 1e6)
+        self.unit_bps = stated_unit_bps(topology, unit, "SNDlib's amounts")
         self._unbuilt: list[str] = []
-        if (unit or "").lower() not in _UNITS_BPS:
-            topology.assume("Capacities and demands are taken to be in Mbit/s.")
+        topology.format, topology.directed = "SNDlib", None
+        topology.units["capacity"] = unit if unit and RATE.scale(unit) else "Mbit"
 
     def add_link(
         self, ends: Sequence[object], installed: object, modules: Sequence[object], place: str
@@ -37,11 +39,16 @@ class _Network:
         if not capacity and any(offered):
             capacity = min(filter(None, offered))
             self._unbuilt.append(f"{ends[0]}-{ends[1]}")
-        self.topology.add_edge(ends[0], ends[1], {"rate_bps": capacity * self.unit_bps}, place)
+        self.topology.add_edge(ends[0], ends[1], Attributes({"capacity": capacity}), place)
 
     def finish(self) -> None:
         sentence = "Links with no installed capacity get their smallest module's"
         self.topology.assume(sentence, self._unbuilt)
+        if self.topology.edges:
+            self.topology.assume(
+                "SNDlib's costs, further modules, routing units, limits on path length and "
+                "admissible paths are not read."
+            )
 
 
 def read_xml(root: Element, topology: Topology) -> None:
@@ -49,7 +56,7 @@ def read_xml(root: Element, topology: Topology) -> None:
     for nodes in root.find_all("nodes"):
         topology.drawn = nodes.attributes.get("coordinatestype", "").lower() == "pixel"
     for node in root.find_all("node"):
-        position = {"x": node.find_text("x"), "y": node.find_text("y")}
+        position = Attributes({"lon": node.find_text("x"), "lat": node.find_text("y")})
         topology.add_node(node.attributes.get("id"), position, topology.place(node.line))
     for link in root.find_all("link"):
         installed = [each.find_text("capacity") for each in link.find_all("preinstalledmodule")]
@@ -67,7 +74,7 @@ def _ends(element: Element) -> tuple[str | None, str | None]:
 
 
 def read_native(text: str, topology: Topology) -> None:
-    unit = re.search(r"^[ \t]*unit[ \t]*=[ \t]*(\w+)", text, re.IGNORECASE | re.MULTILINE)
+    unit = re.search(r"^[ \t]*unit[ \t]*=[ \t]*([\w/]+)", text, re.IGNORECASE | re.MULTILINE)
     network = _Network(topology, unit[1] if unit else None)
     for section, line, place in _entries(text, topology):
         entry = _ENTRY.fullmatch(line) if len(line) <= limits.VALUE_CHARACTERS else None
@@ -75,7 +82,7 @@ def read_native(text: str, topology: Topology) -> None:
             [(part or "").split() for part in entry.groups()] if entry else [[]] * 4
         )
         if entry and section == "nodes" and len(pair) in (0, 2) and not rest:
-            topology.add_node(entry[1], {"pos": pair}, place)
+            topology.add_node(entry[1], Attributes({"pos": pair}), place)
         elif section == "links" and len(pair) == 2 and rest:
             network.add_link(pair, rest[0], modules[::2], place)
         elif section == "demands" and len(pair) == 2 and len(rest) >= 2:

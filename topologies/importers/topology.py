@@ -4,23 +4,38 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from topologies import limits
 from topologies.errors import ScenarioError, quote
+from topologies.importers.attributes import Attributes, is_blank, unread_names
 
 Position = tuple[float, float]
-Attributes = Mapping[str, object]
-"""By lower-case name."""
 
 _LARGEST = 1e15
 
 
 @dataclass(frozen=True)
+class Hints:
+    """What the user knows of a file, and the file does not say."""
+
+    encoding: str | None = None
+    rate: str | None = None
+    """ATTRIBUTE or ATTRIBUTE:UNIT, and so is `delay`."""
+    delay: str | None = None
+    decimal: str | None = None
+    """point or comma."""
+    positions: str | None = None
+    """degrees or drawing."""
+
+
+@dataclass(frozen=True)
 class Node:
     label: str
+    attributes: Attributes
     position: Position | None = None
+    drawn: bool = False
+    """Its position is an x and a y, as programs that draw graphs write them."""
     junction: bool = False
     """The Topology Zoo's `hyperedge`: a place where lines meet on the map."""
 
@@ -36,12 +51,22 @@ class Edge:
 @dataclass
 class Topology:
     source: str
+    hints: Hints = Hints()
+    format: str = ""
+    attributes: Attributes = field(default_factory=Attributes)
     nodes: dict[str, Node] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    """Those that the format lays down, by the name of an edge's attribute."""
     demands_bps: dict[tuple[str, str], float] = field(default_factory=dict)
-    directed: bool = False
-    drawn: bool = False
-    """The file says that its positions are a drawing's, not longitude and latitude."""
+    demand_places: dict[str, str] = field(default_factory=dict)
+    """Where a demand first names each node."""
+    directed: bool | None = False
+    """None if the format has no way to say."""
+    drawn: bool | None = None
+    """Whether positions are a drawing's, not longitude and latitude, if the file says."""
+    separator: str | None = None
+    """Between the cells of a table."""
     assumptions: list[str] = field(default_factory=list)
 
     def place(self, line: int) -> str:
@@ -52,12 +77,13 @@ class Topology:
         if name in self.nodes:
             raise ScenarioError(f"two nodes have the id {quote(name)}; change one", place)
         check_count(len(self.nodes) + 1, limits.ENTRIES["routers"], "nodes", place)
-        label = first_of(attributes, "label", "name")
-        self.nodes[name] = Node(
-            label=str(label if isinstance(label, str | int) else name),
-            position=_position(attributes, place),
-            junction=str(attributes.get("hyperedge")).lower() in ("1", "true"),
-        )
+        label = attributes.take("label", "name")
+        if isinstance(label, list) and label:
+            label = label[-1]
+        position, drawn = _position(attributes, place)
+        junction = str(attributes.take("hyperedge")).lower() in ("1", "true")
+        label = str(label if isinstance(label, str | int) else name)
+        self.nodes[name] = Node(label, attributes, position, drawn, junction)
 
     def add_edge(self, a: object, b: object, attributes: Attributes, place: str) -> None:
         check_count(len(self.edges) + 1, limits.EDGES, "edges", place)
@@ -66,18 +92,36 @@ class Topology:
         self.edges.append(Edge(a, b, attributes, place))
 
     def add_demand(self, a: object, b: object, amount: object, unit_bps: float, place: str) -> None:
-        """Call it after the nodes have been added."""
         a = identifier(a, "a demand has no source", place)
         b = identifier(b, "a demand has no target", place)
-        self.check_nodes("a demand", a, b, place)
+        for end in (a, b):
+            self.demand_places.setdefault(end, place)
         demand_bps = number(amount, "the demand", place, least=0) * unit_bps
         self.demands_bps[a, b] = self.demands_bps.get((a, b), 0.0) + demand_bps
 
-    def check_nodes(self, what: str, a: str, b: str, place: str) -> None:
-        for end in (a, b):
+    def check_ends(self) -> None:
+        ends = [("an edge", end, edge.place) for edge in self.edges for end in (edge.a, edge.b)]
+        ends += [("a demand", end, place) for end, place in self.demand_places.items()]
+        for what, end, place in ends:
             if end not in self.nodes:
                 message = f"{what} names the node {quote(end)}, which is not declared; add it"
                 raise ScenarioError(message, place)
+
+    def settle_positions(self) -> None:
+        """Leave only positions that can be compared with each other."""
+        placed = {key: node for key, node in self.nodes.items() if node.position}
+        drawn = [key for key, node in placed.items() if node.drawn]
+        if len(placed) > 1 and len({node.position for node in placed.values()}) == 1:
+            self.assume("All nodes have the same position, so it is ignored.")
+            useless = list(placed)
+        elif len(drawn) < len(placed):
+            sentence = "Nodes with only an x and a y, where others are on the map, have no position"
+            self.assume(sentence, [self.nodes[key].label[:40] for key in drawn])
+            useless = drawn
+        else:
+            useless = []
+        for key in useless:
+            self.nodes[key] = replace(self.nodes[key], position=None, drawn=False)
 
     def assume(self, sentence: str, names: list[str] | None = None) -> None:
         """Note an assumption. With `names`, only if there are any, and listing them."""
@@ -86,10 +130,15 @@ class Topology:
         elif names:
             self.assumptions.append(f"{sentence} ({len(names)}): {', '.join(names)}.")
 
-
-def first_of(attributes: Attributes, *names: str) -> object:
-    found = (attributes.get(name) for name in names)
-    return next((value for value in found if value is not None and value != ""), None)
+    def list_unread(self) -> None:
+        """Call it last, when all that will be read has been."""
+        self.assume(
+            "Attributes of edges that are not read, unless --rate or --delay names one",
+            unread_names(edge.attributes for edge in self.edges),
+        )
+        of_nodes = unread_names(node.attributes for node in self.nodes.values())
+        self.assume("Attributes of nodes that are not read", of_nodes)
+        self.assume("Attributes of the graph that are not read", unread_names([self.attributes]))
 
 
 def identifier(value: object, cause: str, place: str) -> str:
@@ -119,15 +168,19 @@ def check_count(count: int, most: int, what: str, place: str) -> None:
         raise ScenarioError(f"has more than the limit of {most:,} {what}; use fewer", place)
 
 
-def _position(attributes: Attributes, place: str) -> Position | None:
-    x = first_of(attributes, "longitude", "lon", "lng", "long")
-    y = first_of(attributes, "latitude", "lat")
-    both = first_of(attributes, "pos", "position")
-    if isinstance(both, str):
-        both = re.findall(r"[^\s,()\[\]]+", both)
+def _position(attributes: Attributes, place: str) -> tuple[Position | None, bool]:
+    x = attributes.take("longitude", "lon", "lng", "long")
+    y = attributes.take("latitude", "lat")
+    drawn = False
     if x is None and y is None:
-        paired = isinstance(both, list | tuple) and len(both) == 2
-        x, y = both if paired else (attributes.get("x"), attributes.get("y"))  # type: ignore[misc]
-    if any(str(each).lower() in ("none", "nan", "") for each in (x, y)):
-        return None
-    return number(x, "a longitude", place), number(y, "a latitude", place)
+        both = attributes.peek("pos") or attributes.peek("position")
+        if isinstance(both, str):
+            both = re.findall(r"[^\s,()\[\]!]+", both[: limits.VALUE_CHARACTERS])
+        if isinstance(both, list | tuple) and len(both) == 2:
+            attributes.take("pos", "position")
+            x, y = both
+        elif attributes.peek("x") is not None and attributes.peek("y") is not None:
+            x, y, drawn = attributes.take("x"), attributes.take("y"), True
+    if is_blank(x) or is_blank(y):
+        return None, False
+    return (number(x, "a longitude", place), number(y, "a latitude", place)), drawn
