@@ -45,3 +45,17 @@ def test_first_packets_push_nothing_off_a_healthy_link():
 def test_the_weaker_lsp_leaves_a_link_whose_rate_is_lowered():
     lsps = run_live("rate-lowered", {"duration": "3s"}).lsps
     assert (lsps["strong"].path, lsps["weak"].path) == (["r1", "r2", "r3"], ["r1", "r4", "r3"])
+
+
+def test_a_groups_links_fail_together_and_one_stays_down_with_its_other_group():
+    events = [
+        "events.0={at: 0.3s, srlg: duct, do: down}",
+        "events.1={at: 0.4s, srlg: bridge, do: down}",
+        "events.2={at: 0.5s, srlg: duct, do: up}",
+    ]
+    result = run_live("one-duct-takes-both-paths", ["duration=1s", *events])
+    played = [(event.link, event.do) for event in result.scenario_events]
+    assert played == [("a-b", "down"), ("a-c", "down"), ("c-d", "down"), ("a-b", "up")]
+    lost = {e.router + e.detail[0] for e in result.events if e.event == "neighbour_lost"}
+    assert lost >= {"ab", "ba", "ac", "ca", "cd", "dc"}
+    assert result.flows["voice"].lost > 0  # with either link alone, hitless loses none
