@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from testbed.errors import InputError, TestbedError
+    from testbed.experiment.loading import load_scenario
     from testbed.experiment.result import Result
     from testbed.experiment.runner import run
     from testbed.lab import Lab
-    from testbed.loading import load_scenario
     from topologies.errors import ScenarioError
 
 __all__ = ["InputError", "Lab", "Result", "ScenarioError", "TestbedError", "load_scenario", "run"]
@@ -20,7 +20,7 @@ _HOMES = {
     "Result": "testbed.experiment.result",
     "ScenarioError": "topologies.errors",
     "TestbedError": "testbed.errors",
-    "load_scenario": "testbed.loading",
+    "load_scenario": "testbed.experiment.loading",
     "run": "testbed.experiment.runner",
 }
 

@@ -12,7 +12,10 @@ from topologies.schema import Scenario
 
 def load_scenario(source: Source, overrides: Overrides = ()) -> Scenario:
     """Read a scenario from a file, a bundled name or a mapping. Raises ScenarioError."""
-    scenario = load(source, overrides)
+    return load(source, overrides, [check_schemes])
+
+
+def check_schemes(scenario: Scenario) -> None:
     for name, lsp in scenario.lsps.items():
         protection = _scheme(scenario, name, "protection", lsp.protection)
         recovery = _scheme(scenario, name, "recovery", lsp.recovery)
@@ -21,7 +24,6 @@ def load_scenario(source: Source, overrides: Overrides = ()) -> Scenario:
             if reason:
                 pair = f"{lsp.recovery} cannot work with protection: {lsp.protection}"
                 raise scenario.error(f"lsps.{name}.recovery", f"{pair}, because {reason}")
-    return scenario
 
 
 def _scheme(scenario: Scenario, lsp: str, kind: str, name: str) -> type[Scheme] | None:

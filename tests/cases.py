@@ -5,6 +5,7 @@ from pathlib import Path
 from random import Random
 
 import testbed
+from testbed.experiment.expect.verdicts import judge
 from topologies.importers.convert import convert
 
 FOLDER = Path(__file__).parent / "data" / "cases"
@@ -41,6 +42,13 @@ def dropped(result, cause):
 def cautioned(result, *words):
     """Whether one caution has all those words."""
     return any(all(word in caution for word in words) for caution in result.cautions)
+
+
+def unmet(bundled, result):
+    """What a bundled scenario expects and does not find in a run of a shortened form of it."""
+    verdicts = judge(testbed.load_scenario(bundled), result)
+    assert verdicts
+    return [each for each in verdicts if not each.ok]
 
 
 def competing(count, seed=1):

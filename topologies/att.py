@@ -77,6 +77,12 @@ def generate(seed: int = 1) -> str:
         "routers": routers,
         "links": links,
         **_traffic(homes, chance),
+        "expect": {
+            "lsps.*.state": "up",
+            "flows.*.lost": "< 1%",
+            "flows.*.duplicates": 0,
+            "flows.*.reordered": 0,
+        },
     }
     return writer.write(document, _HEADING.format(seed=seed).split("\n"))
 

@@ -23,4 +23,5 @@ ENTRIES = {
     "lsps": 20_000,
     "flows": 10_000,
     "events": 20_000,
+    "expect": 20_000,
 }

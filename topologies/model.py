@@ -51,7 +51,7 @@ class Part(BaseModel):
         key += tuple(map(str, first["loc"]))
         cause = first.get("ctx", {}).get("error")
         if isinstance(cause, BadValue):
-            raise BadValue(str(cause), *key, *cause.key)
+            raise cause.under(*key)
         if first["type"] == "missing":
             raise BadValue(f'has no "{key[-1]}"; add it', *key[:-1])
         raise BadValue(f"{quote(first['input'])} does not fit: {first['msg'].lower()}", *key)

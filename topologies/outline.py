@@ -9,8 +9,14 @@ from typing import Any
 
 from topologies import limits, values
 from topologies.errors import BadValue, Key, ScenarioError, quote
+from topologies.fixes import rewriting
 
 NAMED_SECTIONS = ("routers", "hosts", "links", "lsps", "flows")
+COMPARISON_AS_ENTRY = (
+    rewriting(r"""["']?([\w*][\w.*-]*) *==? *(\w[^"'#]*?)["']?(?= *(#|$))""", r"\1: \2"),
+    rewriting(r"""["']?([\w*][\w.*-]*) *([<>!][^"'#]*?)["']?(?= *(#|$))""", r'\1: "\2"'),
+)
+"""For `flows.voice.lost == 0`, and the like."""
 _NULLS = ("", "~", "null")
 
 
@@ -23,6 +29,9 @@ class Outline:
     source: str = ""
     tree: dict[str, Any] = field(default_factory=dict)
     places: dict[Key, str] = field(default_factory=dict)
+    bundled: bool = False
+    overridden: bool = False
+    lost_expectations: bool = False
     _values: int = 0
 
     def place(self, key: Key) -> str:
@@ -34,7 +43,7 @@ class Outline:
         return next((self.places[each] for each in above if each in self.places), self.source)
 
     def error(self, fault: BadValue) -> ScenarioError:
-        return ScenarioError(str(fault), self.place(fault.key), fault.key)
+        return ScenarioError(str(fault), self.place(fault.key), fault.key, fault.fixes)
 
     def adopt(self, value: object, key: Key, place: str) -> Any:
         """A copy of `value`, which is to stand at `key`, with the places in it noted.
@@ -47,6 +56,8 @@ class Outline:
             raise BadValue(f"is nested deeper than the limit of {limits.NESTING}", *key[:3])
         if self._values > limits.VALUES:
             raise BadValue(f"has more than the limit of {limits.VALUES:,} values", *key[:1])
+        if key == ("expect",) and isinstance(value, Mapping | list | tuple):
+            return self._adopt_paths({}, value, "", place)
         if isinstance(value, Mapping):
             return self._adopt_mapping(value, key, place)
         if not isinstance(value, list | tuple):
@@ -70,11 +81,34 @@ class Outline:
                 self._add(adopted, key, word, value, place)
         return adopted
 
+    def _adopt_paths(
+        self, into: dict[str, Any], written: Any, prefix: str, place: str, depth: int = 0
+    ) -> dict[str, Any]:
+        """Expectations by their dotted paths, though they were nested or listed."""
+        self._values += 1
+        if depth > limits.NESTING or self._values > limits.VALUES:
+            raise BadValue("is nested too deeply, or too large; write PATH: VALUE", "expect")
+        if isinstance(written, list | tuple):
+            for number, item in enumerate(written):
+                here = self._place_in(written, str(number), place)
+                if not isinstance(item, Mapping):
+                    cause = f"{quote(item)} is not an expectation; write PATH: VALUE"
+                    raise ScenarioError(cause, here, ("expect",), COMPARISON_AS_ENTRY)
+                self._adopt_paths(into, item, prefix, here, depth + 1)
+            return into
+        for word, value in written.items():
+            path, here = prefix + values.text(word), self._place_in(written, word, place)
+            if isinstance(value, Mapping) and value:
+                self._adopt_paths(into, value, f"{path}.", here, depth + 1)
+            else:
+                self._add(into, ("expect",), path, value, here)
+        return into
+
     def _add(self, into: dict[str, Any], key: Key, word: object, value: object, place: str) -> None:
         try:
             spelled = spelling(key, word)
         except BadValue as fault:
-            raise ScenarioError(str(fault), place, key) from None
+            raise ScenarioError(str(fault), place, key, fault.fixes) from None
         if spelled in into:
             first = self.places[(*key, spelled)]
             message = f"is repeated (first at {first}); keep one of the two"
@@ -92,7 +126,7 @@ def spelling(parent: Key, word: object) -> str:
         return values.link_name(word)
     if len(parent) == 1 and parent[0] in NAMED_SECTIONS:
         return values.name(word)
-    if _is_option(parent):
+    if _is_option(parent) or parent == ("expect",):
         return values.text(word)
     return re.sub(r"(?<=[a-z])[- ](?=[a-z])", "_", values.text(word).lower())
 
@@ -112,15 +146,27 @@ def _scalar(value: object, key: Key) -> object:
     try:
         values.text(value or "")
     except BadValue as fault:
-        raise BadValue(str(fault), *key) from None
+        raise fault.under(*key) from None
     if not isinstance(value, Bare):
         return value
+    if key[:1] == ("expect",) and len(key) > 1:
+        return _expected(value, key)
     if not value and not _may_be_empty(key):
         # Left for its reader to refuse: `loss:` and `{probe}` are slips, not wishes for a default.
         return ""
     if value.lower() in _NULLS and not (value.isalpha() and _holds_a_node(key)):
         return None
     return _typed(value) if _is_option(key) else str(value)
+
+
+def _expected(word: str, key: Key) -> object:
+    """Typed where that loses nothing, as `007` may be a name and `1.000` a thousand."""
+    if not word:
+        raise BadValue("has no value; give one, or null if the figure should have none", *key)
+    if len(key) > 2:
+        return str(word)
+    typed = None if word.lower() in _NULLS else _typed(word)
+    return typed if typed is None or str(typed).lower() == word.lower() else str(word)
 
 
 def _may_be_empty(key: Key) -> bool:

@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from topologies import units, values
 from topologies.errors import BadValue, ScenarioError, quote, suggest
+from topologies.fixes import Fix
 from topologies.model import Part
 from topologies.outline import Outline
 from topologies.values import between, keyword, reads, several, whole, writes
@@ -284,6 +285,8 @@ class Scenario(Part):
     lsps: dict[str, Lsp] = Field(default_factory=dict)
     flows: dict[str, Flow] = Field(default_factory=dict)
     events: tuple[Event, ...] = ()
+    expect: dict[str, Any] = Field(default_factory=dict)
+    """As written, by dotted path. Only the testbed knows which figures a result has."""
 
     _outline: Outline = PrivateAttr(default_factory=Outline)
 
@@ -320,12 +323,23 @@ class Scenario(Part):
     def resolved(self) -> dict[str, Any]:
         """The scenario with every default spelled out, ready for JSON. It loads back equal."""
         written = self.written()
-        for link in written["links"].values():
-            # A stored sweep knows its runs by a digest of this, made before there were groups.
-            if not link["srlg"]:
-                del link["srlg"]
+        # A stored sweep knows its runs by a digest of this, made before these keys were.
+        for part, key in ((written, "expect"), *((k, "srlg") for k in written["links"].values())):
+            if not part[key]:
+                del part[key]
         return written
 
-    def error(self, dotted_key: str, message: str) -> ScenarioError:
+    @property
+    def is_bundled(self) -> bool:
+        """It is one of ours, and nothing in it has been overridden."""
+        return self._outline.bundled and not self._outline.overridden
+
+    @property
+    def has_lost_expectations(self) -> bool:
+        """It is one of ours, and has been changed, so that ours no longer apply."""
+        return self._outline.lost_expectations
+
+    def error(self, dotted_key: str, message: str, *fixes: Fix) -> ScenarioError:
         """An error about one key, with the file and line (or `--set`) that it came from."""
-        return self._outline.error(BadValue(message, *dotted_key.split(".")))
+        key = dotted_key.split(".", 1 if dotted_key.startswith("expect.") else -1)
+        return self._outline.error(BadValue(message, *key, fixes=fixes))

@@ -82,6 +82,16 @@ def packets(value: object) -> int:
     return _whole(value, _scale(value, number, unit or "p", _PACKETS, f"{number} (packets)"))
 
 
+def number(value: object) -> float:
+    """`2.5`, for a figure whose unit is known."""
+    return float(_split(value, "a number", "2.5")[0])
+
+
+def count(value: object) -> int:
+    """`100`."""
+    return _whole(value, _split(value, "a count", "100")[0])
+
+
 def counts_packets(value: object) -> bool:
     """Whether the length of a queue is given in packets rather than in bytes."""
     _, unit = _split(value, "a queue's length", "100 (packets) or 64KB")

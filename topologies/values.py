@@ -155,6 +155,11 @@ def several(reader: Reader[T]) -> Reader[tuple[T, ...]]:
     return read
 
 
+def as_list(words: str) -> str:
+    """`[r1, r2, r3]` for `r1-r2-r3`, and for the other ways in which people join names."""
+    return "[" + ", ".join(re.findall(r"\w+", words)) + "]"
+
+
 def groups(value: object) -> tuple[str, ...]:
     return tuple(dict.fromkeys(several(name)(value)))
 

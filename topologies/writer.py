@@ -26,10 +26,10 @@ def write(document: Mapping[str, object], comments: Sequence[str]) -> str:
         )
     ]
     for key, value in document.items():
-        if key in NAMED_SECTIONS and isinstance(value, Mapping) and value:
+        if key in (*NAMED_SECTIONS, "expect") and isinstance(value, Mapping) and value:
             lines.append(f"{key}:")
             lines += [
-                f"  {_inline(name)}: {_inline(entry) if entry else ''}".rstrip()
+                f"  {_inline(name)}: {'' if entry in ({}, None) else _inline(entry)}".rstrip()
                 for name, entry in value.items()
             ]
         else:
@@ -49,7 +49,7 @@ def _inline(value: object) -> str:
         return "[" + ", ".join(map(_inline, value)) + "]"
     if (
         isinstance(value, str)
-        and re.fullmatch(r"[\w.%-]+", value)
+        and re.fullmatch(r"[\w.%-][\w.%*-]*", value)
         and not _NOT_TEXT.fullmatch(value)
     ):
         return value

@@ -21,8 +21,10 @@ from testbed.cli.run import (
     OutOption,
     OverwriteOption,
     PcapOption,
+    has_failed,
     note_remarks,
     progress_bar,
+    tell_verdicts,
 )
 from testbed.errors import InputError
 
@@ -90,8 +92,9 @@ def compare(
                 print_json([run.result.model_dump(mode="json") for run in runs])
             elif runs:
                 print_table(tables.headline_rows(runs))
+            tell_verdicts({run.label: run.result for run in runs}, as_json)
         note(f"Report: {report_on_runs(folder, runs, flows)}")
-    if len(runs) < len(points) or runs[-1].result.interrupted:
+    if len(runs) < len(points) or any(has_failed(run.result) for run in runs):
         raise typer.Exit(1)
 
 

@@ -1,6 +1,6 @@
 """The verb `run`."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from enum import Enum
 from pathlib import Path
@@ -56,9 +56,12 @@ def run(
     lab: LabOption = "default",
     as_json: JsonOption = False,
 ) -> None:
-    """Bring a scenario up, play its flows and events, measure, and take it down."""
+    """Bring a scenario up, play its flows and events, measure, and take it down.
+
+    The exit status is 1 if an expectation of the scenario fails.
+    """
     from testbed.experiment import runner, store
-    from testbed.loading import load_scenario
+    from testbed.experiment.loading import load_scenario
 
     loaded = load_scenario(scenario, settings or ())
     runner.check(loaded, engine.value)
@@ -72,8 +75,35 @@ def run(
             raise
     _show(result, as_json)
     note(f"Saved in {folder}. For plots: mpls-testbed report {folder}")
-    if result.interrupted:
+    if has_failed(result):
         raise typer.Exit(1)
+
+
+def has_failed(result: "Result") -> bool:
+    return result.interrupted or not all(each.ok for each in result.expectations)
+
+
+def tell_verdicts(results: Mapping[str, "Result"], as_json: bool) -> None:
+    """Print the expectations of each run, by its label. Beside JSON, only those that failed."""
+    from testbed.experiment.expect.telling import failures, verdict, verdict_rows
+
+    if not (sentence := verdict(list(results.values()))):
+        return
+    if as_json:
+        for label, result in results.items():
+            for failure in failures(result):
+                note(f"Failed: {label}{': ' if label else ''}{failure}.")
+        note(sentence)
+        return
+    print()
+    print_table(
+        [
+            {"run": label, **row} if label else row
+            for label, result in results.items()
+            for row in verdict_rows(result)
+        ]
+    )
+    print(sentence, flush=True)
 
 
 @contextmanager
@@ -112,8 +142,13 @@ def note_remarks(scenarios: Iterable["Scenario"]) -> None:
     """Say once what is valid but probably not meant, before time is spent on it."""
     from topologies.reading.remarks import remarks
 
-    for remark in dict.fromkeys(line for scenario in scenarios for line in remarks(scenario)):
-        note(remark)
+    lines = []
+    for scenario in scenarios:
+        lines += remarks(scenario)
+        if scenario.has_lost_expectations:
+            lines.append(f"{scenario.name} is changed, so its bundled expectations do not apply.")
+    for line in dict.fromkeys(lines):
+        note(line)
 
 
 def _show(result: "Result", as_json: bool) -> None:
@@ -121,6 +156,7 @@ def _show(result: "Result", as_json: bool) -> None:
         print_json(result.model_dump(mode="json"))
     else:
         _print_figures(result)
+    tell_verdicts({"": result}, as_json)
     for warning in _warnings(result):
         note(warning)
 

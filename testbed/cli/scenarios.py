@@ -14,7 +14,7 @@ def check(
     scenario: ScenarioArgument, overrides: SetOption = None, as_json: JsonOption = False
 ) -> None:
     """Validate a scenario without building anything."""
-    from testbed.loading import load_scenario
+    from testbed.experiment.loading import load_scenario
     from topologies.reading.remarks import remarks
 
     loaded = load_scenario(scenario, overrides or ())
@@ -30,4 +30,6 @@ def check(
 def summary(scenario: "Scenario") -> str:
     counts = {noun: len(getattr(scenario, section)) for section, noun in SECTIONS.items()}
     counts["event"] = len(scenario.events)
+    if scenario.expect:
+        counts["expectation"] = len(scenario.expect)
     return ", ".join(f"{n} {noun}{'' if n == 1 else 's'}" for noun, n in counts.items())

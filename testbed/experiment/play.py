@@ -10,6 +10,7 @@ from testbed.experiment.cautions import find_cautions
 from testbed.experiment.ending import find_waits, wait_for_packets
 from testbed.experiment.environment import describe_environment
 from testbed.experiment.evidence import Evidence, direction_of
+from testbed.experiment.expect.verdicts import judge
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.interruption import Interruption
 from testbed.experiment.ledger import Ledger
@@ -224,6 +225,7 @@ class Play:
         run = Evidence(routers.plan, result, routers.down_at_start, refused)
         self._judge_lsps(run)
         result.cautions = [*stage.notes, *find_cautions(run)]
+        result.expectations = judge(self._scenario, result)
         return result
 
     def _judge_lsps(self, run: Evidence) -> None:

@@ -9,14 +9,29 @@ from __future__ import annotations
 import json
 import math
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 
 from testbed.errors import InputError
+from testbed.experiment.marks import Counts, Names, Share
 from testbed.experiment.records import PACKETS_FILE, FlowRecords, read_records
 
 RESULT_FILE = "result.json"
+
+Route = Annotated[list[str], Names("routers")]
+Packets = Annotated[int, Share(of="sent")]
+LinkDrops = Annotated[dict[str, int], Counts("link_loss blackhole link_down relay_overflow")]
+RouterDrops = Annotated[
+    dict[str, int],
+    Counts(
+        "agent_error discard held_at_end held_too_long held_when_killed hook host_port_frame "
+        "host_port_rsvp link_down locked_out lsp_down malformed no_agent no_host no_lsp no_route "
+        "overtaken queue_overflow repair_not_on_lsp repair_unknown_lsp rsvp_bad_checksum "
+        "rsvp_malformed rsvp_not_from_neighbour rsvp_refused rsvp_too_big rsvp_unsupported "
+        "socket_overflow too_big too_late ttl_expired unknown_label"
+    ),
+]
 
 
 class Spread(BaseModel):
@@ -55,13 +70,13 @@ class FlowResult(BaseModel):
     """One flow, as its receiving host saw it."""
 
     kind: str = "udp"
-    lsp: str | None = None
+    lsp: Annotated[str | None, Names("lsps")] = None
     sent: int
-    received: int
-    lost: int
-    duplicates: int
-    reordered: int
-    corrupted: int = 0
+    received: Packets
+    lost: Packets
+    duplicates: Packets
+    reordered: Packets
+    corrupted: Packets = 0
     max_gap_ms: float | None
     jitter_ms: float | None
     mean_variation_ms: float | None = None
@@ -84,13 +99,13 @@ class FlowResult(BaseModel):
 class LspResult(BaseModel):
     """One LSP at the end of the run."""
 
-    state: str
-    path: list[str]
-    reverse_path: list[str] = []
+    state: Literal["up", "down"]
+    path: Route
+    reverse_path: Route = []
     """From the egress to the ingress. Empty if the LSP has one direction."""
-    initial_path: list[str] = []
-    initial_backup: list[str] = []
-    backup: list[str] = []
+    initial_path: Route = []
+    initial_backup: Route = []
+    backup: Route = []
     protection: str = "none"
     recovery: str = "none"
     protected: bool = False
@@ -103,12 +118,17 @@ class RouterResult(BaseModel):
     """One router's counters. Those not named here are kept too, as attributes."""
 
     model_config = ConfigDict(extra="allow")
+    other_counts: ClassVar[Counts] = Counts(
+        "duplicates_removed gos_no_room outside_window over_budget passed_while_suspended "
+        "reorder_peak_packets repairs_abandoned requests_delayed retransmitted "
+        "rfr_copy_peak_bytes rfr_store_peak_bytes"
+    )
 
     greq_sent: int = 0
-    recovered_by_diameter: dict[str, int] = {}
+    recovered_by_diameter: Annotated[dict[str, int], Counts("1 2 3 4 5 6 7 8")] = {}
     gbuffer_hits: int = 0
     gbuffer_misses: int = 0
-    drops: dict[str, int] = {}
+    drops: RouterDrops = {}
 
 
 class LinkLoad(BaseModel):
@@ -118,15 +138,15 @@ class LinkLoad(BaseModel):
     repair_bytes: int = 0
     """Users' packets that were sent again, or sent back."""
     control_bytes: int = 0
-    utilisation: float | None = None
+    utilisation: Annotated[float | None, Share()] = None
     """From 0 to 1, while the flows ran. None if the link has no rate."""
 
 
 class LinkResult(BaseModel):
     """What a link destroyed, both directions together, and what each of its routers sent."""
 
-    drops: dict[str, int] = {}
-    load: dict[str, LinkLoad] = {}
+    drops: LinkDrops = {}
+    load: Annotated[dict[str, LinkLoad], Names("ends")] = {}
 
 
 class ProtocolEvent(BaseModel):
@@ -172,6 +192,16 @@ class Fidelity(BaseModel):
     measurements: dict[str, Any] = {}
 
 
+class Expectation(BaseModel):
+    """What the scenario expected of one figure, as it was written, and what the run found."""
+
+    key: str
+    """The figure's path in the result, with no wildcard."""
+    expected: Any
+    found: Any
+    ok: bool
+
+
 class Result(BaseModel):
     """Everything that one run measured."""
 
@@ -184,10 +214,10 @@ class Result(BaseModel):
     interrupted: bool = False
     played_s: float | None = None
     """How long the flows ran: the scenario's duration, unless interrupted."""
-    flows: dict[str, FlowResult]
-    lsps: dict[str, LspResult]
-    routers: dict[str, RouterResult]
-    links: dict[str, LinkResult] = {}
+    flows: Annotated[dict[str, FlowResult], Names("flows")]
+    lsps: Annotated[dict[str, LspResult], Names("lsps")]
+    routers: Annotated[dict[str, RouterResult], Names("routers")]
+    links: Annotated[dict[str, LinkResult], Names("links")] = {}
     oam: list[dict[str, Any]] = []
     probes: list[dict[str, Any]] = []
     """The rows of `show probes` through the run, each with its `time_s`."""
@@ -196,6 +226,7 @@ class Result(BaseModel):
     cautions: list[str] = []
     """What shaped the figures without having been asked for. Empty in a healthy run."""
     fidelity: Fidelity
+    expectations: list[Expectation] = []
 
     _folder: Path | None = PrivateAttr(None)
     _records: dict[str, FlowRecords] | None = PrivateAttr(None)

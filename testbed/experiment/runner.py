@@ -11,12 +11,13 @@ from pathlib import Path
 
 from testbed.errors import InputError
 from testbed.experiment import store
+from testbed.experiment.expect.verdicts import check_expectations
 from testbed.experiment.flows import plan_flows
 from testbed.experiment.interruption import Interruption
+from testbed.experiment.loading import load_scenario
 from testbed.experiment.play import Play, Progress
 from testbed.experiment.result import Result
 from testbed.experiment.stage import Stage
-from testbed.loading import load_scenario
 from testbed.plan import Plan
 from testbed.sudo import give_to_caller
 from topologies.reading.loader import Source
@@ -44,6 +45,7 @@ def run(
 
     Nothing is saved unless `out` names a folder. `progress` is given the share played, 0 to 1.
     Ctrl-C ends the flows early and returns a result with `interrupted` set.
+    An expectation that fails raises nothing: see the result's `expectations`.
     """
     loaded = load_scenario(scenario, overrides)
     check(loaded, engine)
@@ -87,6 +89,7 @@ def check(scenario: Scenario, engine: str) -> None:
         raise InputError("engine: the live lab needs Linux; use --engine sim")
     if engine == "sim":  # live, each agent loads its own, and the lab reports a failure
         _check_hooks(scenario)
+    check_expectations(scenario)
     first_with: dict[tuple[object, ...], str] = {}
     for name, flow in scenario.flows.items():
         for key, host in (("from", flow.source), ("to", flow.destination)):

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from testbed.experiment.expect.telling import verdict, verdict_rows
 from testbed.report import tables, traffic
 from testbed.report.canvas import Plot, house_style, save_plot
 from testbed.report.comparison import Run
@@ -47,6 +48,10 @@ def write_report(folder: Path, runs: Sequence[Run], flows: Sequence[str] = ()) -
         labels=[run.label for run in runs],
         cautions=[caution for run in runs for caution in tables.cautions(run)],
         headline=tables.headline_rows(runs),
+        verdict=verdict([run.result for run in runs]),
+        verdict_rows=[
+            {"run": run.label, **row} for run in runs for row in verdict_rows(run.result)
+        ],
         flow_count=len(names),
         flow_rows=tables.without_empty_columns(tables.flow_rows(runs, names)),
         lsp_rows=tables.lsp_rows(runs),

@@ -48,6 +48,8 @@ def plan(
     entries, scenarios = [], {}
     for point in points:
         resolved = point.scenario.resolved()
+        if point.scenario.is_bundled:
+            resolved.pop("expect", None)  # they hold for its own seed, and a sweep varies that
         for router in resolved["routers"].values():
             # A key that is newer than the format must not change a stored sweep's digests.
             if router["suspend"]:

@@ -108,6 +108,11 @@ def _cautions(manifest: Manifest, rows: Sequence[Row]) -> list[str]:
             f"the machine may have shaped {flagged} of {len(runs)} runs, which are in the means; "
             f"see fidelity_ok in {SWEEP_ROWS_FILE}"
         )
+    if unmet := [run["expectations_failed"] for run in runs if run["expectations_failed"]]:
+        cautions.append(
+            f"{len(unmet)} of {len(runs)} runs failed an expectation, and are in the means; "
+            f"in the first, {unmet[0]}"
+        )
     if cautioned := [run for run in runs if run["cautions"]]:
         most = max((run["cautions"] for run in cautioned), key=len)
         cautions.append(

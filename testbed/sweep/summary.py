@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from testbed.experiment.cautions import cautions_of
+from testbed.experiment.expect.telling import failures
 from testbed.experiment.store import atomic
 from testbed.report.tables import HEADINGS, Row, flow_figures
 from testbed.sweep.journal import Manifest, outcome_of
@@ -26,6 +27,7 @@ def tidy_rows(folder: Path, manifest: Manifest) -> list[Row]:
         result = outcome.result if outcome else None
         status = "ok" if result else "failed" if outcome else "pending"
         flows = flow_figures(result) if result else {}
+        unmet = failures(result) if result and result.expectations else None
         # Totals are left to the summary: among the flows' rows they would be counted twice.
         for flow in (result.flows if result else ()) or [None]:
             rows.append(
@@ -35,6 +37,8 @@ def tidy_rows(folder: Path, manifest: Manifest) -> list[Row]:
                 | {"error": outcome.error if outcome else "", "key": entry.key}
                 | {"cautions": ". ".join(cautions_of(result)) if result else ""}
                 | {"made_by": maker_of(result) if result else ""}
+                | {"expectations_ok": None if unmet is None else not unmet}
+                | {"expectations_failed": ". ".join(unmet or ())}
             )
     return rows
 

@@ -8,7 +8,8 @@ from scapy.contrib.mpls import MPLS
 from scapy.layers.inet import IP, TCP
 from scapy.utils import rdpcap
 
-from testbed import Lab
+from testbed import Lab, Result
+from tests.cases import unmet
 from tests.live.probes import iperf_lsps, probes, wait_for
 
 
@@ -34,6 +35,7 @@ def test_newcomers_take_the_longer_and_quieter_lsp(cli, tmp_path):
     result = json.loads(out)
     newcomer, pinned, greedy = (result["flows"][name] for name in ("newcomer", "pinned", "greedy"))
     assert newcomer["lsp"] == "long"
+    assert unmet("choice", Result.model_validate(result)) == []
     assert newcomer["goodput_mbit"] > 2 * pinned["goodput_mbit"]
     assert newcomer["predicted"]["goodput_mbit"] == pytest.approx(newcomer["goodput_mbit"], 0.3)
     assert greedy["sent"] == 0 and "short would give" in greedy["refused"]

@@ -8,6 +8,7 @@ from itertools import count
 import pytest
 
 import testbed
+from tests.cases import unmet
 from tests.live.traffic import wait_until
 from tests.sim.schemes import NOTHING_AMISS, damage, event, gold, voice
 
@@ -65,6 +66,11 @@ def test_a_lone_packet_is_repaired_without_a_next_one(mpls_lab, stream):
     pytest.fail("no packet was ever lost")
 
 
+@pytest.mark.parametrize(("name", "sooner"), [("line", {}), ("demo", {"events.0.at": "0.5s"})])
+def test_a_second_of_a_bundled_scenario_meets_its_expectations(name, sooner):
+    assert unmet(name, live(name, sooner, duration="1s")) == []
+
+
 def test_tcp_is_spared_the_loss(mpls_lab):
     plain, repaired = (iperf3_mbit(mpls_lab("line", gold(recovery=r)), 3) for r in ("none", "glrp"))
     assert repaired > 2 * plain
@@ -74,7 +80,7 @@ def test_tcp_is_spared_the_loss(mpls_lab):
 def test_rfr_loses_nothing(failure):
     result = live("ladder", SHORT, CALM, events=[event(0.5, *failure)])
     assert damage(result) == NOTHING_AMISS
-    assert result.lsps["gold"].path[1] == "r5"
+    assert unmet("ladder", result) == []
 
 
 def test_rfr_returns_to_the_repaired_path_with_ipv6():
@@ -104,7 +110,7 @@ def test_the_leading_paths_return_costs_one_plus_one_packets_and_hitless_none():
         "duration": "2s",
         "events": [event(0.2, "fast-east", "down"), event(0.7, "fast-east", "up")],
     }
-    assert 0 < damage(live("mismatch", outage))[0] < 100
+    assert unmet("mismatch", live("mismatch", outage)) == []
     assert damage(live("mismatch", outage, gold(protection="hitless"))) == NOTHING_AMISS
 
 

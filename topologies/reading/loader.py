@@ -5,15 +5,16 @@ from __future__ import annotations
 import copy
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from topologies import limits, values
 from topologies.errors import BadValue, ScenarioError, quote, suggest
 from topologies.model import Part
-from topologies.outline import NAMED_SECTIONS, Outline
+from topologies.outline import COMPARISON_AS_ENTRY, Outline
 from topologies.reading import document
+from topologies.reading.mending import show_line
 from topologies.reading.overrides import Overrides, apply
 from topologies.reading.references import check_references
 from topologies.reading.text import read_text
@@ -34,28 +35,52 @@ def bundled_names() -> list[str]:
     return sorted(path.stem for path in BUNDLED.glob("*.yaml"))
 
 
-def load(source: Source, overrides: Overrides = ()) -> Scenario:
-    """Read and check a scenario, with `overrides` (`KEY=VALUE`) applied. Raises ScenarioError."""
-    outline = _outline_of(source)
-    apply(outline, overrides)
-    return _checked(outline)
+def load(
+    source: Source, overrides: Overrides = (), checks: Sequence[Callable[[Scenario], None]] = ()
+) -> Scenario:
+    """Read and check a scenario, with `overrides` (`KEY=VALUE`) applied. Raises ScenarioError.
+
+    `checks` are the caller's own, which raise `scenario.error`.
+    """
+    path = None if isinstance(source, Scenario | Mapping) else _find(os.fspath(source))
+    text = read_text(path, limits.SCENARIO_BYTES)[0] if path else ""
+    typed = [overrides] if isinstance(overrides, str) else list(overrides)
+
+    def attempt(text: str, typed: Sequence[str]) -> Scenario:
+        outline = _parsed(text, path) if path else _outline_of(source)
+        apply(outline, overrides if isinstance(overrides, Mapping) else typed)
+        scenario = _checked(outline)
+        for check in checks:
+            check(scenario)
+        return scenario
+
+    try:
+        return attempt(text, typed)
+    except ScenarioError as error:
+        show_line(error, text, () if isinstance(overrides, Mapping) else typed, attempt)
+        raise
 
 
 def _outline_of(source: Source) -> Outline:
-    if isinstance(source, Scenario):
-        # Only what was written tells which values came from the defaults. It no longer
-        # describes a scenario that has been changed since, by model_copy.
-        if source._outline.tree and _checked(source._outline) == source:
-            return copy.deepcopy(source._outline)
-        source = source.resolved()
-    if isinstance(source, Mapping):
+    if not isinstance(source, Scenario):
         return _adopted(source, "scenario")
-    path = _find(os.fspath(source))
+    # Only what was written tells which values came from the defaults. It no longer
+    # describes a scenario that has been changed since, by model_copy.
+    outline = source._outline
+    if outline.tree and _checked(outline) == source:
+        return copy.deepcopy(outline)
+    resolved = source.resolved()
+    if source.is_bundled and source.expect == outline.tree.get("expect"):
+        resolved.pop("expect", None)
+    return _adopted(resolved, "scenario")
+
+
+def _parsed(text: str, path: Path) -> Outline:
     label = path.name if path.parent == BUNDLED else str(path)
-    text, _ = read_text(path, limits.SCENARIO_BYTES)
     if path.suffix.lower() in (".gml", ".graphml", ".xml") or text.startswith(("<?xml", "?SND")):
         raise ScenarioError("is a topology; make a scenario of it with `import`", label)
     outline = _adopted(document.parse(text, label), label)
+    outline.bundled = path.absolute().parent.resolve() == BUNDLED.resolve()
     if outline.tree.get("name") is None:
         stem = re.sub(r"[^\w.+-]+", "_", path.stem, flags=re.ASCII).lstrip(".+-")
         outline.tree["name"] = stem[:100] or None
@@ -139,12 +164,13 @@ def _check_version(version: object) -> None:
 
 
 def _section(tree: Mapping[str, Any], section: str) -> Any:
-    kind = dict if section in NAMED_SECTIONS else list
+    kind = list if section == "events" else dict
     entries = kind() if tree.get(section) in (None, [], {}) else tree[section]
     if not isinstance(entries, kind):
         form = "NAME: ... for each" if kind is dict else "a list: - {at: 2s, ...}"
         form = "a list, as in [r1, r2]" if section == "routers" else form
-        raise BadValue(f"{quote(entries)} does not fit here; write {form}", section)
+        form, fixes = ("PATH: VALUE", COMPARISON_AS_ENTRY) if section == "expect" else (form, ())
+        raise BadValue(f"{quote(entries)} does not fit here; write {form}", section, fixes=fixes)
     if len(entries) > limits.ENTRIES[section]:
         limit = f"the limit is {limits.ENTRIES[section]:,}"
         raise BadValue(f"has {len(entries):,} entries and {limit}; use fewer", section)
@@ -156,7 +182,7 @@ def _given(part: type[Part], settings: object, *key: str) -> dict[str, Any]:
     try:
         known = part.check_keys({} if settings is None else settings)
     except BadValue as fault:
-        raise BadValue(str(fault), *key, *fault.key) from None
+        raise fault.under(*key) from None
     return {word: value for word, value in known.items() if value is not None}
 
 

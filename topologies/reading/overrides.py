@@ -29,12 +29,46 @@ def apply(outline: Outline, overrides: Overrides) -> None:
         if not all(words) or len(words) > limits.NESTING:
             cure = "join keys with single dots, as in links.r3-r4.loss"
             raise ScenarioError(f"{quote(dotted)} is not a key; {cure}", PLACE)
-        if isinstance(value, str):
+        expects = words[0].lower() == "expect"
+        # A shell has taken the quotes from "> 5", without which YAML reads something else.
+        if isinstance(value, str) and not (expects and value.strip()[:1] in (">", "!", "=")):
             value = document.parse(value, f"{PLACE}: {dotted}", numbered=False)
         try:
-            _Edit(outline, value, new).descend(outline.tree, (), words)
+            if expects and words[1:]:
+                _expect(outline, ".".join(words[1:]), value)
+            else:
+                _Edit(outline, value, new).descend(outline.tree, (), words)
         except BadValue as fault:
-            raise ScenarioError(str(fault), PLACE, fault.key or tuple(words)) from None
+            key = fault.key or tuple(words)
+            raise ScenarioError(str(fault), PLACE, key, fault.fixes) from None
+        outline.overridden = True
+    if outline.bundled and any(words[0].lower() != "expect" for words in paths):
+        _drop_bundled_expectations(outline)
+
+
+def _expect(outline: Outline, path: str, value: object) -> None:
+    """The rest of the key is one path, in which `*` stays as it is."""
+    before = outline.tree.get("expect") or {}
+    if not isinstance(before, dict):
+        return  # the file's own fault, which is reported next
+    given = outline.adopt({path: value}, ("expect",), PLACE)
+    if given == {path: None}:
+        gone = [key for key in before if f"{key}.".startswith(f"{path}.")]
+        if not gone:
+            cure = f"{suggest(path, before)} (To expect null, write '== null'.)"
+            raise BadValue(f"is not expected, so it cannot be removed; {cure}", "expect", path)
+        outline.tree["expect"] = {key: before[key] for key in before if key not in gone}
+    else:
+        outline.tree["expect"] = before | given
+
+
+def _drop_bundled_expectations(outline: Outline) -> None:
+    """They are true of the scenario as we wrote it, and whoever varies it has not made them."""
+    before = outline.tree.get("expect")
+    if isinstance(before, dict):
+        kept = {key: before[key] for key in before if outline.places["expect", key] == PLACE}
+        outline.tree["expect"] = kept
+        outline.lost_expectations |= len(kept) < len(before)
 
 
 def _split(setting: str) -> tuple[str, object]:

@@ -590,3 +590,8 @@ flows:
   flow58: {from: h115, to: h116, kind: udp, rate: 256kbit, size: 1500}
   flow59: {from: h117, to: h118, kind: udp, rate: 64kbit, size: 1500}
   flow60: {from: h119, to: h120, kind: udp, rate: 64kbit, size: 1500}
+expect:
+  lsps.*.state: up
+  flows.*.lost: "< 1%"
+  flows.*.duplicates: 0
+  flows.*.reordered: 0

@@ -31,3 +31,10 @@ flows:
   voice: {from: h1, to: h2, kind: udp, rate: 800kbit, size: 200}
 events:
   - {at: 3s, link: r3-r4, do: down}
+expect:
+  flows.*.lost: 0
+  flows.*.duplicates: 0
+  flows.*.reordered: 0
+  lsps.gold.state: up
+  links.r2-r3.drops.link_loss: "> 0"
+  routers.r3.recovered_by_diameter.1: "> 0"
