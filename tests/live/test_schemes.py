@@ -10,7 +10,7 @@ import pytest
 import testbed
 from tests.cases import unmet
 from tests.live.traffic import wait_until
-from tests.sim.schemes import NOTHING_AMISS, damage, event, gold, voice
+from tests.sim.schemes import NOTHING_AMISS, ROUND_THE_DUCT, damage, event, gold, voice
 
 _labs = count()
 READ = {"capture_output": True, "text": True, "timeout": 60}
@@ -131,3 +131,22 @@ def test_recovery_is_suspended_for_as_long_as_a_link_is_overloaded(mpls_lab, str
     datagrams.collect(quiet_s=0.5)
     datagrams.send(200, gap_s=0.005, size=100)
     assert datagrams.collect(quiet_s=1)[-200:] == list(range(first, first + 200))
+
+
+def test_protection_keeps_out_of_a_group_and_its_failure_loses_nothing():
+    schemes = {"rfr": {"protection": "rfr"}, "hitless": {"protection": "hitless"}}
+    schemes["frr"] = {"protection": "frr", "recovery": "glrp"}
+    ends = {"from": "h1", "to": "h2"}
+    scenario = {
+        "routers": list("abcdefgz"),
+        "hosts": {"h1": "a", "h2": "z"},
+        "link_defaults": {"rate": "10Mbit", "delay": "1ms"},
+        "links": ROUND_THE_DUCT,
+        "lsps": {name: ends | settings for name, settings in schemes.items()},
+        "flows": {name: ends | {"lsp": name, "rate": "300kbit"} for name in schemes},
+        "events": [{"at": "0.4s", "srlg": "duct", "do": "down"}],
+    }
+    result = live(scenario, CALM, duration="1s")
+    for name, flow in result.flows.items():
+        assert result.lsps[name].initial_path == list("abcz")
+        assert (flow.lost, flow.duplicates, flow.reordered) == (0, 0, 0)

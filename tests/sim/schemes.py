@@ -5,6 +5,21 @@ from itertools import pairwise
 import testbed
 
 NOTHING_AMISS = (0, 0, 0)
+DUCT = {"srlg": "duct"}
+SLOW = {"delay": "4ms"}
+ROUND_THE_DUCT = {
+    "a-b": None,
+    "b-c": DUCT,
+    "c-z": None,
+    "a-d": None,
+    "b-d": None,
+    "d-e": DUCT | {"delay": "2ms"},
+    "e-z": None,
+    "a-f": SLOW,
+    "f-g": SLOW,
+    "g-z": SLOW,
+}
+"""The two quickest ways from a to z lie in one duct."""
 
 
 def simulate(scenario, *settings, **more):

@@ -7,23 +7,9 @@ import networkx as nx
 import pytest
 
 import testbed
+from tests.sim.schemes import DUCT, ROUND_THE_DUCT, SLOW
 from tests.sim.signalling import Watched, gold
 
-DUCT = {"srlg": "duct"}
-SLOW = {"delay": "4ms"}
-ROUND_THE_DUCT = {
-    "a-b": None,
-    "b-c": DUCT,
-    "c-z": None,
-    "a-d": None,
-    "b-d": None,
-    "d-e": DUCT | {"delay": "2ms"},
-    "e-z": None,
-    "a-f": SLOW,
-    "f-g": SLOW,
-    "g-z": SLOW,
-}
-"""The two quickest ways from a to z lie in one duct."""
 LOSSLESS = [
     {"protection": "rfr"},
     {"protection": "hitless"},
