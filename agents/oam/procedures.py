@@ -53,6 +53,8 @@ class Target:
 
     def report(self, reason: str, cautions: list[str]) -> Report:
         name, direction = self.tunnel.about
+        if self.leg.current and (remark := self.tunnel.row()["reason"]):  # such as of a bypass
+            cautions = [*cautions, f"the ingress says: {remark}"]
         return {
             "lsp": name,
             "direction": direction,
@@ -173,7 +175,7 @@ def _conclude(target: Target, hops: list[Probe], cautions: list[str]) -> TraceRe
             reason = f"broken at hop {last.ttl}, after {last_good}: {_fault(last)}"
         else:
             reason = f"broken at hop {last.ttl}, after {last_good}: no reply from {broken_at} on"
-            cautions += target.doubt_way_back(broken_at)
+            cautions += _doubt_size(target, hops[-2]) + target.doubt_way_back(broken_at)
     cautions += [
         f"hop {probe.ttl} passes frames on, but did not reply, so it was not checked"
         for probe in hops[1:-1]
@@ -185,6 +187,15 @@ def _conclude(target: Target, hops: list[Probe], cautions: list[str]) -> TraceRe
         "last_good": last_good,
         "broken_at": broken_at,
     }
+
+
+def _doubt_size(target: Target, last_good: Probe) -> list[str]:
+    told, size_bytes = last_good.downstream, target.settings.size_bytes or 0
+    # A label, and on the associated channel the GAL and a header too.
+    size_bytes += 12 if target.tunnel.needs_our_egress else 4
+    if told and 0 < told.mtu_bytes < size_bytes:
+        return [f"with its labels a request has {size_bytes} bytes, and that hop's MTU is less"]
+    return []
 
 
 def _fault(probe: Probe) -> str:

@@ -27,7 +27,7 @@ def decode(
         bool, typer.Option("--dissector", help="Print the path of the Wireshark dissector.")
     ] = False,
 ) -> None:
-    """List the RSVP messages and labelled frames in a capture."""
+    """List the RSVP messages, labelled frames and LSP pings in a capture."""
     if dissector:
         path = str(files("agents.wire") / "mpls_testbed.lua")
         (print_json if as_json else print)(path)
@@ -100,6 +100,6 @@ def _print_lines(pcap: str) -> None:
             start_s = found.frame.time_s
         messages += found.rsvp is not None
         labelled += bool(found.labels)
-        if found.rsvp is not None or found.labels or found.error:
+        if found.rsvp is not None or found.labels or found.echo or found.error:
             print("\n".join(frame_lines(found, start_s)), flush=pcap == "-")
     print(f"{frames} frames: {messages} RSVP, {labelled} labelled")

@@ -1,4 +1,4 @@
-"""What one captured frame holds, from its link layer down to RSVP."""
+"""What one captured frame holds, from its link layer down to RSVP or LSP ping."""
 
 from __future__ import annotations
 
@@ -7,12 +7,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from agents.wire import gos, ip, mpls, oam
+from agents.wire.echo import Echo
 from agents.wire.errors import Malformed
 from agents.wire.notice import Notice, read_body
 from agents.wire.rsvp import Message, decode_object
 from testbed.decode import link_layer
 from testbed.decode.capture import Frame
 from testbed.decode.cursor import Cursor, Cut
+from testbed.decode.lsp_ping import read_echo
 from testbed.decode.tunnels import ETHERTYPE_ETHERNET, Tunnel, open_tunnel
 
 MOST_TUNNELS = 8
@@ -36,6 +38,7 @@ class Contents:
     tunnel: Tunnel | None = None
     rsvp: bytes | None = None
     message: Message | None = None
+    echo: Echo | None = None
     unread_bytes: int = 0
     error: str = ""
     """What is wrong with the frame, so that the rest could not be read."""
@@ -149,6 +152,8 @@ def _read_packet(found: Contents, rest: Cursor) -> None:
         _read_rsvp(found, rest)
     else:
         found.tunnel = open_tunnel(protocol, rest)
+    if protocol == ip.UDP and not found.tunnel:
+        found.echo = read_echo(body)
 
 
 def _header_bytes(rest: Cursor) -> int:

@@ -1,4 +1,4 @@
-"""A frame as people read it: one line, and under an RSVP message one for each object."""
+"""A frame as people read it: one line, and under a message one for each object or TLV."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 from agents.wire import ip, mpls
 from agents.wire.notice import Notice
 from agents.wire.oam import Measurement
+from testbed.decode import lsp_ping
 from testbed.decode.contents import Contents
 from testbed.decode.records import cut_text, ends_of, message_record, tunnel_record
 from testbed.decode.tunnels import GRE
@@ -28,6 +29,8 @@ def frame_lines(found: Contents, start_s: float) -> Iterator[str]:
             error = record["error"]
     elif found.packet:
         parts.append(_packet_text(found.packet))
+    if found.echo:
+        parts.append(lsp_ping.headline(found.echo))
     if error:
         parts.append(f"ERROR: {error}")
     if found.frame.missing_bytes:
@@ -36,6 +39,8 @@ def frame_lines(found: Contents, start_s: float) -> Iterator[str]:
     for item in objects:
         name, code = item.pop("object"), f"{item.pop('class')}/{item.pop('c_type')}"
         yield f"{'':8}{code:>6} {name} {_fields_text(item)}"
+    for tlv in found.echo.tlvs if found.echo else ():
+        yield f"{'':8}{tlv.type:>6} {lsp_ping.tlv_text(tlv)}"
 
 
 def _outer_parts(found: Contents) -> Iterator[str]:

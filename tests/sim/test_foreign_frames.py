@@ -13,7 +13,8 @@ from scapy.layers.inet6 import IPv6
 from scapy.utils import RawPcapReader, checksum
 
 from testbed.pcap import PcapWriter
-from tests.sim.signalling import FOREIGN, Peer, Watched
+from tests.sim.signalling import FOREIGN, Peer, Watched, gold
+from tests.wire_promises import check_frame
 from tests.wireshark import complaints, packets, values
 
 CAPTURE = Path(__file__).parents[3] / "shared" / "captures" / "tcpdump-lspping-fec-rsvp.pcap"
@@ -209,9 +210,49 @@ def test_no_damaged_request_breaks_a_router_or_reaches_its_ip_layer(x):
         labelled = stack((x.label, dice.choice([1, 2]))) + header[:30] + bytes(2) + message
         net.routers["a"].receive_frames([bytes(14) + labelled], net.now)
         net.wait(0.003)
+        check_frame(bytes(12) + b"\x88\x47" + labelled)  # nor `decode`
     counts = [row["echo_requests"] for row in net.wait(0.1).show("counters")]
     assert sum(sum(each.values()) for each in counts) == 600
     assert not any(net.drops_outside_agents().values()) and not net.received["h2"]
+
+
+@pytest.mark.parametrize(
+    ("code", "tlvs", "result"),
+    [
+        (3, b"", "egress"),
+        (14, tlv(20, struct.pack("!HBB8xBBH", 1500, 2, 0, 3, 1, 0)), "egress"),
+        (3, tlv(20, b"short"), "egress"),
+        (252, b"", "return code 252"),
+        (3, b"\0\1\0\xff", "no reply"),
+    ],
+)
+def test_our_ingress_reads_the_reply_of_another_makers_egress(code, tlvs, result):
+    net = Watched("a-x", {"x": FOREIGN}, **gold("a", "x", bidirectional=False)).wait(0.1)
+    peer = Peer(net, "x", "a")
+    peer.say(peer.resv(3))
+
+    def answer():
+        asked = message_of(IP(net.frames[-1].content[14:]))
+        reply = asked[:4] + bytes((2, 2, code, 1)) + asked[8:32] + tlvs
+        for payload in (reply[:12] + b"\xff" + reply[13:], reply, reply):  # not ours; a duplicate
+            net.routers["a"].receive_echo_reply(payload, "10.20.0.1", net.now)
+
+    net.at(net.now + 0.01, answer)
+    pinged = net.ping("gold", count=1, timeout_s=0.1)
+    assert [row["result"] for row in pinged["requests"]] == [result]
+    assert pinged["ok"] == pinged["received"] == (result == "egress")
+
+
+def test_a_merge_point_quotes_the_bypass_label_too_and_the_host_gets_the_answer():
+    lsp = gold("a", "d", protection="frr", cover="link", path=list("abcd"))
+    net = Watched("a-b b-c c-d b-e e-c", **lsp)
+    assert net.wait_ready()
+    net.link("b-c", "down")
+    ends = {"src": net.plan.hosts["h1"].address, "dst": net.plan.hosts["h2"].address}
+    net.send("h1", bytes(IP(**ends, ttl=3) / UDP()))
+    (answer,) = net.wait(0.1).received["h1"]
+    came = next(seen.content for seen in net.frames if seen.hop == "e>c" and seen.content[21] == 1)
+    assert (IP(answer).src, answer[-12:]) == (net.plan.addresses["c"], b"\0\x0c\1\1" + came[14:22])
 
 
 GAL_AND_HEADER = stack((13, 1)) + b"\x10\0\0\x21"

@@ -1,5 +1,7 @@
 """LSP ping and traceroute from our own ingresses, in virtual time."""
 
+import errno
+
 import pytest
 
 from agents.scheme import Scheme, Stage
@@ -124,7 +126,8 @@ def test_the_trace_names_the_hop_of_a_fault_that_rsvp_knows_nothing_of(scheme, f
 def test_a_frame_that_leaves_by_the_wrong_link_is_a_mismatch():
     net = network("a-b b-c c-d b-d", {"path": PATH})
     hop = next_hop(net, "b")
-    hop.port.send = hop._send = net.routers["b"].node.ports["d"].send
+    hop.port.send = net.routers["b"].node.ports["d"].send
+    hop.point(hop.port, hop.label)
     net.routers["d"].node.lfib.entries[hop.label] = net.routers["d"].node.lfib.entries[
         in_label(net, "d")
     ]
@@ -151,6 +154,7 @@ def test_a_bypass_is_one_hop_to_the_merge_point_even_if_it_is_taken_mid_trace(re
     assert (traced["ok"], column(traced, "router")) == (True, ["a", "b", "d"])
     assert column(traced, "bypass") == [False, True, False]
     assert column(traced, "labels")[1] == [in_label(net, "d")]
+    assert any("on the bypass from b" in caution for caution in net.ping("gold")["cautions"])
     assert net.ping("gold", size_bytes=1500)["ok"] and net.ping("gold", reverse=True)["ok"]
 
 
@@ -171,6 +175,24 @@ def test_a_ping_follows_an_lsp_that_moves_and_says_so():
     pinged = net.ping("gold", count=10)
     assert pinged["requests"][0]["code"] == pinged["requests"][-1]["code"] == EGRESS
     assert any("moved" in caution for caution in pinged["cautions"])
+
+
+def test_a_request_that_is_too_long_for_a_link_is_not_fragmented_and_the_trace_says_so():
+    net = network()
+    hop = next_hop(net, "b")
+    port, send = hop.port, hop.port.send
+
+    def narrow(frame):
+        if len(frame) > 14 + 1004:
+            raise OSError(errno.EMSGSIZE, "Message too long")
+        send(frame)
+
+    port.send, port.mtu_bytes = narrow, lambda: 1004
+    hop.point(port, hop.label)
+    assert net.traceroute("gold", size_bytes=1000)["ok"]
+    traced = net.traceroute("gold", size_bytes=1004, timeout_s=0.1)
+    assert traced["broken_at"] == "c" and "1008 bytes" in traced["cautions"][0]
+    assert not net.drops("d")
 
 
 def test_a_router_that_does_not_reply_is_passed_over():

@@ -116,3 +116,11 @@ def test_bad_input_gets_one_line_and_status_2(arguments, stdin, cause):
 
 def test_the_dissector_can_be_found():
     assert "register_postdissector" in Path(decode("--dissector")[1].strip()).read_text()
+
+
+def test_lsp_ping_is_shown_as_tshark_reads_it(shared):
+    lines = decode(shared / "captures" / "tcpdump-lspping-fec-rsvp.pcap")[1].splitlines()
+    assert lines[0].endswith("ports 4529 > 3503 | LSP ping request handle 0x0 sequence 1")
+    fec = "endpoint=12.1.1.1 tunnel_id=21362 extended_tunnel_id=12.4.4.4 sender=12.4.4.4 lsp_id=16"
+    assert lines[1].split(maxsplit=2) == ["1", "TargetFecStack", fec]
+    assert lines[2].endswith("LSP ping reply handle 0x0 sequence 1 code 3/0, egress")

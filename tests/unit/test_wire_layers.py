@@ -105,3 +105,12 @@ def test_the_manuals_example_runs():
     names = {}
     exec(example, names)
     assert Message.decode(names["frame"][34:]).objects == (objects.HelloRequest(7, 0),)
+
+
+def test_lsp_ping_is_read_from_a_real_capture_and_built_again(shared):
+    request, reply = rdpcap(str(shared / "captures" / "tcpdump-lspping-fec-rsvp.pcap"))[:2]
+    for packet, kind, code in ((bytes(request)[8:], 1, 0), (bytes(reply)[4:], 2, 3)):
+        message = IP(packet)[layers.Echo]
+        assert (message.type, message.code, message.sequence) == (kind, code, 1)
+        built = UDP() / layers.Echo(**message.fields)
+        assert (built.dport, bytes(built.payload)) == (3503, packet[28:])
