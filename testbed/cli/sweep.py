@@ -1,5 +1,7 @@
 """The verb `sweep`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,8 +28,16 @@ from testbed.errors import InputError
 
 if TYPE_CHECKING:
     from testbed.sweep.job import Outcome
-    from testbed.sweep.journal import Manifest
+    from testbed.sweep.journal import Index
     from testbed.sweep.report import SweepReport
+
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Your own Dask scheduler.")
+]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Local workers in virtual time.  [default: cores]"),
+]
 
 
 def sweep(
@@ -37,13 +47,8 @@ def sweep(
         str, typer.Option(metavar="N", help="How many seeds (5), or which (3-7, or 1,4,9).")
     ] = "5",
     engine: EngineOption = Engine.mininet,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Your own Dask scheduler.")
-    ] = None,
-    workers: Annotated[
-        int | None,
-        typer.Option(min=1, metavar="N", help="Local workers in virtual time.  [default: cores]"),
-    ] = None,
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
     out: OutOption = None,
     flows: FlowOption = None,
     overwrite: OverwriteOption = False,
@@ -51,16 +56,12 @@ def sweep(
     as_json: JsonOption = False,
 ) -> None:
     """Run every combination of values with several seeds. The same --out resumes."""
-    from testbed.experiment import store
     from testbed.sweep import cluster, grid, journal
 
     axes = grid.parse_axes(vary or ())
     if any(key.lower() == "seed" for key in axes):
         raise InputError("--vary seed: a sweep sets the seed itself; use --seeds")
-    if workers and (scheduler or (workers > 1 and engine != Engine.sim)):
-        raise InputError(
-            "--workers: only a local sweep in virtual time can choose its workers; leave it out"
-        )
+    check_workers(workers, scheduler, engine)
     if (count := grid.size(axes) * len(grid.parse_seeds(seeds, 1))) > grid.MOST_RUNS:
         raise InputError(f"--vary: {count} runs are too many; the most is {grid.MOST_RUNS}")
     points = grid.expand(scenario, settings or (), axes, engine.value)
@@ -70,10 +71,7 @@ def sweep(
     manifest, scenarios = journal.plan(
         points, grid.parse_seeds(seeds, points[0].scenario.seed), engine.value
     )
-    resuming = out is not None and (out / store.SWEEP_FILE).is_file()
-    with store.claimed(out, manifest.name, overwrite or resuming) as folder:
-        journal.begin(folder, manifest, overwrite)
-        _make_runs(folder, manifest, scenarios, scheduler, workers)
+    with runs_made(manifest, scenarios, out, overwrite, scheduler, workers) as folder:
         written = report_on_sweep(folder, flows)
     if as_json:
         print_json(written.rows)
@@ -84,9 +82,36 @@ def sweep(
         raise typer.Exit(1)
 
 
+def check_workers(workers: int | None, scheduler: str | None, engine: Engine) -> None:
+    if workers and (scheduler or (workers > 1 and engine != Engine.sim)):
+        raise InputError(
+            "--workers: only a local cluster in virtual time can choose its workers; leave it out"
+        )
+
+
+@contextmanager
+def runs_made(
+    manifest: "Index",
+    scenarios: dict[str, str],
+    out: Path | None,
+    overwrite: bool,
+    scheduler: str | None,
+    workers: int | None,
+) -> Iterator[Path]:
+    """Begin or resume, and hold the folder for the report once the runs have ended."""
+    from testbed.experiment import store
+    from testbed.sweep import journal
+
+    resuming = out is not None and (out / manifest.FILE).is_file()
+    with store.claimed(out, manifest.name, overwrite or resuming) as folder:
+        journal.begin(folder, manifest, overwrite)
+        _make_runs(folder, manifest, scenarios, scheduler, workers)
+        yield folder
+
+
 def _make_runs(
     folder: Path,
-    manifest: "Manifest",
+    manifest: "Index",
     scenarios: dict[str, str],
     scheduler: str | None,
     workers: int | None,

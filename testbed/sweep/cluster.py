@@ -33,7 +33,7 @@ def require_machine(engine: str, scheduler: str | None) -> None:
         import distributed  # noqa: F401
     except ImportError:
         raise TestbedError(
-            'sweep needs Dask; install it with: pip install "dask[distributed]"'
+            'sweep and survey need Dask; install it with: pip install "dask[distributed]"'
         ) from None
     if scheduler:
         _check_address(scheduler)

@@ -17,6 +17,7 @@ from pydantic import BaseModel
 import testbed
 from testbed.errors import TestbedError
 from testbed.experiment.result import Result
+from testbed.sweep.continuity import Continuity, continuity_of
 
 LAB_NAME = "sweepjob"
 MACHINE_LOCK = Path("/run/lock/mpls-testbed-sweep.lock")
@@ -26,6 +27,8 @@ class Outcome(BaseModel):
     """A run's result, or why it has none."""
 
     result: Result | None = None
+    continuity: dict[str, Continuity] = {}
+    """For each flow. The packets' records, from which it is read, stay with the worker."""
     error: str = ""
 
 
@@ -35,13 +38,17 @@ def run_job(scenario_json: str, engine: str) -> str:
     try:
         with _machine(alone=engine != "sim"):
             result = testbed.run(scenario, engine="sim") if engine == "sim" else _run_live(scenario)
+        continuity = {
+            name: continuity_of(result.records[name], flow.kind)
+            for name, flow in result.flows.items()
+        }
     except Exception as error:  # a user's scheme may raise anything, and the sweep goes on
         known = isinstance(error, TestbedError)
         reason = str(error) if known else f"{type(error).__name__}: {error}"
         return Outcome(error=" ".join(reason.split())).model_dump_json()
     if result.interrupted:
         return Outcome(error="interrupted").model_dump_json()
-    return Outcome(result=result).model_dump_json()
+    return Outcome(result=result, continuity=continuity).model_dump_json()
 
 
 @contextmanager
@@ -91,7 +98,8 @@ def _run_live(scenario: dict[str, Any]) -> Result:
             _command("down")
             last_words = done.stderr.strip().rpartition("\n")[2]
             raise TestbedError(last_words or f"the run ended with status {done.returncode}")
-        return Result.model_validate_json(done.stdout)
+        result = Result.model_validate_json(done.stdout).attach(None, out)
+        return result.attach(result.records, None)  # read before the folder goes
 
 
 def _command(*arguments: str) -> subprocess.CompletedProcess[str]:

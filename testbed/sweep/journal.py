@@ -1,12 +1,12 @@
-"""A sweep's folder: what was asked for, and each run as it ends, so that a sweep can resume."""
+"""The folder of a sweep or survey: what was asked for, and each run as it ends, for resuming."""
 
 from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
@@ -18,34 +18,62 @@ from testbed.sweep.job import Outcome
 
 RUNS_FOLDER = "runs"
 
+Key = Annotated[str, Field(pattern=r"^[0-9a-f]+$")]
+"""A digest of all that a run is given, so an edited scenario never meets old results."""
+
+
+class Index(BaseModel):
+    """The file that says which runs a folder is for."""
+
+    FILE: ClassVar[str]
+    VERB: ClassVar[str]
+    DEFINED_BY: ClassVar[str]
+    """What has to be the same, for one to resume another."""
+
+    version: Literal[1] = 1
+    name: str
+    engine: str
+
+    @property
+    def keys(self) -> list[str]:
+        raise NotImplementedError
+
+
+AnyIndex = TypeVar("AnyIndex", bound=Index)
+
 
 class Entry(BaseModel):
     """One run that the sweep asks for."""
 
     values: dict[str, str]
     seed: int
-    key: Annotated[str, Field(pattern=r"^[0-9a-f]+$")]
-    """A digest of all that the run is given, so an edited scenario never meets old results."""
+    key: Key
 
 
-class Manifest(BaseModel):
-    """The whole grid, in order."""
+class Manifest(Index):
+    """A sweep's whole grid, in order."""
 
-    version: Literal[1] = 1
-    name: str
-    engine: str
+    FILE = SWEEP_FILE
+    VERB = "sweep"
+    DEFINED_BY = "scenario, engine, values and seeds"
+
     runs: Annotated[list[Entry], Field(min_length=1)]
 
     @property
     def axes(self) -> list[str]:
         return list(self.runs[0].values)
 
+    @property
+    def keys(self) -> list[str]:
+        return [entry.key for entry in self.runs]
+
 
 def plan(
     points: Sequence[Point], seeds: Sequence[int], engine: str
 ) -> tuple[Manifest, dict[str, str]]:
     """The manifest, and the scenario of each of its keys as JSON."""
-    entries, scenarios = [], {}
+    entries = []
+    scenarios: dict[str, str] = {}
     for point in points:
         resolved = point.scenario.resolved()
         if point.scenario.is_bundled:
@@ -55,39 +83,44 @@ def plan(
             if router["suspend"]:
                 del router["suspend"]
         for seed in seeds:
-            text = json.dumps({**resolved, "seed": seed})
-            key = hashlib.sha256(f"{engine} {text}".encode()).hexdigest()[:20]
+            key = enrol(scenarios, {**resolved, "seed": seed}, engine)
             entries.append(Entry(values=dict(point.values), seed=seed, key=key))
-            scenarios[key] = text
     return Manifest(name=points[0].scenario.name, engine=engine, runs=entries), scenarios
 
 
-def begin(folder: Path, manifest: Manifest, overwrite: bool) -> None:
-    """Start a sweep in `folder`, or go on with the one there if this one includes it."""
+def enrol(scenarios: dict[str, str], resolved: Mapping[str, Any], engine: str) -> str:
+    """Add a run to `scenarios` as JSON, and return its key."""
+    text = json.dumps(resolved)
+    key = hashlib.sha256(f"{engine} {text}".encode()).hexdigest()[:20]
+    scenarios[key] = text
+    return key
+
+
+def begin(folder: Path, index: Index, overwrite: bool) -> None:
+    """Start in `folder`, or go on with what is there if `index` includes it."""
     if overwrite:
         discard_figures(folder)
-        for entry in manifest.runs:
-            _path(folder, entry.key).unlink(missing_ok=True)
-    elif (folder / SWEEP_FILE).exists():
-        keys = {entry.key for entry in manifest.runs}
-        if any(entry.key not in keys for entry in load_manifest(folder).runs):
-            raise InputError(
-                f"{folder}: holds a different sweep; to resume it give the same scenario, engine, "
-                "values and seeds, or else choose another --out or add --overwrite"
-            )
-    make_folder(folder / RUNS_FOLDER)
-    with atomic(folder / SWEEP_FILE) as path:
-        path.write_text(manifest.model_dump_json(indent=1) + "\n", encoding="utf-8")
-
-
-def load_manifest(folder: Path) -> Manifest:
-    path = folder / SWEEP_FILE
-    try:
-        return Manifest.model_validate_json(path.read_bytes())
-    except ValidationError as error:
+        for key in index.keys:
+            _path(folder, key).unlink(missing_ok=True)
+    elif (folder / index.FILE).exists() and set(load(folder, type(index)).keys) - set(index.keys):
         raise InputError(
-            f"{path}: {error.errors()[0]['msg']}; run the sweep again with --overwrite"
-        ) from None
+            f"{folder}: holds a different {index.VERB}; to resume it give the same "
+            f"{index.DEFINED_BY}, or else choose another --out or add --overwrite"
+        )
+    make_folder(folder / RUNS_FOLDER)
+    with atomic(folder / index.FILE) as path:
+        path.write_text(index.model_dump_json(indent=1) + "\n", encoding="utf-8")
+
+
+def load(folder: Path, kind: type[AnyIndex]) -> AnyIndex:
+    path = folder / kind.FILE
+    try:
+        return kind.model_validate_json(path.read_bytes())
+    except ValidationError as error:
+        first = error.errors()[0]
+    if first["loc"] == ("version",):
+        raise InputError(f"{path}: version {first['input']!r} is unknown; upgrade mpls-testbed")
+    raise InputError(f"{path}: {first['msg']}; run the {kind.VERB} again with --overwrite")
 
 
 def record(folder: Path, key: str, outcome: Outcome) -> None:

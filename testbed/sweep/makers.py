@@ -32,14 +32,14 @@ def caution_on_resuming(makers: Iterable[str]) -> str | None:
     )
 
 
-def caution_on_means(makers: Iterable[str]) -> str | None:
-    """What to say of the means of runs with these makers, unless there is only one."""
+def caution_on_means(makers: Iterable[str], figures: str = "means") -> str | None:
+    """What to say of figures taken over runs with these makers, unless there is only one."""
     counts = Counter(makers)
     if len(counts) < 2:
         return None
     return (
-        f"the means mix runs of {len(counts)} versions ({_listed(counts)}); "
-        "sweep again with --overwrite to make them all with one"
+        f"the {figures} mix runs of {len(counts)} versions ({_listed(counts)}); "
+        "add --overwrite to make them all with one"
     )
 
 

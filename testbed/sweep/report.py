@@ -16,9 +16,9 @@ from testbed.report import canvas
 from testbed.report.comparison import label_of
 from testbed.report.page import write_page
 from testbed.report.tables import ALL_FLOWS, HEADINGS, Row, without_empty_columns
-from testbed.sweep import summary
-from testbed.sweep.journal import Manifest, load_manifest
-from testbed.sweep.makers import caution_on_means
+from testbed.sweep import journal, summary
+from testbed.sweep.journal import Manifest
+from testbed.sweep.standing import cautions_on, standing_of
 
 _ALWAYS_PLOTTED = ("loss_percent", "goodput_mbit")
 _PLOTTED_UNLESS_ZERO = (
@@ -39,7 +39,7 @@ class SweepReport:
 
 def write_report(folder: Path, flows: Sequence[str] = ()) -> SweepReport:
     """Write everything from the runs in `folder`, with plots of `flows`, or else of the total."""
-    manifest = load_manifest(folder)
+    manifest = journal.load(folder, Manifest)
     rows, means = summary.tidy_rows(folder, manifest), summary.summary_rows(folder, manifest)
     summary.write_csv(folder / SWEEP_ROWS_FILE, rows)
     summary.write_csv(folder / SWEEP_SUMMARY_FILE, means)
@@ -50,7 +50,8 @@ def write_report(folder: Path, flows: Sequence[str] = ()) -> SweepReport:
     with canvas.house_style():
         plots = {flow: _save_plots(folder, manifest, means, flow) for flow in shown}
     headline = _headline(manifest, [row for row in means if row["flow"] in shown])
-    cautions = _cautions(manifest, rows)
+    runs = [standing_of(journal.outcome_of(folder, key)) for key in manifest.keys]
+    cautions = cautions_on(runs, "means", SWEEP_ROWS_FILE)
     page = write_page(
         folder,
         "sweep.html",
@@ -86,40 +87,6 @@ def _headline(manifest: Manifest, means: Sequence[Row]) -> list[Row]:
 def _margin(row: Row) -> float:
     # Rounded, or equal samples would show the noise of floating point.
     return 0.0 if row["ci95_high"] is None else round(float(row["ci95_high"] - row["mean"]), 9)
-
-
-def _cautions(manifest: Manifest, rows: Sequence[Row]) -> list[str]:
-    runs = list({(*(row[key] for key in manifest.axes), row["seed"]): row for row in rows}.values())
-    failed = [run for run in runs if run["status"] == "failed"]
-    pending = sum(run["status"] == "pending" for run in runs)
-    flagged = sum(run["fidelity_ok"] is False for run in runs)
-    cautions = []
-    if failed:
-        cautions.append(
-            f"{len(failed)} of {len(runs)} runs failed and are not in the means; "
-            f"the first: {failed[0]['error']}"
-        )
-    if pending:
-        cautions.append(f"{pending} of {len(runs)} runs have not been made yet")
-    if mixed := caution_on_means(run["made_by"] for run in runs if run["made_by"]):
-        cautions.append(mixed)
-    if flagged:
-        cautions.append(
-            f"the machine may have shaped {flagged} of {len(runs)} runs, which are in the means; "
-            f"see fidelity_ok in {SWEEP_ROWS_FILE}"
-        )
-    if unmet := [run["expectations_failed"] for run in runs if run["expectations_failed"]]:
-        cautions.append(
-            f"{len(unmet)} of {len(runs)} runs failed an expectation, and are in the means; "
-            f"in the first, {unmet[0]}"
-        )
-    if cautioned := [run for run in runs if run["cautions"]]:
-        most = max((run["cautions"] for run in cautioned), key=len)
-        cautions.append(
-            f"{len(cautioned)} of {len(runs)} runs have cautions, which {SWEEP_ROWS_FILE} lists; "
-            f"in the one with most to say, {most}"
-        )
-    return cautions
 
 
 def _save_plots(

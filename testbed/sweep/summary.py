@@ -6,15 +6,13 @@ import csv
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from testbed.experiment.cautions import cautions_of
-from testbed.experiment.expect.telling import failures
 from testbed.experiment.store import atomic
 from testbed.report.tables import HEADINGS, Row, flow_figures
 from testbed.sweep.journal import Manifest, outcome_of
-from testbed.sweep.makers import maker_of
+from testbed.sweep.standing import standing_of
 
 CONFIDENCE = 0.95
 
@@ -25,20 +23,16 @@ def tidy_rows(folder: Path, manifest: Manifest) -> list[Row]:
     for entry in manifest.runs:
         outcome = outcome_of(folder, entry.key)
         result = outcome.result if outcome else None
-        status = "ok" if result else "failed" if outcome else "pending"
+        run = standing_of(outcome)
         flows = flow_figures(result) if result else {}
-        unmet = failures(result) if result and result.expectations else None
         # Totals are left to the summary: among the flows' rows they would be counted twice.
         for flow in (result.flows if result else ()) or [None]:
             rows.append(
-                {**entry.values, "seed": entry.seed, "status": status, "flow": flow}
+                {**entry.values, "seed": entry.seed, "status": run.status, "flow": flow}
                 | (flows[flow] if flow else dict.fromkeys(HEADINGS))
-                | {"fidelity_ok": result.fidelity.ok if result else None}
-                | {"error": outcome.error if outcome else "", "key": entry.key}
-                | {"cautions": ". ".join(cautions_of(result)) if result else ""}
-                | {"made_by": maker_of(result) if result else ""}
-                | {"expectations_ok": None if unmet is None else not unmet}
-                | {"expectations_failed": ". ".join(unmet or ())}
+                | run.columns(entry.key)
+                | {"expectations_ok": None if run.unmet is None else not run.unmet}
+                | {"expectations_failed": ". ".join(run.unmet or ())}
             )
     return rows
 
@@ -78,7 +72,7 @@ def summary_rows(folder: Path, manifest: Manifest) -> list[Row]:
     return rows
 
 
-def write_csv(path: Path, rows: Sequence[Row]) -> None:
+def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
     """Text is quoted and numbers are not, so a flow called 007 keeps its name."""
     with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as stream:
         writer = csv.writer(stream, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")

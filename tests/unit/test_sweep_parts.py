@@ -77,7 +77,7 @@ def test_a_sweep_may_grow_but_not_turn_into_another(tmp_path):
 def test_an_exception_in_a_run_becomes_its_outcome(monkeypatch):
     monkeypatch.setattr(testbed, "run", lambda *_, **__: 1 / 0, raising=False)
     outcome = json.loads(job.run_job("{}", "sim"))
-    assert outcome == {"result": None, "error": "ZeroDivisionError: division by zero"}
+    assert (outcome["result"], outcome["error"]) == (None, "ZeroDivisionError: division by zero")
 
 
 def test_a_live_run_shuts_out_every_other_run_on_the_machine(monkeypatch, tmp_path):
