@@ -11,7 +11,7 @@ from topologies.outline import NAMED_SECTIONS
 
 _WIDTH = 98
 # Our loader would read these as names, but other YAML tools would not.
-_NOT_TEXT = re.compile(r"y|n|yes|no|on|off|true|false|null|[\d_-]+|\d+e-?\d+|0[xob]\w+", re.I)
+_NOT_TEXT = re.compile(r"y|n|yes|no|on|off|true|false|null|[\d._-]+(e-?\d+)?|0[xob]\w+", re.I)
 
 
 def write(document: Mapping[str, object], comments: Sequence[str]) -> str:
@@ -32,6 +32,8 @@ def write(document: Mapping[str, object], comments: Sequence[str]) -> str:
                 f"  {_inline(name)}: {'' if entry in ({}, None) else _inline(entry)}".rstrip()
                 for name, entry in value.items()
             ]
+        elif key == "events" and isinstance(value, list) and value:
+            lines += [f"{key}:", *(f"  - {_inline(event)}" for event in value)]
         else:
             lines.append(f"{key}: {_inline(value)}")
     return "\n".join(lines) + "\n"
@@ -44,12 +46,13 @@ def printable(text: str) -> str:
 
 def _inline(value: object) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key}: {_inline(item)}" for key, item in value.items()) + "}"
+        pairs = (f"{_inline(key)}: {_inline(item)}" for key, item in value.items())
+        return "{" + ", ".join(pairs) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(_inline, value)) + "]"
     if (
         isinstance(value, str)
-        and re.fullmatch(r"[\w.%-][\w.%*-]*", value)
+        and re.fullmatch(r"[\w.-][\w.%*-]*", value)
         and not _NOT_TEXT.fullmatch(value)
     ):
         return value

@@ -18,6 +18,7 @@ _VERBS = {
     "run": "run:run",
     "compare": "compare:compare",
     "sweep": "sweep:sweep",
+    "survey": "survey:survey",
     "reproduce": "reproduce:reproduce",
     "report": "report:report",
     "import": "importing:import_topology",

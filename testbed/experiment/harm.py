@@ -11,6 +11,11 @@ from testbed.experiment.load import settings_over_time
 from testbed.experiment.outages import Outage
 from topologies.schema import Lsp
 
+_END_DIED = "probably because the router at one end died"
+_NO_PATH = "probably because a failure left no path"
+BEYOND_ANY_SCHEME = (_END_DIED, _NO_PATH)
+"""How the cautions end that tell of what no scheme could have prevented."""
+
 
 def is_lossless(lsp: Lsp) -> bool:
     protection = traits_of(lsp.protection)
@@ -46,9 +51,9 @@ def _reason(run: Evidence, flow: str, name: str) -> str:
     if name in run.down_at_start:
         return "probably for not being up at the start"
     if any(outage.routers == {end} for outage in met for end in ends):
-        return "probably because the router at one end died"
+        return _END_DIED
     if any(_cuts_off(run, ends, outage.from_s) for outage in met):
-        return "probably because a failure left no path"
+        return _NO_PATH
     if "preempted" in logged:
         return "probably because of preemption"
     # A link that is full and drops nothing can still starve the replay of a failure.

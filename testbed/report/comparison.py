@@ -13,12 +13,18 @@ from pydantic import BaseModel, Field, ValidationError
 
 from testbed.errors import InputError
 from testbed.experiment.result import RESULT_FILE, Result
-from testbed.experiment.store import COMPARISON_FILE, REPRODUCTION_FILE, SWEEP_FILE, atomic
+from testbed.experiment.store import (
+    COMPARISON_FILE,
+    REPRODUCTION_FILE,
+    SURVEY_FILE,
+    SWEEP_FILE,
+    atomic,
+)
 from topologies.reading.loader import load
 from topologies.schema import Scenario
 
 MOST_RUNS = 12
-_CURE = "name a folder that `run`, `compare`, `sweep` or `reproduce` wrote"
+_CURE = "name a folder that `run`, `compare`, `sweep`, `survey` or `reproduce` wrote"
 
 
 @dataclass(frozen=True)
@@ -75,8 +81,8 @@ def save_index(folder: Path, runs: Sequence[Run]) -> None:
 
 
 def find_index(folder: Path) -> Path:
-    """The file that says what `folder` holds: a paper, a sweep, a comparison or one run."""
-    names = (REPRODUCTION_FILE, SWEEP_FILE, COMPARISON_FILE, RESULT_FILE)
+    """The file that says what `folder` holds: a paper, sweep, survey, comparison or one run."""
+    names = (REPRODUCTION_FILE, SWEEP_FILE, SURVEY_FILE, COMPARISON_FILE, RESULT_FILE)
     if folder.name in names and folder.is_file():
         return folder
     for name in names:

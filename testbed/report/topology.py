@@ -22,7 +22,7 @@ from topologies.schema import Scenario
 Pair = tuple[str, str]
 Places = Mapping[str, tuple[float, float]]
 
-_MOST_NAMED_ROUTERS = 30
+MOST_NAMED_ROUTERS = 30
 _MOST_LABELLED_LINKS = 12
 _MOST_BALANCED_NODES = 250  # Kamada and Kawai's layout takes the cube of this
 _STROKES = {
@@ -51,7 +51,8 @@ def topology_plot(runs: Sequence[Run]) -> Figure:
     alike: dict[_Picture, list[Run]] = {}
     for run in runs:
         alike.setdefault(_picture(run), []).append(run)
-    places = _places([run.scenario for run in runs], list(alike))
+    hosts = dict(pair for picture in alike for pair in picture.hosts)
+    places = place_nodes([run.scenario for run in runs], hosts)
     width, height = np.ptp(np.array(list(places.values())), axis=0)
     columns = 2 if len(alike) > 1 and height > 0.2 * width else 1
     rows = math.ceil(len(alike) / columns)
@@ -102,7 +103,7 @@ def _picture(run: Run) -> _Picture:
             failures.add(_pair(link.a, link.b))
         elif event.router and event.do in ("kill", "restart"):
             failures.add((event.router, event.router))
-    small = len(scenario.routers) <= _MOST_NAMED_ROUTERS and len(scenario.hosts) <= 12
+    small = len(scenario.routers) <= MOST_NAMED_ROUTERS and len(scenario.hosts) <= 12
     return _Picture(
         routers=tuple(scenario.routers),
         hosts=tuple(scenario.hosts.items()) if small else (),
@@ -112,7 +113,7 @@ def _picture(run: Run) -> _Picture:
     )
 
 
-def _places(scenarios: Sequence[Scenario], pictures: Sequence[_Picture]) -> Places:
+def place_nodes(scenarios: Sequence[Scenario], hosts: Mapping[str, str]) -> Places:
     """Where each node goes: on the map if the scenario has one, and the same in every panel."""
     graph: nx.Graph[str] = nx.Graph()
     mapped: dict[str, tuple[float, float]] = {}
@@ -120,7 +121,6 @@ def _places(scenarios: Sequence[Scenario], pictures: Sequence[_Picture]) -> Plac
         graph.add_nodes_from(scenario.routers)
         graph.add_edges_from((link.a, link.b) for link in scenario.links.values())
         mapped |= {name: at for name, r in scenario.routers.items() if (at := r.position)}
-    hosts = dict(pair for picture in pictures for pair in picture.hosts)
     if len(mapped) == len(graph) and len(set(mapped.values())) > 0.8 * len(graph):
         points = np.array(list(mapped.values()))
         reach = 0.07 * (np.ptp(points, axis=0).max() or 1)
@@ -149,7 +149,7 @@ def _places(scenarios: Sequence[Scenario], pictures: Sequence[_Picture]) -> Plac
 def _draw(axes: Axes, picture: _Picture, places: Places) -> dict[str, Artist]:
     """Draw one panel, and return what it needs in the legend."""
     legend: dict[str, Artist] = {}
-    named = len(picture.routers) <= _MOST_NAMED_ROUTERS
+    named = len(picture.routers) <= MOST_NAMED_ROUTERS
 
     def middle(pair: Pair) -> tuple[float, float]:
         (x1, y1), (x2, y2) = places[pair[0]], places[pair[1]]
@@ -182,9 +182,14 @@ def _draw(axes: Axes, picture: _Picture, places: Places) -> dict[str, Artist]:
     if picture.failures:
         x, y = zip(*map(middle, sorted(picture.failures)), strict=True)
         (legend["failure"],) = axes.plot(x, y, "X", ms=11, color=canvas.ALARM, mec="white")
+    frame(axes, places, (0.05, 0.12))
+    return legend
+
+
+def frame(axes: Axes, places: Places, shares: tuple[float, float]) -> None:
+    """Show all the places, with margins of those shares of their width and height."""
     points = np.array(list(places.values()))
     low, high = points.min(axis=0), points.max(axis=0)
-    margin = np.maximum((0.05, 0.12) * (high - low), 0.03 * (max(high - low) or 1))
+    margin = np.maximum(shares * (high - low), 0.03 * (max(high - low) or 1))
     axes.set_xlim(low[0] - margin[0], high[0] + margin[0])
     axes.set_ylim(low[1] - margin[1], high[1] + margin[1])
-    return legend
