@@ -5,9 +5,11 @@ from __future__ import annotations
 from agents.scheme import Scheme, find_scheme
 from agents.scheme.registry import loadable_schemes
 from topologies.errors import suggest
+from topologies.fixes import renaming
 from topologies.reading.loader import Source, load
 from topologies.reading.overrides import Overrides
 from topologies.schema import Scenario
+from topologies.words import meant, other_keyword
 
 
 def load_scenario(source: Source, overrides: Overrides = ()) -> Scenario:
@@ -33,10 +35,16 @@ def _scheme(scenario: Scenario, lsp: str, kind: str, name: str) -> type[Scheme] 
     except Exception as error:
         raise scenario.error(key, f'the scheme "{name}" does not load: {error!r}') from error
     if scheme is None and name != "none":
-        raise scenario.error(key, f'unknown scheme "{name}"; {suggest(name, _choices(kind))}')
+        near = meant(name, _choices(kind))
+        cure = f"did you mean {near}?" if near else suggest(name, _choices(kind))
+        raise scenario.error(
+            key, f'unknown scheme "{name}"; {cure}', *other_keyword(name, _choices(kind))
+        )
     if scheme and scheme.kind != kind:
         raise scenario.error(
-            key, f"{name} is a scheme of {scheme.kind}; write {scheme.kind}: {name}"
+            key,
+            f"{name} is a scheme of {scheme.kind}; write {scheme.kind}: {name}",
+            renaming(kind, scheme.kind),
         )
     return scheme
 

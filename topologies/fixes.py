@@ -35,6 +35,11 @@ def instead(old: object, new: object) -> Fix:
     )
 
 
+def choosing(old: object, *choices: str) -> list[Fix]:
+    """`instead`, for each of several, the likeliest first."""
+    return [instead(old, choice) for choice in choices]
+
+
 def key_pattern(key: str) -> str:
     """A key in any of its spellings, with its colon, or the = of `--set`."""
     spelled = re.escape(key).replace("_", "[-_ ]")
@@ -57,7 +62,8 @@ def setting(key: str, new: object) -> Fix:
 
 def removing(pattern: str) -> Fix:
     """Without one item of a list or mapping, and its comma. Its own line is left empty."""
-    return Fix(rf"^\s*(?:- )?{pattern}\s*(?:#.*)?$|{pattern}\s*,\s*|,\s*{pattern}", lambda _: "")
+    item = rf"(?<![\w-]){pattern}(?![\w-])"
+    return Fix(rf"^\s*(?:- )?{item}\s*(?:#.*)?$|{item}\s*,\s*|,\s*{item}", lambda _: "")
 
 
 def adding(entry: str) -> Fix:
@@ -69,3 +75,9 @@ def adding(entry: str) -> Fix:
         return f"{found[0]}\n{' ' * len(found['indent'])}{entry}"
 
     return Fix(r"\s*\}(?=[^}]*$)|^(?P<indent>\s+(?:- )?|- )\w+: [^\s{#][^{]*$", rewrite)
+
+
+QUOTING = rewriting(r"(?<=: )([>!][^,}#\"]*?)(?=\s*(?:[,}#]|$))", r'"\1"')
+"""For a comparison, in which YAML would take the sign for one of its own."""
+UNWRAPPING = rewriting(r"\[\s*([^\s,\[\]]+)\s*\]", r"\1")
+"""For a list of one, where the one belongs."""

@@ -2,33 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from topologies.errors import BadValue, quote, suggest
+from topologies.fixes import VALUE, Fix, instead, renaming, rewriting
+from topologies.values import as_mapping
+from topologies.words import meant
 
 P = TypeVar("P", bound="Part")
 
-# Words that other tools use for our keys, which no spelling check would find.
-_OTHER_WORDS = {
-    "bandwidth": "rate",
-    "bw": "rate",
-    "capacity": "rate",
-    "destination": "to",
-    "dst": "to",
-    "edges": "links",
-    "latency": "delay",
-    "nodes": "routers",
-    "rate": "bandwidth",
-    "group": "srlg",
-    "groups": "srlg",
-    "source": "from",
-    "src": "from",
-    "time": "at",
-    "type": "kind",
-}
+# In braces, what follows a comma is taken for the next key.
+_THOUSANDS = Fix(
+    r"(?<!ports): [1-9]\d{0,2}(,\d{3})+(?!\d)", lambda found: found[0].replace(",", "")
+)
+_DECIMALS = rewriting(r"(?<!ports)(?<!priority): (\d+),(?=\d)", r": \1.")
+_BRACKETS = rewriting(r": +([^\s,\[\]{}:]+(?:, *[^\s,\[\]{}:]+(?=\s*[,}]))+)", r": [\1]")
 
 
 class Part(BaseModel):
@@ -62,12 +54,27 @@ class Part(BaseModel):
         if not isinstance(settings, Mapping):
             raise BadValue(
                 f"{quote(settings)} stands where keys belong; write {{key: value, ...}} "
-                f"with keys from {', '.join(known)}"
+                f"with keys from {', '.join(known)}",
+                fixes=[*as_mapping(settings), *cls._keys_for(settings)],
             )
         for key in settings:
             if key not in known:
-                raise BadValue(f"unknown key; {_cure(str(key), known)}", str(key))
+                raise _unknown(str(key), settings[key], known)
         return settings
+
+    @classmethod
+    def _keys_for(cls, value: object) -> Iterator[Fix]:
+        """A value with a unit tells its key: `r1-r2: 5ms` is a delay. So do two ends."""
+        if not isinstance(value, str) or value.isdigit():
+            return
+        if "from" in cls.known_keys() and (ends := re.fullmatch(r"(\w+)[-> ]+(\w+)", value)):
+            yield instead(value, f"{{from: {ends[1]}, to: {ends[2]}}}")
+        for key in cls.known_keys():
+            try:
+                cls.read({key: value})
+            except BadValue:
+                continue
+            yield instead(value, f"{{{key}: {value}}}")
 
     @model_validator(mode="before")
     @classmethod
@@ -81,10 +88,20 @@ class Part(BaseModel):
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
 
-def _cure(key: str, known: list[str]) -> str:
-    if ":" in key or "=" in key:
-        return "write key: value, with a space after the colon"
-    if key[:1].isdigit():
-        return "a comma ends a value, so write decimals with a point and lists in [ ]"
-    other = _OTHER_WORDS.get(key)
-    return f"did you mean {other}?" if other in known else suggest(key, known)
+def _unknown(key: str, value: object, known: list[str]) -> BadValue:
+    head = re.split(r"[:= ]", key)[0]
+    if head != key and (head in known or " " not in key):
+        cure = "write key: value, with a space after the colon"
+        fixes = [rewriting(rf"\b({re.escape(head)})(?: *= *|:(?! )| +(?!:))", r"\1: ")]
+    elif key[:1].isdigit():
+        cure = "a comma ends a value, so write decimals with a point and lists in [ ]"
+        fixes = [_THOUSANDS, _DECIMALS, _BRACKETS]
+    else:
+        other = meant(key, known)
+        cure = f"did you mean {other}?" if other else suggest(key, known)
+        fixes = [_BRACKETS] * (value == "") + ([renaming(key, other)] if other else [])
+        if "set" in known:
+            fixes.append(rewriting(rf"\b{re.escape(key)}: *{VALUE}", r"set: {\g<0>}"))
+        elif "link_defaults" in known:
+            fixes.append(rewriting(rf"^{re.escape(key)}: *{VALUE}", r"link_defaults: {\g<0>}"))
+    return BadValue(f"unknown key; {cure}", key, fixes=fixes)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from topologies import limits, values
 from topologies.errors import BadValue, Key, ScenarioError, quote
-from topologies.fixes import rewriting
+from topologies.fixes import Fix, rewriting
 
 NAMED_SECTIONS = ("routers", "hosts", "links", "lsps", "flows")
 COMPARISON_AS_ENTRY = (
@@ -17,6 +17,7 @@ COMPARISON_AS_ENTRY = (
     rewriting(r"""["']?([\w*][\w.*-]*) *([<>!][^"'#]*?)["']?(?= *(#|$))""", r'\1: "\2"'),
 )
 """For `flows.voice.lost == 0`, and the like."""
+_NAME_FIRST = Fix(r"- \{ *name: *(\w+) *,? *", lambda found: f"- {found[1]}: {{", everywhere=True)
 _NULLS = ("", "~", "null")
 
 
@@ -63,7 +64,7 @@ class Outline:
         if not isinstance(value, list | tuple):
             return _scalar(value, key)
         places = [self._place_in(value, str(n), place) for n in range(len(value))]
-        if key in (("routers",), ("links",)):
+        if len(key) == 1 and key[0] in NAMED_SECTIONS:
             return self._adopt_names(value, key, places)
         return [self.adopt(item, (*key, str(n)), places[n]) for n, item in enumerate(value)]
 
@@ -77,7 +78,11 @@ class Outline:
         """A list of names, some of which may have settings, as the mapping it stands for."""
         adopted: dict[str, Any] = {}
         for item, place in zip(items, places, strict=True):
-            for word, value in item.items() if isinstance(item, Mapping) else [(item, None)]:
+            try:
+                entries = _entries(item, key[0])
+            except BadValue as fault:
+                raise ScenarioError(str(fault), place, key, fault.fixes) from None
+            for word, value in entries:
                 self._add(adopted, key, word, value, place)
         return adopted
 
@@ -118,6 +123,24 @@ class Outline:
     def _place_in(self, container: object, word: object, otherwise: str) -> str:
         line = getattr(container, "lines", {}).get(word)
         return f"{self.source}:{line}" if line and otherwise != "--set" else otherwise
+
+
+def _entries(item: object, section: str) -> Iterable[tuple[object, object]]:
+    """The names and settings in one item of a list. A link may be given by its two ends."""
+    if section == "links" and isinstance(item, list | tuple) and len(item) == 2:
+        return [("-".join(map(values.name, item)), None)]
+    if not isinstance(item, Mapping):
+        return [(item, None)]
+    words = {str(word).lower(): word for word, value in item.items() if value not in ("", None)}
+    if section == "links" and {"from", "to"} <= words.keys():
+        ends = words["from"], words["to"]
+        settings = {word: value for word, value in item.items() if word not in ends}
+        return [("-".join(values.name(item[end]) for end in ends), settings)]
+    own = [word for word in ("name", "from") if isinstance(item.get(words.get(word)), str)]
+    if own and section != "hosts":
+        cause = "an entry's name stands before its settings; write NAME: {key: value, ...}"
+        raise BadValue(cause, fixes=[_NAME_FIRST])
+    return list(item.items())
 
 
 def spelling(parent: Key, word: object) -> str:

@@ -9,10 +9,11 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from topologies import units, values
 from topologies.errors import BadValue, ScenarioError, quote, suggest
-from topologies.fixes import Fix
+from topologies.fixes import Fix, adding, renaming, setting
 from topologies.model import Part
 from topologies.outline import Outline
 from topologies.values import between, keyword, reads, several, whole, writes
+from topologies.words import other_keyword
 
 VERSION = 1
 _YEAR_S = 365 * 86400.0
@@ -22,11 +23,12 @@ _RATE = writes(units.format_rate)
 _SHARE = writes(units.format_fraction)
 
 Name = Annotated[str, reads(values.name)]
-Names = Annotated[tuple[str, ...], reads(several(values.name))]
+Names = Annotated[tuple[str, ...], reads(values.route)]
 Flag = Annotated[bool, reads(values.flag)]
-Delay = Annotated[float, reads(values.time(0, 60)), _TIME]
+Delay = Annotated[float, reads(values.time(0, 60, "ms")), _TIME]
 Moment = Annotated[float, reads(values.time(0, _YEAR_S)), _TIME]
 Period = Annotated[float, reads(values.time(1e-3, _YEAR_S)), _TIME]
+Brief = Annotated[float, reads(values.time(0, _YEAR_S, "ms")), _TIME]
 Rate = Annotated[float, reads(values.rate(1)), _RATE]
 Window = Annotated[int, reads(between(units.packets, 1, 1_000_000))]
 Size = Annotated[int, reads(between(units.size_bytes, 1, 10**12)), writes(units.format_size)]
@@ -44,7 +46,7 @@ class Router(Part):
     ] = Field(None, alias="buffer")
     discard: Annotated[float, reads(values.share()), _SHARE] = 0.0
     suspend: Flag = True
-    hello_s: Annotated[float | None, reads(values.time(0.005, 3600)), _TIME] = Field(
+    hello_s: Annotated[float | None, reads(values.time(0.005, 3600, "ms")), _TIME] = Field(
         None, alias="hello"
     )
     refresh_s: Annotated[float, reads(values.time(0.01, 86400)), _TIME] = Field(
@@ -60,7 +62,11 @@ class Router(Part):
     def _consistent(self) -> Router:
         if self.handover and self.agent:
             cure = "write {agent: false, handover: true}"
-            raise BadValue(f"a router that is handed over cannot run our agent; {cure}", "handover")
+            raise BadValue(
+                f"a router that is handed over cannot run our agent; {cure}",
+                "handover",
+                fixes=[adding("agent: false")],
+            )
         return self
 
 
@@ -144,7 +150,7 @@ class Lsp(Part):
     backup: Names = ()
     via: Names = ()
     exclude: Annotated[tuple[str, ...], reads(several(values.router_or_link))] = ()
-    max_delay_s: Moment | None = Field(None, alias="max_delay")
+    max_delay_s: Brief | None = Field(None, alias="max_delay")
     protection: Scheme = "none"
     recovery: Scheme = "none"
     level: Annotated[int, reads(between(whole, 1, 3))] = 1
@@ -171,7 +177,11 @@ class Lsp(Part):
         if hold > setup:
             # Two such LSPs would preempt each other for ever (RFC 3209 section 4.7.1).
             cure = f"write [{hold}, {setup}] or one number (0 is the strongest)"
-            raise BadValue(f"the hold priority is weaker than the setup; {cure}", "priority")
+            raise BadValue(
+                f"the hold priority is weaker than the setup; {cure}",
+                "priority",
+                fixes=[setting("priority", [hold, setup])],
+            )
         if self.gos_ports and not len(self.gos_ports) == len(set(self.gos_ports)) == 3:
             raise BadValue("give three different ports, for levels 1, 2 and 3", "gos_ports")
         return self
@@ -201,8 +211,8 @@ class Flow(Part):
     needs: Needs | None = None
     cc: Annotated[str | None, reads(lambda value: values.name(value).lower())] = None
     window: Window | None = None
-    on_s: Period = Field(0.2, alias="on")
-    off_s: Moment = Field(0.8, alias="off")
+    on_s: Annotated[float, reads(values.time(1e-3, _YEAR_S, "ms")), _TIME] = Field(0.2, alias="on")
+    off_s: Brief = Field(0.8, alias="off")
     transfer_bytes: Size | None = Field(None, alias="bytes")
     arrivals_per_s: Annotated[
         float | None, reads(between(units.per_second, 1e-6, 1e4)), writes(lambda n: f"{n!r}/s")
@@ -223,7 +233,8 @@ class Flow(Part):
     def _consistent(self) -> Flow:
         if self.rate_bps is None and self.kind != "tcp":
             raise BadValue(
-                f"a flow of kind {self.kind} needs a rate; add, for example, rate: 1Mbit"
+                f"a flow of kind {self.kind} needs a rate; add, for example, rate: 1Mbit",
+                fixes=[adding("rate: 1Mbit")],
             )
         if self.stop_s is not None and self.stop_s <= self.start_s:
             start = units.format_seconds(self.start_s)
@@ -237,18 +248,25 @@ _LINK_ACTIONS = ("down", "up", "blackhole")
 _ACTIONS = {"link": _LINK_ACTIONS, "group": _LINK_ACTIONS, "router": ("kill", "restart")}
 
 
+def _one_router(value: object) -> str:
+    if "-" in values.text(value):
+        cause = f"{quote(value)} is no router's name; for a link write link:"
+        raise BadValue(cause, fixes=[renaming("router", "link")])
+    return values.name(value)
+
+
 class Event(Part):
     """As it was written. `topologies.timeline` says what a group's event does to each link."""
 
     at_s: Moment = Field(alias="at")
     link: Annotated[str | None, reads(values.link_name)] = None
-    router: Name | None = None
+    router: Annotated[str | None, reads(_one_router)] = None
     srlg: Name | None = None
     do: Annotated[
         Literal["down", "up", "blackhole", "kill", "restart"] | None,
         reads(keyword(*_ACTIONS["link"], *_ACTIONS["router"])),
     ] = None
-    set: Settings = Field(default_factory=dict)
+    set: Annotated[dict[str, Any], reads(LinkSettings.check_keys)] = Field(default_factory=dict)
     """As written, for Link.changed."""
 
     @model_validator(mode="after")
@@ -264,7 +282,11 @@ class Event(Part):
         if not self.set and not self.do:
             raise BadValue(f"does nothing; add do: with one of {choices}")
         if self.do and self.do not in _ACTIONS[target]:
-            raise BadValue(f'a {target} cannot "{self.do}"; choose from {choices}', "do")
+            raise BadValue(
+                f'a {target} cannot "{self.do}"; choose from {choices}',
+                "do",
+                fixes=other_keyword(self.do, _ACTIONS[target]),
+            )
         LinkSettings.read(self.set, "set")
         return self
 
@@ -280,7 +302,7 @@ class Scenario(Part):
         Literal["auto", "netem", "relay"], reads(keyword("auto", "netem", "relay"))
     ] = "auto"
     routers: dict[str, Router]
-    hosts: dict[str, Name] = Field(default_factory=dict)
+    hosts: dict[str, Annotated[str, reads(values.uplink)]] = Field(default_factory=dict)
     links: dict[str, Link]
     lsps: dict[str, Lsp] = Field(default_factory=dict)
     flows: dict[str, Flow] = Field(default_factory=dict)

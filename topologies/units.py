@@ -10,7 +10,8 @@ import unicodedata
 from collections.abc import Mapping
 from decimal import Decimal
 
-from topologies.errors import BadValue, quote
+from topologies.errors import BadValue, nearest, quote
+from topologies.fixes import UNWRAPPING, choosing, instead
 
 _QUANTITY = re.compile(
     r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*([^\d\s.,].*)?", re.ASCII
@@ -48,13 +49,21 @@ _SIZES = _prefixed("b byte bytes")
 _PACKETS = _spelled({"1": "p pkt pkts packet packets"})
 _SHARES = _spelled({"0.01": "% percent pct"})
 _FREQUENCIES = _spelled({"1": "/s /sec hz"})
+_EVERY_UNIT = {*_TIMES, *_RATES, *_SIZES, *_PACKETS, *_SHARES, *_FREQUENCIES}
+_ONLY_PREFIXES = {"k": "k", "m": "M", "meg": "M", "t": "T"}
+_ONLY_PREFIXES |= dict.fromkeys(("g", "gig", "ge", "gbe", "gige"), "G")
+_GROUPED = re.compile(r"([1-9]\d{0,2}(?:[.,_'’ ]\d{3})+)( ?[^\d\s.,]\D*|)")
 
 
-def seconds(value: object) -> float:
-    """`5ms`, `500 µs`, `1.5s`, `2min`."""
+def seconds(value: object, usual: str = "s") -> float:
+    """`5ms`, `500 µs`, `1.5s`, `2min`. `usual` is the unit to suggest where there is none."""
     number, unit = _split(value, "a time", "5ms or 2s")
-    choices = f"{number}min or {number}ms" if unit else f"{number}s, {number}ms or {number}us"
-    return float(_scale(value, number, unit, _TIMES, choices))
+    choices, likely = f"{number}s, {number}ms or {number}us", f"{number}{usual}"
+    if unit.lower() == "m":
+        choices, likely = f"{number}min or {number}ms", likely if usual == "ms" else f"{number}min"
+    elif number < Decimal("0.1"):
+        likely = f"{number}s"
+    return float(_scale(value, number, unit, _TIMES, choices, likely * (unit.lower() in "m")))
 
 
 def bits_per_second(value: object) -> float:
@@ -65,20 +74,31 @@ def bits_per_second(value: object) -> float:
         prefix = like_bytes[1]
         raise BadValue(
             f"{quote(value)} could be bits or bytes; "
-            f"write {number}{prefix}bit, or {number * 8}{prefix}bit if you mean bytes"
+            f"write {number}{prefix}bit, or {number * 8}{prefix}bit if you mean bytes",
+            fixes=[instead(value, f"{number * 8 if 'B' in unit else number}{prefix}bit")],
         )
-    return float(_scale(value, number, unit, _RATES, f"{number}Mbit, {number}kbit or {number}bit"))
+    choices = f"{number}Mbit, {number}kbit or {number}bit"
+    likely = "" if unit else f"{number}Mbit" if number < 10_000 else f"{number}bit"
+    if prefix := _ONLY_PREFIXES.get(unit.lower()):
+        choices = likely = f"{number}{prefix}bit"
+    return float(_scale(value, number, unit, _RATES, choices, likely))
 
 
 def size_bytes(value: object) -> int:
     """`1500`, `64KB` (64,000 bytes), `64KiB` (65,536)."""
     number, unit = _split(value, "a size", "1500 or 64KB")
-    return _whole(value, _scale(value, number, unit or "B", _SIZES, f"{number}B or {number}KB"))
+    choices, likely = f"{number}B or {number}KB", ""
+    if prefix := _ONLY_PREFIXES.get(unit.lower()):
+        choices = likely = f"{number}{prefix.upper()}B"
+    if _SIZES.get(unit.lower(), 1) == 1:
+        refuse_grouping(value)
+    return _whole(value, _scale(value, number, unit or "B", _SIZES, choices, likely))
 
 
 def packets(value: object) -> int:
     """`100`, `100 packets`."""
     number, unit = _split(value, "a number of packets", "100")
+    refuse_grouping(value)
     return _whole(value, _scale(value, number, unit or "p", _PACKETS, f"{number} (packets)"))
 
 
@@ -89,7 +109,18 @@ def number(value: object) -> float:
 
 def count(value: object) -> int:
     """`100`."""
+    refuse_grouping(value)
     return _whole(value, _split(value, "a count", "100")[0])
+
+
+def refuse_grouping(value: object) -> None:
+    """In what must be a whole number, `1.500` is 1500 to half of the world."""
+    if isinstance(value, str) and (found := _GROUPED.fullmatch(_plain_text(value))):
+        right = re.sub(r"\D", "", found[1]) + found[2]
+        raise BadValue(
+            f"{quote(value)} is ambiguous, as thousands take no separator here; write {right}",
+            fixes=[instead(value, right)],
+        )
 
 
 def counts_packets(value: object) -> bool:
@@ -102,13 +133,16 @@ def fraction(value: object) -> float:
     """`2%`. A bare 0.5 is refused: to netem it is half a per cent, and to a formula half."""
     number, unit = _split(value, "a percentage", "2%")
     choices = f"{number}% or {_plain(number * 100)}%" if number <= 1 else f"{number}%"
-    return float(_scale(value, number, unit, _SHARES, choices))
+    likely = "" if unit else f"{_plain(number * 100) if number < 1 else number}%"
+    return float(_scale(value, number, unit, _SHARES, choices, likely))
 
 
 def per_second(value: object) -> float:
     """`2/s`."""
     number, unit = _split(value, "a frequency", "2/s")
-    return float(_scale(value, number, unit, _FREQUENCIES, f"{number}/s"))
+    return float(
+        _scale(value, number, unit, _FREQUENCIES, f"{number}/s", "" if unit else f"{number}/s")
+    )
 
 
 def format_seconds(time_s: float) -> str:
@@ -128,15 +162,10 @@ def format_fraction(share: float) -> str:
 
 
 def _split(value: object, what: str, example: str) -> tuple[Decimal, str]:
-    # NFKC turns the micro sign into mu, and no-break spaces into plain ones.
-    scalar = isinstance(value, str | int | float)
-    text = unicodedata.normalize("NFKC", str(value)).strip() if scalar else ""
+    text = _plain_text(value) if isinstance(value, str | int | float) else ""
     found = _QUANTITY.fullmatch(text) if len(text) <= _LONGEST else None
-    if not found:
-        if len(text) <= _LONGEST and re.fullmatch(r"\d+,\d+\D*", text):
-            choices = f"{text.replace(',', '.')} or {text.replace(',', '')}"
-            raise BadValue(f"the comma in {quote(value)} is ambiguous; write {choices}")
-        raise BadValue(f"{quote(value)} is not {what}; write, for example, {example}")
+    if not found or re.match(r"[_'’]\d", found[2] or ""):
+        raise _no_quantity(value, text, f"is not {what}; write, for example, {example}")
     number = Decimal(found[1])
     if number < 0:
         raise BadValue(f"{quote(value)} is negative; write, for example, {example}")
@@ -145,21 +174,47 @@ def _split(value: object, what: str, example: str) -> tuple[Decimal, str]:
     return abs(number), (found[2] or "").replace(" ", "")
 
 
+def _plain_text(value: object) -> str:
+    """NFKC turns the micro sign into mu, and no-break spaces into plain ones."""
+    return unicodedata.normalize("NFKC", str(value)).strip()
+
+
+def _no_quantity(value: object, text: str, cause: str) -> BadValue:
+    grouped = _GROUPED.fullmatch(text)
+    likely = [re.sub(r"\D", "", grouped[1]) + grouped[2]] if grouped else []
+    if len(text) <= _LONGEST and re.fullmatch(r"\d+,\d+\D*", text):
+        decimal = text.replace(",", ".")
+        cause = (
+            f"the comma in {quote(value)} is ambiguous; write {decimal} or {text.replace(',', '')}"
+        )
+        return BadValue(cause, fixes=choosing(value, *likely, decimal))
+    return BadValue(f"{quote(value)} {cause}", fixes=[UNWRAPPING, *choosing(value, *likely)])
+
+
 def _scale(
-    value: object, number: Decimal, unit: str, scales: Mapping[str, Decimal], choices: str
+    value: object,
+    number: Decimal,
+    unit: str,
+    scales: Mapping[str, Decimal],
+    choices: str,
+    likely: str = "",
 ) -> Decimal:
     if unit.lower() in scales:
         return number * scales[unit.lower()]
-    if unit:
-        raise BadValue(f"{quote(value)} has an unknown or ambiguous unit; write {choices}")
-    if number:
-        raise BadValue(f"{quote(value)} has no unit; write {choices}")
-    return number
+    if not unit and not number:
+        return number
+    # The unit of another quantity is no misspelling of one of these.
+    if not likely and unit.lower() not in _EVERY_UNIT and (near := nearest(unit, scales)):
+        likely = f"{number}{near}" if near[0] == unit[0].lower() else ""
+    cause = "an unknown or ambiguous unit" if unit else "no unit"
+    fixes = [instead(value, likely)] if likely else []
+    raise BadValue(f"{quote(value)} has {cause}; write {choices}", fixes=fixes)
 
 
 def _whole(value: object, number: Decimal) -> int:
     if number != int(number):
-        raise BadValue(f"{quote(value)} is not a whole number; write {round(number)}")
+        cure = f"write {int(number)} or {int(number) + 1}"
+        raise BadValue(f"{quote(value)} is not a whole number; {cure}")
     return int(number)
 
 

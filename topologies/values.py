@@ -6,13 +6,17 @@ A reader takes text, as it stands in a file, or the Python value that a caller g
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BeforeValidator, PlainSerializer
 
 from topologies import limits, units
 from topologies.errors import BadValue, quote, suggest
+from topologies.fixes import UNWRAPPING, Fix, instead, rewriting
+from topologies.words import other_keyword
 
 T = TypeVar("T")
 Number = TypeVar("Number", int, float)
@@ -24,6 +28,11 @@ _CODE_POINTS = {"be": 0, "ef": 46} | {f"cs{n}": 8 * n for n in range(8)}
 _CODE_POINTS |= {f"af{n}{drop}": 8 * n + 2 * drop for n in range(1, 5) for drop in range(1, 4)}
 _DASH = re.compile(r"[-‐‑–—−]")
 _LAST_PORT = 65535
+_UNWRAPPED = (
+    UNWRAPPING,
+    rewriting(r"(\blink: *)\[\s*(\w+)\s*,\s*(\w+)\s*\]", r"\1\2-\3"),
+)
+_JOINED = re.compile(r"\w+(?:(?:[-‐‑–—−<>→↔=,;:/ ]|\bto\b)+\w+)+")
 
 
 class Queue(NamedTuple):
@@ -43,7 +52,7 @@ def writes(writer: Callable[[Any], object]) -> PlainSerializer:
 
 def text(value: object) -> str:
     if not isinstance(value, str | int | float):
-        raise BadValue(f"{quote(value)} stands where one word or number belongs")
+        raise BadValue(f"{quote(value)} stands where one word or number belongs", fixes=_UNWRAPPED)
     if re.search("[\ud800-\udfff]", str(value)):
         raise BadValue(f"{quote(value)} holds a character that is not Unicode; retype it")
     return str(value).strip()
@@ -51,27 +60,67 @@ def text(value: object) -> str:
 
 def mapping(value: object) -> object:
     if not isinstance(value, Mapping):
-        raise BadValue(f"{quote(value)} stands where keys belong; write {{key: value, ...}}")
+        cause = f"{quote(value)} stands where keys belong; write {{key: value, ...}}"
+        raise BadValue(cause, fixes=as_mapping(value))
     return value
 
 
-def matching(pattern: str, what: str, cure: str) -> Reader[str]:
+def as_mapping(value: object) -> list[Fix]:
+    """For `loss=2%`, `loss:2%` and `loss 2%`."""
+    if not isinstance(value, str):
+        return []
+    entries = re.findall(r"\b(\w+)(?: *[:=] *| +)([^\s,]+)", value)
+    written = ", ".join(f"{key}: {item}" for key, item in entries)
+    return [instead(value, f"{{{written}}}")] if entries else []
+
+
+def matching(pattern: str, what: str, cure: str, mend: Callable[[str], list[Fix]]) -> Reader[str]:
     def read(value: object) -> str:
         if not re.fullmatch(pattern, text(value), re.ASCII):
-            raise BadValue(f"{quote(value)} is not {what}; {cure}")
+            raise BadValue(f"{quote(value)} is not {what}; {cure}", fixes=mend(text(value)))
         return text(value)
 
     return read
+
+
+def _as_name(word: str) -> list[Fix]:
+    """A name is changed wherever it is used, unless that takes a link of the same spelling."""
+    letters = "".join(
+        c for c in unicodedata.normalize("NFKD", word) if not unicodedata.combining(c)
+    )
+    right = re.sub(r"\W+", "_", letters, flags=re.ASCII).strip("_")
+    if not right or right == word or re.search(r"[^\w .\-/]", word):
+        return []
+    used = Fix(rf"(?<!\w){re.escape(word)}(?!\w)", lambda _: right, everywhere=True)
+    return [used, instead(word, right)]
+
+
+def _as_hook(word: str) -> list[Fix]:
+    return [instead(word, re.sub(r"(\.py)?[.:](\w+)(\(\))?$", r":\2", word))]
 
 
 name = matching(
     rf"\w{{1,{limits.NAME_CHARACTERS}}}",
     "a name",
     f"use up to {limits.NAME_CHARACTERS} of the letters A to Z, digits and _",
+    _as_name,
 )
-title = matching(r"\w[\w.+-]{0,99}", "a scenario's name", "use letters, digits and _ . + -")
-hook = matching(r"\w[\w.]*:\w+", "a hook", "write module:function")
-_plug_in = matching(r"\w([\w.+:-]{0,98}\w)?", "a scheme's name", "write one word, such as none")
+title = matching(
+    r"\w[\w.+-]{0,99}", "a scenario's name", "use letters, digits and _ . + -", _as_name
+)
+hook = matching(r"\w[\w.]*:\w+", "a hook", "write module:function", _as_hook)
+_plug_in = matching(
+    r"\w([\w.+:-]{0,98}\w)?", "a scheme's name", "write one word, such as none", _as_name
+)
+
+
+def uplink(value: object) -> str:
+    """The router of a host."""
+    if isinstance(value, str | int) and value != "":
+        return name(value)
+    cure = "write HOST: ROUTER, and for a second way out add a link between routers"
+    first = rewriting(r"\[\s*(\w+)[^\]]*\]|\{\s*\w+: *(\w+)\s*\}", r"\1\2")
+    raise BadValue(f"a host has one router, and this is {quote(value)}; {cure}", fixes=[first])
 
 
 def scheme(value: object) -> str:
@@ -82,10 +131,26 @@ def scheme(value: object) -> str:
 
 
 def link_ends(value: object) -> tuple[str, str]:
-    ends = _DASH.split(text(value))
-    if len(ends) != 2 or not all(ends):
-        raise BadValue(f"{quote(value)} is not a link; join two routers with -, as in r1-r2")
+    ends = _DASH.split(word := text(value))
+    names = _names_in(word)
+    joins_names = bool(_JOINED.fullmatch(word)) and [end.strip() for end in ends] != names
+    if len(ends) != 2 or not all(ends) or (joins_names and len(names) == 2):
+        cause = f"{quote(value)} is not a link; join two routers with -, as in r1-r2"
+        raise BadValue(cause, fixes=_as_links(word, names))
     return name(ends[0]), name(ends[1])
+
+
+def _as_links(word: str, names: list[str]) -> list[Fix]:
+    if len(names) == 1:
+        return [
+            rewriting(rf"(?<![\w-])({re.escape(word)}): +(\w+)(?=\s*(?:[,}}#]|$))", r"\1-\2:"),
+            rewriting(rf"\blink(?=: *{re.escape(word)}\b)", "router"),
+            rewriting(rf"\blink(?=: *{re.escape(word)}\b)", "srlg"),
+            rewriting(rf"^(?= +{re.escape(word)}:)", "  "),  # it is a setting of the link above
+        ]
+    if not _JOINED.fullmatch(word) or (len(names) > 2 and any(map(str.isdigit, names))):
+        return []
+    return [instead(word, ", ".join(map("-".join, pairwise(names))))]
 
 
 def link_name(value: object) -> str:
@@ -99,7 +164,9 @@ def router_or_link(value: object) -> str:
 def flag(value: object) -> bool:
     word = text(value).lower()
     if word not in _FLAGS:
-        raise BadValue(f"{quote(value)} is neither true nor false; write one of those")
+        bare = rewriting(r"(?<=[{,])( *\w+):?(?= *[,}])", r"\1: true")
+        fixes = other_keyword(word, ("true", "false")) if word else [bare]
+        raise BadValue(f"{quote(value)} is neither true nor false; write one of those", fixes=fixes)
     return _FLAGS[word]
 
 
@@ -107,7 +174,8 @@ def keyword(*choices: str) -> Reader[str]:
     def read(value: object) -> str:
         word = text(value).lower()
         if word not in choices:
-            raise BadValue(f"{quote(value)} is not known; choose from {', '.join(choices)}")
+            cause = f"{quote(value)} is not known; choose from {', '.join(choices)}"
+            raise BadValue(cause, fixes=other_keyword(word, choices))
         return word
 
     return read
@@ -128,12 +196,13 @@ def between(
 def whole(value: object) -> int:
     found = re.fullmatch(r"([+-]?\d{1,30})(?:\.0)?", text(value), re.ASCII)
     if not found:
+        units.refuse_grouping(value)
         raise BadValue(f"{quote(value)} is not a whole number; write digits only")
     return int(found[1])
 
 
-def time(least_s: float, most_s: float) -> Reader[float]:
-    return between(units.seconds, least_s, most_s, units.format_seconds)
+def time(least_s: float, most_s: float, usual: str = "s") -> Reader[float]:
+    return between(lambda value: units.seconds(value, usual), least_s, most_s, units.format_seconds)
 
 
 def rate(least_bps: float) -> Reader[float]:
@@ -149,7 +218,8 @@ def several(reader: Reader[T]) -> Reader[tuple[T, ...]]:
 
     def read(value: object) -> tuple[T, ...]:
         if isinstance(value, str) and "," in value:
-            raise BadValue(f"{quote(value)} is one word; for a list write [a, b]")
+            cause = f"{quote(value)} is one word; for a list write [a, b]"
+            raise BadValue(cause, fixes=[instead(value, f"[{value}]")])
         return tuple(map(reader, value if isinstance(value, list | tuple) else [value]))
 
     return read
@@ -157,7 +227,21 @@ def several(reader: Reader[T]) -> Reader[tuple[T, ...]]:
 
 def as_list(words: str) -> str:
     """`[r1, r2, r3]` for `r1-r2-r3`, and for the other ways in which people join names."""
-    return "[" + ", ".join(re.findall(r"\w+", words)) + "]"
+    return f"[{', '.join(_names_in(words))}]"
+
+
+def _names_in(words: str) -> list[str]:
+    return re.findall(r"\w+", words.replace(" to ", " "))
+
+
+def route(value: object) -> tuple[str, ...]:
+    """Routers in order."""
+    only = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+    if isinstance(only, str) and _JOINED.fullmatch(only):
+        right = as_list(only)
+        fixes = [instead(f"[{only}]", right), instead(only, right)]
+        raise BadValue(f"{quote(only)} is one word; write the list {right}", fixes=fixes)
+    return several(name)(value)
 
 
 def groups(value: object) -> tuple[str, ...]:
@@ -171,7 +255,9 @@ def pair(reader: Reader[T], example: str) -> Reader[tuple[T, T]]:
         if not isinstance(value, list | tuple):
             return reader(value), reader(value)
         if len(value) != 2:
-            raise BadValue(f"takes one value or two, not {len(value)}; write {example}")
+            raise BadValue(
+                f"takes one value or two, not {len(value)}; write {example}", fixes=_UNWRAPPED
+            )
         return reader(value[0]), reader(value[1])
 
     return read
@@ -200,7 +286,8 @@ def gossip(value: object) -> bool | float:
     if word in _FLAGS:
         return _FLAGS[word]
     if word in ("0", "1") or not word[:1].isdigit():
-        raise BadValue(f"{quote(value)} is unclear; write true, false or a share such as 60%")
+        cause = f"{quote(value)} is unclear; write true, false or a share such as 60%"
+        raise BadValue(cause, fixes=other_keyword(word, ("true", "false")))
     return share()(value)
 
 
@@ -213,7 +300,8 @@ def _named_number(names: dict[str, int], most: int) -> Reader[int]:
         word = text(value).lower()
         if word[:1].isalpha() and word not in names:
             raise BadValue(
-                f"{quote(value)} is not a number or a known name; {suggest(word, names)}"
+                f"{quote(value)} is not a number or a known name; {suggest(word, names)}",
+                fixes=other_keyword(word, names),
             )
         return names[word] if word in names else between(whole, 0, most)(value)
 
@@ -247,7 +335,10 @@ def _port_range(value: object) -> tuple[int, int]:
     ends = _DASH.split(text(value), maxsplit=1)
     first, last = port(ends[0]), port(ends[-1])
     if first > last:
-        raise BadValue(f"{quote(value)} runs backwards; write {last}-{first}")
+        right = f"{last}-{first}"
+        raise BadValue(
+            f"{quote(value)} runs backwards; write {right}", fixes=[instead(value, right)]
+        )
     return first, last
 
 
@@ -257,4 +348,7 @@ def position(value: object) -> tuple[float, float]:
         x, y = map(text, value)
         if all(re.fullmatch(r"[+-]?\d{1,9}(\.\d*)?(e-\d+)?", each, re.ASCII) for each in (x, y)):
             return float(x), float(y)
-    raise BadValue("is not two numbers; write [longitude, latitude], as in [-74.0, 40.7]")
+    raise BadValue(
+        "is not two numbers; write [longitude, latitude], as in [-74.0, 40.7]",
+        fixes=[rewriting(r"""[("']?(-?[\d.]+)[, ]+(-?[\d.]+)[)"']?""", r"[\1, \2]")],
+    )

@@ -44,7 +44,7 @@ def test_a_rate_that_may_be_in_bytes_is_refused_with_both_readings(text):
         (units.seconds, "nan", "not a time"),
         (units.seconds, "1e999s", "too large"),
         (units.fraction, "0.5", "write 0.5% or 50%"),
-        (units.bits_per_second, "20M", "write 20Mbit, 20kbit or 20bit"),
+        (units.bits_per_second, "20G", "write 20Gbit$"),
         (units.bits_per_second, "20MiB/s", "bits or bytes"),
         (units.bits_per_second, "1 000 kbit", "not a rate"),
         (units.size_bytes, "64kbit", "unknown or ambiguous unit"),

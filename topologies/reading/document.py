@@ -7,7 +7,7 @@ It is built from the parser's events, for two reasons. No scalar is given a type
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ruamel.yaml import YAML, events
@@ -15,7 +15,9 @@ from ruamel.yaml.error import YAMLError
 
 from topologies import limits
 from topologies.errors import ScenarioError, quote
+from topologies.fixes import QUOTING, Fix
 from topologies.outline import Bare
+from topologies.reading import syntax
 
 _SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " "))
 _CHARACTERS_A_VALUE = 64
@@ -75,7 +77,9 @@ class _Reader:
         if depth > limits.NESTING:
             raise self._error(f"is nested deeper than the limit of {limits.NESTING}; flatten it")
         if event.tag and not re.search(r":(str|int|float|bool|map|seq)$", str(event.tag)):
-            raise self._error(f"the tag {quote(event.tag)} means nothing here; remove it")
+            raise self._error(
+                f"the tag {quote(event.tag)} means nothing here; remove it, or quote it", QUOTING
+            )
         before = self._values
         self._values += 1
         value: object
@@ -152,20 +156,25 @@ class _Reader:
         problem = str(getattr(error, "problem", ""))[:100]
         cure = "check the indentation, the brackets and the space after each colon"
         opened = getattr(error, "context_mark", None)
+        fixes: Sequence[Fix] = syntax.OTHERS
         if "\\t" in problem:
-            problem, cure = "a tab", "indent with spaces"
+            problem, cure, fixes = "a tab", "indent with spaces", syntax.TABS
         elif "'`'" in problem:
             problem, cure = "a backquote", "remove the ``` lines that were copied with it"
+            fixes = syntax.FENCES
         elif opened and re.search("flow (map|seq)|quoted", str(getattr(error, "context", ""))):
             mark, cure = opened, "close the bracket or quote that opens here, and check its commas"
+            fixes = syntax.UNCLOSED
+        elif opened and "block scalar" in str(getattr(error, "context", "")):
+            mark, cure = opened, "put quotes around a value that begins with >"
         elif opened and "simple key" in str(getattr(error, "context", "")):
             mark = opened
         self._line = mark.line + 1
-        return self._error(f"is not valid YAML ({problem}); {cure}")
+        return self._error(f"is not valid YAML ({problem}); {cure}", QUOTING, *fixes)
 
-    def _error(self, message: str) -> ScenarioError:
+    def _error(self, message: str, *fixes: Fix) -> ScenarioError:
         place = f"{self._source}:{self._line}" if self._numbered else self._source
-        return ScenarioError(message, place)
+        return ScenarioError(message, place, fixes=fixes)
 
 
 def _without_idle_tabs(text: str) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 
 from topologies import limits, values
 from topologies.errors import BadValue, ScenarioError, quote, suggest
+from topologies.fixes import Fix, instead, rewriting
 from topologies.model import Part
 from topologies.outline import COMPARISON_AS_ENTRY, Outline
 from topologies.reading import document
@@ -160,21 +161,38 @@ def _check_version(version: object) -> None:
     """Before all else, since another version's keys would only give misleading errors."""
     if version is not None and str(version).strip() not in (f"{VERSION}", f"{VERSION}.0"):
         cure = f"write version: {VERSION}, or upgrade mpls-testbed if the file is newer"
-        raise BadValue(f"this release cannot read version {quote(version)}; {cure}", "version")
+        fixes = [instead(version, VERSION)] * bool(re.fullmatch(r"[vV]?1[.0]*", str(version)))
+        raise BadValue(
+            f"this release cannot read version {quote(version)}; {cure}", "version", fixes=fixes
+        )
 
 
 def _section(tree: Mapping[str, Any], section: str) -> Any:
     kind = list if section == "events" else dict
     entries = kind() if tree.get(section) in (None, [], {}) else tree[section]
     if not isinstance(entries, kind):
-        form = "NAME: ... for each" if kind is dict else "a list: - {at: 2s, ...}"
-        form = "a list, as in [r1, r2]" if section == "routers" else form
-        form, fixes = ("PATH: VALUE", COMPARISON_AS_ENTRY) if section == "expect" else (form, ())
-        raise BadValue(f"{quote(entries)} does not fit here; write {form}", section, fixes=fixes)
+        raise _misfit(entries, section)
     if len(entries) > limits.ENTRIES[section]:
         limit = f"the limit is {limits.ENTRIES[section]:,}"
         raise BadValue(f"has {len(entries):,} entries and {limit}; use fewer", section)
     return entries
+
+
+def _misfit(entries: object, section: str) -> BadValue:
+    fixes: Sequence[Fix] = ()
+    if section == "expect":
+        form, fixes = "PATH: VALUE for each", COMPARISON_AS_ENTRY
+    elif section == "events":
+        form, fixes = "a list: - {at: 2s, ...}", [rewriting(r"\{.*\}", r"[\g<0>]")]
+    elif section in ("routers", "links"):
+        form = f"a list, as in {'[r1, r2]' if section == 'routers' else '[r1-r2, r2-r3]'}"
+        items = re.split(r"\s*[,;]\s*|(?<=\w) +(?=\w)", str(entries))
+        if section == "routers" and re.fullmatch(r"[1-9]\d?", items[0]) and len(items) == 1:
+            items = [f"r{number + 1}" for number in range(int(items[0]))]
+        fixes = [instead(entries, f"[{', '.join(items)}]")]
+    else:
+        form, fixes = "NAME: ... for each", values.as_mapping(entries)
+    return BadValue(f"{quote(entries)} does not fit here; write {form}", section, fixes=fixes)
 
 
 def _given(part: type[Part], settings: object, *key: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from topologies.errors import ScenarioError
-from topologies.fixes import Fix, key_pattern
+from topologies.fixes import Fix, key_pattern, rewriting
 from topologies.reading.overrides import PLACE
 
 Attempt = Callable[[str, Sequence[str]], object]
@@ -22,6 +22,11 @@ _MOST_CHARACTERS = 300_000
 _LONGEST_LINE = 1000
 _LONGEST_BLOCK = 40
 _MOST_SHOWN = 3
+# What a word processor or another language leaves in a line, whichever fault comes of it.
+_TYPOGRAPHY = (
+    rewriting(r"[“„‘]([^“”‘’]*)[”“’]", r'"\1"'),
+    rewriting(r"^([^{\[#]*: [^{\[#,]*\w%?)[,;](?=\s*(?:#|$))", r"\1"),
+)
 
 
 class _Draft(NamedTuple):
@@ -87,7 +92,8 @@ class _Search:
 
     def mend(self, draft: _Draft, error: ScenarioError) -> _Draft | None:
         """`draft` without that fault, and without any other in the lines that this changes."""
-        for candidate in (each for fix in error.fixes for each in _rewritten(draft, error, fix)):
+        fixes = (*_TYPOGRAPHY, *error.fixes)
+        for candidate in (each for fix in fixes for each in _rewritten(draft, error, fix)):
             if self._left <= 0:
                 break
             self._left -= 1
@@ -118,7 +124,8 @@ def _rewritten(draft: _Draft, error: ScenarioError, fix: Fix) -> Iterator[_Draft
     pattern = re.compile(fix.pattern, re.IGNORECASE)
     if fix.everywhere:
         short = (pattern.sub(fix.rewrite, n) if len(n) <= _LONGEST_LINE else n for n in draft.lines)
-        yield draft._replace(lines=tuple(short))
+        if (lines := tuple(short)) != draft.lines:
+            yield draft._replace(lines=lines)
         return
     for index in draft.suspects(error):
         line = draft.lines[index]

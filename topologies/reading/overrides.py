@@ -7,8 +7,10 @@ from typing import Any
 
 from topologies import limits
 from topologies.errors import BadValue, Key, ScenarioError, quote, suggest
+from topologies.fixes import renaming, rewriting
 from topologies.outline import NAMED_SECTIONS, Outline, spelling
 from topologies.reading import document
+from topologies.words import misspelt
 
 Overrides = Sequence[str] | Mapping[str, object]
 PLACE = "--set"
@@ -28,7 +30,9 @@ def apply(outline: Outline, overrides: Overrides) -> None:
     for words, (dotted, value) in zip(paths, pairs, strict=True):
         if not all(words) or len(words) > limits.NESTING:
             cure = "join keys with single dots, as in links.r3-r4.loss"
-            raise ScenarioError(f"{quote(dotted)} is not a key; {cure}", PLACE)
+            raise ScenarioError(
+                f"{quote(dotted)} is not a key; {cure}", PLACE, fixes=[rewriting(r"\.\.+", ".")]
+            )
         expects = words[0].lower() == "expect"
         # A shell has taken the quotes from "> 5", without which YAML reads something else.
         if isinstance(value, str) and not (expects and value.strip()[:1] in (">", "!", "=")):
@@ -75,7 +79,8 @@ def _split(setting: str) -> tuple[str, object]:
     dotted, equals, value = setting.partition("=")
     if not equals:
         cure = "write KEY=VALUE, as in links.r3-r4.loss=2%"
-        raise ScenarioError(f"{quote(setting)} has no value; {cure}", PLACE)
+        fixes = [rewriting(r"^([\w.*-]+)(?:: *| +|(?=[<>]))(?=[^=]+$)", r"\1=")]
+        raise ScenarioError(f"{quote(setting)} has no value; {cure}", PLACE, fixes=fixes)
     if not value.strip():
         # More often an unset shell variable than a wish for the default.
         raise ScenarioError(f"{quote(setting)} has no value; give one, or null to unset it", PLACE)
@@ -121,7 +126,8 @@ class _Edit:
         elif isinstance(parent, dict) and slot not in parent:
             if len(key) == 2 and key[0] in NAMED_SECTIONS and key not in self._new:
                 cure = f"{suggest(slot, parent)} (To add it, set {'.'.join(key)}={{...}}.)"
-                raise BadValue(f"is not in the scenario; {cure}", *key)
+                fixes = [renaming(slot, near)] if (near := misspelt(slot, parent)) else []
+                raise BadValue(f"is not in the scenario; {cure}", *key, fixes=fixes)
             parent[slot] = None
         if parent[slot] is None:
             parent[slot] = [] if key == ("events",) else {}

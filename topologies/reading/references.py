@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise
 
 from topologies.errors import BadValue, ScenarioError, quote, suggest
-from topologies.schema import Flow, Lsp, Scenario
+from topologies.fixes import Fix, choosing, instead, removing, setting
+from topologies.schema import Flow, Link, Lsp, Scenario
+from topologies.words import other_name
 
 
 def check_references(scenario: Scenario) -> None:
     """Raises BadValue for the first part that does not fit."""
     _check_nodes(scenario)
     for name, link in scenario.links.items():
+        _refuse_uplink(scenario, link)
         for end in (link.a, link.b):
             _check_router(scenario, end, "links", name)
         if link.a == link.b:
             raise BadValue("joins a router to itself; name two routers", "links", name)
         if scenario.link_between(link.b, link.a) is not link:
             cure = "a link works both ways, so keep one of the two"
-            raise BadValue(f"is the same link as {name}; {cure}", "links", f"{link.b}-{link.a}")
+            twin = f"{link.b}-{link.a}"
+            raise BadValue(
+                f"is the same link as {name}; {cure}", "links", twin, fixes=[_without(twin)]
+            )
     for name, lsp in scenario.lsps.items():
         _check_lsp(scenario, lsp, "lsps", name)
     for name, flow in scenario.flows.items():
@@ -53,26 +60,59 @@ def _check_nodes(scenario: Scenario) -> None:
         _check_router(scenario, router, "hosts", name)
 
 
+def _refuse_uplink(scenario: Scenario, link: Link) -> None:
+    for host, router in ((link.a, link.b), (link.b, link.a)):
+        if host in scenario.hosts:
+            cause = f"{host} is a host, which hosts: already joins to {scenario.hosts[host]}"
+            cure = "links: holds only those between routers, so leave this one out"
+            fixes = [_without(link.name)] * (scenario.hosts[host] == router)
+            raise BadValue(f"{cause}; {cure}", "links", link.name, fixes=fixes)
+
+
+def _without(item: str) -> Fix:
+    """Only if it has no settings, which would be lost with it."""
+    return removing(rf"{re.escape(item)}(?::\s*?(?:\{{\}})?)?")
+
+
 def _check_groups(scenario: Scenario, groups: Mapping[str, Sequence[str]]) -> None:
     """A failure is known by its name, and a slip of the shift key must not split a group."""
     seen: dict[str, str] = {}
     for group, (link, *_) in groups.items():
         if group in scenario.routers:
             cure = f"give the group another, such as {group}_duct"
-            raise BadValue(f"{group} is a router's name; {cure}", "links", link, "srlg")
+            raise BadValue(
+                f"{group} is a router's name; {cure}",
+                "links",
+                link,
+                "srlg",
+                fixes=[instead(group, f"{group}_duct")],
+            )
         if (first := seen.setdefault(group.lower(), group)) != group:
             cause = f"{group} and {first} differ only in letter case"
-            raise BadValue(f"{cause}; write {first}, or another name", "links", link, "srlg")
+            raise BadValue(
+                f"{cause}; write {first}, or another name",
+                "links",
+                link,
+                "srlg",
+                fixes=[instead(group, first)],
+            )
 
 
 def _check_known(name: str, known: Collection[str], what: str, *key: str) -> None:
     if name not in known:
-        raise BadValue(f"there is no {what} {quote(name)}; {suggest(name, known)}", *key)
+        raise BadValue(
+            f"there is no {what} {quote(name)}; {suggest(name, known)}",
+            *key,
+            fixes=other_name(name, known),
+        )
 
 
 def _check_router(scenario: Scenario, name: str, *key: str) -> None:
     if name in scenario.hosts and name not in scenario.routers:
-        raise BadValue(f"{name} is a host, and only a router can stand here; name one", *key)
+        router = scenario.hosts[name]
+        cause = f"{name} is a host, and only a router can stand here; its router is {router}"
+        fixes = [removing(name)] * (key[-1] in ("path", "backup")) + [instead(name, router)]
+        raise BadValue(cause, *key, fixes=fixes)
     _check_known(name, scenario.routers, "router", *key)
 
 
@@ -86,7 +126,13 @@ def _check_link(scenario: Scenario, name: str, *key: str) -> None:
     try:
         scenario.find_link(name)
     except ScenarioError as error:
-        raise BadValue(str(error), *key) from None
+        ends = (
+            fix
+            for end in name.split("-")
+            if end not in scenario.routers
+            for fix in other_name(end, scenario.routers)
+        )
+        raise BadValue(str(error), *key, fixes=list(ends)) from None
 
 
 def _check_lsp(scenario: Scenario, lsp: Lsp, *key: str) -> None:
@@ -118,19 +164,38 @@ def _check_path(
         seen.add(router)
     if (path[0], path[-1]) != ends:
         cure = f"list every router from {ends[0]} to {ends[1]}, or use via: for loose hops"
-        raise BadValue(f"runs from {path[0]} to {path[-1]}, not between the ends; {cure}", *key)
+        raise BadValue(
+            f"runs from {path[0]} to {path[-1]}, not between the ends; {cure}",
+            *key,
+            fixes=[setting(key[-1], f"[{', '.join(_between(path, ends))}]")],
+        )
     for near, far in pairwise(path):
         if not scenario.link_between(near, far):
-            peers = ", ".join(r for r in scenario.routers if scenario.link_between(near, r))
-            cure = f"add it, or go on to a neighbour of {near} ({peers or 'it has none'})"
-            raise BadValue(f"there is no link {near}-{far}; {cure}", *key)
+            peers = [r for r in scenario.routers if scenario.link_between(near, r)]
+            cure = (
+                f"add it, or go on to a neighbour of {near} ({', '.join(peers) or 'it has none'})"
+            )
+            ways = [r for r in peers if scenario.link_between(r, far) and r not in path]
+            fixes = [instead(near, f"{near}, {ways[0]}")] if len(ways) == 1 else []
+            raise BadValue(f"there is no link {near}-{far}; {cure}", *key, fixes=fixes)
+
+
+def _between(path: Sequence[str], ends: tuple[str, str]) -> list[str]:
+    """The path turned round, or with the ends that it lacks."""
+    if path[0] == ends[1] or path[-1] == ends[0]:
+        path = path[::-1]
+    return [ends[0], *(router for router in path if router not in ends), ends[1]]
 
 
 def _check_flow(scenario: Scenario, flow: Flow, *key: str) -> None:
     for word, host in (("from", flow.source), ("to", flow.destination)):
         if host in scenario.routers:
             cure = f"flows run between hosts, so attach one with hosts: {{NAME: {host}}}"
-            raise BadValue(f"{host} is a router; {cure}", *key, word)
+            own = [name for name, router in scenario.hosts.items() if router == host]
+            cure = f"flows run between hosts, such as {own[0]} here" if own else cure
+            raise BadValue(
+                f"{host} is a router; {cure}", *key, word, fixes=choosing(host, *own[:1])
+            )
         _check_known(host, scenario.hosts, "host", *key, word)
     if flow.source == flow.destination:
         raise BadValue(f"begins and ends at {flow.source}; choose two hosts", *key)

@@ -7,10 +7,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
 
+from topologies.reading.hopeless import hopeless_lsps
 from topologies.reading.overrides import PLACE
-from topologies.reading.references import router_of
 from topologies.schema import Lsp, Scenario
 from topologies.timeline import steps
 from topologies.units import format_rate, format_seconds
@@ -23,7 +22,7 @@ _CONTROL_SHARE = 0.05
 
 def remarks(scenario: Scenario) -> list[str]:
     """One line for each, with its place and key."""
-    checks = (_idle_defaults, _too_late, _odd_parts, _odd_groups, _hopeless_lsps, _stranded_flows)
+    checks = (_idle_defaults, _too_late, _odd_parts, _odd_groups, hopeless_lsps, _stranded_flows)
     return [str(scenario.error(*remark)) for check in checks for remark in check(scenario)]
 
 
@@ -81,31 +80,6 @@ def _odd_groups(scenario: Scenario) -> Iterator[Remark]:
         if event.srlg and event.do == "up" and not effects:
             cause = f"no link is failed by {event.srlg} alone at that time"
             yield f"events.{numbers[id(event)]}", f"{cause}, so this event brings none up"
-
-
-def _hopeless_lsps(scenario: Scenario) -> Iterator[Remark]:
-    parts = _parts(scenario)
-    for name, lsp in scenario.lsps.items():
-        a, b = router_of(scenario, lsp.source), router_of(scenario, lsp.destination)
-        if parts[a] is not parts[b]:
-            yield f"lsps.{name}", f"no links join {a} to {b}, so it cannot come up"
-        for near, far in (*pairwise(lsp.path), *pairwise(lsp.backup)):
-            link = scenario.link_between(near, far)
-            if link and link.rate_bps and lsp.bandwidth_bps > link.rate_bps:
-                rate = f"the {format_rate(link.rate_bps)} of {link.name}"
-                yield f"lsps.{name}.bandwidth", f"is more than {rate}, which will refuse it"
-                break
-
-
-def _parts(scenario: Scenario) -> dict[str, set[str]]:
-    """For each router, all those that links join it to."""
-    parts = {name: {name} for name in scenario.routers}
-    for link in scenario.links.values():
-        small, large = sorted((parts[link.a], parts[link.b]), key=len)
-        if small is not large:
-            large |= small
-            parts.update(dict.fromkeys(small, large))
-    return parts
 
 
 def _stranded_flows(scenario: Scenario) -> Iterator[Remark]:

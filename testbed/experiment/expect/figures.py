@@ -20,6 +20,7 @@ from testbed.experiment.result import Result
 from topologies.errors import BadValue, nearest, quote, suggest
 from topologies.fixes import Fix, instead, rewriting
 from topologies.schema import Scenario
+from topologies.words import misspelt
 
 M = TypeVar("M")
 _NOUNS = {"flows": "flow", "lsps": "LSP", "routers": "router", "links": "link", "ends": "end"}
@@ -77,7 +78,7 @@ def names_in(scenario: Scenario, mark: Names, path: Sequence[str]) -> Collection
 
 
 def unknown_name(name: str, mark: Names, known: Collection[str]) -> BadValue:
-    near = nearest(name, known)
+    near = misspelt(name, known)
     cause = f"there is no {_NOUNS[mark.of]} {quote(name)}; {suggest(name, known)}"
     return BadValue(cause, fixes=[_swap(name, near)] if near else [])
 

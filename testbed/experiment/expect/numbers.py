@@ -12,7 +12,7 @@ from testbed.experiment.expect.figures import Figure
 from testbed.experiment.marks import Share
 from topologies import units
 from topologies.errors import BadValue, quote
-from topologies.fixes import instead
+from topologies.fixes import QUOTING, instead
 
 _OPERATORS: dict[str, Callable[[float, float], bool]] = {
     "<=": operator.le,
@@ -106,7 +106,7 @@ def _bound(sign: str, text: str, figure: Figure) -> Bound:
     found, share = _QUANTITY.fullmatch(text), figure.mark(Share)
     if not found:
         cure = 'write a number, a comparison such as "< 50", or a range such as 10..20'
-        raise BadValue(f"{quote(text)} is not a number from 0 up; {cure}")
+        raise BadValue(f"{quote(text)} is not a number from 0 up; {cure}", fixes=[QUOTING])
     number, unit = found.groups()
     if not unit:
         amount = units.count(number) if figure.kind is not float else units.number(number)

@@ -1,0 +1,72 @@
+"""What people and other tools call our keys and keywords, which no spelling check would find."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+from topologies.errors import nearest
+from topologies.fixes import Fix, instead
+
+# Ours, and the others for it. A word counts only where ours may stand.
+_OTHERS = {
+    "at": "time when t after",
+    "bandwidth": "rate bw capacity reserve reservation",
+    "delay": "latency lat",
+    "do": "action state",
+    "duration": "time length",
+    "events": "failures faults",
+    "expect": "expected expectations assert checks",
+    "flows": "traffic",
+    "from": "source src ingress",
+    "kind": "type protocol proto",
+    "links": "edges",
+    "loss": "drop packet_loss plr",
+    "lsps": "tunnels",
+    "path": "route ero primary",
+    "queue": "buffer limit max_queue_size queue_size",
+    "rate": "bandwidth bw capacity speed",
+    "router": "node",
+    "routers": "nodes switches",
+    "size": "packet_size length",
+    "srlg": "group groups",
+    "stop": "end until",
+    "to": "destination dst target egress",
+    "blackhole": "drop silent",
+    "down": "cut fail failure break kill off disable stop",
+    "kill": "down fail failure crash off stop",
+    "restart": "up restore repair recover reboot on start",
+    "up": "restore repair recover restart on enable start",
+    "udp": "cbr constant",
+    "1+1": "1plus1 one_plus_one",
+    "frr": "fast_reroute fastreroute fast_re_route facility bypass local_repair",
+    "glrp": "gossip",
+    "none": "no off false disabled unprotected",
+    "reroute": "restoration",
+    "rfr": "reliable_fast_reroute reliable_and_fast_rerouting",
+    "false": "0 n f disable disabled",
+    "true": "1 y t enable enabled",
+}
+
+
+def meant(word: str, choices: Collection[str]) -> str | None:
+    """The key or keyword among `choices` that `word` probably stands for."""
+    plain = re.sub(r"[- ]+", "_", word.lower())
+    ours = (choice for choice in choices if plain in _OTHERS.get(choice, "").split())
+    return next(ours, None) or nearest(word, choices)
+
+
+def other_keyword(word: str, choices: Collection[str]) -> list[Fix]:
+    near = meant(word, choices)
+    return [instead(word, near)] if near else []
+
+
+def misspelt(name: str, known: Collection[str]) -> str | None:
+    """r12 is no misspelling of r11: it is more likely a router that was left out."""
+    near = nearest(name, known)
+    return near if near and re.findall(r"[1-9]\d*", name) == re.findall(r"[1-9]\d*", near) else None
+
+
+def other_name(name: str, known: Collection[str]) -> list[Fix]:
+    near = misspelt(name, known)
+    return [instead(name, near)] if near else []
