@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from testbed.errors import InputError
+from testbed.experiment.loading import load_scenario
 from testbed.experiment.runner import check
-from testbed.loading import load_scenario
 from topologies.errors import ScenarioError
 from topologies.schema import Scenario
 
