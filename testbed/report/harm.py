@@ -7,6 +7,7 @@ import math
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -16,16 +17,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from testbed.report import canvas
-from testbed.report.topology import MOST_NAMED_ROUTERS, Places, frame, place_nodes
+from testbed.report.topology import Places, frame, place_nodes
 from topologies.schema import Scenario
 
 # They darken as harm grows, so that they keep their order in grey and for the colour-blind.
 _COLOURS = ("#a6dcef", "#fed976", "#fd8d3c", "#e31a1c", "#800026")
 _NEVER, _UNKNOWN = "#1a1a1a", "#d5dae0"
-_DARK = (*_COLOURS[3:], _NEVER)
 _CUTS_OFF = (0, (1.6, 0.8))
 _MOST_NUMBERED_LINKS = 25
-_MOST_LISTED_GROUPS = 8
+_MOST_NAMED_ROUTERS = 50
+_GROUP_LETTERS = "abcdefghi"  # for those that do most harm
 _LEAST_MS = 0.1
 _MARKERS = {"link": "o", "router": "s", "srlg": "D", "pair": "+"}
 
@@ -67,7 +68,7 @@ class Scale:
 
     def number(self, mark: Mark | None) -> str:
         value = self.figure(mark) if mark else None
-        return "" if value is None or value == math.inf else f"{value:,.0f}"
+        return f"{value:,.0f}" if value and 0.5 < value < math.inf else ""
 
 
 LOSS = Scale(
@@ -106,56 +107,82 @@ def map_plot(panels: Sequence[Panel], scale: Scale) -> Figure:
     marks = (mark for panel in panels for mark in panel.marks)
     if any(mark.cuts_off and mark.kind == "link" for mark in marks):
         legend.append(("cuts a flow off", Line2D([], [], color=canvas.FAINT, lw=4, ls=_CUTS_OFF)))
-    canvas.add_legend(figure, legend)
+    labels, handles = zip(*legend, strict=True)
+    figure.legend(
+        handles, labels, loc="outside upper left", ncols=len(legend), fontsize=7.5, columnspacing=1
+    )
     return figure
 
 
 def _draw(axes: Axes, panel: Panel, places: Places, scale: Scale) -> set[str]:
     """Returns the colours that it used."""
     scenario, marks = panel.scenario, {(mark.kind, mark.name): mark for mark in panel.marks}
-    named, used = len(scenario.routers) <= MOST_NAMED_ROUTERS * 1.5, set()
-    listed = [name for name in scenario.srlgs if ("srlg", name) in marks][:_MOST_LISTED_GROUPS]
-    letters = dict(zip(listed, "abcdefgh", strict=False))
-
-    def label(x: float, y: float, text: str, mark: Mark | None, shape: str, size: float) -> None:
-        colour = scale.colour(mark)
-        used.add(colour)
-        box = {"boxstyle": shape, "fc": colour, "ec": canvas.INK, "lw": 0.6}
-        ink = "white" if colour in _DARK else canvas.INK
-        axes.text(x, y, text, ha="center", va="center", size=size, color=ink, bbox=box, zorder=4)
-
+    is_small = len(scenario.links) <= _MOST_NUMBERED_LINKS
+    listed = [name for name in scenario.srlgs if ("srlg", name) in marks]
+    listed.sort(key=lambda name: -(scale.figure(marks["srlg", name]) or 0))
+    letters = dict(zip(listed, _GROUP_LETTERS, strict=False))
+    frame(axes, places, (0.12, 0.14))
+    # Where things lie on the page, which stretches the map to fill its panel.
+    spans = np.ptp(np.array([axes.get_xlim(), axes.get_ylim()]), axis=1) / (1.6, 1)
+    on_page = {name: np.array(place) / spans for name, place in places.items()}
+    headings: dict[str, list[float]] = {name: [] for name in scenario.routers}
     for name, link in scenario.links.items():
         mark = marks.get(("link", name))
         x, y = zip(places[link.a], places[link.b], strict=True)
         dashes = _CUTS_OFF if mark and mark.cuts_off else "-"
-        axes.plot(x, y, color=scale.colour(mark), lw=4 if named else 2.5, ls=dashes)
-        used.add(scale.colour(mark))
-        number = scale.number(mark) if len(scenario.links) <= _MOST_NUMBERED_LINKS else ""
+        axes.plot(x, y, color=scale.colour(mark), lw=4 if is_small else 2.5, ls=dashes)
+        east, north = on_page[link.b] - on_page[link.a]
+        heading = math.atan2(north, east)
+        headings[link.a].append(heading)
+        headings[link.b].append(heading + math.pi)
         groups = [f"({letters[group]})" for group in link.srlg if group in letters]
-        if text := " ".join([number, *groups]).strip():
-            box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
-            axes.text(sum(x) / 2, sum(y) / 2, text, ha="center", va="center", size=6, bbox=box)
+        if text := " ".join([scale.number(mark) * is_small, *groups]).strip():
+            _write(axes, text, (sum(x) / 2, sum(y) / 2), heading % math.pi - math.pi / 2, 3.5)
     for name in scenario.routers:
-        mark = marks.get(("router", name))
-        if named:
-            number = scale.number(mark) if len(places) <= 15 else ""
-            text = f"{canvas.shorten(name, 14)} {number}".strip()
-            label(*places[name], text, mark, "round,pad=0.25", 6)
-        else:
-            axes.plot(*places[name], "o", ms=5, mfc=scale.colour(mark), mec=canvas.INK, mew=0.6)
-            used.add(scale.colour(mark))
-    frame(axes, places, (0.1, 0.12))
-    handles = []
-    for name, letter in letters.items():
-        mark = marks["srlg", name]
-        text = f"({letter}) {canvas.shorten(name, 20)} {scale.number(mark)}"
-        handles.append(Patch(color=scale.colour(mark), label=text))
-        used.add(scale.colour(mark))
+        mark, size = marks.get(("router", name)), 9 if is_small else 6
+        axes.plot(*places[name], "o", ms=size, mfc=scale.colour(mark), mec=canvas.INK, mew=0.7)
+        if len(scenario.routers) <= _MOST_NAMED_ROUTERS:
+            text = f"{canvas.shorten(name, 14)} {scale.number(mark) * is_small}".strip()
+            _write(axes, text, places[name], _clearest(headings[name]), size / 2 + 1.5, "bold")
+    handles = [
+        Patch(
+            color=scale.colour(marks["srlg", name]),
+            label=f"({letter}) {canvas.shorten(name, 20)} {scale.number(marks['srlg', name])}",
+        )
+        for name, letter in letters.items()
+    ]
     if handles:
         axes.legend(
             handles=handles, loc="upper left", bbox_to_anchor=(0, 0.06), ncols=3, fontsize=7
         )
-    return used
+    parts = [("link", name) for name in scenario.links] + [("srlg", name) for name in letters]
+    parts += [("router", name) for name in scenario.routers]
+    return {scale.colour(marks.get(part)) for part in parts}
+
+
+def _clearest(headings: Sequence[float]) -> float:
+    """The middle of the widest angle between a router's links."""
+    turns = sorted(heading % math.tau for heading in headings) or [0.0]
+    start, end = max(pairwise([*turns, turns[0] + math.tau]), key=lambda pair: pair[1] - pair[0])
+    return (start + end) / 2
+
+
+def _write(
+    axes: Axes, text: str, at: tuple[float, float], heading: float, gap_pt: float, weight: str = ""
+) -> None:
+    """Beside a place and not on it, where it would hide the colour of a short link."""
+    east, north = math.cos(heading), math.sin(heading)
+    axes.annotate(
+        text,
+        at,
+        (gap_pt * east, gap_pt * north),
+        textcoords="offset points",
+        ha="left" if east > 0.4 else "right" if east < -0.4 else "center",
+        va="bottom" if north > 0.4 else "top" if north < -0.4 else "center",
+        size=6.5,
+        weight=weight or "normal",
+        in_layout=False,
+    )
 
 
 def outages_plot(panels: Sequence[Panel]) -> Figure:

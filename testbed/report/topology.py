@@ -22,7 +22,7 @@ from topologies.schema import Scenario
 Pair = tuple[str, str]
 Places = Mapping[str, tuple[float, float]]
 
-MOST_NAMED_ROUTERS = 30
+_MOST_NAMED_ROUTERS = 30
 _MOST_LABELLED_LINKS = 12
 _MOST_BALANCED_NODES = 250  # Kamada and Kawai's layout takes the cube of this
 _STROKES = {
@@ -103,7 +103,7 @@ def _picture(run: Run) -> _Picture:
             failures.add(_pair(link.a, link.b))
         elif event.router and event.do in ("kill", "restart"):
             failures.add((event.router, event.router))
-    small = len(scenario.routers) <= MOST_NAMED_ROUTERS and len(scenario.hosts) <= 12
+    small = len(scenario.routers) <= _MOST_NAMED_ROUTERS and len(scenario.hosts) <= 12
     return _Picture(
         routers=tuple(scenario.routers),
         hosts=tuple(scenario.hosts.items()) if small else (),
@@ -149,7 +149,7 @@ def place_nodes(scenarios: Sequence[Scenario], hosts: Mapping[str, str]) -> Plac
 def _draw(axes: Axes, picture: _Picture, places: Places) -> dict[str, Artist]:
     """Draw one panel, and return what it needs in the legend."""
     legend: dict[str, Artist] = {}
-    named = len(picture.routers) <= MOST_NAMED_ROUTERS
+    named = len(picture.routers) <= _MOST_NAMED_ROUTERS
 
     def middle(pair: Pair) -> tuple[float, float]:
         (x1, y1), (x2, y2) = places[pair[0]], places[pair[1]]

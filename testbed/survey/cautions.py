@@ -111,8 +111,8 @@ def _silent(survey: Survey, findings: Findings) -> Iterator[str]:
 def _unclear(survey: Survey, findings: Findings) -> Iterator[str]:
     if count := sum(bool(finding.count("unclear")) for finding in findings.failures):
         yield (
-            f"flows lose packets even with no failure, which hides what {count} of the failures "
-            "cost them; those are not counted as lossless. To tell, take away the loss or overload"
+            f"packets are dropped even with no failure, which hides what {count} of the failures "
+            "cost; those are not counted as lossless. To tell, take away the loss or overload"
         )
 
 

@@ -116,6 +116,7 @@ def _tidy(row: Row) -> Row:
 def _brief(summary: Sequence[Row]) -> list[Row]:
     hidden = [key for key in _SHOWN_UNLESS_ZERO if not any(row[key] for row in summary)]
     hidden += ["of"] * (len({row["of"] for row in summary}) == 1)
+    hidden += ["judged"] * all(row["judged"] == row["failures"] for row in summary)
     rounded = [
         {key: round(value, 1) if isinstance(value, float) else value for key, value in row.items()}
         | {"lossless_percent": _share(row["lossless_percent"])}

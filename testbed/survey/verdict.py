@@ -36,9 +36,8 @@ class Played:
 
     def dropped(self, *causes: str) -> int:
         result = self.result
-        places = [r.drops for r in result.routers.values()] + [
-            link.drops for link in result.links.values()
-        ]
+        places = [router.drops for router in result.routers.values()]
+        places += [link.drops for link in result.links.values()]
         return sum(drops.get(cause, 0) for drops in places for cause in causes)
 
 
@@ -70,8 +69,8 @@ def judge(flow: str, case: Case, run: Played, baseline: Played) -> Harm:
     )
     extra_lost = _extra_lost(flow, run, baseline, touched)
     ours, usual = run.continuity[flow], baseline.continuity[flow]
-    is_longer = (touched or extra_lost) and ours.outage_ms > usual.outage_ms
-    outage_ms = ours.outage_ms if is_longer else 0.0
+    by_chance = run.result.flows[flow].lost and extra_lost == 0
+    outage_ms = ours.outage_ms if ours.outage_ms > usual.outage_ms and not by_chance else 0.0
     verdict: Verdict = "unclear" if extra_lost is None else "loss" if extra_lost else "lossless"
     if extra_lost != 0 and _never_came_back(ours, usual, run.result.scenario_events[-1].time_s):
         verdict, outage_ms = "unrestored", math.inf
