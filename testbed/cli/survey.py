@@ -44,7 +44,7 @@ def survey(
     at: Annotated[
         str | None,
         typer.Option(
-            metavar="TIME", help="When to fail.  [default: 1s after the last flow starts]"
+            metavar="TIME", help="When to fail.  [default: up to 1s after the last flow starts]"
         ),
     ] = None,
     watch: Annotated[

@@ -27,6 +27,7 @@ _CUTS_OFF = (0, (1.6, 0.8))
 _MOST_NUMBERED_LINKS = 25
 _MOST_NAMED_ROUTERS = 50
 _GROUP_LETTERS = "abcdefghi"  # for those that do most harm
+_NEAR = 0.3  # of a map's height
 _LEAST_MS = 0.1
 _MARKERS = {"link": "o", "router": "s", "srlg": "D", "pair": "+"}
 
@@ -142,8 +143,11 @@ def _draw(axes: Axes, panel: Panel, places: Places, scale: Scale) -> set[str]:
         mark, size = marks.get(("router", name)), 9 if is_small else 6
         axes.plot(*places[name], "o", ms=size, mfc=scale.colour(mark), mec=canvas.INK, mew=0.7)
         if len(scenario.routers) <= _MOST_NAMED_ROUTERS:
-            text = f"{canvas.shorten(name, 14)} {scale.number(mark) * is_small}".strip()
-            _write(axes, text, places[name], _clearest(headings[name]), size / 2 + 1.5, "bold")
+            text = f"{canvas.shorten(name, 14)}\n{scale.number(mark) * is_small}".strip()
+            ways = (place - on_page[name] for other, place in on_page.items() if other != name)
+            crowded = [math.atan2(y, x) for x, y in ways if math.hypot(x, y) < _NEAR]
+            heading = _clearest(headings[name] + crowded)
+            _write(axes, text, places[name], heading, size / 2 + 1.5, "bold")
     handles = [
         Patch(
             color=scale.colour(marks["srlg", name]),
@@ -161,7 +165,7 @@ def _draw(axes: Axes, panel: Panel, places: Places, scale: Scale) -> set[str]:
 
 
 def _clearest(headings: Sequence[float]) -> float:
-    """The middle of the widest angle between a router's links."""
+    """The middle of the widest angle between a router's links and near neighbours."""
     turns = sorted(heading % math.tau for heading in headings) or [0.0]
     start, end = max(pairwise([*turns, turns[0] + math.tau]), key=lambda pair: pair[1] - pair[0])
     return (start + end) / 2
@@ -179,6 +183,7 @@ def _write(
         textcoords="offset points",
         ha="left" if east > 0.4 else "right" if east < -0.4 else "center",
         va="bottom" if north > 0.4 else "top" if north < -0.4 else "center",
+        multialignment="center",
         size=6.5,
         weight=weight or "normal",
         in_layout=False,
