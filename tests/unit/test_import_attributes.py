@@ -109,6 +109,12 @@ def test_a_loss_rate_is_a_probability_and_a_buffer_may_be_in_bytes(tmp_path):
     assert "loss_rate are taken as probability" in said(imported)
 
 
+def test_other_uses_of_those_names_are_listed_as_not_read(tmp_path):
+    imported = one_link(tmp_path, {"queue": "DropTail", "loss": "3 dB"})
+    assert imported.scenario.links["a-b"].loss == (0, 0)
+    assert "names one (2): queue, loss." in said(imported)
+
+
 def test_ans_and_ntt_have_the_speeds_in_their_labels(shared):
     ans, ntt = (convert(str(shared / f"topologies/{name}.gml")) for name in ("Ans", "Ntt"))
     assert {rate for rate, _ in links_of(ans).values()} == {45e6}

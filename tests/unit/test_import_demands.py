@@ -20,7 +20,7 @@ WAYS = {
     "empty rows": lambda text: "\n" + text.replace("\n", "\n\n"),
     "tabs": lambda text: text.replace(" ", "\t"),
     "semicolons": lambda text: text.replace(" ", ";"),
-    "commas": lambda text: text.replace(" ", ","),
+    "a spreadsheet's": lambda text: text.replace(" ", ",").replace("\n", ",,\n,,,,\n"),
     "a title": lambda text: "Made in 2016\n" + text,
 }
 

@@ -26,6 +26,7 @@ SAVED = {
     "units in the header": "Id,Node A,Node B,Rate [Gbit/s],Delay (µs)\n"
     "1,A,B,1,2500\n2,B,C,.15552,5000",
     "a row of units": "src,dst,bw,delay\n,,kbps,s\nA,B,1000000,0.0025\nB,C,155520,0.005\n",
+    "a column of units": "from,to,bw,unit,delay\nA,B,1,Gbps,2.5\nB,C,155.52,Mbps,5\n",
     "units in cells": "u,v,speed,latency\nA,B,1 Gbps,2.5 ms\nB,C,STM-1,5ms\n",
     "a header as a comment": "# from to bw delay\nA B 1000 2.5  # new\nB C 155.52 5\n",
     "ends in another language": "Von;Nach;Mbit/s;ms\nA;B;1000;2,5\nB;C;155,52;5\n",
@@ -45,6 +46,11 @@ def test_networkxs_edge_list_keeps_its_attributes(tmp_path):
     edges = [("A", "B", {"bw": 1000, "delay": "2.5ms"}), ("B", "C", {"bw": 155.52, "delay": 5})]
     nx.write_edgelist(nx.Graph(edges), tmp_path / "net")
     assert links_of(convert(str(tmp_path / "net"))) == LINKS
+
+
+def test_names_in_another_script_can_be_found_again(tmp_path):
+    imported = import_text(tmp_path, "from,to\nМосква,Тверь\n")
+    assert '"Москва" is n0, "Тверь" is n1' in said(imported)
 
 
 def test_columns_without_a_header_are_not_guessed_at(tmp_path):
@@ -89,6 +95,8 @@ def test_a_link_that_alone_is_listed_from_both_ends_is_pointed_out(tmp_path):
         (PLAIN.replace("A,B", '"A,B'), "net:2: is not valid CSV"),
         (PLAIN.replace("1000", "#REF!"), 'net:2: capacity: "#REF!" is not a number'),
         (PLAIN.replace("B,C,155.52,5", "B;C;155.52;5"), "net:3: .* lacks an end"),
+        ("from,to,bw (Gbps)\n,,Mbps\nA,B,1\n", 'net:2: the unit "Mbps" does not fit'),
+        ("target,capacity,delay\nB,100,5\n", "net:1: .* does not name a link's two ends"),
         ("source,target\n", "a header and no links"),
         (",A,B\nA,0,1\nB,1,0\n", "is a matrix"),
         ("0 1 1\n1 0 1\n1 1 0\n", "is a matrix"),

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping
 
 _NOTHING = ("", "none", "null", "nan", "n/a", "#n/a", "na", "-", "?", "unknown")
 _PAIRS = ("pos", "position")
-_MOST_LISTED = 200
 _LONGEST_NAME = 60
 
 
@@ -53,9 +52,7 @@ def unread_names(owners: Iterable[Attributes]) -> list[str]:
     """Each name once, and with a count if only some of the owners had it left unread."""
     everyone = list(owners)
     counts = Counter(name for attributes in everyone for name in attributes.unread())
-    names = [
+    return [
         name[:_LONGEST_NAME] + ("" if count == len(everyone) else f" (on {count})")
         for name, count in counts.items()
     ]
-    more = len(names) - _MOST_LISTED
-    return names[:_MOST_LISTED] + ([f"and {more} more"] if more > 0 else [])

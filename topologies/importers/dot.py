@@ -16,7 +16,7 @@ from topologies.importers.attributes import Attributes
 from topologies.importers.topology import Topology, check_count
 
 CPU_S = 10
-MEMORY_BYTES = 1_000_000_000
+MEMORY_BYTES = 500_000_000
 
 _COMMENT = re.compile(r"\s*(?://[^\n]*|#[^\n]*|/\*.*?\*/)", re.DOTALL)
 _OPENING = re.compile(r'\s*(?:strict\s+)?(?:di)?graph\b\s*(?:(?:"[^"]*"|[^\s{"]+)\s*)?\{', re.I)

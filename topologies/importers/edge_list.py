@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import ast
 import re
+import unicodedata
 import warnings
 
 from topologies import limits
-from topologies.errors import ScenarioError, quote
-from topologies.importers.attributes import Attributes, unread_names
+from topologies.errors import BadValue, ScenarioError, quote
+from topologies.importers.attributes import Attributes, is_blank, unread_names
 from topologies.importers.measures import measure
-from topologies.importers.quantities import DEMAND, RATE, recognise
+from topologies.importers.quantities import ALL, DEMAND, RATE, recognise
 from topologies.importers.tables import Row, Table
-from topologies.importers.topology import Edge, Topology, check_count
+from topologies.importers.topology import Topology, check_count
 
 _ONLY_DEMANDS = ("demand", "traffic")
 _TOTAL = re.compile(r"(grand )?total|sum|average|mean|count", re.IGNORECASE)
@@ -28,19 +29,19 @@ def read_table(table: Table, topology: Topology, as_demands: bool) -> None:
         place = topology.place(row.line)
         ends = []
         for written in (row.cells[column] for column in table.ends):
-            name = spellings.setdefault(written.casefold(), written)
+            name = spellings.setdefault(unicodedata.normalize("NFC", written).casefold(), written)
             if name != written:
                 respelled[f"{quote(written)} is {quote(name)}"] = None
             if name not in topology.nodes:
                 topology.add_node(name, Attributes(), place)
             ends.append(name)
-        attributes = _attributes(row, header, table.ends, place)
-        values += len(attributes.spellings)
+        values += len(row.cells) - 2
+        if row.cells[-1].startswith("{"):
+            values += len(re.findall(r"[-+,(\[]", row.cells[-1]))  # bounds the dict's values
         check_count(values, limits.ELEMENTS, "values beside the ends", place)
-        if as_demands:
-            topology.edges.append(Edge(ends[0], ends[1], attributes, place))
-        else:
-            topology.add_edge(ends[0], ends[1], attributes, place)
+        attributes = _attributes(row, header, table.ends, place)
+        most = limits.ELEMENTS if as_demands else limits.EDGES
+        topology.add_edge(ends[0], ends[1], attributes, place, most)
     topology.assume("Names that differ only in letter case are one node", list(respelled))
     if as_demands:
         _make_demands(topology, None if header else "column3")
@@ -83,7 +84,8 @@ def _body(table: Table, topology: Topology) -> tuple[list[str] | None, list[Row]
     if header and rows and not ends_of(rows[0].cells):
         units = dict(enumerate(cell.strip("()[]") for cell in rows[0].cells))
         if not any(character.isdigit() for unit in units.values() for character in unit):
-            header = [f"{n} ({units[i]})" if units.get(i) else n for i, n in enumerate(header)]
+            place = topology.place(rows[0].line)
+            header = [_with_unit(name, units.get(i, ""), place) for i, name in enumerate(header)]
             rows = rows[1:]
     end = len(rows)
     while end and len(ends_of(rows[end - 1].cells)) < 2 and _is_a_footer(rows[end - 1], table):
@@ -97,6 +99,21 @@ def _body(table: Table, topology: Topology) -> tuple[list[str] | None, list[Row]
             cure = "name both, with the header's separator, or begin a note with #"
             raise ScenarioError(f"{row} lacks an end; {cure}", topology.place(row.line))
     return header, rows[:end]
+
+
+def _with_unit(name: str, unit: str, place: str) -> str:
+    """A column's heading, with the unit from the row beneath it."""
+    quantity = next((each for each in ALL if recognise(each, name)), None)
+    if is_blank(unit) or not quantity:
+        return name
+    _, own = recognise(quantity, name) or (0, "")
+    try:
+        if quantity.has_unit(unit) and (not own or quantity.scale(own) == quantity.scale(unit)):
+            return name if own else f"{name} ({unit})"
+    except BadValue as fault:
+        raise ScenarioError(f"{name}: {fault}", place) from None
+    cure = f"give the column one unit, such as {quantity.example}"
+    raise ScenarioError(f"the unit {quote(unit)} does not fit {quote(name)}; {cure}", place)
 
 
 def _is_a_footer(row: Row, table: Table) -> bool:

@@ -114,41 +114,54 @@ def _amount(
 def _columns(topology: Topology, quantity: Quantity, choice: str | None) -> dict[str, list[_Cell]]:
     """By the attribute's name, as it is first spelled."""
     chosen, chosen_unit = _checked(topology, quantity, choice) if choice else ("", "")
+    known = {name: found for name in topology.edge_names if (found := recognise(quantity, name))}
     columns: dict[str, list[_Cell]] = {}
     spellings: dict[str, str] = {}
-    for index, edge in enumerate(topology.edges):
-        name = chosen or _best_name(edge, quantity)
+    for index, edge in enumerate(topology.edges if known or chosen else ()):
+        name = chosen or _best_name(edge, known)
         if name not in edge.attributes.spellings:
             continue
-        spelled, value = edge.attributes.spellings[name], edge.attributes.take(name)
-        if is_blank(value):
+        spelled, value = edge.attributes.spellings[name], edge.attributes.peek(name)
+        written = notation.parse(value)
+        if quantity.lenient and not (
+            written and quantity.has_unit(written.unit or quantity.example)
+        ):
             continue
-        _, named_unit = recognise(quantity, spelled) or (0, "")
+        if is_blank(edge.attributes.take(name)):
+            continue
         unit = (
             chosen_unit
-            or named_unit
-            or _unit_beside(edge.attributes, name)
-            or _unit_beside(topology.attributes, name, *quantity.names)
+            or known.get(spelled, (0, ""))[1]
+            or _unit_beside(edge.attributes, quantity, name)
+            or _unit_beside(
+                topology.attributes, quantity, name, *(() if chosen else quantity.names)
+            )
             or topology.units.get(name, "")
         )
-        cell = _Cell(index, edge.place, value, notation.parse(value), unit)
+        cell = _Cell(index, edge.place, value, written, unit)
         columns.setdefault(spellings.setdefault(name, spelled), []).append(cell)
     return columns
 
 
-def _best_name(edge: Edge, quantity: Quantity) -> str | None:
+def _best_name(edge: Edge, known: dict[str, tuple[int, str]]) -> str | None:
     ranked = [
-        (is_blank(edge.attributes.peek(name)), found[0], name)
+        (is_blank(edge.attributes.peek(name)), known[spelled][0], name)
         for name, spelled in edge.attributes.spellings.items()
-        if (found := recognise(quantity, spelled))
+        if spelled in known
     ]
     return min(ranked)[2] if ranked else None
 
 
-def _unit_beside(attributes: Attributes, *names: str) -> str:
-    """`capacity_unit` as FNSS writes it, or the Topology Zoo's `LinkSpeedUnits`."""
+def _unit_beside(attributes: Attributes, quantity: Quantity, *names: str) -> str:
+    """`capacity_unit` as FNSS writes it, the Topology Zoo's `LinkSpeedUnits`, or just `unit`."""
     ends = ("_unit", "_units", "unit", "units", " unit", " units")
     unit = attributes.take(*(name + end for name in names for end in ends))
+    for name in ("unit", "units") if unit is None and not quantity.lenient else ():
+        found = attributes.peek(name)
+        for each in found[:8] if isinstance(found, list) else [found]:
+            if isinstance(each, str) and quantity.has_unit(each):
+                attributes.take(name)
+                return each
     return "" if unit is None else str(unit).strip()[:40]
 
 

@@ -25,17 +25,18 @@ def router_names(topology: Topology) -> dict[str, str]:
     taken: set[str] = set()
     counts: dict[str, int] = {}
     respelled, unlabelled, repeated = [], [], []
-    for key, node in topology.nodes.items():
+    for index, (key, node) in enumerate(topology.nodes.items()):
         # The Topology Zoo labels its nameless nodes "None".
         labelled = wanted[key] not in ("", "None")
-        name = stem = wanted[key] if labelled else f"n{_plain(key)}"
+        name = stem = wanted[key] if labelled else f"n{_plain(key) or index}"
         while name.lower() in taken or (name != wanted[key] and name.lower() in reserved):
             counts[stem] = counts.get(stem, 1) + 1
             name = f"{stem}_{counts[stem]}"
         names[key] = name
         taken.add(name.lower())
         if not labelled:
-            unlabelled.append(name)
+            lettered = not wanted[key] and any(map(str.isalpha, node.label))
+            unlabelled.append(f"{quote(node.label)} is {name}" if lettered else name)
         elif name != stem:
             repeated.append(name)
         elif name != node.label.strip().replace(" ", "_"):

@@ -7,7 +7,6 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import lru_cache
 
 from topologies import units
 from topologies.errors import BadValue, quote
@@ -31,6 +30,16 @@ class Quantity:
     """What one of a unit is worth. None for what is no such unit."""
     example: str
     option: str | None = None
+    lenient: bool = False
+    """Files use its names for other things too, as in `queue DropTail` and `loss 3dB`."""
+
+    def has_unit(self, word: str) -> bool:
+        try:
+            scale = self.scale(word)
+        except BadValue:
+            return True  # an ambiguous one, which is refused where it is used
+        # delay_min is a minimum, and no link's delay is counted in minutes.
+        return scale is not None and (self.scale is not _seconds or scale <= 1)
 
 
 def _bps(unit: str) -> Decimal | None:
@@ -92,18 +101,21 @@ DELAY = Quantity(
     "--delay",
 )
 LENGTH = Quantity("length", ("dist", "distance", "length"), _km, "km", "--delay")
-JITTER = Quantity("jitter", ("jitter",), _seconds, "ms")
-LOSS = Quantity("loss", ("loss", "packet_loss", "loss_rate", "packet_loss_rate"), _share, "%")
+JITTER = Quantity("jitter", ("jitter",), _seconds, "ms", lenient=True)
+LOSS = Quantity(
+    "loss", ("loss", "packet_loss", "loss_rate", "packet_loss_rate"), _share, "%", lenient=True
+)
 QUEUE = Quantity(
     "queue",
     ("max_queue_size", "queue", "queue_size", "queue_length", "buffer", "buffer_size"),
     _queue,
     "packets",
+    lenient=True,
 )
 DEMAND = Quantity("demand", ("demand", "traffic", "volume", "value", *RATE.names), _bps, "Mbit")
+ALL = (RATE, DELAY, LENGTH, JITTER, LOSS, QUEUE, DEMAND)
 
 
-@lru_cache(maxsize=4096)
 def recognise(quantity: Quantity, attribute: str) -> tuple[int, str] | None:
     """The rank of an attribute's name among the quantity's, and the unit in it, or "".
 
@@ -119,18 +131,9 @@ def recognise(quantity: Quantity, attribute: str) -> tuple[int, str] | None:
         if found and not found[2]:
             return rank, "bit" if name == "speed_raw" else ""
         # The s of "delays" is no unit.
-        if found and (found[1] or len(found[2]) > 1) and _names_a_unit(quantity, found[2]):
+        if found and (found[1] or len(found[2]) > 1) and quantity.has_unit(found[2]):
             return rank, found[2]
     alone = text.lower() in ("ms", "km") or re.search("bps|bit|b/s", text, re.IGNORECASE)
-    if alone and quantity is not JITTER and _names_a_unit(quantity, text):
+    if alone and quantity is not JITTER and quantity.has_unit(text):
         return len(quantity.names), text
     return None
-
-
-def _names_a_unit(quantity: Quantity, word: str) -> bool:
-    try:
-        scale = quantity.scale(word)
-    except BadValue:
-        return True  # an ambiguous one, which is refused where it is used
-    # delay_min is a minimum, and no link's delay is counted in minutes.
-    return scale is not None and (quantity.scale is not _seconds or scale <= 1)

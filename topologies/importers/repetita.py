@@ -20,7 +20,7 @@ _COLUMNS = {
 }
 _OPENING = re.compile(r"(nodes|edges|demands)(?:[\s,;]+(\d{1,9}))?[\s,;]*", re.IGNORECASE)
 _START = re.compile(
-    r"^[ \t]*(?:nodes|demands)[ \t,;\d]{0,40}\n\s{0,200}(?:#.{0,200}\n\s{0,200}){0,20}label\b",
+    r"^[ \t]*(?:nodes|demands)[ \t,;\d]{0,40}\n[\s,;]{0,200}(?:#.*\n[\s,;]{0,200}){0,20}label\b",
     re.IGNORECASE | re.MULTILINE,
 )
 _LONGEST_IN_MS = 100

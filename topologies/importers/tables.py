@@ -24,7 +24,6 @@ _ENDS = [
         ("target|dst|dest|destination|to|end|head|sink", "2bz"),
     )
 ]
-_QUANTITIES = (quantities.RATE, quantities.DELAY, quantities.LENGTH, quantities.DEMAND)
 _WORD = re.compile(r'"([^"]*)"|(\{.*\}$|\S+(?: [(\[][^ )\]]*[)\]])?)')
 _COMMENT = ("#", "%", "//")
 _TOP_ROWS = 100
@@ -134,7 +133,11 @@ def _named_ends(header: list[str]) -> tuple[int, int] | None:
 
 
 def _names_a_quantity(header: list[str]) -> bool:
-    return any(quantities.recognise(each, cell) for cell in header[2:] for each in _QUANTITIES)
+    return any(map(_is_a_quantity, header[2:32]))
+
+
+def _is_a_quantity(cell: str) -> bool:
+    return any(quantities.recognise(each, cell) for each in quantities.ALL)
 
 
 def _is_prose(row: Row, header: list[str], below: list[Row], separator: str) -> bool:
@@ -179,6 +182,10 @@ def _without_known_header(
         if not all(_is_numeric(cell) or cell.startswith("{") for cell in values):
             return None
     if body and (_names_a_quantity(first) or _heads_numbers(first, body)):
+        if any(map(_is_a_quantity, first[:2])):
+            cause = f"the header {rows[0]} does not name a link's two ends"
+            cure = "call their columns source and target"
+            raise ScenarioError(f"{cause}; {cure}", topology.place(rows[0].line))
         ends = f"{quote(first[0])} and {quote(first[1])}"
         topology.assume(f"The first row is taken for a header, with a link's ends under {ends}.")
         return Table(first, (0, 1), _below(text, separator, top[:start], 1, topology))

@@ -13,6 +13,8 @@ from topologies.importers.attributes import Attributes, is_blank, unread_names
 Position = tuple[float, float]
 
 _LARGEST = 1e15
+_MOST_LISTED = 1000
+_MOST_NAMES = 4096
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class Topology:
     attributes: Attributes = field(default_factory=Attributes)
     nodes: dict[str, Node] = field(default_factory=dict)
     edges: list[Edge] = field(default_factory=list)
+    edge_names: set[str] = field(default_factory=set)
+    """Of all the edges' attributes, as they are spelled."""
     units: dict[str, str] = field(default_factory=dict)
     """Those that the format lays down, by the name of an edge's attribute."""
     demands_bps: dict[tuple[str, str], float] = field(default_factory=dict)
@@ -85,10 +89,14 @@ class Topology:
         label = str(label if isinstance(label, str | int) else name)
         self.nodes[name] = Node(label, attributes, position, drawn, junction)
 
-    def add_edge(self, a: object, b: object, attributes: Attributes, place: str) -> None:
-        check_count(len(self.edges) + 1, limits.EDGES, "edges", place)
+    def add_edge(
+        self, a: object, b: object, attributes: Attributes, place: str, most: int = limits.EDGES
+    ) -> None:
+        check_count(len(self.edges) + 1, most, "edges", place)
         a = identifier(a, "an edge has no source", place)
         b = identifier(b, "an edge has no target", place)
+        self.edge_names.update(attributes.spellings.values())
+        check_count(len(self.edge_names), _MOST_NAMES, "names of edges' attributes", place)
         self.edges.append(Edge(a, b, attributes, place))
 
     def add_demand(self, a: object, b: object, amount: object, unit_bps: float, place: str) -> None:
@@ -128,7 +136,8 @@ class Topology:
         if names is None:
             self.assumptions.append(sentence)
         elif names:
-            self.assumptions.append(f"{sentence} ({len(names)}): {', '.join(names)}.")
+            listed = ", ".join(names[:_MOST_LISTED]) + ", and more" * (len(names) > _MOST_LISTED)
+            self.assumptions.append(f"{sentence} ({len(names)}): {listed}.")
 
     def list_unread(self) -> None:
         """Call it last, when all that will be read has been."""
