@@ -36,6 +36,15 @@ def test_an_imported_network_passes_check(tmp_path):
     assert (checked["ok"], checked["warnings"], len(checked["scenario"]["lsps"])) == (True, [], 3)
 
 
+def test_imports_options_say_what_a_table_does_not(tmp_path):
+    (tmp_path / "links").write_text("from;to;c;w\na;b;1.500;200\n")
+    (tmp_path / "demands").write_text("from;to;demand (kbit/s)\nb;a;64\n")
+    options = ("--rate", "c:kbit", "--delay", "w:km", "--decimal", "comma")
+    text = command("import", tmp_path / "links", "--demands", tmp_path / "demands", *options).stdout
+    assert "a-b: {rate: 1.5Mbit, delay: 1ms}" in text
+    assert "rate: 64kbit" in text
+
+
 def test_check_warns_without_failing():
     done = command("check", "ladder", "--set", "duration=1s")
     assert (done.returncode, done.stdout[:15]) == (0, "ladder is valid")
