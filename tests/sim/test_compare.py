@@ -22,8 +22,9 @@ def verb(*arguments, cwd=None):
 def compared(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compared")
     short = ("--set", "duration=2s", "--engine", "sim")
-    done = verb("compare", "line", *RECOVERY, *short, "--out", folder, "--json")
-    assert done.returncode == 0, done.stderr
+    lossless = ("--set", "expect.flows.voice.lost=0")
+    done = verb("compare", "line", *RECOVERY, *short, *lossless, "--out", folder, "--json")
+    assert done.returncode == 1 and "Failed: recovery=none: flows.voice.lost is" in done.stderr
     return folder, json.loads(done.stdout)
 
 
@@ -33,6 +34,12 @@ def test_each_value_gets_its_own_run(compared):
     # 2% of 2,000 is 40, with a standard deviation of 6.3.
     assert 15 <= plain["flows"]["voice"]["lost"] <= 65
     assert repaired["flows"]["voice"]["lost"] == 0
+
+
+def test_each_run_is_judged_and_the_report_says_how(compared):
+    assert [[each["ok"] for each in r["expectations"]] for r in compared[1]] == [[False], [True]]
+    page = (compared[0] / "report.html").read_text()
+    assert "Expectations: 1 of 2 met, 1 FAILED." in page and '<td class="bad">FAILED</td>' in page
 
 
 def test_plots_are_saved_for_papers(compared):

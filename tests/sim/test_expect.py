@@ -11,10 +11,11 @@ import pytest
 import testbed
 from testbed.experiment.expect.telling import verdict, verdict_rows
 from testbed.experiment.expect.verdicts import judge
-from testbed.experiment.result import Fidelity
+from testbed.experiment.result import Fidelity, RouterResult
 from testbed.sweep import journal, summary
 from testbed.sweep.grid import Point
 from testbed.sweep.job import Outcome
+from tests.cases import unmet
 from topologies.reading.loader import BUNDLED, bundled_names, load
 
 CHECKOUT = Path(__file__).parents[2]
@@ -84,6 +85,7 @@ def test_python_gets_a_verdict_for_each_figure_and_no_exception(result):
         ("routers.*.retransmitted", "0", "1"),
         ("cautions", "[]|not contains queue", '"!= []"|contains queue'),
         ("fidelity.ok", "true", "false"),
+        ("version", "1", '"!= 1"'),
     ],
 )
 def test_a_figure_is_judged_as_people_would_write_it(write, result, key, true, false):
@@ -135,9 +137,12 @@ def test_what_no_run_could_answer_is_refused_before_one(write, line, message):
 
 
 def test_a_count_of_ones_own_scheme_is_taken_on_trust_and_is_null_if_it_is_missing(write, result):
-    own = load(write("routers.a.drops.my.cause: 0"), ["lsps.gold.protection=mine"])
-    (verdict,) = judge(own, result)
-    assert (verdict.key, verdict.found, verdict.ok) == ("routers.a.drops.my.cause", None, False)
+    lines = [f"routers.a.{key}: 2" for key in ("copies", "copies.to.b", "drops.my.cause")]
+    counted = {"routers": {"a": RouterResult(copies={"to.b": 2, "to.c": 1})}}
+    verdicts = judge(
+        load(write(*lines), ["lsps.gold.protection=mine"]), result.model_copy(update=counted)
+    )
+    assert [(each.found, each.ok) for each in verdicts] == [(3, False), (2, True), (None, False)]
 
 
 def test_every_count_that_a_router_keeps_can_be_expected(write):
@@ -220,18 +225,10 @@ def test_run_prints_what_it_found_saves_it_and_fails(write, tmp_path):
 
 
 @pytest.mark.slow
-def test_compare_fails_if_any_run_does_and_its_report_says_which(write, tmp_path):
-    path, vary = write("lsps.gold.state: up"), "--vary=events.0.do=down,up"
-    done = verb("compare", path, vary, "--engine=sim", "--set=flows={}", "--out", tmp_path)
-    assert done.returncode == 1
-    assert re.search(r"do=down +lsps.gold.state +up +down +FAILED\ndo=up .* met", done.stdout)
-    assert "Expectations: 1 of 2 met, 1 FAILED." in (tmp_path / "report.html").read_text()
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled_names())
 def test_a_bundled_scenario_says_what_it_expects_and_is_right(name):
     scenario = testbed.load_scenario(name)
     assert scenario.expect
     if all(flow.kind != "tcp" for flow in scenario.flows.values()):  # the others: tests/live
-        assert [e for e in testbed.run(name, engine="sim").expectations if not e.ok] == []
+        sooner = {} if scenario.events else {"duration": "1s"}  # all its seconds are alike
+        assert unmet(name, testbed.run(name, sooner, engine="sim")) == []

@@ -56,6 +56,7 @@ def test_compare_prints_what_each_scheme_costs(tmp_path):
     done = verb(
         "compare", "line", "--vary=lsps.gold.recovery=none,glrp", *options, "--out", tmp_path
     )
+    assert done.returncode == 0  # though as it is bundled, line expects no loss
     heading, _, plain, glrp = (line.split() for line in done.stdout.splitlines())
     assert heading[-3:] == [
         "overhead_percent",

@@ -73,6 +73,7 @@ SLIPS = {
     "64KB, srlg: duct": ["64K, srlg: duct", "64KB, srlg: Duct", "64KB, group: duct"],
     "{delay: 9ms}": ["9ms", "delay=9ms", "{dealy: 9ms}"],
     "    loss: 0.5%": ["    loss: 0,5%", "  loss: 0.5%", "   loss: 0.5%", "    loss: 0.5%,"],
+    "    rate: 20Mbit": ["\trate: 20Mbit", "    rate:20Mbit"],
     "[r1, r2, r3]": [
         "r1-r2-r3",
         "r1 -> r2 -> r3",
@@ -191,6 +192,7 @@ def test_a_fault_elsewhere_does_not_hide_the_line(read):
         ("r3-pe_1", "r3-pe_12"),  # more likely a router that was left out
         ("[r1, r2, r3]", "[r1, r3]"),  # there are two ways
         ("1Gbit", "5ms"),
+        ("loss: 0.5%", "loss, 0.5%"),  # further in, it would be YAML, and a part of the rate
         ("size: 1500", "size: 9000"),
         ("version: 1", "version: 2"),
         ("links:\n", "links:\n  h1-r1: {delay: 1ms}\n"),  # its delay would be lost

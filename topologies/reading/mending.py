@@ -67,7 +67,7 @@ def show_line(error: ScenarioError, text: str, overrides: Sequence[str], attempt
     """Add to `error` the line that would have been accepted, if one can be found."""
     lines = text.split("\n")
     before = _Draft((*lines, *overrides), len(lines))
-    after = _Search(attempt, _MOST_CHARACTERS // (len(text) + 1)).mend(before, error)
+    after = _Search(attempt, before, is_yaml=bool(error.key)).mend(before, error)
     if after is None:
         return
     pairs = enumerate(zip(before.lines, after.lines, strict=True))
@@ -87,8 +87,9 @@ def _told(index: int, new: str, before: _Draft) -> str:
 
 
 class _Search:
-    def __init__(self, attempt: Attempt, most_attempts: int) -> None:
-        self._attempt, self._left = attempt, min(most_attempts, _MOST_ATTEMPTS)
+    def __init__(self, attempt: Attempt, written: _Draft, is_yaml: bool) -> None:
+        self._attempt, self._written, self._is_yaml = attempt, written, is_yaml
+        self._left = min(_MOST_CHARACTERS // (len(written.text) + 1), _MOST_ATTEMPTS)
 
     def mend(self, draft: _Draft, error: ScenarioError) -> _Draft | None:
         """`draft` without that fault, and without any other in the lines that this changes."""
@@ -96,13 +97,15 @@ class _Search:
         for candidate in (each for fix in fixes for each in _rewritten(draft, error, fix)):
             if self._left <= 0:
                 break
+            if candidate == self._written:
+                continue
             self._left -= 1
             try:
                 self._attempt(candidate.text, candidate.lines[candidate.in_file :])
             except ScenarioError as then:
                 if (then.place, then.key, then.cause) == (error.place, error.key, error.cause):
                     continue
-                if _is_another(then, error, draft, candidate):
+                if self._is_another(then, candidate):
                     return candidate
                 if mended := self.mend(candidate, then):
                     return mended
@@ -110,14 +113,16 @@ class _Search:
                 return candidate
         return None
 
-
-def _is_another(then: ScenarioError, first: ScenarioError, old: _Draft, new: _Draft) -> bool:
-    """Whether the next fault is no fault of the lines that were rewritten."""
-    line = new.line_of(then)
-    if line is None or new.lines[line] != old.lines[line]:
-        return False
-    # A fault without a key is one of YAML itself, which a bad fix can cause further down.
-    return bool(then.key) or (not first.key and line > (old.line_of(first) or 0) + 1)
+    def _is_another(self, fault: ScenarioError, draft: _Draft) -> bool:
+        """Whether the next fault owes nothing to the lines that were rewritten."""
+        line, old = draft.line_of(fault), self._written.lines
+        changed = [index for index, new in enumerate(draft.lines) if new != old[index]]
+        if line is None or line in changed or not fault.key:
+            return False
+        if self._is_yaml and all(_stays(old[n], draft.lines[n]) for n in changed):
+            return True
+        # A wrong guess at the layout shows in the lines around it, up to the next section.
+        return any(old[n][:1].isalpha() for n in range(changed[-1] + 1, line + 1))
 
 
 def _rewritten(draft: _Draft, error: ScenarioError, fix: Fix) -> Iterator[_Draft]:
@@ -159,4 +164,12 @@ def _depth(line: str) -> float:
     words = line.lstrip()
     if not words or words.startswith("#"):
         return _LONGEST_LINE
-    return len(line) - len(words) + 0.5 * words.startswith("- ")
+    return _indent(line) + 0.5 * words.startswith("- ")
+
+
+def _indent(line: str) -> int:
+    return len(line) - len(line.lstrip())
+
+
+def _stays(old: str, new: str) -> bool:
+    return not new or _indent(old) == _indent(new)

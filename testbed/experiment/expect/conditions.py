@@ -67,7 +67,7 @@ def _test(expected: object, figure: Figure, scenario: Scenario) -> Test:
         raise BadValue(f"{figure.path[-1]} is a word, which has no order; write it, or != and it")
     word = _word(rest, figure, scenario)
     fold = str if figure.mark(Names) else str.lower
-    return lambda found, _: (fold(found) == fold(word)) != (sign == "!=")
+    return lambda found, _: (fold(str(found)) == fold(word)) != (sign == "!=")
 
 
 def _of_number(expected: object, figure: Figure) -> Test:
@@ -93,7 +93,7 @@ def _containing(part: str, wanted: bool, figure: Figure) -> Test:
     """A path has a router as a whole item, and a sentence has words anywhere."""
 
     def test(found: str | list[str], _: object) -> bool:
-        items = found if isinstance(found, list) else [found]
+        items = found if isinstance(found, list) else [str(found)]
         if figure.mark(Names):
             return (part in items) == wanted
         return any(part.lower() in item.lower() for item in items) == wanted

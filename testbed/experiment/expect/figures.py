@@ -56,7 +56,8 @@ class Figure:
         found: Any = result
         for word in self.path:
             found = None if found is None else found.get(word, self.absent)
-        return sum(found.values()) if self.mark(Counts) else found
+        is_table = isinstance(found, dict) and not self.has_parts
+        return sum(found.values()) if is_table else found
 
 
 def find_figures(key: str, scenario: Scenario) -> list[Figure]:
@@ -159,7 +160,9 @@ def _unlisted(
     word = words[0]
     schemes = {name for lsp in scenario.lsps.values() for name in (lsp.protection, lsp.recovery)}
     is_counter = place.path[:1] == ("routers",) and place.kind is not int
-    if is_counter and schemes - {"none", *BUILT_IN} and len(words) == 1:
+    if is_counter and schemes - {"none", *BUILT_IN}:
+        if words[1:]:
+            return Figure((*place.path, word), dict[str, int], nullable=True, marks=[Counts("")])
         # If it is missing it is null, and not zero, so that a misspelt one cannot pass.
         return Figure((*place.path, word), int, nullable=True, unit=_unit(word))
     if not fields:
