@@ -32,7 +32,7 @@ _UNWRAPPED = (
     UNWRAPPING,
     rewriting(r"(\blink: *)\[\s*(\w+)\s*,\s*(\w+)\s*\]", r"\1\2-\3"),
 )
-_JOINED = re.compile(r"\w+(?:(?:[-‐‑–—−<>→↔=,;:/ ]|\bto\b)+\w+)+")
+_JOINED = re.compile(r"\w+(?:[-‐‑–—−<>→↔=,;:/ ]+\w+)+")
 
 
 class Queue(NamedTuple):

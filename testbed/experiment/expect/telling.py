@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 
 from testbed.experiment.result import Expectation, Result
 
@@ -18,11 +18,10 @@ def verdict_rows(result: Result) -> list[dict[str, str]]:
         for number, each in enumerate(result.expectations)
     }
     for key, expected in result.scenario.get("expect", {}).items():
-        pattern = re.compile(re.escape(key).replace(r"\*", "[^.]*"), re.IGNORECASE)
         met = {
             number: each
             for number, each in enumerate(result.expectations if "*" in key else ())
-            if each.ok and each.expected == expected and pattern.fullmatch(each.key)
+            if each.ok and each.expected == expected and fnmatchcase(each.key.lower(), key.lower())
         }
         if len(met) > _MOST_APART:
             rows |= dict.fromkeys(met)
