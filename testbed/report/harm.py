@@ -27,7 +27,6 @@ _CUTS_OFF = (0, (1.6, 0.8))
 _MOST_NUMBERED_LINKS = 25
 _MOST_NAMED_ROUTERS = 50
 _GROUP_LETTERS = "abcdefghi"  # for those that do most harm
-_NEAR = 0.3  # of a map's height
 _LEAST_MS = 0.1
 _MARKERS = {"link": "o", "router": "s", "srlg": "D", "pair": "+"}
 
@@ -126,6 +125,7 @@ def _draw(axes: Axes, panel: Panel, places: Places, scale: Scale) -> set[str]:
     # Where things lie on the page, which stretches the map to fill its panel.
     spans = np.ptp(np.array([axes.get_xlim(), axes.get_ylim()]), axis=1) / (1.6, 1)
     on_page = {name: np.array(place) / spans for name, place in places.items()}
+    centre = np.mean(list(on_page.values()), axis=0)
     headings: dict[str, list[float]] = {name: [] for name in scenario.routers}
     for name, link in scenario.links.items():
         mark = marks.get(("link", name))
@@ -144,9 +144,8 @@ def _draw(axes: Axes, panel: Panel, places: Places, scale: Scale) -> set[str]:
         axes.plot(*places[name], "o", ms=size, mfc=scale.colour(mark), mec=canvas.INK, mew=0.7)
         if len(scenario.routers) <= _MOST_NAMED_ROUTERS:
             text = f"{canvas.shorten(name, 14)}\n{scale.number(mark) * is_small}".strip()
-            ways = (place - on_page[name] for other, place in on_page.items() if other != name)
-            crowded = [math.atan2(y, x) for x, y in ways if math.hypot(x, y) < _NEAR]
-            heading = _clearest(headings[name] + crowded)
+            east, north = on_page[name] - centre
+            heading = _clearest(headings[name], outwards=math.atan2(north, east))
             _write(axes, text, places[name], heading, size / 2 + 1.5, "bold")
     handles = [
         Patch(
@@ -164,11 +163,13 @@ def _draw(axes: Axes, panel: Panel, places: Places, scale: Scale) -> set[str]:
     return {scale.colour(marks.get(part)) for part in parts}
 
 
-def _clearest(headings: Sequence[float]) -> float:
-    """The middle of the widest angle between a router's links and near neighbours."""
+def _clearest(headings: Sequence[float], outwards: float) -> float:
+    """The middle of the widest angle between a router's links, or of one that faces outwards."""
     turns = sorted(heading % math.tau for heading in headings) or [0.0]
-    start, end = max(pairwise([*turns, turns[0] + math.tau]), key=lambda pair: pair[1] - pair[0])
-    return (start + end) / 2
+    gaps = [
+        (end - start, (start + end) / 2) for start, end in pairwise([*turns, turns[0] + math.tau])
+    ]
+    return max(gaps, key=lambda gap: gap[0] + 0.8 * math.cos(gap[1] - outwards))[1]
 
 
 def _write(
