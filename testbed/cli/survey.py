@@ -15,7 +15,7 @@ from testbed.cli.output import (
     print_json,
     print_table,
 )
-from testbed.cli.run import Engine, EngineOption, OutOption, OverwriteOption, note_remarks
+from testbed.cli.run import Engine, EngineOption, OutOption, OverwriteOption
 from testbed.cli.sweep import SchedulerOption, WorkersOption, check_workers, runs_made
 from testbed.errors import InputError
 
@@ -52,7 +52,7 @@ def survey(
         typer.Option(
             metavar="TIME",
             help="How long a run goes on after that.  "
-            "[default: until the scenario ends, or 3s after Hellos could notice]",
+            "[default: until the scenario ends, at most 3s after it could be noticed]",
         ),
     ] = None,
     worst: Annotated[
@@ -69,6 +69,7 @@ def survey(
     """Fail each link, router and shared-risk group in turn. The same --out resumes."""
     from testbed.survey import cautions, failures, plan
     from testbed.sweep import cluster, grid
+    from topologies.reading.remarks import remarks
 
     kinds, most_pairs = failures.parse_kinds(fail), failures.parse_pairs(pairs)
     at_s, watch_s = plan.parse_time("--at", at), plan.parse_time("--watch", watch)
@@ -93,9 +94,9 @@ def survey(
         watch_s=watch_s,
         worst=worst,
     )
-    note_remarks(point.scenario for point in points)
     cluster.require_machine(engine.value, scheduler)
-    for line in cautions.method(planned):
+    doubts = dict.fromkeys(line for point in points for line in remarks(point.scenario))
+    for line in (*doubts, *cautions.method(planned)):
         note(line)
     with runs_made(planned, scenarios, out, overwrite, scheduler, workers) as folder:
         written = report_on_survey(folder)

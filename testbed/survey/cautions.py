@@ -62,8 +62,12 @@ def _baseline(survey: Survey, findings: Findings) -> Iterator[str]:
 def _too_short(survey: Survey, findings: Findings) -> Iterator[str]:
     variant = findings.variant
     watched_s = round(variant.duration_s - survey.at_s, 6)
-    needed_s = _SHORTEST_RECOVERY_S + variant.detection_s * (survey.how == "blackhole")
-    if watched_s < needed_s and any(each.verdict == "unrestored" for each in findings.failures):
+    is_short = watched_s < variant.detection_s + _SHORTEST_RECOVERY_S
+    if any(
+        harm.verdict == "unrestored" and (is_short or harm.ended_up)
+        for finding in findings.failures
+        for harm in finding.harms.values()
+    ):
         yield (
             f"the runs end {format_seconds(watched_s)} after the failure, so flows that count as "
             "unrestored may have been about to come back; lengthen them with --watch"

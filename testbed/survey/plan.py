@@ -45,7 +45,7 @@ class Variant(BaseModel):
     values: dict[str, str]
     duration_s: float
     detection_s: float
-    """The longest that Hellos take to notice a silent failure."""
+    """The longest that a failure can go unnoticed."""
     added_flows: list[str]
     baseline: journal.Key
     """A whole run with no failure."""
@@ -115,7 +115,7 @@ def plan(
         )
     # All variants are struck at one time and watched for as long, so that their losses compare.
     at_s = at_s or max(map(_default_at_s, scenarios))
-    longest_s = at_s + max(map(_detection_s, scenarios)) + _RECOVERY_S
+    longest_s = at_s + max(_detection_s(scenario, how) for scenario in scenarios) + _RECOVERY_S
     jobs: dict[str, str] = {}
     variants, left_out = [], set()
     for point, scenario, of_scenario in zip(points, scenarios, failures, strict=True):
@@ -139,7 +139,7 @@ def plan(
             Variant(
                 values=dict(point.values),
                 duration_s=duration_s,
-                detection_s=_detection_s(scenario),
+                detection_s=_detection_s(scenario, how),
                 added_flows=[name for name in scenario.flows if name not in point.scenario.flows],
                 baseline=journal.enrol(jobs, healthy, engine),
                 prelude=journal.enrol(jobs, healthy | {"duration": format_seconds(at_s)}, engine),
@@ -166,7 +166,9 @@ def _default_at_s(scenario: Scenario) -> float:
     return max(round(at_s, 3), _EARLIEST_S)
 
 
-def _detection_s(scenario: Scenario) -> float:
+def _detection_s(scenario: Scenario, how: How) -> float:
+    if how == "down":
+        return 0.0
     silences_s = (
         DEAD_INTERVALS * max(hellos_s(scenario, link)) + link.delay_s + 2 * link.jitter_s
         for link in scenario.links.values()

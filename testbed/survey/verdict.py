@@ -52,6 +52,8 @@ class Harm:
     """Beyond the baseline's loss. None if chance could account for the difference."""
     outage_ms: float | None
     """Infinite if the flow never came back. None if it did not arrive in the baseline either."""
+    ended_up: bool = False
+    """Whether its LSP was up once the last packets had been waited for."""
 
 
 def judge(flow: str, case: Case, run: Played, baseline: Played) -> Harm:
@@ -74,7 +76,8 @@ def judge(flow: str, case: Case, run: Played, baseline: Played) -> Harm:
     verdict: Verdict = "unclear" if extra_lost is None else "loss" if extra_lost else "lossless"
     if extra_lost != 0 and _never_came_back(ours, usual, run.result.scenario_events[-1].time_s):
         verdict, outage_ms = "unrestored", math.inf
-    return Harm(verdict if survivable else "unsurvivable", hit, extra_lost, outage_ms)
+    ended_up = lsp is not None and lsp.state == "up"
+    return Harm(verdict if survivable else "unsurvivable", hit, extra_lost, outage_ms, ended_up)
 
 
 def _extra_lost(flow: str, run: Played, baseline: Played, touched: bool) -> int | None:

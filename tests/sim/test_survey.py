@@ -147,6 +147,13 @@ def test_luck_and_a_run_too_short_are_cautioned(tmp_path):
     assert "lengthen them with --watch" in cautions(tmp_path / "silent")
 
 
+def test_an_lsp_that_comes_up_after_the_flows_have_ended_is_cautioned(tmp_path):
+    slow = ("link_defaults.delay=200ms", "links.b-d.delay=300ms", f"{SCHEME}=reroute")
+    (findings,) = surveyed(tmp_path, *slow, kinds=["srlgs"], watch_s=0.6)
+    assert failures_with(findings, "unrestored") == {"north"}
+    assert "lengthen them with --watch" in cautions(tmp_path)
+
+
 def test_the_worst_cases_play_with_the_same_figures(folder, without_plots):
     written = report.write_report(folder)
     files = sorted((folder / "worst").iterdir())

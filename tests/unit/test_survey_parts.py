@@ -92,8 +92,9 @@ def test_the_scenarios_own_events_and_expectations_are_left_out():
     ("settings", "options", "at_s", "duration_s"),
     [
         ((), {}, 0.5, 1.5),
-        (("duration=60s",), {}, 1, 1 + 0.2 + 3),  # 3.5 Hellos and a link's delay, rounded up
-        (("duration=60s", "flows.inner.start=7s"), {}, 8, 8 + 0.2 + 3),
+        (("duration=60s",), {}, 1, 1 + 3),
+        (("duration=60s",), {"how": "blackhole"}, 1, 1 + 0.2 + 3),  # 3.5 Hellos and a link's delay
+        (("duration=60s", "flows.inner.start=7s"), {}, 8, 8 + 3),
         ((), {"at_s": 2, "watch_s": 10}, 2, 12),
     ],
 )
