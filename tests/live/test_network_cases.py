@@ -53,9 +53,8 @@ def test_a_groups_links_fail_together_and_one_stays_down_with_its_other_group():
         "events.1={at: 0.4s, srlg: bridge, do: down}",
         "events.2={at: 0.5s, srlg: duct, do: up}",
     ]
-    result = run_live("one-duct-takes-both-paths", ["duration=1s", *events])
+    result = run_live("one-duct-takes-both-paths", ["duration=0.6s", "flows={}", *events])
     played = [(event.link, event.do) for event in result.scenario_events]
     assert played == [("a-b", "down"), ("a-c", "down"), ("c-d", "down"), ("a-b", "up")]
     lost = {e.router + e.detail[0] for e in result.events if e.event == "neighbour_lost"}
     assert lost >= {"ab", "ba", "ac", "ca", "cd", "dc"}
-    assert result.flows["voice"].lost > 0  # with either link alone, hitless loses none

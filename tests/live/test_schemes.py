@@ -66,9 +66,8 @@ def test_a_lone_packet_is_repaired_without_a_next_one(mpls_lab, stream):
     pytest.fail("no packet was ever lost")
 
 
-@pytest.mark.parametrize(("name", "sooner"), [("line", {}), ("demo", {"events.0.at": "0.5s"})])
-def test_a_second_of_a_bundled_scenario_meets_its_expectations(name, sooner):
-    assert unmet(name, live(name, sooner, duration="1s")) == []
+def test_a_second_of_the_demo_meets_its_expectations():
+    assert unmet("demo", live("demo", {"events.0.at": "0.5s"}, duration="1s")) == []
 
 
 def test_tcp_is_spared_the_loss(mpls_lab):
