@@ -64,9 +64,9 @@ class SummaryRow(TypedDict):
     lossless_percent: float | None
     unclear: int
     unrestored: int
-    extra_lost: int
-    reordered: int
-    duplicates: int
+    extra_lost: int | None
+    reordered: int | None
+    duplicates: int | None
     median_outage_ms: Outage
     worst_outage_ms: Outage
     load_before_percent: float | None
@@ -142,9 +142,9 @@ def summary_row(findings: Findings, failures: Sequence[Finding]) -> SummaryRow:
         "lossless_percent": 100 * verdicts.count("lossless") / len(judged) if judged else None,
         "unclear": verdicts.count("unclear"),
         "unrestored": verdicts.count("unrestored"),
-        "extra_lost": sum(finding.extra_lost for finding in judged),
-        "reordered": sum(flow.reordered for flow in flows),
-        "duplicates": sum(flow.duplicates for flow in flows),
+        "extra_lost": sum(finding.extra_lost for finding in judged) if judged else None,
+        "reordered": sum(flow.reordered for flow in flows) if judged else None,
+        "duplicates": sum(flow.duplicates for flow in flows) if judged else None,
         "median_outage_ms": shown(statistics.median(outages_ms)) if outages_ms else None,
         "worst_outage_ms": shown(max(outages_ms)) if outages_ms else None,
         "load_before_percent": 100 * max(shares) if shares else None,

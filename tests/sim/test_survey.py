@@ -189,6 +189,7 @@ def test_failed_flagged_and_missing_runs_are_rows(folder, tmp_path, without_plot
         "a link was full",
     )
     assert [row["judged"] for row in written.headline] == [7, 0] and not written.is_complete
+    assert written.headline[1]["extra_lost"] is None
     for words in ("1 of 28 runs failed", "shaped 1 of 28", "no failure could be judged"):
         assert words in " ".join(written.cautions)
     assert not list(folder.glob("worst/*reroute*"))

@@ -42,7 +42,10 @@ def local(tmp_path_factory):
     with sweep(folder) as child:
         messages = child.communicate()[1]
     assert child.returncode == 0, messages
-    assert len(messages.splitlines()) == 2, "Dask's own logging should stay out of sight"
+    ours = ("line is changed", f"{RUNS} runs to make", "Report: ")
+    assert all(line.startswith(ours) for line in messages.splitlines()), (
+        "Dask's own logging should stay out of sight"
+    )
     return folder
 
 
