@@ -118,6 +118,20 @@ class Stranger:
         ]
         return Message(PATH, items)
 
+    def resv(self, neighbour, path):
+        """An egress's answer, in the shared explicit style."""
+        flowspec = path[TSPEC][:4] + b"\x05" + path[TSPEC][5:]
+        items = [
+            *path.only(SESSION),
+            (HOP, 1, self.hop(neighbour)),
+            *path.only(TIME_VALUES),
+            (STYLE, 1, struct.pack("!I", 0x12)),
+            (FLOWSPEC, 2, flowspec),
+            (FILTER_SPEC, 7, path[SENDER]),
+            (LABEL, 1, struct.pack("!I", 99)),
+        ]
+        return Message(RESV, items)
+
     def refuse(self, neighbour, path, code, value, flags=0, more=()):
         """A PathErr that names the interface by which the Path came, as IOS's does."""
         error = (ERROR_SPEC, 1, self.hop(neighbour)[:4] + struct.pack("!BBH", flags, code, value))

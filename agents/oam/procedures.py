@@ -87,7 +87,9 @@ def ping(target: Target) -> Generator[Sequence[Probe], None, PingReport]:
     reasons = [f"{fault} ({count} of {len(probes)})" for fault, count in faults.items()]
     if faults and not target.leg.current:
         reasons.append(target.why_down)
-    cautions = target.doubt_way_back(target.tunnel.config.egress) if "no reply" in faults else []
+    egress, cautions = target.tunnel.config.egress, []
+    if "no reply" in faults:
+        cautions += target.doubt_way_back(egress) + _doubt_responder(target, egress)
     routes = dict.fromkeys(" ".join(probe.lsp.route) for probe in probes if probe.lsp)
     if len(routes) > 1:
         cautions.append(f"the LSP moved during the test: {', then '.join(routes)}")
@@ -176,6 +178,7 @@ def _conclude(target: Target, hops: list[Probe], cautions: list[str]) -> TraceRe
         else:
             reason = f"broken at hop {last.ttl}, after {last_good}: no reply from {broken_at} on"
             cautions += _doubt_size(target, hops[-2]) + target.doubt_way_back(broken_at)
+            cautions += _doubt_responder(target, broken_at)
     cautions += [
         f"hop {probe.ttl} passes frames on, but did not reply, so it was not checked"
         for probe in hops[1:-1]
@@ -187,6 +190,13 @@ def _conclude(target: Target, hops: list[Probe], cautions: list[str]) -> TraceRe
         "last_good": last_good,
         "broken_at": broken_at,
     }
+
+
+def _doubt_responder(target: Target, router: str) -> list[str]:
+    known = target.node.te.routers.get(router)
+    if known and known.is_ours:
+        return []
+    return [f"{router} does not run our agent, and may simply not answer LSP ping"]
 
 
 def _doubt_size(target: Target, last_good: Probe) -> list[str]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from ipaddress import ip_address, ip_network
-from itertools import pairwise
 
 from agents.forwarding.port import Port
 from agents.node import Node
@@ -22,25 +21,6 @@ Hops = tuple[Subobject, ...]
 def strict_hops(node: Node, route: Route) -> Hops:
     """The explicit route for `route`, which begins here."""
     return tuple(Prefix(node.te.interface(b, a)) for a, b in zip(route, route[1:], strict=False))
-
-
-def route_behind(node: Node, recorded: list[str], previous: str, sender: str) -> Route:
-    """From here back to an LSP's ingress, by the addresses in its Path.
-
-    Another maker's router may leave itself out of the record, or drop it. Then the gaps are filled
-    with the IGP's best way.
-    """
-    te = node.te
-    if te.is_all_ours:
-        return te.names([node.address, *recorded])
-    known = te.names([node.address, previous, *recorded, sender])
-    if len(te.links(known)) == len(known) - 1:
-        return known
-
-    def cost(a: str, b: str) -> float:
-        return 0.0 if (a, b) in pairwise(known) else node.metric_s(a, b)
-
-    return cspf.through(te, known, cost) or known
 
 
 def next_hop(node: Node, path: Message) -> tuple[Port | None, Hops]:

@@ -114,7 +114,7 @@ class Receiver:
             raise Refusal(Problem.NO_LABEL_LEFT)
         is_new, lsp = lsp is None, lsp or new
         if is_new:
-            lsp.route = ero.route_behind(node, lsp.behind, hop.address, lsp.sender.sender)
+            lsp.route = node.te.names([node.address, *lsp.behind])
             speaker.add(lsp)
         if upstream := lsp.upstreams.get(hop.address):
             upstream.hop, upstream.port, upstream.sender, upstream.path = hop, port, sender, message

@@ -31,6 +31,7 @@ class Follower(Routing):
     """Computes nothing and claims nothing: the forward direction has booked both ways.
 
     Neither direction stays up alone. Where this one cannot follow, the forward one must move.
+    But another maker's router may not record the route, and then this one is placed by itself.
     """
 
     def __init__(
@@ -49,8 +50,18 @@ class Follower(Routing):
         self._timer = Timer(speaker.node.clock, self._reconcile)
         tunnel.watch(self._reconcile_soon)
 
+    @property
+    def remark(self) -> str:
+        forward = self._forward(0)
+        is_guess = forward and not self._is_recorded(forward) and not self._config.path
+        return "its way back may differ, as the forward route was not recorded" if is_guess else ""
+
     def choose(self, leg: int) -> Route:
-        forward = self._forward(leg)
+        forward, config = self._forward(leg), self._config
+        if forward and not self._is_recorded(forward):
+            self.given = (config.path, config.backup)
+            return super().choose(leg)
+        self.given, self._shunned = ((), ()), {}
         route = forward.route if forward else self._kept[leg]
         if broken := next(filter(None, map(self._obstacle, pairwise(route))), None):
             raise (NoPath if forward else Waiting)(broken.reason)
@@ -90,7 +101,18 @@ class Follower(Routing):
         lsps = self._speaker.lsps(self._forward_session)
         last = next((lsp.above for lsp in reversed(lsps) if lsp.leg == leg), None)
         newest = last.terminus.newest(leg) if isinstance(last, Ending) else None
-        return newest if newest and newest.route[-1:] == (self._config.egress,) else None
+        return newest if newest and (self._is_whole(newest) or not self._te.is_all_ours) else None
+
+    def _is_whole(self, forward: Binding) -> bool:
+        return forward.route[-1:] == (self._config.egress,)
+
+    def _is_recorded(self, forward: Binding) -> bool:
+        """Among our own routers a step with no link is a bypass, and so tells of a failure."""
+        route, came_by = forward.route, forward.state.came_by
+        if self._te.is_all_ours:
+            return True
+        has_gap = len(self._te.links(route)) < len(route) - 1 or not self._is_whole(forward)
+        return not has_gap and (came_by is None or came_by.neighbour == route[1])
 
     def _reconcile_soon(self) -> None:
         """A failure reaches the two directions at different times, and each meets it itself."""
@@ -107,7 +129,7 @@ class Follower(Routing):
         self._release_lone_legs()
         for leg in self._head.legs:
             forward = self._forward(leg.index)
-            if forward and not leg.lsps and leg.blocked:
+            if forward and self._is_recorded(forward) and not leg.lsps and leg.blocked:
                 blocked = next(filter(self._obstacle, pairwise(forward.route)), None)
                 if blocked:
                     address = self._address_for_ingress(blocked)

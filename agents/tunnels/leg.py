@@ -30,6 +30,8 @@ _SOONEST_FULL_S, _FULL_FOR_S = 0.1, 5.0
 """Likewise for a full link. The time doubles with each refusal, as not all routers advertise."""
 _SOONEST_RETRY_S = 0.01
 _LONGEST_RETRY_S = 2.0
+_BRIEF_S = 0.1
+"""If one LSP after another ends this soon after coming up, the retries back off all the same."""
 _UNANSWERED_S = 1.0
 _SIGNALLING = "being signalled"
 _STRIPPED = "the egress lacks its scheme, or a router on the way strips our objects"
@@ -70,8 +72,8 @@ class Leg:
         self._set_ups = set_ups
         self._pending: Binding | None = None
         self._turn_s: float | None = None
-        self._signalled_s = 0.0
-        self._failures = self._refusals = 0
+        self._signalled_s = self._up_s = 0.0
+        self._failures = self._refusals = self._brief_lives = 0
         self._was_up = False
         self._timer = Timer(speaker.node.clock, self._evaluate)
         self._unanswered = Unanswered(speaker.node, self._suspect_silence)
@@ -130,7 +132,9 @@ class Leg:
         if ours is None:
             return
         if ours is self.current:
-            self.current, self._failures = None, 0
+            is_brief = self._node.clock.now < self._up_s + _BRIEF_S
+            self.current, self._failures = None, self._brief_lives * is_brief
+            self._brief_lives = (self._brief_lives + 1) * is_brief
             self._node.log("backup_down" if self.index else "lsp_down", reason, lsp.about)
         else:
             self._pending = None
@@ -159,8 +163,17 @@ class Leg:
             return
         old, self.current, self._pending = self.current, lsp, None
         self.route = lsp.route
-        self._tunnel.routing.keep(self.index, lsp.route)
-        self._tunnel.routing.suspects.clear(pairwise(lsp.route))
+        self._up_s, routing = self._node.clock.now, self._tunnel.routing
+        routing.suspects.clear(pairwise(lsp.route))
+        if (
+            self._was_up
+            or not self._unanswered.blamed
+            or self._node.te.routers[lsp.route[-1]].is_ours
+        ):
+            routing.keep(self.index, lsp.route)
+        else:  # the egress may only now have been started, so the best way gets another chance
+            routing.suspects.clear(self._unanswered.blamed)
+            self.reconsider()
         self.reason, self._hopeless, self._failures, self._refusals = "", False, 0, 0
         if old:
             self._node.clock.after(_BREAK_AFTER_S, lambda: self._speaker.remove(old.state))
@@ -184,19 +197,21 @@ class Leg:
         still_works = not error.flags & PATH_STATE_REMOVED
         should_move = asks_for_reroute(error)
         if still_works and error.error_code == NOTIFY and not should_move:
+            self._unreported.notified(lsp, error)
             return
         routing, full = self._tunnel.routing, should_move or error.error_code in NO_ROOM
-        hop, reason, is_foreign = blame(self._node.te, lsp.route, error, bool(state.two_way))
+        hop, reason, suspects = blame(self._node.te, lsp.route, error, bool(state.two_way))
         if full:
             routing.refused(lsp, hop, error)
-        if hop and (is_foreign or should_move):
-            routing.suspects.add([hop], reason, not full)
+        is_news = routing.suspects.add(suspects, reason, not full)
         if still_works and should_move:
             self.reconsider()
             return
         if hop:
-            for_s = self._full_for_s(lsp.route) if full else _BROKEN_FOR_S
-            routing.avoid(hop, Obstacle(self._node.clock.now + for_s, reason, not full))
+            for_s = self._full_for_s(lsp.route) if full or suspects else 0.0
+            until_s = self._node.clock.now + (for_s if full else max(for_s, _BROKEN_FOR_S))
+            routing.avoid(hop, Obstacle(until_s, reason, not full))
+        if hop or is_news:
             self._failures = 0  # the next try avoids that link, so it need not wait
         elif self.current is None:
             self._hopeless = True
@@ -274,5 +289,5 @@ class Leg:
                 other.reconsider()  # it was routed apart from this leg's last route, not this one
         lsp = self._pending = tunnel.new_lsp(self.index, route, self)
         tunnel.routing.claim()
-        self._unanswered.watch(lsp, self._was_up)
+        self._unanswered.watch(lsp)
         self._speaker.start(lsp.state)

@@ -50,9 +50,9 @@ class Suspects:
         return is_news
 
     def clear(self, hops: Iterable[Hop]) -> None:
+        """Their failures still count, in case they fail again."""
         for hop in hops:
             self._suspects.pop(hop, None)
-            del self._failed_tries[hop]
 
     def forget(self) -> float:
         """Those whose time is up. Returns when the next one's will be."""

@@ -48,7 +48,7 @@ class Pairs:
         if pair is None or not te.shared_groups(*pair):
             return pair or (None, None)
         one, other = min([pair, *self._round_groups(pair, cost)], key=self._risk)
-        return (one, other) if te.delay_s(one) <= te.delay_s(other) else (other, one)
+        return (one, other) if cspf.total(one, cost) <= cspf.total(other, cost) else (other, one)
 
     def _disjoint(self, route: Route, stops: Route, cost: Cost) -> Route | None:
         """A path that is disjoint from `route`: in its routers, or failing that in its links."""

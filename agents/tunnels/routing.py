@@ -72,6 +72,11 @@ class Routing:
         """It still avoids a link that has refused it, and will look again when that ends."""
         return self.is_patient and not all(o.failure for o in self._obstacles.values())
 
+    @property
+    def remark(self) -> str:
+        """What `status` should say of the routes, though they are up."""
+        return ""
+
     def keep(self, leg: int, route: Route) -> None:
         """That leg is up on that route."""
         if route != self._kept[leg]:

@@ -11,8 +11,10 @@ from itertools import dropwhile, pairwise
 
 from agents.clock import Timer
 from agents.node import Node
+from agents.rsvp.errors import Problem
 from agents.te.database import Hop
 from agents.tunnels.binding import Binding
+from agents.wire.objects import ErrorSpec
 from agents.wire.routes import PROTECTION_IN_USE
 
 _GIVE_UP_S = 5.0
@@ -22,14 +24,15 @@ class Unanswered:
     """Names the links that may be to blame, again and again while a Path has no answer."""
 
     def __init__(self, node: Node, overdue: Callable[[list[Hop]], object]) -> None:
+        self.blamed: set[Hop] = set()
+        """All that it has ever named."""
         self._te = node.te
         self._overdue = overdue
         self._lsp: Binding | None = None
         self._timer = Timer(node.clock, self._run_out)
 
-    def watch(self, lsp: Binding, was_up: bool) -> None:
-        """An egress that has never answered is more likely yet to be started than cut off."""
-        if self._te.foreign_hops(lsp.route if was_up else lsp.route[:-1]):
+    def watch(self, lsp: Binding) -> None:
+        if self._te.foreign_hops(lsp.route):
             self._lsp = lsp
             self._wait(lsp)
 
@@ -40,7 +43,8 @@ class Unanswered:
     def _run_out(self) -> None:
         if (lsp := self._lsp) and not lsp.removed and not lsp.reservation:
             self._wait(lsp)
-            self._overdue(self._te.foreign_hops(lsp.route))
+            self.blamed.update(hops := self._te.foreign_hops(lsp.route))
+            self._overdue(hops)
 
 
 class Unreported:
@@ -49,14 +53,24 @@ class Unreported:
     def __init__(self, node: Node, release: Callable[[Binding, str], object]) -> None:
         self._node = node
         self._release = release
+        self._is_cut = False
+        self._repaired: Binding | None = None
+        """The LSP that a router has said it has repaired, until the link is back."""
         self._lsp: Binding | None = None
         self._timer = Timer(node.clock, self._run_out)
+
+    def notified(self, lsp: Binding, error: ErrorSpec) -> None:
+        if (error.error_code, error.error_value) == Problem.LOCALLY_REPAIRED.value:
+            self._repaired = lsp
 
     def check(self, lsp: Binding | None) -> None:
         if lsp is not self._lsp:
             self._lsp = lsp
             self._timer.cancel()
-        if lsp and self._cut(lsp):
+        was_cut, self._is_cut = self._is_cut, bool(lsp and self._cut(lsp))
+        if was_cut and not self._is_cut:
+            self._repaired = None
+        if lsp and self._is_cut:
             te, route = self._node.te, lsp.route
             wait_s = te.detection_s(route) + te.delay_s(route) + te.signalling_s(route)
             self._timer.by(self._node.clock.now + wait_s)
@@ -65,7 +79,7 @@ class Unreported:
         if (lsp := self._lsp) and not lsp.removed and (hop := self._cut(lsp)):
             record = lsp.reservation and lsp.reservation.record
             flags = [lsp.record_flags, *(node.flags for node in (record.nodes if record else ()))]
-            if not any(each & PROTECTION_IN_USE for each in flags):
+            if lsp is not self._repaired and not any(each & PROTECTION_IN_USE for each in flags):
                 self._release(lsp, f"link {hop[0]}-{hop[1]} is down")
 
     def _cut(self, lsp: Binding) -> Hop | None:

@@ -189,7 +189,7 @@ class Tunnel:
             "recovery": self.config.recovery,
             "protected": is_protected,
             "shared_srlgs": shared,
-            "reason": reason,
+            "reason": reason or self.routing.remark,
         }
         for stage in self._chain.stages:
             row.update(stage.status())

@@ -14,11 +14,14 @@ _BEGINNINGS = {bytes((0, echo.VERSION, kind)) for kind in (echo.REQUEST, echo.RE
 
 
 def read_echo(datagram: bytes) -> Echo | None:
-    """The message in a UDP datagram, if it is LSP ping and was captured whole."""
+    """The message in a UDP datagram, if it is LSP ping. Of one that is cut, only the header."""
     length = int.from_bytes(datagram[4:6], "big")
     payload = datagram[HEADER_BYTES:length]
     is_echo = _PORT in (datagram[:2], datagram[2:4]) and payload[:2] + payload[4:5] in _BEGINNINGS
-    return Echo.decode(payload) if is_echo and length <= len(datagram) else None
+    if is_echo and length <= len(datagram):
+        return Echo.decode(payload)
+    has_header = is_echo and len(payload) >= echo.HEADER_BYTES
+    return Echo.decode(payload[: echo.HEADER_BYTES]) if has_header else None
 
 
 def headline(message: Echo) -> str:

@@ -196,13 +196,14 @@ def test_make_before_break_ends_through_a_router_that_reads_one_sender():
     assert (net.wait(2).route(), sorted(net.numbers())) == ("a x c", list(range(1000)))
 
 
-@pytest.mark.parametrize("settings", [{"recovery": "glrp"}, {"protection": "rfr"}])
+@pytest.mark.parametrize("settings", [{"recovery": "glrp"}, {"protection": "hitless"}])
 def test_a_scheme_takes_a_way_on_which_its_objects_are_not_stripped(settings):
-    more = {"x-d": None, "a-e": SLOW, "e-c": {"delay": "9ms"}}
+    more = {"x-d": None, "a-e": None, "e-c": {"delay": "2.1ms"}}
     net, x = network(BESIDE | more, **gold("a", "c", **settings))
     row = net.wait(1).lsp()
     assert (row["ready"], row["reason"], "x" in row["path"] + row["backup"]) == (True, "", False)
     paths = len(x.got(s.PATH))
+    assert paths
     assert net.wait(40).carries() and len(x.got(s.PATH)) == paths
 
 
@@ -279,3 +280,132 @@ def test_protection_beyond_a_dropped_record_is_unknown():
     row = net.wait(1).lsp()
     assert (net.route(), row["protected"], row["ready"]) == ("a b x c", False, True)
     assert row["reason"] == "protection of b-x, x-c is unknown, as no route was recorded"
+
+
+DETOUR = "a-b a-d d-b b-x x-c"
+
+
+@pytest.mark.parametrize("held", [{"path": list("adbxc")}, {"exclude": ["a-b"]}])
+def test_an_unrecorded_way_back_keeps_to_the_lsps_constraints(held):
+    net, x = network(DETOUR, **gold("a", "c", bandwidth="6Mbit", **held))
+    x.records = False
+    back = net.wait(1).lsp(direction="reverse")
+    assert ("".join(back["path"]), net.reserved_mbit("b>a")) == ("cxbda", 0)
+    assert ("may differ" in back["reason"]) == ("exclude" in held)
+
+
+def test_an_unrecorded_way_back_that_is_refused_finds_another_and_goes_quiet():
+    scenario = gold("a", "c", bandwidth="2Mbit", protection="reroute")
+    scenario["lsps"]["big"] = {"from": "a", "to": "b", "bandwidth": "9Mbit", "priority": 0}
+    net, x = network(DETOUR, **scenario)
+    x.records = False
+    assert net.wait(3).route(direction="reverse") == "c x b d a"
+    before = len(x.got(s.PATH)), len(net.events("lsp_down"))
+    net.wait(30)
+    assert len(x.got(s.PATH)) < before[0] + 30 and len(net.events("lsp_down")) == before[1]
+
+
+def test_an_lsp_that_is_torn_down_whenever_it_comes_up_backs_off():
+    net, x = network("a-x x-c", **one_way())
+
+    def tear_soon(_, message):
+        if message.kind == s.RESV:
+            tear = message.replacing({s.HOP: x.hop("a")}, s.RESV_TEAR)
+            net.at(net.now + 0.001, lambda: x.say("a", tear))
+
+    x.intercept = tear_soon
+    assert 5 < len(net.wait(10).events("lsp_down")) < 20
+
+
+def test_a_repair_by_our_own_router_beyond_it_is_left_alone():
+    links = "a-x x-b b-c b-d d-c"
+    net, _ = network(links, **one_way(protection="frr", path=list("axbc")))
+    net.wait(1).link("b-c", "down")
+    assert net.wait(3).carries() and not net.events("lsp_down")
+
+
+def test_a_router_that_asks_each_lsp_to_leave_is_tried_ever_more_seldom():
+    net, x = network(BESIDE, router_defaults={"hello": "5s"}, **one_way(protection="reroute"))
+    x.intercept = lambda far, m: (
+        m.kind == s.PATH and net.at(net.now + 0.5, lambda: x.refuse(far, m, 25, 7))
+    )
+    net.wait(200)
+    assert len({path[s.SENDER] for path in x.got(s.PATH)}) == 3
+
+
+def test_node_maintenance_moves_the_lsp_off_the_whole_router():
+    net, x = network(BESIDE | {"x-f": None, "f-c": None}, **one_way())
+    net.wait(1)
+    x.refuse("b", x.got(s.PATH)[-1], 25, 8)
+    assert net.wait(1).route() == "a b d c"
+
+
+def test_the_only_path_is_tried_less_and_less_while_it_is_refused():
+    net, x = network("a-x x-c", **one_way())
+    refusing(x, "c", 24, 5, flags=0x04)
+    net.wait(30)
+    before = len(x.got(s.PATH))
+    net.wait(60)
+    assert 6 < len(x.got(s.PATH)) - before < 20
+
+
+def as_egress(x, refused_from=None, is_started=lambda: True):
+    def answer(neighbour, path):
+        if path.kind == s.PATH and neighbour == refused_from:
+            x.refuse(neighbour, path, 1, 2)
+        elif path.kind == s.PATH and is_started():
+            x.say(neighbour, x.resv(neighbour, path))
+        return True
+
+    x.intercept = answer
+
+
+TO_X = {"a-b": None, "b-x": None, "a-d": SLOW, "d-x": None}
+
+
+@pytest.mark.parametrize("trouble", ["refusal", "silence"])
+def test_a_foreign_egress_is_reached_by_its_other_link(trouble):
+    net, x = network(TO_X, **gold("a", "x"))
+    as_egress(x, "b" if trouble == "refusal" else None)
+    net.link("b-x", "blackhole" if trouble == "silence" else "up")
+    assert (net.wait(6).route(), net.lsp()["state"]) == ("a d x", "up")
+    assert (net.wait(60).route(), net.events("lsp_down")) == ("a d x", [])
+
+
+@pytest.mark.parametrize("start_s", [2, 7, 12, 17])
+def test_an_egress_that_starts_late_still_gets_the_best_path(start_s):
+    net, x = network(TO_X, **gold("a", "x"))
+    as_egress(x, is_started=lambda: net.now > start_s)
+    assert (net.wait(start_s + 2).route(), net.lsp()["state"]) == ("a b x", "up")
+
+
+@pytest.mark.parametrize("protection", ["haskin", "rfr"])
+def test_a_scheme_that_turns_traffic_round_keeps_it_off_the_working_path(protection):
+    net, x = network(BESIDE | {"a-x": None}, **one_way(protection=protection))
+    x.strips = False
+    row = net.wait(1).lsp()
+    assert ("".join(row["path"]), "".join(row["backup"]), row["reason"]) == ("abdc", "axc", "")
+
+
+def test_or_else_says_that_it_is_unprotected():
+    net, _ = network(BESIDE | {"a-d": None}, **one_way(protection="haskin", path=list("abxc")))
+    row = net.wait(1).lsp()
+    assert (row["protected"], row["reason"]) == (False, "unprotected: x cannot turn traffic round")
+
+
+def test_a_bypass_that_it_forces_into_a_group_is_not_called_protection():
+    duct = {"srlg": "duct"}
+    links = {"a-b": duct, "b-c": None, "a-d": duct, "d-c": None, "d-b": None, "a-x": SLOW}
+    net, x = network(links | {"x-c": None}, **one_way(protection="frr", path=list("abc")))
+    refusing(x, "c", 24, 5)
+    row = net.wait(2).lsp()
+    assert (row["protected"], row["reason"]) == (False, "unprotected: no bypass round a-b")
+
+
+def test_lsp_ping_doubts_that_its_silence_is_a_fault():
+    net, x = network("a-x", **gold("a", "x"))
+    as_egress(x)
+    for report in (net.wait(1).ping("gold", count=1), net.traceroute("gold", count=1)):
+        assert report["cautions"] == [
+            "x does not run our agent, and may simply not answer LSP ping"
+        ]

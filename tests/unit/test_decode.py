@@ -124,3 +124,11 @@ def test_lsp_ping_is_shown_as_tshark_reads_it(shared):
     fec = "endpoint=12.1.1.1 tunnel_id=21362 extended_tunnel_id=12.4.4.4 sender=12.4.4.4 lsp_id=16"
     assert lines[1].split(maxsplit=2) == ["1", "TargetFecStack", fec]
     assert lines[2].endswith("LSP ping reply handle 0x0 sequence 1 code 3/0, egress")
+
+
+def test_a_cut_lsp_ping_keeps_its_header(shared, tmp_path):
+    whole, cut = shared / "captures" / "tcpdump-lspping-fec-rsvp.pcap", tmp_path / "cut.pcap"
+    data = whole.read_bytes()
+    # The first record alone, with 80 of its bytes.
+    cut.write_bytes(data[:32] + (80).to_bytes(4, "little") + data[36:120])
+    assert "LSP ping request handle 0x0 sequence 1 | cut by the snap length" in decode(cut)[1]

@@ -110,9 +110,15 @@ class LocalRepair:
         self._set_flags()
         self._lsp.announce()
 
+    def _is_fit(self, detour: Detour, bypass: Tunnel) -> bool:
+        """The ingress takes a bypass to share only the risks that the IGP shows it must."""
+        te, link = self._node.te, (detour.start, detour.next_router)
+        shared = te.groups(link) & te.groups(bypass.legs[0].route)
+        return bypass.up and shared.issubset(self._node.risks_round(*detour))
+
     def _set_flags(self) -> None:
         """What the ingress learns from the recorded route (section 4.4)."""
         flags = 0
-        if self._detour and self._bypass and self._bypass.up:
+        if self._detour and self._bypass and self._is_fit(self._detour, self._bypass):
             flags = PROTECTION_AVAILABLE | NODE_PROTECTED * self._detour.avoids_router
         self._lsp.set_record_flags(flags | PROTECTION_IN_USE * bool(self._lsp.detour))

@@ -119,7 +119,7 @@ class _HeadEnd(_Protector):
     def _shared_risks(
         self, route: Route, flags: Mapping[str | None, int]
     ) -> dict[tuple[str, str], Sequence[str]]:
-        """By link. No message says this, but our routers all know the network and choose alike."""
+        """By link. No message says this, but our routers offer no bypass that shares more."""
         found, node = {}, self._node
         for (a, b), beyond in zip(pairwise(route), (*route[2:], route[-1]), strict=True):
             if flags.get(a, 0) & PROTECTION_AVAILABLE and node.te.routers[a].is_ours:

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from agents.protection.reroute import MARGIN_S
 from agents.protection.rfr.backward import CONGESTION, Alternative, BackwardHop, Turntable
-from agents.scheme import LINGER_S, Forward, Lsp, Route, Scheme, Stage, Tunnel
+from agents.scheme import LINGER_S, Forward, Lsp, Route, Row, Scheme, Stage, Tunnel
 from agents.wire import ip
 from agents.wire.mpls import BOTTOM, CONTROL_WORD_BYTES, EXP, REPLAYED, TTL, is_replay
 from agents.wire.notice import Kind, Notice, read_notice
@@ -18,6 +18,7 @@ _WAIT_TO_RESTORE_S = 0.2
 """Time for the IGP to tell of the failure, before the broken path is tried again."""
 DIVERTED_FOR_S = 10.0
 _NOTICE_COPIES = 2
+_LAST_RESORT = 1e6
 
 
 class TurningRound(Scheme):
@@ -33,6 +34,10 @@ class TurningRound(Scheme):
         if lsp.leg:
             return None
         return self.turntable(self.node, lsp, onward, BackwardHop(self.node))
+
+    def router_cost(self, tunnel: Tunnel, router: str) -> float:
+        """Another maker's router cannot turn traffic round, so at most the alternative has one."""
+        return 1.0 if self.node.te.routers[router].is_ours else _LAST_RESORT
 
     def hold_s(self, tunnel: Tunnel, routes: Sequence[Route]) -> float:
         """Detection, down the protected LSP and back, and along the alternative."""
@@ -88,6 +93,13 @@ class Switchover(Stage):
         if turntable is self._active and not turntable.turned:
             turntable.turn_round()  # RSVP has taken it down, with no word on the backward LSP
         self._node.clock.after(LINGER_S + lsp.hold_s, partial(self._close, turntable))
+
+    def status(self) -> Row:
+        route = self._working.route if self._working.current else ()
+        if others := [name for name in route[1:-1] if not self._node.te.routers[name].is_ours]:
+            reason = f"unprotected: {others[0]} cannot turn traffic round"
+            return {"protected": False, "reason": reason}
+        return {}
 
     def _divert(self, bits: int, payload: bytes) -> bool:
         """Take what has come back, or has waited for that."""
