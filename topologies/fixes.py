@@ -19,6 +19,8 @@ class Fix(NamedTuple):
     rewrite: Callable[[re.Match[str]], str]
     everywhere: bool = False
     """It is for every line, as a new name is, and not just for the place of the fault."""
+    is_reading: bool = False
+    """It is one of two meanings that the text could have, and so both are shown."""
 
 
 def rewriting(pattern: str, template: str) -> Fix:
@@ -38,6 +40,10 @@ def instead(old: object, new: object) -> Fix:
 def choosing(old: object, *choices: str) -> list[Fix]:
     """`instead`, for each of several, the likeliest first."""
     return [instead(old, choice) for choice in choices]
+
+
+def readings(*fixes: Fix) -> list[Fix]:
+    return [fix._replace(is_reading=len(fixes) > 1) for fix in fixes]
 
 
 def key_pattern(key: str) -> str:

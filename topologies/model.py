@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from topologies.errors import BadValue, quote, suggest
-from topologies.fixes import VALUE, Fix, instead, renaming, rewriting
+from topologies.fixes import VALUE, Fix, instead, readings, renaming, rewriting
 from topologies.values import as_mapping
 from topologies.words import meant
 
@@ -95,7 +95,8 @@ def _unknown(key: str, value: object, known: list[str]) -> BadValue:
         fixes = [rewriting(rf"\b({re.escape(head)})(?: *= *|:(?! )| +(?!:))", r"\1: ")]
     elif key[:1].isdigit():
         cure = "a comma ends a value, so write decimals with a point and lists in [ ]"
-        fixes = [_THOUSANDS, _DECIMALS, _BRACKETS]
+        may_be_thousands = re.match(r"\d{3}(?!\d)", key)
+        fixes = [*(readings(_THOUSANDS, _DECIMALS) if may_be_thousands else [_DECIMALS]), _BRACKETS]
     else:
         other = meant(key, known)
         cure = f"did you mean {other}?" if other else suggest(key, known)

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 
 from topologies.errors import BadValue, nearest, quote
-from topologies.fixes import UNWRAPPING, choosing, instead
+from topologies.fixes import UNWRAPPING, choosing, instead, readings
 
 _QUANTITY = re.compile(
     r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*([^\d\s.,].*)?", re.ASCII
@@ -72,10 +72,11 @@ def bits_per_second(value: object) -> float:
     like_bytes = _LIKE_BYTES.fullmatch(unit)
     if like_bytes:
         prefix = like_bytes[1]
+        factors = (8,) if "byte" in unit.lower() else (8, 1) if "B" in unit else (1, 8)
         raise BadValue(
             f"{quote(value)} could be bits or bytes; "
             f"write {number}{prefix}bit, or {number * 8}{prefix}bit if you mean bytes",
-            fixes=[instead(value, f"{number * 8 if 'B' in unit else number}{prefix}bit")],
+            fixes=readings(*choosing(value, *(f"{number * n}{prefix}bit" for n in factors))),
         )
     choices = f"{number}Mbit, {number}kbit or {number}bit"
     likely = "" if unit else f"{number}Mbit" if number < 10_000 else f"{number}bit"
@@ -132,9 +133,9 @@ def counts_packets(value: object) -> bool:
 def fraction(value: object) -> float:
     """`2%`. A bare 0.5 is refused: to netem it is half a per cent, and to a formula half."""
     number, unit = _split(value, "a percentage", "2%")
-    choices = f"{number}% or {_plain(number * 100)}%" if number <= 1 else f"{number}%"
-    likely = "" if unit else f"{_plain(number * 100) if number < 1 else number}%"
-    return float(_scale(value, number, unit, _SHARES, choices, likely))
+    meanings = [f"{number}%", f"{_plain(number * 100)}%"][: 1 + (number <= 1)]
+    likely = [] if unit else meanings[:: -1 if number < 1 else 1]
+    return float(_scale(value, number, unit, _SHARES, " or ".join(meanings), *likely))
 
 
 def per_second(value: object) -> float:
@@ -187,7 +188,7 @@ def _no_quantity(value: object, text: str, cause: str) -> BadValue:
         cause = (
             f"the comma in {quote(value)} is ambiguous; write {decimal} or {text.replace(',', '')}"
         )
-        return BadValue(cause, fixes=choosing(value, *likely, decimal))
+        return BadValue(cause, fixes=readings(*choosing(value, *likely, decimal)))
     return BadValue(f"{quote(value)} {cause}", fixes=[UNWRAPPING, *choosing(value, *likely)])
 
 
@@ -197,17 +198,18 @@ def _scale(
     unit: str,
     scales: Mapping[str, Decimal],
     choices: str,
-    likely: str = "",
+    *likely: str,
 ) -> Decimal:
     if unit.lower() in scales:
         return number * scales[unit.lower()]
     if not unit and not number:
         return number
     # The unit of another quantity is no misspelling of one of these.
-    if not likely and unit.lower() not in _EVERY_UNIT and (near := nearest(unit, scales)):
-        likely = f"{number}{near}" if near[0] == unit[0].lower() else ""
+    is_word = unit.lower() not in _EVERY_UNIT and not re.search(r"\d", unit)
+    if not any(likely) and is_word and (near := nearest(unit, scales)):
+        likely = (f"{number}{near}",) if near[0] == unit[0].lower() else ()
     cause = "an unknown or ambiguous unit" if unit else "no unit"
-    fixes = [instead(value, likely)] if likely else []
+    fixes = readings(*choosing(value, *filter(None, likely)))
     raise BadValue(f"{quote(value)} has {cause}; write {choices}", fixes=fixes)
 
 

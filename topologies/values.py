@@ -92,6 +92,8 @@ def _as_name(word: str) -> list[Fix]:
     if not right or right == word or re.search(r"[^\w .\-/]", word):
         return []
     used = Fix(rf"(?<!\w){re.escape(word)}(?!\w)", lambda _: right, everywhere=True)
+    if len(names := word.split()) > 1 and all(name[-1].isdigit() for name in names):
+        return [instead(word, ", ".join(names))]  # a list without its commas
     return [used, instead(word, right)]
 
 

@@ -4,9 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from os.path import commonprefix
 
 from topologies.errors import nearest
 from topologies.fixes import Fix, instead
+
+_LONGEST = 60
+_LEAST_SHORTENED = 4
+_LEAST_MISTYPED = 5
+"""In a shorter word, another letter makes another word: node is not none."""
 
 # Ours, and the others for it. A word counts only where ours may stand.
 _OTHERS = {
@@ -32,6 +38,7 @@ _OTHERS = {
     "srlg": "group groups",
     "stop": "end until",
     "to": "destination dst target egress",
+    "via": "include through waypoints",
     "blackhole": "drop silent",
     "down": "cut fail failure break kill off disable stop",
     "kill": "down fail failure crash off stop",
@@ -53,7 +60,21 @@ def meant(word: str, choices: Collection[str]) -> str | None:
     """The key or keyword among `choices` that `word` probably stands for."""
     plain = re.sub(r"[- ]+", "_", word.lower())
     ours = (choice for choice in choices if plain in _OTHERS.get(choice, "").split())
-    return next(ours, None) or nearest(word, choices)
+    slips = [choice for choice in choices if _is_slip(plain, choice.lower())]
+    if not slips and len(plain) >= _LEAST_SHORTENED:
+        slips = [choice for choice in choices if choice.lower().startswith(plain)]
+    return next(ours, None) or (slips[0] if len(slips) == 1 else None)
+
+
+def _is_slip(typed: str, ours: str) -> bool:
+    """Whether it is one key off. Further off lie opposites, such as include and exclude."""
+    typed, ours = typed[:_LONGEST].replace("_", ""), ours.replace("_", "")
+    if re.sub("[a-z]", "", typed) != re.sub("[a-z]", "", ours):
+        return False  # ipv4 is not ipv6, and 1:1 is not 1+1
+    same = len(commonprefix([typed, ours]))
+    typed, ours, is_long = typed[same:], ours[same:], len(ours) >= _LEAST_MISTYPED
+    swapped = typed[1::-1] + typed[2:]
+    return ours in (typed, typed[1:], swapped) or ours[1:] in (typed, typed[1:])[: 1 + is_long]
 
 
 def other_keyword(word: str, choices: Collection[str]) -> list[Fix]:

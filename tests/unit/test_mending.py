@@ -170,6 +170,32 @@ def test_a_file_that_once_had_no_usable_cure_has_one(read, name, words, line):
     assert read(mended(read, text)).links
 
 
+@pytest.mark.parametrize(
+    ("written", "lines"),
+    [
+        ("links: {a-b: {loss: 0.5}}", ["loss: 50%", "loss: 0.5%"]),
+        ("links: {a-b: {loss: [2, 0.5]}}", ["[2%, 50%]", "[2%, 0.5%]"]),
+        ("links: {a-b: {rate: 2,488Gbit}}", ["rate: 2488Gbit", "rate: 2.488Gbit"]),
+        ("links: {a-b: {rate: 100Mbyte}}", ["rate: 800Mbit"]),
+        ("links: {a-b: {rate: 1MB/s}}", ["rate: 8Mbit", "rate: 1Mbit"]),
+        ("duration: 1m30s", []),
+        ("lsps: {g: {from: a, to: b, include: b}}", ["via: b"]),
+        ("lsps: {g: {from: a, to: b, unidirectional: true}}", []),
+        ("lsps: {g: {from: a, to: b, unordered: true}}", []),
+        ("lsps: {g: {from: a, to: b, min_delay: 1ms}}", []),
+        ("lsps: {g: {from: a, to: b, protection: node}}", []),
+        ("lsps: {g: {from: a, to: b, protection: no-reroute}}", []),
+        ("lsps: {g: {from: a, to: b, protection: '1:1'}}", []),
+        ("routers: [a, b, r1 r2]", ["r1, r2"]),
+    ],
+)
+def test_each_meaning_is_shown_and_no_word_that_only_looks_alike(read, written, lines):
+    parts = {"routers": "routers: [a, b]", "links": "links: [a-b]", written.split(":")[0]: written}
+    shown = re.findall("could read `(.*?)`", str(refusal(read, "\n".join(parts.values()))))
+    assert len(shown) == len(lines)
+    assert all(line in whole for line, whole in zip(lines, shown, strict=True))
+
+
 def test_links_may_be_given_by_their_ends():
     assert list(load_scenario(case("links-as-pairs")).links) == ["r1-r2", "r2-r3"]
     assert load_scenario(case("links-from-to")).links["r1-r2"].delay_s == 0.005

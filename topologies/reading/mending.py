@@ -67,15 +67,27 @@ def show_line(error: ScenarioError, text: str, overrides: Sequence[str], attempt
     """Add to `error` the line that would have been accepted, if one can be found."""
     lines = text.split("\n")
     before = _Draft((*lines, *overrides), len(lines))
-    after = _Search(attempt, before, is_yaml=bool(error.key)).mend(before, error)
-    if after is None:
-        return
+    drafts = []
+    for reading in (0, 1):
+        search = _Search(attempt, before, bool(error.key), reading)
+        drafts.append(search.mend(before, error))
+        if not search.met_readings:
+            break
+    changes = [_changes(before, after) for after in dict.fromkeys(drafts) if after]
+    if changes:
+        error.lines = {index + 1: new for index, new in changes[0].items() if index < len(lines)}
+        error.add_sentence(", or else ".join(_all_told(each, before) for each in changes))
+
+
+def _changes(before: _Draft, after: _Draft) -> dict[int, str]:
     pairs = enumerate(zip(before.lines, after.lines, strict=True))
-    changed = {index: new for index, (old, new) in pairs if old != new}
-    error.lines = {index + 1: new for index, new in changed.items() if index < before.in_file}
+    return {index: new for index, (old, new) in pairs if old != new}
+
+
+def _all_told(changed: dict[int, str], before: _Draft) -> str:
     shown = [_told(index, new, before) for index, new in list(changed.items())[:_MOST_SHOWN]]
     more = [f"and so on in {len(changed) - len(shown)} more"] * (len(changed) > len(shown))
-    error.add_sentence(", ".join([*shown, *more]))
+    return ", ".join([*shown, *more])
 
 
 def _told(index: int, new: str, before: _Draft) -> str:
@@ -87,13 +99,19 @@ def _told(index: int, new: str, before: _Draft) -> str:
 
 
 class _Search:
-    def __init__(self, attempt: Attempt, written: _Draft, is_yaml: bool) -> None:
+    def __init__(self, attempt: Attempt, written: _Draft, is_yaml: bool, reading: int) -> None:
+        self.met_readings = False
         self._attempt, self._written, self._is_yaml = attempt, written, is_yaml
+        self._reading = reading
+        """Which of its two meanings each value that has two is given."""
         self._left = min(_MOST_CHARACTERS // (len(written.text) + 1), _MOST_ATTEMPTS)
 
     def mend(self, draft: _Draft, error: ScenarioError) -> _Draft | None:
         """`draft` without that fault, and without any other in the lines that this changes."""
-        fixes = (*_TYPOGRAPHY, *error.fixes)
+        readings = [fix for fix in error.fixes if fix.is_reading]
+        self.met_readings |= bool(readings)
+        others = (fix for fix in error.fixes if not fix.is_reading)
+        fixes = (*_TYPOGRAPHY, *readings[self._reading : self._reading + 1], *others)
         for candidate in (each for fix in fixes for each in _rewritten(draft, error, fix)):
             if self._left <= 0:
                 break
