@@ -34,6 +34,20 @@ def steps(scenario: Scenario) -> list[tuple[Event, list[Event]]]:
     return found
 
 
+def moments(scenario: Scenario) -> list[list[Event]]:
+    """The single events in batches. Links that are to change state at one time do so together."""
+    batches: list[list[Event]] = []
+    links: set[str] = set()  # those of the last batch, if it changes links' states
+    for event in single_events(scenario):
+        link = scenario.find_link(event.link).name if event.link and event.do else None
+        if not (link and links and link not in links and batches[-1][0].at_s == event.at_s):
+            batches.append([])
+            links.clear()
+        batches[-1].append(event)
+        links.update([link] if link else [])
+    return batches
+
+
 def single_events(scenario: Scenario) -> list[Event]:
     """Each has a `link` or a `router`. One that came of a group's event also has its `srlg`."""
     return [effect for _, effects in steps(scenario) for effect in effects]

@@ -66,6 +66,9 @@ class ArqFlow(DatagramFlow):
 
     def finish(self) -> Measured:
         """Stop for good, retransmissions too."""
+        self.stop()
+        if self._window_shut:
+            self.measured.waiting_until_s = self._stop_s
         self._transmissions_s.clear()
         for queue in self._waiting:
             queue.clear()

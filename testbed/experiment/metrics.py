@@ -34,7 +34,7 @@ def flow_figures(measured: Measured) -> FlowResult:
         # RFC 4737 section 3.3: a packet is reordered if a higher number came before it.
         reordered=int(np.count_nonzero(sequence < np.maximum.accumulate(sequence))),
         corrupted=measured.corrupted,
-        max_gap_ms=_max_gap_ms(sent_s, sequence, received_s),
+        max_gap_ms=_max_gap_ms(sent_s, sequence, received_s, measured.waiting_until_s),
         jitter_ms=_jitter_ms(variation_s),
         mean_variation_ms=_ms(variation_s.mean()) if len(variation_s) else None,
         delay_ms=spread_ms(delays_s),
@@ -76,15 +76,21 @@ def _first_arrivals(records: FlowRecords) -> tuple[NDArray[np.uint32], NDArray[n
 
 
 def _max_gap_ms(
-    sent_s: NDArray[np.float64], sequence: NDArray[np.uint32], received_s: NDArray[np.float64]
+    sent_s: NDArray[np.float64],
+    sequence: NDArray[np.uint32],
+    received_s: NDArray[np.float64],
+    waiting_until_s: float | None,
 ) -> float | None:
     """The longest silence. An outage at either end counts, although no arrival bounds it."""
+    stalled_s = 0.0  # a source that waits for an acknowledgement sends nothing to show that outage
+    if waiting_until_s is not None and len(sent_s):
+        stalled_s = waiting_until_s - (received_s[-1] if len(received_s) else sent_s[0])
     if len(sent_s) < 2:
-        return None
+        return _ms(stalled_s) if stalled_s > 0 else None
     if not len(sequence):
-        return _ms(sent_s[-1] - sent_s[0])
+        return _ms(max(sent_s[-1] - sent_s[0], stalled_s))
     before_s, after_s = sent_s[sequence.min()] - sent_s[0], sent_s[-1] - sent_s[sequence.max()]
-    return _ms(max(before_s, after_s, np.diff(received_s).max(initial=0.0)))
+    return _ms(max(before_s, after_s, stalled_s, np.diff(received_s).max(initial=0.0)))
 
 
 def _jitter_ms(variation_s: NDArray[np.float64]) -> float | None:

@@ -29,7 +29,7 @@ from testbed.experiment.result import (
 )
 from testbed.experiment.stage import Measured, Stage
 from topologies.schema import Event
-from topologies.timeline import steps
+from topologies.timeline import moments
 
 Progress = Callable[[float], object]
 Cue = tuple[float, Callable[[], None]]
@@ -75,7 +75,7 @@ class Play:
                 cues += self._approach(flow)
             else:
                 self._place(flow)
-        cues += [(step[0].at_s, partial(self._play, *step)) for step in steps(self._scenario)]
+        cues += [(batch[0].at_s, partial(self._play, batch)) for batch in moments(self._scenario)]
         if any(lsp.probe for lsp in self._scenario.lsps.values()):
             cues += [(at_s, self._note_probes) for at_s in _samples_s(self._scenario.duration_s)]
         meter = LoadMeter(stage.engine)
@@ -134,7 +134,9 @@ class Play:
         if placement.refused:
             self._stage.stop(flow.name)
 
-    def _play(self, event: Event, effects: Sequence[Event]) -> None:
+    def _play(self, effects: Sequence[Event]) -> None:
+        """One event, or several that change the states of links."""
+        event = effects[0]
         engine, action = self._stage.engine, event.do or "set"
         if event.router:
             self._routers.close(event.router, "held_when_killed")

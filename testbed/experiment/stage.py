@@ -56,6 +56,8 @@ class Measured:
     records: FlowRecords = field(default_factory=FlowRecords)
     active_s: float = 0.0
     """How long the source was meant to be sending."""
+    waiting_until_s: float | None = None
+    """When the flow ended, if its source was then still waiting for an acknowledgement."""
     payload_bytes: int = 0
     corrupted: int = 0
     cc: str | None = None

@@ -73,7 +73,10 @@ def test_python_gets_a_verdict_for_each_figure_and_no_exception(result):
         ("flows.late.delay_ms.p50", 'null|~|"== null"', '< 50|"!= 5"|0|"!= null"'),
         ("flows.voice.rtt_ms.p50", "null", "< 50"),
         ("flows.v*.lsp", 'gold|"!= null"', '"!= gold"|null'),
-        ("lsps.gold.state", 'down|DOWN|"!= up"', "up"),
+        ("lsps.gold.state", 'down|DOWN|"!= up"|not up', "up|not down"),
+        ("lsps.gold.protection", 'none|"!= frr"', "1+1|not none"),
+        ("lsps.gold.reason", 'contains "a-b"', "not contains 'a-b'"),
+        ("lsps.gold.backup", "[]", 'not contains b|"!= [a, b]"|"!= []"'),
         ("lsps.gold.initial_path", "[a, b]|contains b|not contains 007", '[b, a]|"!= [a, b]"'),
         ("lsps.gold.protected", 'false|no|"!= true"', "true"),
         ("links.b-a.drops.blackhole", '"> 0"', "0"),
@@ -93,6 +96,21 @@ def test_a_figure_is_judged_as_people_would_write_it(write, result, key, true, f
         for expected in written.split("|"):
             scenario = testbed.load_scenario(write(f"{key}: {expected}"))
             assert {each.ok for each in judge(scenario, result)} == {ok}, expected
+
+
+def test_a_wildcard_finds_links_by_either_end(write, result):
+    verdicts = judge(testbed.load_scenario(write("links.b-*.drops: 0")), result)
+    assert {each.key: each.ok for each in verdicts} == {
+        "links.b-007.drops": True,
+        "links.a-b.drops": False,
+    }
+
+
+def test_a_flow_that_stalls_for_good_has_a_gap_until_its_end(write):
+    stalling = ["flows.voice.kind=arq", "flows.voice.window=1", "duration=2s"]
+    flow = testbed.run(write("flows.voice.lost: 0"), stalling, engine="sim").flows["voice"]
+    # Stop and wait takes 40 ms a packet, so the last to beat the cut arrives at 0.5 s.
+    assert flow.max_gap_ms == pytest.approx(1500, abs=1)
 
 
 def test_paths_may_be_nested_or_listed(write):
@@ -127,6 +145,8 @@ def test_paths_may_be_nested_or_listed(write):
         ("links.a-b.load.a.utilisation: < 80", "runs from 0 to 1; write 80%"),
         ('lsps.gold.state: "!= dwon"', "is not known"),
         ("lsps.gold.path: not contains c", 'there is no router "c"'),
+        ('lsps.gold.protection: "!= nnoe"', "is not known"),
+        ('flows.voice.kind: "!= udpp"', "is not known"),
         ("cautions: 0", "is a list"),
     ],
 )

@@ -6,19 +6,22 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, get_args, get_origin
 
+from agents.scheme.registry import BUILT_IN
 from testbed.experiment.expect.figures import Figure, find_figures, names_in, unknown_name
 from testbed.experiment.expect.numbers import read_bounds
 from testbed.experiment.marks import Counts, Names
 from topologies import values
 from topologies.errors import BadValue
 from topologies.fixes import instead, rewriting, setting
-from topologies.schema import Scenario
+from topologies.schema import Flow, Scenario
 
 Test = Callable[[Any, Mapping[str, Any]], bool]
 """Given what was found, and the whole result as JSON has it."""
 
 _SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "≠": "!="})
 _EQUALITY = re.compile(r"(!=|==?|) ?(.*)")
+_NOT = re.compile(r"^not (?!contain)", re.IGNORECASE)
+_QUOTED = re.compile(r"""(["'])(.*)\1""")
 _CONTAINS = re.compile(r"(not |does not )?contains? (.+)", re.IGNORECASE)
 
 
@@ -40,7 +43,8 @@ def _signed(expected: object) -> tuple[str, str]:
 
 
 def _text(expected: object) -> str:
-    return "null" if expected is None else " ".join(values.text(expected).translate(_SIGNS).split())
+    text = "null" if expected is None else " ".join(values.text(expected).translate(_SIGNS).split())
+    return _NOT.sub("!= ", text)
 
 
 def _test(expected: object, figure: Figure, scenario: Scenario) -> Test:
@@ -62,7 +66,9 @@ def _test(expected: object, figure: Figure, scenario: Scenario) -> Test:
         return _containing(_word(part[2], figure, scenario), not part[1], figure)
     if get_origin(figure.kind) is list:
         items = _listed(rest, figure, scenario)
-        return lambda found, _: (found == items) != (sign == "!=")
+        return lambda found, _: (
+            (found == items) != (sign == "!=") and not (items and _is_no_path(found, figure))
+        )
     if rest[:1] in ("<", ">"):
         raise BadValue(f"{figure.path[-1]} is a word, which has no order; write it, or != and it")
     word = _word(rest, figure, scenario)
@@ -95,10 +101,15 @@ def _containing(part: str, wanted: bool, figure: Figure) -> Test:
     def test(found: str | list[str], _: object) -> bool:
         items = found if isinstance(found, list) else [str(found)]
         if figure.mark(Names):
-            return (part in items) == wanted
+            return (part in items) == wanted and not _is_no_path(found, figure)
         return any(part.lower() in item.lower() for item in items) == wanted
 
     return test
+
+
+def _is_no_path(found: object, figure: Figure) -> bool:
+    """An LSP that has none has not avoided anything."""
+    return found == [] and figure.mark(Names) is not None
 
 
 def _listed(text: str, figure: Figure, scenario: Scenario) -> list[str]:
@@ -115,9 +126,16 @@ def _listed(text: str, figure: Figure, scenario: Scenario) -> list[str]:
 def _word(written: object, figure: Figure, scenario: Scenario) -> str:
     """Where the possible words are known, a misspelt one is refused, as `!=` would pass it."""
     word = values.text(written)
+    if quoted := _QUOTED.fullmatch(word):
+        word = quoted[2]
     if names := figure.mark(Names):
         if word not in (known := names_in(scenario, names, figure.path)):
             raise unknown_name(word, names, known)
     elif get_origin(figure.kind) is Literal:
         return values.keyword(*map(str, get_args(figure.kind)))(word)
+    elif figure.path[-1] in ("protection", "recovery"):
+        in_use = (getattr(lsp, figure.path[-1]) for lsp in scenario.lsps.values())
+        return values.keyword(*dict.fromkeys(("none", *BUILT_IN, *map(str.lower, in_use))))(word)
+    elif figure.path[-1] == "kind":
+        return values.keyword(*get_args(Flow.model_fields["kind"].annotation))(word)
     return word

@@ -106,7 +106,7 @@ def _chosen(place: Figure, words: Sequence[str], scenario: Scenario) -> list[Fig
     if names and get_origin(place.kind) is dict:
         known = names_in(scenario, names, place.path)
         turned = "-".join(word.split("-")[::-1])
-        chosen = _matching(word, known) or _matching(turned, known)
+        chosen = dict.fromkeys(_matching(word, known) + _matching(turned, known))
         if not chosen and "*" not in word:
             raise unknown_name(word, names, known)
         parts = [Figure((*place.path, name), get_args(place.kind)[1]) for name in chosen]

@@ -56,6 +56,8 @@ class TcpFlow:
     def stop(self) -> None:
         """Close every connection, and open no more."""
         self._stop_s = min(self._stop_s, self._loop.now - self._origin_s)
+        if self._connections:
+            self.measured.waiting_until_s = self._loop.now - self._origin_s
         for connection in list(self._connections):
             connection.close()
 
