@@ -44,6 +44,10 @@ def import_topology(
         str | None,
         typer.Option(metavar=_CHOICE, help="Where it has the delay: weight:us, or weight:km."),
     ] = None,
+    ends: Annotated[
+        str | None,
+        typer.Option(metavar="NAME,NAME", help="The columns of a table that are a link's ends."),
+    ] = None,
     decimal: Annotated[
         Literal["point", "comma"] | None,
         typer.Option(help="Which mark decimals follow, in numbers such as 1.000 and 1,500."),
@@ -69,6 +73,7 @@ def import_topology(
         demands=demands,
         rate=rate,
         delay=delay,
+        ends=ends,
         decimal=decimal,
         positions=positions,
     )

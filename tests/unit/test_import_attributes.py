@@ -175,11 +175,11 @@ def test_options_map_the_files_own_attributes(tmp_path):
     [
         ({"weight": 1}, {"rate": "wieght:Mbit"}, "no edge has .*did you mean weight"),
         ({"weight": 1}, {"rate": "weight:ms"}, '"ms" is no unit of rate'),
-        ({"Capacity (MB/s)": 1}, {}, "bits or bytes.*--rate 'Capacity .MB/s.':Mbit"),
+        ({"C (MB/s)": 1}, {"rate": "C (MB/s)"}, "bits or bytes.*--rate 'C .MB/s.':Mbit"),
         ({"bw": "1,500"}, {}, "--decimal point for 1500, or --decimal comma for 1.5"),
         ({"bw": "fast"}, {}, 'edges.0: bw: "fast" is not a number'),
         ({"rate_bps": 10}, {}, "the least is 1kbit"),
-        ({"loss": 200}, {}, "over 100%"),
+        ({"Capacity": 10, "capacity": 20}, {}, "the key is repeated"),
     ],
 )
 def test_what_cannot_be_read_is_refused(tmp_path, attributes, options, message):

@@ -95,7 +95,7 @@ def test_a_link_that_alone_is_listed_from_both_ends_is_pointed_out(tmp_path):
         (PLAIN.replace("A,B", '"A,B'), "net:2: is not valid CSV"),
         (PLAIN.replace("1000", "#REF!"), 'net:2: capacity: "#REF!" is not a number'),
         (PLAIN.replace("B,C,155.52,5", "B;C;155.52;5"), "net:3: .* lacks an end"),
-        ("from,to,bw (Gbps)\n,,Mbps\nA,B,1\n", 'net:2: the unit "Mbps" does not fit'),
+        ("from,to,bw (Gbps)\n,,Mbps\nA,B,1\n", 'net:3: .* two units, "Gbps" and "Mbps"'),
         ("target,capacity,delay\nB,100,5\n", "net:1: .* does not name a link's two ends"),
         ("source,target\n", "a header and no links"),
         (",A,B\nA,0,1\nB,1,0\n", "is a matrix"),

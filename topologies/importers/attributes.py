@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 _NOTHING = ("", "none", "null", "nan", "n/a", "#n/a", "na", "-", "?", "unknown")
 _PAIRS = ("pos", "position")
@@ -18,6 +18,8 @@ class Attributes:
         """As the file has each name, since only letter case tells MB/s from Mb/s."""
         self._values: dict[str, list[object]] = {}
         self._read: set[str] = set()
+        self.rests: dict[str, str] = {}
+        """What is left of each text of which only a part has been read."""
         for spelled, value in pairs.items() if isinstance(pairs, Mapping) else pairs:
             if value is None or value in ("", [], {}):
                 continue
@@ -38,6 +40,15 @@ class Attributes:
             return None
         self._read.add(name)
         return self.peek(name)
+
+    def take_part(self, name: str, without: Callable[[str], str]) -> None:
+        self.rests[name] = without(self.rests.get(name, str(self.take(name))))
+
+    def put_back(self, name: str) -> None:
+        self._read.discard(name)
+
+    def is_repeated(self, name: str) -> bool:
+        return len(self._values.get(name, ())) > 1
 
     def unread(self) -> list[str]:
         return [spelled for name, spelled in self.spellings.items() if name not in self._read]

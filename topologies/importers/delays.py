@@ -7,8 +7,8 @@ import math
 from topologies import units
 from topologies.errors import ScenarioError, quote
 from topologies.geography import fibre_delay_s, great_circle_km
-from topologies.importers.labels import delay_in
-from topologies.importers.measures import Measure, measure, split_choice
+from topologies.importers.labels import delay_in, without_time
+from topologies.importers.measures import Measure, is_a_length, measure
 from topologies.importers.quantities import DELAY, LENGTH
 from topologies.importers.rates import LABELS
 from topologies.importers.topology import Edge, Position, Topology
@@ -64,18 +64,24 @@ def _stated(topology: Topology) -> tuple[list[float | None], list[float | None]]
     """The edges' delays in seconds, and their lengths in km."""
     choice = topology.hints.delay
     nothing: list[float | None] = [None] * len(topology.edges)
-    if choice and LENGTH.scale(split_choice(choice)[1]):
+    if choice and is_a_length(topology, choice):
         return nothing, _amounts(measure(topology, LENGTH, choice=choice))
-    delays_s = _amounts(measure(topology, DELAY, choice=choice))
+    stated = measure(topology, DELAY, choice=choice)
+    topology.delay_units = {each.unit for each in stated if each}
+    delays_s = _amounts(stated)
     if choice:
         return delays_s, nothing
     labelled: dict[str, None] = {}
     for index, edge in enumerate(topology.edges):
         for name in LABELS:
             label = edge.attributes.peek(name)
-            if delays_s[index] is None and isinstance(label, str) and (found := delay_in(label)):
+            if (
+                delays_s[index] is None
+                and isinstance(label, str)
+                and (found := delay_in(label, topology.hints.decimal))
+            ):
                 delays_s[index] = found
-                edge.attributes.take(name)
+                edge.attributes.take_part(name, without_time)
                 labelled[f"{quote(label)} is {units.format_seconds(found)}"] = None
     topology.assume("Delays are read from labels", list(labelled))
     return delays_s, _amounts(measure(topology, LENGTH)) if None in delays_s else nothing

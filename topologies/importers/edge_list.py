@@ -6,22 +6,27 @@ import ast
 import re
 import unicodedata
 import warnings
+from decimal import Decimal
 
 from topologies import limits
-from topologies.errors import BadValue, ScenarioError, quote
+from topologies.errors import ScenarioError, quote
 from topologies.importers.attributes import Attributes, is_blank, unread_names
 from topologies.importers.measures import measure
-from topologies.importers.quantities import ALL, DEMAND, RATE, recognise
+from topologies.importers.quantities import DEMAND, RATE, recognise
 from topologies.importers.tables import Row, Table
 from topologies.importers.topology import Topology, check_count
 
 _ONLY_DEMANDS = ("demand", "traffic")
-_TOTAL = re.compile(r"(grand )?total|sum|average|mean|count", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand |sub-?)?(totals?|sum|summe|gesamt|average|mean|count)($|[ :(])", re.IGNORECASE
+)
+_WHOLE = re.compile(r"\d{1,15}[.,](0|00|0{4,20}|\d{1,20}e\+?\d\d?)", re.IGNORECASE | re.ASCII)
 
 
 def read_table(table: Table, topology: Topology, as_demands: bool) -> None:
     topology.directed = None
     header, rows = _body(table, topology)
+    topology.in_capitals = "".join(header or ()).isupper()
     spellings: dict[str, str] = {}
     respelled: dict[str, None] = {}
     values = 0
@@ -29,7 +34,8 @@ def read_table(table: Table, topology: Topology, as_demands: bool) -> None:
         place = topology.place(row.line)
         ends = []
         for written in (row.cells[column] for column in table.ends):
-            name = spellings.setdefault(unicodedata.normalize("NFC", written).casefold(), written)
+            name = _as_integer(written)
+            name = spellings.setdefault(unicodedata.normalize("NFC", name).casefold(), name)
             if name != written:
                 respelled[f"{quote(written)} is {quote(name)}"] = None
             if name not in topology.nodes:
@@ -42,7 +48,9 @@ def read_table(table: Table, topology: Topology, as_demands: bool) -> None:
         attributes = _attributes(row, header, table.ends, place)
         most = limits.ELEMENTS if as_demands else limits.EDGES
         topology.add_edge(ends[0], ends[1], attributes, place, most)
-    topology.assume("Names that differ only in letter case are one node", list(respelled))
+    topology.assume(
+        "Names that differ only in letter case or a final .0 are one node", list(respelled)
+    )
     if as_demands:
         _make_demands(topology, None if header else "column3")
     elif header and _holds_only_demands(header, table.ends) and not topology.hints.rate:
@@ -51,6 +59,14 @@ def read_table(table: Table, topology: Topology, as_demands: bool) -> None:
         topology.directed = True  # as Gephi says it
         for edge in topology.edges:
             edge.attributes.take("type")
+
+
+def _as_integer(name: str) -> str:
+    """pandas and numpy write node 2 as 2.0 or 2.0e+00."""
+    if not _WHOLE.fullmatch(name):
+        return name
+    number = Decimal(name.replace(",", "."))
+    return str(int(number)) if number == int(number) else name
 
 
 def _holds_only_demands(header: list[str], ends: tuple[int, int]) -> bool:
@@ -63,6 +79,10 @@ def _make_demands(topology: Topology, column: str | None) -> None:
     known = column and any(column in edge.attributes.spellings for edge in topology.edges)
     amounts = measure(topology, DEMAND, choice=column if known else None)
     for edge, amount in zip(topology.edges, amounts, strict=True):
+        if amount and (edge.a, edge.b) in topology.demands_bps:
+            cause = f"repeats the demand from {quote(edge.a)} to {quote(edge.b)}"
+            cure = "keep one row for each pair: one sample, or the sum of its flows"
+            raise ScenarioError(f"{cause}; {cure}", edge.place)
         if amount:
             topology.add_demand(edge.a, edge.b, amount.amount, 1.0, edge.place)
     if None in amounts:
@@ -72,7 +92,7 @@ def _make_demands(topology: Topology, column: str | None) -> None:
 
 
 def _body(table: Table, topology: Topology) -> tuple[list[str] | None, list[Row]]:
-    """The header with any units from the row beneath it, and the rows that are links."""
+    """The header and the rows that are links. A row of units goes to `topology.units`."""
 
     def ends_of(cells: list[str]) -> list[str]:
         return [cells[column] for column in table.ends if column < len(cells) and cells[column]]
@@ -81,12 +101,13 @@ def _body(table: Table, topology: Topology) -> tuple[list[str] | None, list[Row]
     if header:
         # Sheets that were pasted together repeat it.
         rows = [row for row in rows if ends_of(row.cells) != ends_of(header)]
-    if header and rows and not ends_of(rows[0].cells):
-        units = dict(enumerate(cell.strip("()[]") for cell in rows[0].cells))
-        if not any(character.isdigit() for unit in units.values() for character in unit):
-            place = topology.place(rows[0].line)
-            header = [_with_unit(name, units.get(i, ""), place) for i, name in enumerate(header)]
+    if header and rows and not "".join(ends_of(rows[0].cells)).strip("-"):
+        units = [cell.strip("()[]") for cell in rows[0].cells]
+        if not any(character.isdigit() for unit in units for character in unit):
+            named = zip(header, units, strict=False)
+            topology.units = {name.lower(): unit for name, unit in named if not is_blank(unit)}
             rows = rows[1:]
+    rows = _without_totals(rows, table.ends, topology)
     end = len(rows)
     while end and len(ends_of(rows[end - 1].cells)) < 2 and _is_a_footer(rows[end - 1], table):
         end -= 1
@@ -101,19 +122,18 @@ def _body(table: Table, topology: Topology) -> tuple[list[str] | None, list[Row]
     return header, rows[:end]
 
 
-def _with_unit(name: str, unit: str, place: str) -> str:
-    """A column's heading, with the unit from the row beneath it."""
-    quantity = next((each for each in ALL if recognise(each, name)), None)
-    if is_blank(unit) or not quantity:
-        return name
-    _, own = recognise(quantity, name) or (0, "")
-    try:
-        if quantity.has_unit(unit) and (not own or quantity.scale(own) == quantity.scale(unit)):
-            return name if own else f"{name} ({unit})"
-    except BadValue as fault:
-        raise ScenarioError(f"{name}: {fault}", place) from None
-    cure = f"give the column one unit, such as {quantity.example}"
-    raise ScenarioError(f"the unit {quote(unit)} does not fit {quote(name)}; {cure}", place)
+def _without_totals(rows: list[Row], ends: tuple[int, int], topology: Topology) -> list[Row]:
+    totals = {row.line: row for row in rows if _TOTAL.match(next(filter(None, row.cells)))}
+    links = [row for row in rows if row.line not in totals]
+    nodes = {cell for row in links for i, cell in enumerate(row.cells) if i in ends and cell}
+    for row in totals.values():
+        if any(cell in nodes for i, cell in enumerate(row.cells) if i in ends):
+            cure = "begin it with # if it is a total, or else change its first word"
+            raise ScenarioError(
+                f"{row} could be a total or a link; {cure}", topology.place(row.line)
+            )
+    topology.assume("Totals are not read", [str(row) for row in totals.values()][:20])
+    return links
 
 
 def _is_a_footer(row: Row, table: Table) -> bool:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from topologies import units
-from topologies.errors import ScenarioError
 from topologies.importers.measures import measure
 from topologies.importers.quantities import JITTER, LOSS, QUEUE, is_packets
 from topologies.importers.topology import Topology
@@ -37,14 +36,10 @@ class Impairments:
 def edge_impairments(topology: Topology) -> list[Impairments]:
     """In the order of the edges."""
     losses = measure(topology, LOSS, _likely_loss_unit)
-    jitters, queues = measure(topology, JITTER), measure(topology, QUEUE)
+    jitters = measure(topology, JITTER, lambda *_: _unit_of_delays(topology))
+    queues = measure(topology, QUEUE)
     impairments = []
-    for edge, loss, jitter, queue in zip(topology.edges, losses, jitters, queues, strict=True):
-        if loss and loss.amount > 1:
-            raise ScenarioError("an edge's loss is over 100%; write, for example, 2%", edge.place)
-        if queue and not queue.amount.is_integer():
-            cause = f"an edge's queue is {queue.amount:g}, not a whole number"
-            raise ScenarioError(f"{cause}; write, for example, 100 or 64KB", edge.place)
+    for loss, jitter, queue in zip(losses, jitters, queues, strict=True):
         length = int(queue.amount) if queue else 0
         in_packets = bool(queue and is_packets(queue.unit))
         impairments.append(
@@ -66,6 +61,12 @@ def worst(edges: Sequence[Impairments]) -> Impairments:
         max(each.queue_packets for each in edges),
         max(each.queue_bytes for each in edges),
     )
+
+
+def _unit_of_delays(topology: Topology) -> str:
+    """Nothing if they have several."""
+    found = {JITTER.scale(unit): unit for unit in sorted(topology.delay_units)}
+    return "" if len(found) > 1 else next(iter(found.values()), JITTER.example)
 
 
 def _likely_loss_unit(name: str, largest: Decimal) -> str:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 
 from topologies import units
 from topologies.errors import BadValue, quote
@@ -32,6 +34,7 @@ class Quantity:
     option: str | None = None
     lenient: bool = False
     """Files use its names for other things too, as in `queue DropTail` and `loss 3dB`."""
+    most: float = math.inf
 
     def has_unit(self, word: str) -> bool:
         try:
@@ -103,7 +106,12 @@ DELAY = Quantity(
 LENGTH = Quantity("length", ("dist", "distance", "length"), _km, "km", "--delay")
 JITTER = Quantity("jitter", ("jitter",), _seconds, "ms", lenient=True)
 LOSS = Quantity(
-    "loss", ("loss", "packet_loss", "loss_rate", "packet_loss_rate"), _share, "%", lenient=True
+    "loss",
+    ("loss", "packet_loss", "loss_rate", "packet_loss_rate"),
+    _share,
+    "%",
+    lenient=True,
+    most=1,
 )
 QUEUE = Quantity(
     "queue",
@@ -114,6 +122,30 @@ QUEUE = Quantity(
 )
 DEMAND = Quantity("demand", ("demand", "traffic", "volume", "value", *RATE.names), _bps, "Mbit")
 ALL = (RATE, DELAY, LENGTH, JITTER, LOSS, QUEUE, DEMAND)
+
+
+@lru_cache(maxsize=256)
+def units_in(quantity: Quantity, attribute: str) -> tuple[str, ...]:
+    """Those anywhere in any name: `Line rate (Gbit/s)`, `owd_us_avg`, `maxGbps`."""
+    if known := recognise(quantity, attribute):
+        return (known[1],) if known[1] else ()
+    text = unicodedata.normalize("NFKC", attribute[: 2 * _LONGEST_NAME])
+    words = list(re.finditer(r"[A-Z]*[^\W\dA-Z_]+|[A-Z]+", text))
+    found, end = [], 0
+    for index, word in enumerate(words):
+        for last in reversed(words[index : index + 3] if word.start() >= end else []):
+            unit, before = text[word.start() : last.end()], text[: word.start()]
+            # The B of "Site B" is no unit, nor is the G of "ports_10G".
+            lone = len(unit) == 1 and (
+                last is not words[-1] or unit in "bB" or before[-1:].isdigit()
+            )
+            if not lone and quantity.has_unit(unit):
+                # A multiple, as in "100 km", is kept whole, and so is refused where it is used.
+                factor = re.search(r"(?<![^\W_x])10+ ?$|\^-?\d+ ?$", before)
+                found.append((factor[0] if factor else "") + unit)
+                end = last.end()
+                break
+    return tuple(found)
 
 
 def recognise(quantity: Quantity, attribute: str) -> tuple[int, str] | None:

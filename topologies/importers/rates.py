@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from topologies import units
 from topologies.errors import ScenarioError, quote
-from topologies.importers.labels import speed_in
+from topologies.importers.labels import speed_in, without_speeds
 from topologies.importers.measures import measure
 from topologies.importers.quantities import RATE
 from topologies.importers.topology import Edge, Topology
@@ -45,6 +45,7 @@ class _Labels:
 
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
+        self._decimal = topology.hints.decimal
         self._read: dict[str, None] = {}
         self._mute: dict[str, None] = {}
         self._overruled: dict[str, None] = {}
@@ -57,7 +58,7 @@ class _Labels:
         )
 
     def read(self, label: str) -> float | None:
-        speed = speed_in(label)
+        speed = speed_in(label, self._decimal)
         if speed:
             rules = f" ({' and '.join(speed.rules)})" if speed.rules else ""
             self._read[f"{quote(label.strip())} is {units.format_rate(speed.bps)}{rules}"] = None
@@ -66,13 +67,13 @@ class _Labels:
     def rate_bps(self, edge: Edge, stated_bps: float | None) -> float | None:
         labels = self._of(edge)
         repeated = _repeats_link_speed(edge, stated_bps)
-        name, label = next(((n, text) for n, text in labels.items() if speed_in(text)), ("", ""))
-        speed = speed_in(label)
+        speeds = ((name, text, speed_in(text, self._decimal)) for name, text in labels.items())
+        name, label, speed = next((each for each in speeds if each[2]), ("", "", None))
         if not speed:
             if not stated_bps:
                 self._mute.update(dict.fromkeys(map(quote, labels.values())))
             return stated_bps
-        edge.attributes.take(name)
+        edge.attributes.take_part(name, without_speeds)
         if not stated_bps:
             return self.read(label)
         if math.isclose(stated_bps, speed.bps, rel_tol=0.1):

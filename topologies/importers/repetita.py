@@ -91,6 +91,11 @@ def _choose_delay_unit(topology: Topology) -> None:
             "Rocketfuel maps, so delay is taken to be in ms. For the format's usual unit, give "
             "--delay delay:us."
         )
+    elif 0 < longest < _LONGEST_IN_MS:
+        topology.assume(
+            f"REPETITA's delay is taken to be in us, but none reaches {_LONGEST_IN_MS}, so every "
+            "link would be under 20 km long. If they are in ms, give --delay delay:ms."
+        )
     elif longest:
         topology.assume("REPETITA's delay is in us; --delay delay:ms names another unit.")
 

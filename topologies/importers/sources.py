@@ -62,6 +62,10 @@ def read_file(source: str, hints: Hints, as_demands: bool = False) -> Topology:
             f"The file is not UTF-8 and is read as {assumed}; --encoding names another."
         )
     _read(text, topology, as_demands)
+    if hints.ends and topology.separator is None:
+        raise ScenarioError("is not a table, so it has no columns; leave out --ends", source)
+    repeated = [f"{a} to {b}" for a, b in topology.repeated_demands]
+    topology.assume("Several demands from one node to another are added up", repeated)
     return topology
 
 

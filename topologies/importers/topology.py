@@ -29,6 +29,8 @@ class Hints:
     """point or comma."""
     positions: str | None = None
     """degrees or drawing."""
+    ends: str | None = None
+    """Two columns of a table, with a comma between them."""
 
 
 @dataclass(frozen=True)
@@ -61,8 +63,13 @@ class Topology:
     edge_names: set[str] = field(default_factory=set)
     """Of all the edges' attributes, as they are spelled."""
     units: dict[str, str] = field(default_factory=dict)
-    """Those that the format lays down, by the name of an edge's attribute."""
+    """Those that the format or a row of units lays down, by the name of an edge's attribute."""
+    delay_units: set[str] = field(default_factory=set)
+    """Those in which the delays were read."""
+    in_capitals: bool = False
+    """A table's whole header is, so its B says nothing about bytes."""
     demands_bps: dict[tuple[str, str], float] = field(default_factory=dict)
+    repeated_demands: dict[tuple[str, str], None] = field(default_factory=dict)
     demand_places: dict[str, str] = field(default_factory=dict)
     """Where a demand first names each node."""
     directed: bool | None = False
@@ -105,6 +112,8 @@ class Topology:
         for end in (a, b):
             self.demand_places.setdefault(end, place)
         demand_bps = number(amount, "the demand", place, least=0) * unit_bps
+        if (a, b) in self.demands_bps:
+            self.repeated_demands[a, b] = None
         self.demands_bps[a, b] = self.demands_bps.get((a, b), 0.0) + demand_bps
 
     def check_ends(self) -> None:
@@ -145,6 +154,9 @@ class Topology:
             "Attributes of edges that are not read, unless --rate or --delay names one",
             unread_names(edge.attributes for edge in self.edges),
         )
+        rests = (rest for edge in self.edges for rest in edge.attributes.rests.values())
+        numbers = {quote(rest): None for rest in rests if re.search(r"\d", rest)}
+        self.assume("Parts of labels that are not read", list(numbers))
         of_nodes = unread_names(node.attributes for node in self.nodes.values())
         self.assume("Attributes of nodes that are not read", of_nodes)
         self.assume("Attributes of the graph that are not read", unread_names([self.attributes]))
