@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from agents.scheme.registry import traits_of
 from testbed.experiment.evidence import Evidence, packets, some
+from testbed.experiment.islands import Islands
 from testbed.experiment.load import settings_over_time
 from testbed.experiment.outages import Outage
 from topologies.schema import Lsp
@@ -99,11 +100,6 @@ def _is_lossy(run: Evidence, hop: tuple[str, str]) -> bool:
 def _cuts_off(run: Evidence, ends: Sequence[str], time_s: float) -> bool:
     """Whether no links joined the two routers at that time."""
     lasting = [outage for outage in run.outages if outage.lasts_at(time_s)]
-    reached, frontier = {ends[0]}, [ends[0]]
-    while frontier:
-        router = frontier.pop()
-        for neighbour in run.plan.ports[router].keys() - reached:
-            if not any(outage.hits((router, neighbour)) for outage in lasting):
-                reached.add(neighbour)
-                frontier.append(neighbour)
-    return ends[1] not in reached
+    hops = ((router, neighbour) for router, ports in run.plan.ports.items() for neighbour in ports)
+    whole = (hop for hop in hops if not any(outage.hits(hop) for outage in lasting))
+    return not Islands(run.plan.ports, whole).joins(*ends)

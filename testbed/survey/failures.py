@@ -9,10 +9,10 @@ from itertools import combinations, pairwise
 from random import Random
 from typing import Literal
 
-import networkx as nx
 from pydantic import BaseModel
 
 from testbed.errors import InputError
+from testbed.experiment.islands import Islands
 from testbed.sweep.grid import MOST_RUNS
 from topologies.errors import quote, suggest
 from topologies.schema import Scenario
@@ -74,20 +74,14 @@ class Failure(BaseModel, frozen=True):
     def cuts_off(self, scenario: Scenario) -> list[str]:
         """The flows that no scheme could save: an end's router is dead, or no path is left."""
         alive = {name for name, router in scenario.routers.items() if router.agent}
-        alive -= set(self.routers)
-        graph: nx.Graph[str] = nx.Graph()
-        graph.add_nodes_from(alive)
         failed = set(self.links)
-        whole = (link for name, link in scenario.links.items() if name not in failed)
-        graph.add_edges_from((link.a, link.b) for link in whole if {link.a, link.b} <= alive)
-        islands = enumerate(nx.connected_components(graph))
-        island = {router: number for number, routers in islands for router in routers}
-        cut_off = []
-        for name, flow in scenario.flows.items():
-            near, far = (island.get(scenario.hosts[end]) for end in (flow.source, flow.destination))
-            if near is None or near != far:
-                cut_off.append(name)
-        return cut_off
+        whole = ((link.a, link.b) for name, link in scenario.links.items() if name not in failed)
+        islands = Islands(alive - set(self.routers), whole)
+        return [
+            name
+            for name, flow in scenario.flows.items()
+            if not islands.joins(scenario.hosts[flow.source], scenario.hosts[flow.destination])
+        ]
 
 
 def parse_kinds(text: str) -> list[str]:
