@@ -42,6 +42,8 @@ class Mark:
     """Infinite if some flow never came back."""
     is_felt: bool
     cuts_off: bool
+    lost_more: bool = False
+    """Whether chance may hide losses beyond `lost`."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Scale:
     steps: tuple[float, ...]
     labels: tuple[str, ...]
     caption: str
+    is_least: Callable[[Mark], bool] = lambda mark: False
 
     def colour(self, mark: Mark | None) -> str:
         if mark and mark.outage_ms == math.inf:
@@ -68,7 +71,8 @@ class Scale:
 
     def number(self, mark: Mark | None) -> str:
         value = self.figure(mark) if mark else None
-        return f"{value:,.0f}" if value and 0.5 < value < math.inf else ""
+        sign = "≥" * bool(mark and self.is_least(mark))
+        return f"{sign}{value:,.0f}" if value and 0.5 < value < math.inf else ""
 
 
 LOSS = Scale(
@@ -76,6 +80,7 @@ LOSS = Scale(
     (1, 10, 100, 1000),
     ("no loss", "1 to 9 packets", "10 to 99", "100 to 999", "1,000 or more"),
     "The packets that each failure costs the flows that can be saved.",
+    lambda mark: mark.lost_more,
 )
 OUTAGE = Scale(
     lambda mark: mark.outage_ms,
@@ -101,12 +106,13 @@ def map_plot(panels: Sequence[Panel], scale: Scale) -> Figure:
         used |= _draw(axes, panel, places, scale)
         axes.set_title(canvas.shorten(panel.title, 110 // columns))
     names = [*zip(scale.labels, _COLOURS, strict=True)]
-    others = (("never restored", _NEVER), ("not judged", _UNKNOWN))
+    others = (("never restored", _NEVER), ("no figure", _UNKNOWN))
     names += [(label, colour) for label, colour in others if colour in used]
     legend: list[tuple[str, Artist]] = [(label, Patch(color=colour)) for label, colour in names]
     marks = (mark for panel in panels for mark in panel.marks)
-    if any(mark.cuts_off and mark.kind == "link" for mark in marks):
-        legend.append(("cuts a flow off", Line2D([], [], color=canvas.FAINT, lw=4, ls=_CUTS_OFF)))
+    if any(mark.cuts_off and mark.kind != "pair" for mark in marks):
+        dashes = Line2D([], [], color=canvas.INK, lw=2, ls=_CUTS_OFF)
+        legend.append(("cuts flows off", dashes))
     labels, handles = zip(*legend, strict=True)
     figure.legend(
         handles, labels, loc="outside upper left", ncols=len(legend), fontsize=7.5, columnspacing=1
@@ -119,7 +125,7 @@ def _draw(axes: Axes, panel: Panel, places: Places, scale: Scale) -> set[str]:
     scenario, marks = panel.scenario, {(mark.kind, mark.name): mark for mark in panel.marks}
     is_small = len(scenario.links) <= _MOST_NUMBERED_LINKS
     listed = [name for name in scenario.srlgs if ("srlg", name) in marks]
-    listed.sort(key=lambda name: -(scale.figure(marks["srlg", name]) or 0))
+    listed.sort(key=lambda name: _gravity(marks["srlg", name], scale), reverse=True)
     letters = dict(zip(listed, _GROUP_LETTERS, strict=False))
     frame(axes, places, (0.12, 0.14))
     # Where things lie on the page, which stretches the map to fill its panel.
@@ -142,6 +148,10 @@ def _draw(axes: Axes, panel: Panel, places: Places, scale: Scale) -> set[str]:
     for name in scenario.routers:
         mark, size = marks.get(("router", name)), 9 if is_small else 6
         axes.plot(*places[name], "o", ms=size, mfc=scale.colour(mark), mec=canvas.INK, mew=0.7)
+        if mark and mark.cuts_off:
+            size += 5
+            ring = axes.scatter(*places[name], s=size**2, fc="none", ec=canvas.INK, zorder=3)
+            ring.set(linewidth=1.2, linestyle=[_CUTS_OFF])
         if len(scenario.routers) <= _MOST_NAMED_ROUTERS:
             text = f"{canvas.shorten(name, 14)}\n{scale.number(mark) * is_small}".strip()
             east, north = on_page[name] - centre
@@ -149,7 +159,10 @@ def _draw(axes: Axes, panel: Panel, places: Places, scale: Scale) -> set[str]:
             _write(axes, text, places[name], heading, size / 2 + 1.5, "bold")
     handles = [
         Patch(
-            color=scale.colour(marks["srlg", name]),
+            facecolor=scale.colour(marks["srlg", name]),
+            edgecolor=canvas.INK if marks["srlg", name].cuts_off else "none",
+            linestyle=_CUTS_OFF,
+            linewidth=1.2,
             label=f"({letter}) {canvas.shorten(name, 20)} {scale.number(marks['srlg', name])}",
         )
         for name, letter in letters.items()
@@ -161,6 +174,10 @@ def _draw(axes: Axes, panel: Panel, places: Places, scale: Scale) -> set[str]:
     parts = [("link", name) for name in scenario.links] + [("srlg", name) for name in letters]
     parts += [("router", name) for name in scenario.routers]
     return {scale.colour(marks.get(part)) for part in parts}
+
+
+def _gravity(mark: Mark, scale: Scale) -> tuple[bool, float, bool]:
+    return mark.outage_ms == math.inf, scale.figure(mark) or 0, mark.cuts_off
 
 
 def _clearest(headings: Sequence[float], outwards: float) -> float:

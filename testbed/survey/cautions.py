@@ -11,11 +11,13 @@ from testbed.experiment.harm import BEYOND_ANY_SCHEME
 from testbed.experiment.store import SURVEY_ROWS_FILE
 from testbed.survey.findings import Findings
 from testbed.survey.plan import Survey
+from testbed.survey.verdict import ACKNOWLEDGED
 from testbed.sweep.standing import cautions_on
 from topologies.units import format_seconds
 
 _SHORTEST_RECOVERY_S = 0.5
 _SPARSE_S = 0.1
+_MOST_NAMED = 20
 
 
 def method(survey: Survey) -> list[str]:
@@ -43,11 +45,13 @@ def find_cautions(survey: Survey, found: Sequence[Findings]) -> list[str]:
     ]
     cautions = cautions_on(runs, "shares", SURVEY_ROWS_FILE)
     # One sentence of each kind, from the first variant that has it.
-    for kind in (_baseline, _too_short, _unserved, _idle, _silent, _unclear, _luck):
+    for kind in (_baseline, _unprotected, _too_short, _unserved, _idle, _silent, _unclear, _luck):
         lines = [(findings, line) for findings in found for line in kind(survey, findings)]
         if lines:
-            where = f"{some('under', [each.label for each, _ in lines])}, " * (len(found) > 1)
-            cautions.append(where + lines[0][1])
+            (first, line), *others = lines
+            where = f"under {first.label}, " * (len(found) > 1)
+            also = f" (similarly {some('under', [f.label for f, _ in others])})" if others else ""
+            cautions.append(where + line + also)
     return cautions
 
 
@@ -59,14 +63,34 @@ def _baseline(survey: Survey, findings: Findings) -> Iterator[str]:
         yield f"even with no failure, {'. '.join(standing.cautions)}"
 
 
+def _without_backup(findings: Findings) -> dict[str, str]:
+    """The LSPs that lack the protection they asked for even with no failure, and why."""
+    lsps = findings.baseline.result.lsps if findings.baseline else {}
+    return {name: lsp.reason for name, lsp in lsps.items() if "unprotected:" in lsp.reason}
+
+
+def _unprotected(survey: Survey, findings: Findings) -> Iterator[str]:
+    if reasons := _without_backup(findings):
+        names = list(reasons)
+        listed = ", ".join(names[:_MOST_NAMED])
+        if more := names[_MOST_NAMED:]:
+            listed += f" and {len(more)} more"
+        yield (
+            f"some LSPs lack a backup from the start, and count against the scheme all the same: "
+            f"{listed}; {names[0]} is {reasons[names[0]]}"
+        )
+
+
 def _too_short(survey: Survey, findings: Findings) -> Iterator[str]:
     variant = findings.variant
     watched_s = round(variant.duration_s - survey.at_s, 6)
     is_short = watched_s < variant.detection_s + _SHORTEST_RECOVERY_S
+    bare = _without_backup(findings)
     if any(
-        harm.verdict == "unrestored" and (is_short or harm.ended_up)
+        harm.ended_up or (is_short and finding.flows[name].lsp not in bare)
         for finding in findings.failures
-        for harm in finding.harms.values()
+        for name, harm in finding.harms.items()
+        if harm.verdict == "unrestored"
     ):
         yield (
             f"the runs end {format_seconds(watched_s)} after the failure, so flows that count as "
@@ -113,10 +137,11 @@ def _silent(survey: Survey, findings: Findings) -> Iterator[str]:
 
 
 def _unclear(survey: Survey, findings: Findings) -> Iterator[str]:
-    if count := sum(bool(finding.count("unclear")) for finding in findings.failures):
+    if count := sum(bool(each.judged) and each.extra_lost is None for each in findings.failures):
         yield (
-            f"packets are dropped even with no failure, which hides what {count} of the failures "
-            "cost; those are not counted as lossless. To tell, take away the loss or overload"
+            f"some flows can lose packets even with no failure, which hides what {count} of the "
+            "failures cost; those are not counted as lossless. To tell, take away the loss or "
+            "overload"
         )
 
 
@@ -135,7 +160,11 @@ def _luck(survey: Survey, findings: Findings) -> Iterator[str]:
         finding.case.failure.name
         for finding in findings.failures
         if finding.verdict == "lossless"
-        and any(harm.hit and finding.flows[n].lsp in bare for n, harm in finding.judged.items())
+        and any(
+            finding.judged[name].hit and flow.lsp in bare and flow.kind not in ACKNOWLEDGED
+            for name, flow in finding.flows.items()
+            if name in finding.judged
+        )
     ]
     if lucky:
         yield (

@@ -5,22 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from testbed.experiment.result import FlowResult, LinkLoad
+from testbed.experiment.result import FlowResult
 from testbed.report.comparison import label_of
 from testbed.survey.plan import Case, Survey, Variant
+from testbed.survey.stretch import Load, load_since, overhead_since
 from testbed.survey.verdict import JUDGED, Harm, Played, Verdict, judge
 from testbed.sweep import journal
 from testbed.sweep.standing import Standing, standing_of
-
-
-@dataclass(frozen=True)
-class LoadAfter:
-    """What the links that were left carried, on average from the failure to the end."""
-
-    total_mbit: float
-    fullest_link: str | None
-    fullest_percent: float | None
-    """Of its rate, in its busier direction. None if no link has a rate."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +23,8 @@ class Finding:
     flows: dict[str, FlowResult] = field(default_factory=dict)
     harms: dict[str, Harm] = field(default_factory=dict)
     """Empty unless both this run and the baseline have a result."""
-    load: LoadAfter | None = None
+    load: Load | None = None
+    """Of the links that were left, from the failure to the end."""
 
     @property
     def judged(self) -> dict[str, Harm]:
@@ -52,7 +44,14 @@ class Finding:
         return any(harm.hit or harm.verdict != "lossless" for harm in self.judged.values())
 
     @property
-    def extra_lost(self) -> int:
+    def extra_lost(self) -> int | None:
+        """None unless it is known for every judged flow."""
+        counts = [harm.extra_lost for harm in self.judged.values()]
+        return self.least_lost if counts and None not in counts else None
+
+    @property
+    def least_lost(self) -> int:
+        """By those judged flows for which it is known."""
         return sum(harm.extra_lost or 0 for harm in self.judged.values())
 
     @property
@@ -73,6 +72,9 @@ class Findings:
     references: tuple[Standing, Standing]
     """Of the baseline and the prelude."""
     failures: list[Finding]
+    load: Load | None = None
+    """The baseline's, over the same stretch as each failure's. So is the overhead."""
+    overhead_percent: float | None = None
 
 
 def read_findings(folder: Path, survey: Survey) -> list[Findings]:
@@ -87,7 +89,12 @@ def read_findings(folder: Path, survey: Survey) -> list[Findings]:
         prelude, of_prelude = read(variant.prelude)
         failures = [_finding(case, *read(case.key), baseline, prelude) for case in variant.cases]
         label = label_of(variant.values) or survey.name
-        found.append(Findings(variant, label, baseline, (of_baseline, of_prelude), failures))
+        load, overhead = None, None
+        if baseline and prelude:
+            load = load_since(prelude.result, baseline.result)
+            overhead = overhead_since(prelude.result, baseline.result)
+        references = (of_baseline, of_prelude)
+        found.append(Findings(variant, label, baseline, references, failures, load, overhead))
     return found
 
 
@@ -102,25 +109,5 @@ def _finding(
         return Finding(case, standing)
     flows = run.result.flows
     harms = {flow: judge(flow, case, run, baseline) for flow in flows} if baseline else {}
-    load = _load_after(case, run, prelude) if prelude else None
+    load = load_since(prelude.result, run.result, case.failure.links) if prelude else None
     return Finding(case, standing, flows, harms, load)
-
-
-def _load_after(case: Case, run: Played, prelude: Played) -> LoadAfter:
-    """The whole run's load, less what a run that ends at the failure has."""
-    whole_s, before_s = run.result.played_s or 0.0, prelude.result.played_s or 0.0
-    after_s = whole_s - before_s
-    total_bytes, shares = 0, []
-    for name in sorted(run.result.links.keys() - case.failure.links):
-        for sender, whole in run.result.links[name].load.items():
-            before = prelude.result.links[name].load[sender]
-            total_bytes += _bytes(whole) - _bytes(before)
-            if whole.utilisation is not None and before.utilisation is not None:
-                busy_s = whole.utilisation * whole_s - before.utilisation * before_s
-                shares.append((round(100 * min(max(busy_s / after_s, 0.0), 1.0), 3), name))
-    percent, link = max(shares) if shares else (None, None)
-    return LoadAfter(round(8e-6 * total_bytes / after_s, 6), link, percent)
-
-
-def _bytes(load: LinkLoad) -> int:
-    return load.data_bytes + load.repair_bytes + load.control_bytes

@@ -12,7 +12,7 @@ from agents.config import DEAD_INTERVALS
 from testbed.errors import InputError
 from testbed.experiment.store import SURVEY_FILE
 from testbed.plan import hellos_s
-from testbed.survey.failures import Failure, find_failures
+from testbed.survey.failures import PAIR, Failure, find_failures
 from testbed.survey.traffic import with_traffic
 from testbed.sweep import journal
 from testbed.sweep.grid import MOST_RUNS, Point
@@ -53,6 +53,11 @@ class Variant(BaseModel):
     """A run that ends where the failures strike, and so tells what the links carried till then."""
     cases: list[Case]
 
+    @property
+    def pairs(self) -> set[str]:
+        """The keys of the runs in which two parts fail."""
+        return {case.key for case in self.cases if case.failure.kind == PAIR}
+
 
 class Survey(journal.Index):
     """All that was asked for, in order."""
@@ -80,6 +85,17 @@ class Survey(journal.Index):
             for variant in self.variants
             for key in (variant.baseline, variant.prelude, *(case.key for case in variant.cases))
         ]
+
+    def includes(self, earlier: Survey) -> bool:
+        """A sample of pairs is drawn anew from more kinds, so it need only be no smaller."""
+        keys = set(self.keys)
+        pairs = {variant.baseline: len(variant.pairs) for variant in self.variants}
+        return all(
+            keys >= {variant.baseline, variant.prelude}
+            and keys >= {case.key for case in variant.cases} - variant.pairs
+            and pairs.get(variant.baseline, 0) >= len(variant.pairs)
+            for variant in earlier.variants
+        )
 
 
 def parse_time(option: str, text: str | None) -> float | None:

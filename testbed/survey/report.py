@@ -108,26 +108,35 @@ def _summary(found: Sequence[Findings], group_of: Callable[[str], str]) -> list[
 
 
 def _tidy(row: Row) -> Row:
-    """pandas, R and numpy all read `inf` as a number."""
+    """pandas, R and numpy all read `inf` as a number, and an empty cell as unknown."""
+    if isinstance(row["extra_lost"], str):
+        row = row | {"extra_lost": None}
     outages = ("median_outage_ms", "worst_outage_ms")
     return row | {key: float("inf") for key in outages if row[key] == "never"}
 
 
 def _brief(summary: Sequence[Row]) -> list[Row]:
     hidden = [key for key in _SHOWN_UNLESS_ZERO if not any(row[key] for row in summary)]
+    hidden += ["lossless_but_cut_off"]
     hidden += ["of"] * (len({row["of"] for row in summary}) == 1)
     hidden += ["judged"] * all(row["judged"] == row["failures"] for row in summary)
     rounded = [
         {key: round(value, 1) if isinstance(value, float) else value for key, value in row.items()}
-        | {"lossless_percent": _share(row["lossless_percent"])}
+        | {"lossless_percent": _share(row)}
         for row in summary
     ]
     return without_empty_columns(rounded, hidden)
 
 
-def _share(percent: float | None) -> float | None:
-    """Rounded down, so that one failure in thousands does not read as none."""
-    return None if percent is None else int(round(10 * percent, 6)) / 10
+def _share(row: Row) -> float | str | None:
+    """With what it leaves out in the same cell, so that one is not quoted without the other."""
+    if (percent := row["lossless_percent"]) is None:
+        return None
+    # Rounded down, so that one failure in thousands does not read as none.
+    share = int(round(10 * percent, 6)) / 10
+    if count := row["lossless_but_cut_off"]:
+        return f"{share:g} ({count} of the {row['lossless']} cut flows off)"
+    return share
 
 
 def _headed(table: Sequence[Row]) -> list[Row]:
@@ -144,7 +153,7 @@ def _worst_row(case: WorstCase, file: Path) -> Row:
         **case.of.variant.values,
         "failure": finding.case.failure.name,
         "verdict": finding.verdict,
-        "extra_lost": finding.extra_lost,
+        "extra_lost": rows.shown_lost([finding]),
         "outage_ms": rows.shown(finding.outage_ms),
         "scenario": str(file),
     }
@@ -178,8 +187,9 @@ def _mark(finding: Finding) -> harm.Mark:
     return harm.Mark(
         kind=failure.kind,
         name=failure.name,
-        lost=finding.extra_lost if is_judged and finding.verdict != "unclear" else None,
+        lost=finding.least_lost or finding.extra_lost,
         outage_ms=finding.outage_ms if is_judged else None,
         is_felt=finding.is_felt,
         cuts_off=bool(finding.case.cut_off),
+        lost_more=finding.extra_lost is None,
     )

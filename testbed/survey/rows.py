@@ -10,14 +10,14 @@ import statistics
 from collections.abc import Iterator, Sequence
 from typing import Literal, TypedDict
 
-from testbed.report.comparison import Run
-from testbed.report.overhead import overhead
 from testbed.survey.findings import Finding, Findings
 from testbed.survey.verdict import JUDGED, Verdict
 from testbed.sweep.standing import StandingColumns
 
 Outage = float | Literal["never"] | None
 """In ms. Only tables for people say `never`: the tidy ones keep to numbers, beside a verdict."""
+Lost = int | str | None
+"""Words if some of it is not known. The tidy tables leave that empty."""
 
 
 class FlowRow(StandingColumns):
@@ -62,9 +62,10 @@ class SummaryRow(TypedDict):
     judged: int
     lossless: int
     lossless_percent: float | None
+    lossless_but_cut_off: int
     unclear: int
     unrestored: int
-    extra_lost: int | None
+    extra_lost: Lost
     reordered: int | None
     duplicates: int | None
     median_outage_ms: Outage
@@ -114,7 +115,7 @@ def failure_row(finding: Finding, how: str) -> FailureRow:
         "unsurvivable_flows": len(case.cut_off),
         "hit_flows": sum(harm.hit for harm in judged) if judged else None,
         "unrestored_flows": finding.count("unrestored") if judged else None,
-        "extra_lost": finding.extra_lost if judged and finding.verdict != "unclear" else None,
+        "extra_lost": finding.extra_lost,
         "outage_ms": _finite(finding.outage_ms) if judged else None,
         "load_after_percent": load.fullest_percent if load else None,
         "fullest_link": load.fullest_link if load else None,
@@ -131,26 +132,33 @@ def summary_row(findings: Findings, failures: Sequence[Finding]) -> SummaryRow:
     # Or the median would be that of the failures that touch nothing.
     outages_ms = [finding.outage_ms for finding in judged if finding.is_felt]
     loads = [finding.load.fullest_percent for finding in failures if finding.load]
-    healthy = findings.baseline.result if findings.baseline else None
-    links = healthy.links.values() if healthy else ()
-    shares = [k.utilisation for link in links for k in link.load.values() if k.utilisation]
+    lossless = [finding for finding in judged if finding.verdict == "lossless"]
     return {
         "failures": len(failures),
         "unsurvivable": sum(bool(finding.case.cut_off) for finding in failures),
         "judged": len(judged),
-        "lossless": verdicts.count("lossless"),
-        "lossless_percent": 100 * verdicts.count("lossless") / len(judged) if judged else None,
+        "lossless": len(lossless),
+        "lossless_percent": 100 * len(lossless) / len(judged) if judged else None,
+        "lossless_but_cut_off": sum(bool(finding.case.cut_off) for finding in lossless),
         "unclear": verdicts.count("unclear"),
         "unrestored": verdicts.count("unrestored"),
-        "extra_lost": sum(finding.extra_lost for finding in judged) if judged else None,
+        "extra_lost": shown_lost(judged) if judged else None,
         "reordered": sum(flow.reordered for flow in flows) if judged else None,
         "duplicates": sum(flow.duplicates for flow in flows) if judged else None,
         "median_outage_ms": shown(statistics.median(outages_ms)) if outages_ms else None,
         "worst_outage_ms": shown(max(outages_ms)) if outages_ms else None,
-        "load_before_percent": 100 * max(shares) if shares else None,
+        "load_before_percent": findings.load.fullest_percent if findings.load else None,
         "load_after_percent": max((load for load in loads if load is not None), default=None),
-        "overhead_percent": overhead(Run({}, healthy))["overhead_percent"] if healthy else None,
+        "overhead_percent": findings.overhead_percent,
     }
+
+
+def shown_lost(judged: Sequence[Finding]) -> int | str:
+    """Their sum, which must not pass for the whole if chance hides a part."""
+    least = sum(finding.least_lost for finding in judged)
+    if all(finding.extra_lost is not None for finding in judged):
+        return least
+    return f"at least {least}" if least else "unclear"
 
 
 def shown(outage_ms: float) -> Outage:

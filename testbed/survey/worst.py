@@ -46,7 +46,7 @@ def save_worst(folder: Path, survey: Survey, found: Sequence[Findings]) -> list[
 
 
 def _rank(finding: Finding) -> tuple[int, int, float]:
-    return -finding.count("unrestored"), -finding.extra_lost, -finding.outage_ms
+    return -finding.count("unrestored"), -finding.least_lost, -finding.outage_ms
 
 
 def _save(folder: Path, survey: Survey, case: WorstCase) -> None:
@@ -55,10 +55,13 @@ def _save(folder: Path, survey: Survey, case: WorstCase) -> None:
     assert outcome and outcome.result, "only a run with a result is judged"
     played = outcome.result.scenario
     outage = shown(finding.outage_ms)
+    cost = packets(finding.least_lost)
+    if finding.extra_lost is None:
+        cost = f"at least {cost}" if finding.least_lost else "an unclear number of packets"
     comments = [
         f"From a survey of {survey.name}: {failure.kind} {failure.name} fails ({survey.how}), "
         f"under {case.of.label}.",
-        f"With --engine {survey.engine} that cost {packets(finding.extra_lost)}, and the longest "
+        f"With --engine {survey.engine} that cost {cost}, and the longest "
         f"outage {'never ended' if outage == 'never' else f'was {outage} ms'}.",
     ]
     if cut_off := finding.case.cut_off:

@@ -38,6 +38,10 @@ class Index(BaseModel):
     def keys(self) -> list[str]:
         raise NotImplementedError
 
+    def includes(self: AnyIndex, earlier: AnyIndex) -> bool:
+        """Whether it asks for all that `earlier` did, and so may resume it."""
+        return set(earlier.keys) <= set(self.keys)
+
 
 AnyIndex = TypeVar("AnyIndex", bound=Index)
 
@@ -102,7 +106,7 @@ def begin(folder: Path, index: Index, overwrite: bool) -> None:
         discard_figures(folder)
         for key in index.keys:
             _path(folder, key).unlink(missing_ok=True)
-    elif (folder / index.FILE).exists() and set(load(folder, type(index)).keys) - set(index.keys):
+    elif (folder / index.FILE).exists() and not index.includes(load(folder, type(index))):
         raise InputError(
             f"{folder}: holds a different {index.VERB}; to resume it give the same "
             f"{index.DEFINED_BY}, or else choose another --out or add --overwrite"

@@ -124,6 +124,8 @@ def test_loss_that_the_failure_did_not_cause_is_not_blamed_on_it(tmp_path):
     assert (hit["verdict"], hit["extra_lost"]) == ("unclear", None)
     assert table["c-e", "inner"]["verdict"] == "loss"
     assert "hides what 2 of the failures cost" in cautions(tmp_path)
+    known = sum(table[link, "inner"]["lost"] for link in ("b-c", "c-e"))
+    assert rows.summary_row(findings, findings.failures)["extra_lost"] == f"at least {known}"
 
 
 def test_a_flow_that_never_worked_is_in_no_share(tmp_path):
@@ -158,6 +160,7 @@ def test_the_worst_cases_play_with_the_same_figures(folder, without_plots):
     written = report.write_report(folder)
     files = sorted((folder / "worst").iterdir())
     assert len(files) == 2 * len(ON_THE_WAY) and written.cautions == []
+    assert written.headline[0]["lossless_percent"] == "55.5 (2 of the 5 cut flows off)"
     assert ["none" in file.name for file in files] == [True] * 4 + [False] * 4
     for worst in written.worst:
         flows = testbed.run(worst["scenario"], engine="sim").flows

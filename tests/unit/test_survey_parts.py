@@ -135,6 +135,38 @@ def test_a_survey_may_grow_but_not_turn_into_another(tmp_path):
         journal.begin(tmp_path, planned(how="blackhole")[0], overwrite=False)
 
 
+def test_a_survey_with_a_sample_of_pairs_may_add_kinds_but_not_shrink(tmp_path):
+    journal.begin(tmp_path, planned(kinds=["links"], most_pairs=2)[0], overwrite=False)
+    journal.begin(tmp_path, planned(most_pairs=2)[0], overwrite=False)
+    with pytest.raises(InputError, match="different survey"):
+        journal.begin(tmp_path, planned(most_pairs=1)[0], overwrite=False)
+
+
+@pytest.mark.parametrize(
+    ("match", "added"),
+    [
+        ("{protocol: udp, ports: [80]}", []),
+        ("{ports: [81]}", ["on_inner"]),
+        ("{dscp: ef}", ["on_inner"]),
+    ],
+)
+def test_an_lsp_is_idle_unless_a_flow_meets_its_match(match, added):
+    survey, _ = planned(f"lsps.inner.match={match}", "flows.inner.port=80", kinds=["srlgs"])
+    assert survey.variants[0].added_flows == added
+
+
+def test_the_map_marks_the_routers_and_groups_that_cut_flows_off():
+    parts = [("router", "b"), ("router", "c"), ("srlg", "west"), ("srlg", "north")]
+    marks = [harm.Mark(kind, name, 0, 0, False, name in ("b", "west")) for kind, name in parts]
+    figure = harm.map_plot([harm.Panel("kite", load(KITE), marks)], harm.LOSS)
+    axes = figure.axes[0]
+    (ring,) = axes.collections
+    assert ring.get_offsets().tolist() == axes.lines[5 + 1].get_xydata().tolist()
+    west, north = axes.get_legend().legend_handles
+    assert west.get_edgecolor()[3] and not north.get_edgecolor()[3]
+    assert "cuts flows off" in [text.get_text() for text in figure.legends[0].texts]
+
+
 def test_the_map_darkens_with_harm_and_dashes_what_cuts_a_flow_off():
     harms = {"a-b": (0, 0), "b-c": (5, 20), "c-e": (500, 300), "b-d": (1, math.inf)}
     marks = [harm.Mark("link", name, *each, True, name == "a-b") for name, each in harms.items()]
@@ -146,4 +178,4 @@ def test_the_map_darkens_with_harm_and_dashes_what_cuts_a_flow_off():
         assert [line.get_linestyle() != "-" for line in judged] == [True, False, False, False]
         (legend,) = figure.legends
         keys = dict(zip((t.get_text() for t in legend.texts), legend.legend_handles, strict=True))
-        assert to_hex(keys["not judged"].get_facecolor()) == unknown.get_color()
+        assert to_hex(keys["no figure"].get_facecolor()) == unknown.get_color()
