@@ -129,10 +129,16 @@ def _meets_random_loss(flow: str, run: Played) -> bool:
     if (lsp := result.lsps.get(result.flows[flow].lsp or "")) is None:
         return bool(run.dropped(*_RANDOM_CAUSES))
     paths, traits = [lsp.initial_path or lsp.path], traits_of(lsp.protection)
-    if traits.duplicates and traits.lossless and lsp.initial_backup:
+    if traits.duplicates and lsp.initial_backup:
         paths.append(lsp.initial_backup)  # either copy will do, so both have to be lost
+        if not traits.lossless:  # unless the egress does not wait for the slower one
+            paths = [min(paths, key=lambda path: _delay_s(path, scenario))]
     sender = scenario.hosts[scenario.flows[flow].source]
     return all(_is_lossy(path if path[:1] == [sender] else path[::-1], run) for path in paths)
+
+
+def _delay_s(path: list[str], scenario: Scenario) -> float:
+    return sum(scenario.find_link(f"{near}-{far}").delay_s for near, far in pairwise(path))
 
 
 def _is_lossy(path: list[str], run: Played) -> bool:

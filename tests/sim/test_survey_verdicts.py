@@ -5,6 +5,7 @@ import csv
 import pytest
 
 from testbed.survey import report, rows
+from testbed.survey.verdict import _meets_random_loss
 from tests.sim.surveys import flow_rows, surveyed
 
 TRIANGLE = {
@@ -50,6 +51,13 @@ def test_what_a_lossy_backup_loses_is_the_failures_doing(tmp_path):
     for findings in cut(tmp_path, "links.a-c.loss=4%", vary=["lsps.l.protection=haskin,hitless"]):
         row = flow_rows(findings)["x", "f"]
         assert row["verdict"] == "loss" and 0 < row["extra_lost"] == row["lost"] < 9
+
+
+def test_packet_one_plus_one_loses_by_chance_on_whichever_path_leads(tmp_path):
+    slow_first = ("lsps.l.path=[a, c, b]", "lsps.l.backup=[a, b]", "links.a-c.delay=50ms")
+    lossy = ("links={a-b: {loss: 10%}, a-c: {srlg: y}, c-b: {}}", "lsps.l.protection=1+1")
+    (findings,) = cut(tmp_path, *lossy, *slow_first)
+    assert _meets_random_loss("f", findings.baseline)
 
 
 def test_a_loss_that_chance_hides_is_never_shown_as_none(tmp_path):
