@@ -75,7 +75,10 @@ def played(result: Result):
 
 
 def disagreements(folder):
-    """Play live the five worst cases, and the worst of each scheme that is not among them."""
+    """Play live the five worst cases, and the worst of each scheme that is not among them.
+
+    The five must agree. The others must agree or be flagged by fidelity.
+    """
     planned = journal.load(folder, Survey)
     found = read_findings(folder, planned)
     worst = save_worst(folder, planned, found)
@@ -100,7 +103,8 @@ def disagreements(folder):
             is_near = outage_ms == finding.outage_ms
         else:
             is_near = abs(outage_ms - finding.outage_ms) <= hello_ms + 0.2 * finding.outage_ms
-        if bool(lost) != bool(finding.extra_lost) or not is_near:
+        is_flagged = not live.fidelity.ok and case not in worst[:5]
+        if (bool(lost) != bool(finding.extra_lost) or not is_near) and not is_flagged:
             differing.append(case.file.name)
     return differing
 
