@@ -126,6 +126,10 @@ class TeDatabase:
         """Those to and from other makers' routers."""
         return [hop for hop in pairwise(route) if not all(self.routers[r].is_ours for r in hop)]
 
+    def foreign_transit(self, route: Route) -> list[Hop]:
+        """The same, unless the egress is another maker's, which no other route would change."""
+        return self.foreign_hops(route) if self.routers[route[-1]].is_ours else []
+
     def has_way_round(self, start: str, neighbour: str, target: str) -> bool:
         reached, frontier = {start, *({neighbour} - {target})}, [start]
         while frontier and target not in reached:

@@ -34,7 +34,7 @@ def blame(te: TeDatabase, route: Route, error: ErrorSpec, two_way: bool) -> Blam
         named = te.hop_from(error.node)
         hop = next((h for h in hops if named in (h, h[::-1])[: 1 + two_way]), None)
     if hop is None:  # a router on the way may have spoilt the Path that another then refused
-        return Blame(None, reason, te.foreign_hops(route) if te.routers[route[-1]].is_ours else [])
+        return Blame(None, reason, te.foreign_transit(route))
     if is_about_link:
         problem = " is down" if code == Problem.NO_ROUTE.value else f": {describe(*code)}"
         reason = f"link {hop[0]}-{hop[1]}{problem}"

@@ -219,8 +219,7 @@ class Leg:
 
     def _reject_stripped(self, lsp: Binding) -> None:
         """Try any way that has not been tried at once, and the others only now and then."""
-        te = self._node.te
-        hops = te.foreign_hops(lsp.route) if te.routers[lsp.route[-1]].is_ours else []
+        hops = self._node.te.foreign_transit(lsp.route)
         is_news = self._tunnel.routing.suspects.add(hops, _STRIPPED, True, for_good=True)
         self._hopeless = self.current is None and not is_news
         self.release(lsp, _STRIPPED, 0.0 if is_news else _FULL_FOR_S)
