@@ -125,3 +125,12 @@ def test_on_a_mesh_the_pair_shares_no_more_groups_than_it_must(seed):
     graph, links = random_mesh(seed)
     row = up(links, protection="rfr").lsp()
     assert (row["protected"], len(row["shared_srlgs"])) == (True, fewest_shared(graph, links))
+    one, other = (
+        {
+            g
+            for a, b in pairwise(row[key])
+            for g in (links.get(f"{a}-{b}") or links[f"{b}-{a}"])["srlg"]
+        }
+        for key in ("path", "backup")
+    )
+    assert row["shared_srlgs"] == sorted(one & other)
