@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -28,6 +28,8 @@ class Part(BaseModel):
 
     # Building validators on first use keeps `status` and `exec` quick.
     model_config = ConfigDict(frozen=True, defer_build=True)
+    added: ClassVar[tuple[str, ...]] = ()
+    """The fields that the first release lacked."""
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -86,6 +88,14 @@ class Part(BaseModel):
     def written(self) -> dict[str, Any]:
         """Every setting that has a value, as a file would give it."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+    def written_as_at_first(self) -> dict[str, Any]:
+        """The same, but with an `added` field only if it has been changed."""
+        written, fields = self.written(), type(self).model_fields
+        for name in self.added:
+            if getattr(self, name) == fields[name].get_default(call_default_factory=True):
+                written.pop(fields[name].alias or name, None)
+        return written
 
 
 def _unknown(key: str, value: object, known: list[str]) -> BadValue:

@@ -106,6 +106,8 @@ class LinkSettings(Part):
 class LinkKeys(LinkSettings):
     """All that may be written under one link: its settings, and what no event can change."""
 
+    added = (*LinkSettings.added, "srlg")
+
     srlg: Annotated[tuple[str, ...], reads(values.groups)] = ()
     """The shared-risk link groups that it belongs to."""
 
@@ -294,6 +296,8 @@ class Event(Part):
 class Scenario(Part):
     """Made by `topologies.reading.loader.load`, which also checks that the parts fit together."""
 
+    added = ("expect",)
+
     version: Annotated[int, reads(whole)] = VERSION
     name: Annotated[str, reads(values.title)] = "scenario"
     duration_s: Period = Field(10.0, alias="duration")
@@ -344,11 +348,11 @@ class Scenario(Part):
 
     def resolved(self) -> dict[str, Any]:
         """The scenario with every default spelled out, ready for JSON. It loads back equal."""
-        written = self.written()
-        # A stored sweep knows its runs by a digest of this, made before these keys were.
-        for part, key in ((written, "expect"), *((k, "srlg") for k in written["links"].values())):
-            if not part[key]:
-                del part[key]
+        # A stored sweep knows its runs by a digest of this, so newer keys must not change it.
+        written = self.written_as_at_first()
+        for key in ("routers", "links", "lsps", "flows"):
+            parts: dict[str, Part] = getattr(self, key)
+            written[key] = {name: part.written_as_at_first() for name, part in parts.items()}
         return written
 
     @property
