@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import errno
-import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable
 from random import Random
 
 from agents.config import CORE_MTU
 from testbed import frames
-from testbed.frames import Load, Queue
+from testbed.frames import Load
 from testbed.sim.clock import Clock
+from testbed.sim.queues import Queues
 from topologies.schema import Link
 
 ETHERNET_BYTES = 14
@@ -27,15 +27,6 @@ class _TrafficClass:
     def __init__(self, seed: str, arrive: Callable[[bytes], None]) -> None:
         self.random = Random(seed).random
         self.arrive = arrive
-
-
-class _Queue:
-    def __init__(self) -> None:
-        self.frames: deque[tuple[bytes, _TrafficClass]] = deque()
-        self.bytes = 0
-        self.most_frames = self.most_bytes = math.inf
-        self.turn_s = -math.inf
-        """From then on, its assured share lets it go ahead of data."""
 
 
 class Wire:
@@ -60,7 +51,7 @@ class Wire:
         self._sender = sender
         self._data = _TrafficClass(f"{seed}/{link.name}/{sender}/data", on_labelled)
         self._rsvp = _TrafficClass(f"{seed}/{link.name}/{sender}/rsvp", on_rsvp)
-        self._queues = [_Queue() for _ in Queue]
+        self.queues: Queues[_TrafficClass] = Queues()
         self._free_at_s = 0.0
         # Nothing leaves before the clock first runs, so a tap added by then sees every frame.
         self._backlogged = True
@@ -72,11 +63,7 @@ class Wire:
         self._byte_s = 8 / link.rate_bps if link.rate_bps else 0.0
         self._delay_s, self._jitter_s = link.delay_s, link.jitter_s
         self._loss = link.loss[self._sender != link.a]
-        data = self._queues[Queue.DATA]
-        data.most_frames = link.queue_packets or math.inf
-        data.most_bytes = link.queue_bytes or math.inf
-        if link.rate_bps:
-            self._queues[Queue.REPLAY].most_bytes = frames.replay_queue_bytes(link.rate_bps)
+        self.queues.configure(link)
 
     def set_state(self, state: str) -> None:
         """`down` and `blackhole` destroy the frames that are queued or in flight."""
@@ -84,10 +71,7 @@ class Wire:
         if state == "up":
             return
         destroyed = sum(self._clock.cancel(kind.arrive) for kind in (self._data, self._rsvp))
-        for queue in self._queues:
-            destroyed += len(queue.frames)
-            queue.frames.clear()
-            queue.bytes = 0
+        destroyed += self.queues.clear()
         self._clock.cancel(self._serve)
         self._free_at_s, self._backlogged = 0.0, False
         if destroyed:
@@ -114,40 +98,22 @@ class Wire:
         return "link_down" if self.state == "down" else "blackhole"
 
     def _enqueue(self, frame: bytes, kind: _TrafficClass) -> None:
-        queue = self._queues[frames.queue_of(frame)]
-        if len(queue.frames) >= queue.most_frames or queue.bytes + len(frame) > queue.most_bytes:
+        if not self.queues.put(frame, kind):
             self.refused_frames += 1
             raise OSError(errno.ENOBUFS, "No buffer space available")
-        queue.frames.append((frame, kind))
-        queue.bytes += len(frame)
         if not self._backlogged:
             self._backlogged = True
             self._clock.post(self._free_at_s, self._serve, None)
 
     def _serve(self, _: None) -> None:
-        if queue := self._next_queue():
-            frame, kind = queue.frames.popleft()
-            queue.bytes -= len(frame)
-            self._transmit(frame, kind)
+        if taken := self.queues.take(self._clock.now):
+            self._transmit(*taken)
         if not self._backlogged:
             return  # a tap has just cut this link
-        if any(queue.frames for queue in self._queues):
+        if self.queues.waiting:
             self._clock.post(self._free_at_s, self._serve, None)
         else:
             self._backlogged = False
-
-    def _next_queue(self) -> _Queue | None:
-        """As the live lab's HTB chooses."""
-        first, data, signalling, replay = self._queues
-        if first.frames:
-            return first
-        now, assured_byte_s = self._clock.now, self._byte_s / frames.ASSURED_SHARE
-        for queue in (signalling, replay):
-            if queue.frames and queue.turn_s <= now:
-                since_s = max(queue.turn_s, now - frames.ASSURED_BURST_BYTES * assured_byte_s)
-                queue.turn_s = since_s + len(queue.frames[0][0]) * assured_byte_s
-                return queue
-        return next((queue for queue in (data, signalling, replay) if queue.frames), None)
 
     def _transmit(self, frame: bytes, kind: _TrafficClass) -> None:
         if self.state == "down":
