@@ -123,6 +123,8 @@ class TunnelConfig:
     """Settings for a user's own scheme."""
     avoid_srlgs: tuple[str, ...] = ()
     """Shared-risk groups that a computed path keeps out of, as far as it can."""
+    ecn: bool = False
+    """A packet that recovery has saved from congestion is marked CE."""
 
 
 @dataclass(frozen=True)

@@ -190,6 +190,7 @@ class Plan:
             cover=lsp.cover,
             divert=lsp.divert,
             budget=lsp.budget,
+            ecn=lsp.ecn,
             gos_ports=lsp.gos_ports,
             probe=lsp.probe,
             estimator=lsp.estimator,

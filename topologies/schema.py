@@ -145,6 +145,8 @@ class Match(Part):
 
 
 class Lsp(Part):
+    added = ("ecn",)
+
     source: Name = Field(alias="from")
     destination: Name = Field(alias="to")
     bandwidth_bps: Annotated[float, reads(values.rate(0)), _RATE] = Field(0.0, alias="bandwidth")
@@ -168,6 +170,7 @@ class Lsp(Part):
     cover: Annotated[Literal["node", "link"], reads(keyword("node", "link"))] = "node"
     divert: Flag = False
     budget: Annotated[float, reads(values.share(8.0)), _SHARE] = 0.25
+    ecn: Flag = False
     gos_ports: Annotated[tuple[int, ...], reads(several(values.port))] = ()
     probe: Flag = False
     estimator: Annotated[Literal["slope", "paper"], reads(keyword("slope", "paper"))] = "slope"
@@ -197,6 +200,8 @@ class Needs(Part):
 
 
 class Flow(Part):
+    added = ("ecn",)
+
     source: Name = Field(alias="from")
     destination: Name = Field(alias="to")
     kind: Annotated[
@@ -222,6 +227,7 @@ class Flow(Part):
     ipv6: Flag = False
     port: Annotated[int | None, reads(values.port)] = None
     dscp: Dscp = 0
+    ecn: Flag = False
 
     @model_validator(mode="before")
     @classmethod

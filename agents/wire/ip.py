@@ -13,6 +13,7 @@ ICMP, TCP, UDP, RSVP, ICMPV6 = 1, 6, 17, 46, 58
 NETWORK_CONTROL = 0xC0
 ROUTER_ALERT = b"\x94\x04\x00\x00"  # RFC 2113
 HEADER_BYTES, HEADER_BYTES_V6 = 20, 40
+NOT_ECT, ECT_1, ECT_0, CE = range(4)  # RFC 3168 section 5
 
 _HEADER = struct.Struct("!BBHHHBBH4s4s")
 _KEY_END = struct.Struct("!HHB")
@@ -158,6 +159,24 @@ def ttl_of(packet: bytes) -> int:
 
 def dscp_of(packet: bytes) -> int:
     return packet[1] >> 2 if packet[0] < 0x60 else (packet[0] & 0xF) << 2 | packet[1] >> 6
+
+
+def ecn_of(packet: bytes) -> int:
+    return packet[1] & 3 if packet[0] < 0x60 else packet[1] >> 4 & 3
+
+
+def mark_ce(packet: bytes) -> bytes | None:
+    """The packet with Congestion Experienced, or None if its transport is not ECN-capable."""
+    ecn = ecn_of(packet)
+    if ecn in (NOT_ECT, CE):
+        return packet if ecn else None
+    if packet[0] >= 0x60:
+        return bytes((packet[0], packet[1] | CE << 4)) + packet[2:]
+    # An incremental update (RFC 1624), so that a checksum that was wrong stays wrong.
+    check = ((packet[10] << 8 | packet[11]) - (CE - ecn)) % 0xFFFF
+    return (
+        bytes((packet[0], packet[1] | CE)) + packet[2:10] + check.to_bytes(2, "big") + packet[12:]
+    )
 
 
 def with_ttl(packet: bytes, ttl: int) -> bytes:

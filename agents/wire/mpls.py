@@ -9,6 +9,7 @@ from __future__ import annotations
 import struct
 from typing import NamedTuple
 
+from agents.wire import ip
 from agents.wire.errors import Malformed
 
 ETHERTYPE_MPLS, ETHERTYPE_IPV4, ETHERTYPE_IPV6 = b"\x88\x47", b"\x08\x00", b"\x86\xdd"
@@ -94,6 +95,20 @@ def is_data(bits: int, payload: bytes) -> bool:
     """Whether a frame holds a packet. In a bypass, that shows only under the next label."""
     on_channel = decode_channel(payload) or decode_channel(payload[4:])
     return bool(bits & BOTTOM) or not on_channel
+
+
+def with_ce(payload: bytes, bits: int = BOTTOM) -> bytes | None:
+    """What lies under a label with those bits, with its IP packet marked CE. None if it cannot be.
+
+    Further labels, a control word, a channel's header and GoS's option stay as they are.
+    """
+    try:
+        rest = payload if bits & BOTTOM else split_stack(payload)[1]
+    except Malformed:
+        return None
+    packet = rest[CONTROL_WORD_BYTES:] if rest[:1] < b"\x20" else rest
+    marked = ip.mark_ce(packet) if ip.is_whole(packet) else None
+    return marked and payload[: -len(packet)] + marked
 
 
 def sequence_of(payload: bytes) -> int:
