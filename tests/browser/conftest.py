@@ -1,0 +1,85 @@
+"""Headless Chromium, in which any console error or request to elsewhere fails the test."""
+
+import os
+import shutil
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import pytest
+
+_QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
+]
+
+
+class Browser:
+    """One test's tabs. A test that provokes an error takes it out of `problems`."""
+
+    def __init__(self, chromium):
+        self.context = chromium.new_context(viewport={"width": 1440, "height": 900})
+        self.context.set_default_timeout(30_000)
+        self.problems = []
+        self._allowed = set()
+        self.context.route("**/*", self._route)
+        self.context.on("console", self._console)
+        self.context.on("weberror", lambda error: self.problems.append(error.error.stack))
+
+    def open(self, target):
+        """A Playwright page that shows a file, or a URL of the test's own loopback server."""
+        url = target.resolve().as_uri() if isinstance(target, Path) else target
+        assert url.startswith("file:") or urlsplit(url).hostname in ("127.0.0.1", "localhost")
+        self._allowed.add(_place(url))
+        page = self.context.new_page()
+        page.goto(url)
+        return page
+
+    def _route(self, route):
+        if _place(route.request.url) in self._allowed:
+            route.continue_()
+        else:
+            self.problems.append(f"a request for {route.request.url}")
+            route.abort()
+
+    def _console(self, message):
+        if message.type == "error":
+            self.problems.append(f"console: {message.text}")
+
+
+def _place(url):
+    parts = urlsplit(url)
+    return parts.scheme, parts.path if parts.scheme == "file" else parts.netloc
+
+
+def _missing(reason):
+    required = os.environ.get("MPLS_TESTBED_REQUIRE_LIVE") == "1" or os.environ.get("CI")
+    (pytest.fail if required else pytest.skip)(f"{reason}; run `sudo scripts/setup --browser`")
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    try:
+        from playwright.sync_api import Error, sync_playwright
+    except ImportError:
+        _missing("Playwright is not installed")
+    with sync_playwright() as playwright:
+        try:
+            # With none on the PATH, Playwright looks for the one that it installed itself.
+            launched = playwright.chromium.launch(
+                executable_path=shutil.which("chromium"), args=_QUIET
+            )
+        except Error as error:
+            _missing(f"Chromium does not start ({error.message.splitlines()[0]})")
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def browser(chromium):
+    tabs = Browser(chromium)
+    yield tabs
+    tabs.context.close()
+    assert tabs.problems == []
