@@ -31,7 +31,7 @@ def hello_interval_s(hello_s: float, is_set: bool, rate_bps: float) -> float:
 
 @dataclass(frozen=True)
 class TeLink:
-    """One link of the traffic-engineering database; both directions are alike."""
+    """One link of the traffic-engineering database or, if `is_one_way`, one direction of it."""
 
     a: str
     b: str
@@ -46,6 +46,8 @@ class TeLink:
     """None where the queue is limited in bytes."""
     srlg: Sequence[str] = ()
     """The shared-risk groups that it belongs to."""
+    is_one_way: bool = False
+    """The figures are those from a to b, and another entry has those of the way back."""
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,8 @@ class Igp:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._links = {frozenset((k.a, k.b)): k for k in plan.scenario.links.values()}
+        ways = (way for link in plan.scenario.links.values() for way in link.ways)
+        self._delays_s = {(way.sender, way.receiver): way.delay_s for way in ways}
         self._changed: dict[frozenset[str], Link] = {}
         self._lost: set[tuple[str, str]] = set()
         self._use: dict[tuple[str, str], LinkUse] = {}
@@ -58,15 +59,17 @@ class Igp:
 
     def link_changed(self, link: Link) -> None:
         """Take a link's new rate, delay or queue."""
-        ends = frozenset((link.a, link.b))
-        self._links[ends] = self._changed[ends] = link
+        self._changed[frozenset((link.a, link.b))] = link
+        self._delays_s |= {(way.sender, way.receiver): way.delay_s for way in link.ways}
 
     def advertisement(self) -> Request:
         """The request that brings a router's database up to date, whatever it last heard."""
         return {
             "do": "topology",
             "down": sorted(self._lost),
-            "links": [asdict(self._plan.te_link(link)) for link in self._changed.values()],
+            "links": [
+                asdict(k) for link in self._changed.values() for k in self._plan.te_links(link)
+            ],
         }
 
     def news_of_use(self) -> Request:
@@ -93,7 +96,7 @@ class Igp:
             for peer in self._plan.ports[node]:
                 if peer in first or (node, peer) in self._lost or (peer, node) in self._lost:
                     continue
-                cost_s = self._links[frozenset((node, peer))].delay_s + _HOP_COST_S
+                cost_s = self._delays_s[node, peer] + _HOP_COST_S
                 heapq.heappush(frontier, (delay_s + cost_s, peer, through or peer))
         del first[router]
         return first

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from ipaddress import IPv4Network, IPv6Network
 
 from agents.config import (
@@ -23,6 +23,7 @@ from agents.config import (
 )
 from agents.te.database import MESSAGE_BITS
 from topologies.schema import Link, Lsp, Scenario
+from topologies.ways import Way
 
 CORE_NETWORK = IPv4Network("198.18.0.0/16")
 ROUTER_NETWORK = IPv4Network("198.18.0.0/17")
@@ -72,7 +73,7 @@ class Plan:
             )
             for name, router in scenario.routers.items()
         }
-        self._te_links = tuple(self.te_link(link) for link in scenario.links.values())
+        self._te_links = tuple(k for link in scenario.links.values() for k in self.te_links(link))
         self.tunnels: dict[str, list[TunnelConfig]] = {name: [] for name in scenario.routers}
         for number, (name, lsp) in enumerate(scenario.lsps.items(), 1):
             self.tunnels[self.router_of(lsp.source)].append(self._tunnel(name, number, lsp, False))
@@ -118,20 +119,29 @@ class Plan:
             hook=router.hook,
         )
 
-    def te_link(self, link: Link) -> TeLink:
-        """What the IGP would advertise about a link. Its loss is not advertised."""
-        port = self.ports[link.a][link.b]
+    def te_links(self, link: Link) -> list[TeLink]:
+        """What the IGP would advertise about a link: one entry, or one for each way."""
+        forth, back = (self._te_link(link, way) for way in link.ways)
+        turned = replace(
+            back, a=back.b, b=back.a, a_address=back.b_address, b_address=back.a_address
+        )
+        return [replace(forth, is_one_way=False)] if forth == turned else [forth, back]
+
+    def _te_link(self, link: Link, way: Way) -> TeLink:
+        """Loss is not advertised."""
+        port = self.ports[way.sender][way.receiver]
         return TeLink(
-            link.a,
-            link.b,
+            way.sender,
+            way.receiver,
             port.address,
             port.neighbour_address,
-            link.rate_bps,
-            link.delay_s,
-            link.jitter_s,
-            link.queue_bytes or (link.queue_packets or 0) * CORE_MTU,
-            None if link.queue_bytes else link.queue_packets,
+            way.rate_bps,
+            way.delay_s,
+            way.jitter_s,
+            way.queue_bytes or (way.queue_packets or 0) * CORE_MTU,
+            None if way.queue_bytes else way.queue_packets,
             link.srlg,
+            is_one_way=True,
         )
 
     def _connect(self, link: Link, number: int) -> None:

@@ -13,12 +13,12 @@ from topologies.fixes import Fix, adding, renaming, setting
 from topologies.model import Part
 from topologies.outline import Outline
 from topologies.values import between, keyword, reads, several, whole, writes
+from topologies.ways import Queue, Way, room_bytes
 from topologies.words import other_keyword
 
 VERSION = 1
 _YEAR_S = 365 * 86400.0
 _TIME = writes(units.format_seconds)
-_LARGEST_FRAME_BYTES = 1614
 _RATE = writes(units.format_rate)
 _SHARE = writes(units.format_fraction)
 
@@ -82,9 +82,7 @@ class LinkSettings(Part):
         writes(lambda loss: values.write_pair(loss, units.format_fraction)),
     ] = (0.0, 0.0)
     """From a to b, then back."""
-    queue: Annotated[values.Queue, reads(values.queue), writes(values.write_queue)] = values.Queue(
-        100, None
-    )
+    queue: Annotated[Queue, reads(values.queue), writes(values.write_queue)] = Queue(100, None)
 
     @classmethod
     def check_keys(cls, settings: object) -> Mapping[str, Any]:
@@ -99,8 +97,7 @@ class LinkSettings(Part):
 
     @property
     def queue_bytes(self) -> int | None:
-        """With room for one frame at least, or Linux would refuse that even on an idle link."""
-        return self.queue.bytes and max(self.queue.bytes, _LARGEST_FRAME_BYTES)
+        return room_bytes(self.queue)
 
 
 class LinkKeys(LinkSettings):
@@ -119,6 +116,24 @@ class Link(LinkKeys):
     @property
     def name(self) -> str:
         return f"{self.a}-{self.b}"
+
+    @property
+    def ways(self) -> tuple[Way, Way]:
+        """From a to b, then back."""
+        return self.leaving(self.a), self.leaving(self.b)
+
+    def leaving(self, router: str) -> Way:
+        """The direction in which that end sends."""
+        side = (self.a, self.b).index(router)
+        return Way(
+            sender=router,
+            receiver=(self.b, self.a)[side],
+            rate_bps=self.rate_bps,
+            delay_s=self.delay_s,
+            jitter_s=self.jitter_s,
+            loss=self.loss[side],
+            queue=self.queue,
+        )
 
     def changed(self, settings: Mapping[str, object], as_named: str | None = None) -> Link:
         """This link with `settings` changed and all else kept.
@@ -341,6 +356,10 @@ class Scenario(Part):
 
     def link_between(self, a: str, b: str) -> Link | None:
         return self.links.get(f"{a}-{b}") or self.links.get(f"{b}-{a}")
+
+    def way(self, sender: str, receiver: str) -> Way:
+        """One direction of the link between two neighbours, as it is at the start."""
+        return self.find_link(f"{sender}-{receiver}").leaving(sender)
 
     def find_link(self, name: str) -> Link:
         """The link called `a-b` or `b-a`."""

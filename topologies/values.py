@@ -9,13 +9,14 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from pydantic import BeforeValidator, PlainSerializer
 
 from topologies import limits, units
 from topologies.errors import BadValue, quote, suggest
 from topologies.fixes import UNWRAPPING, Fix, instead, rewriting
+from topologies.ways import Queue
 from topologies.words import other_keyword
 
 T = TypeVar("T")
@@ -33,13 +34,6 @@ _UNWRAPPED = (
     rewriting(r"(\blink: *)\[\s*(\w+)\s*,\s*(\w+)\s*\]", r"\1\2-\3"),
 )
 _JOINED = re.compile(r"\w+(?:[-‐‑–—−<>→↔=,;:/ ]+\w+)+")
-
-
-class Queue(NamedTuple):
-    """A queue's length, in one unit or the other."""
-
-    packets: int | None
-    bytes: int | None
 
 
 def reads(reader: Reader[Any]) -> BeforeValidator:

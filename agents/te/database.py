@@ -50,9 +50,9 @@ class TeDatabase:
 
     @cached_property
     def neighbours(self) -> dict[str, dict[str, TeLink]]:
+        """Under `[a][b]` are the figures of the way from a to b."""
         table: dict[str, dict[str, TeLink]] = {name: {} for name in self.routers}
-        for link in self._links:
-            table[link.a][link.b] = table[link.b][link.a] = link
+        _enter(table, self._links)
         return table
 
     @cached_property
@@ -67,10 +67,10 @@ class TeDatabase:
     def is_all_ours(self) -> bool:
         return all(router.is_ours for router in self.routers.values())
 
-    def update(self, down: Iterable[Sequence[str]], changed: Iterable[TeLink]) -> None:
+    def update(self, down: Iterable[Sequence[str]], changed: Sequence[TeLink]) -> None:
         self.down = {hop for a, b in down for hop in ((a, b), (b, a))}
-        for link in changed:
-            self.neighbours[link.a][link.b] = self.neighbours[link.b][link.a] = link
+        if changed:
+            _enter(self.neighbours, changed)
         self._rate_bps.cache_clear()
         self._fair_rate_bps.cache_clear()
         for listener in list(self._listeners):
@@ -216,3 +216,10 @@ class TeDatabase:
                 if bypass[-1] in ahead and ahead[0] in (lost, bypass[-1]):
                     hops += pairwise(bypass)
         return list(dict.fromkeys(hops))
+
+
+def _enter(table: dict[str, dict[str, TeLink]], links: Iterable[TeLink]) -> None:
+    for link in links:
+        table[link.a][link.b] = link
+        if not link.is_one_way:
+            table[link.b][link.a] = link
