@@ -14,7 +14,7 @@ from agents.oam.reports import Settings
 from agents.probing.placement import Probing
 from agents.probing.prediction import Demand
 from agents.requests import Request
-from agents.rows import Counters, ForecastRow, Held, Placed, Row, Wait
+from agents.rows import Counters, ForecastRow, Held, News, Placed, Row, Wait
 from agents.rsvp.hello import Adjacency
 from agents.rsvp.speaker import Speaker
 from agents.scheme.registry import loadable_schemes
@@ -23,6 +23,7 @@ from agents.wire.ip import Connection
 
 TABLES = ("lsps", "lfib", "neighbors", "counters", "oam", "probes", "events")
 """Schemes add theirs."""
+_MOST_NEWS = 50
 
 
 class Commands:
@@ -43,6 +44,7 @@ class Commands:
         self._handlers: dict[str, Callable[[Request], object]] = {
             "show": self._show,
             "counters": lambda _: self._counters(),
+            "news": self._news,
             "topology": self._topology,
             "use": self._use,
             "pin": self._pin,
@@ -122,6 +124,11 @@ class Commands:
             elif isinstance(members := counters.setdefault(group, {}), dict):
                 members[member] = count
         return counters
+
+    def _news(self, request: Request) -> News:
+        log = self._node.events
+        unheard = min(log.count - request.get("after", 0), _MOST_NEWS)
+        return {"count": log.count, "events": list(log.latest(unheard))}
 
     def _topology(self, request: Request) -> None:
         self._node.te.update(request["down"], [TeLink(**link) for link in request["links"]])

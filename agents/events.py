@@ -22,6 +22,8 @@ class EventLog:
         self._times = array("d")
         self._words: list[_Words] = []
         self._oldest = 0
+        self.count = 0
+        """Of all that were ever added."""
 
     def add(
         self,
@@ -33,6 +35,7 @@ class EventLog:
     ) -> None:
         lsp, direction = about or (None, None)
         words = _shared((event, lsp, direction, detail, path))
+        self.count += 1
         if len(self._words) < MOST_EVENTS:
             self._times.append(time_s)
             self._words.append(words)
@@ -41,7 +44,11 @@ class EventLog:
             self._oldest = (self._oldest + 1) % MOST_EVENTS
 
     def __iter__(self) -> Iterator[EventRow]:
-        for n in range(self._oldest - len(self._words), self._oldest):
+        return self.latest(MOST_EVENTS)
+
+    def latest(self, count: int) -> Iterator[EventRow]:
+        """As many as are kept of the last `count`, the oldest first."""
+        for n in range(self._oldest - min(count, len(self._words)), self._oldest):
             event, lsp, direction, detail, path = self._words[n]
             yield EventRow(
                 time=self._times[n],

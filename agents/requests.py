@@ -43,6 +43,8 @@ class Request(Flow, total=False):
     do: str
     table: str
     """`show`"""
+    after: int
+    """`news`: how many events the asker has heard of."""
     lsp: str
     """`pin`"""
     needs: Needs

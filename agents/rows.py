@@ -96,6 +96,14 @@ class EventRow(TypedDict):
     path: list[str]
 
 
+class News(TypedDict):
+    """For one who asks again and again, and cannot afford the whole log each time."""
+
+    count: int
+    """Of all the events of the agent's life."""
+    events: list[EventRow]
+
+
 class Expected(TypedDict):
     """What probing expects a flow to get."""
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from agents.linux.process import namespace_of
 from testbed.echo import Pinging
@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 _TIMEOUT_S = 90.0
 _STUCK_S = 5.0
 _READY_POLL_S = 0.02
+
+_Lab = TypeVar("_Lab", bound="Lab")
 
 
 class Lab(Pinging):
@@ -70,7 +72,7 @@ class Lab(Pinging):
 
         return Plan(load(json.loads(self._folder.scenario.read_text())))
 
-    def __enter__(self) -> Lab:
+    def __enter__(self: _Lab) -> _Lab:
         self.up()
         try:
             self.wait_ready()

@@ -22,6 +22,7 @@ from typing import Any
 from agents.linux.channel import Channel
 from agents.linux.process import adopt_orphans, namespace_of, set_name
 from testbed.errors import InputError, TestbedError
+from testbed.lab.journal import Journal
 from testbed.lab.network import LiveNetwork
 from testbed.lab.processes.agent_pool import AgentPool
 from testbed.lab.processes.children import TOKEN_VARIABLE
@@ -43,6 +44,7 @@ class _Server:
         self._agents = agents
         self._listener = listener
         self._owner: Channel | None = owner
+        self._journal = Journal()
         self._clients = {owner.socket.fileno(): owner}
 
     def run(self) -> None:
@@ -99,13 +101,21 @@ class _Server:
         else:
             client.send({"result": failure})
 
-    def _answer(self, do: str, **arguments: Any) -> Any:
+    def _answer(self, do: str, planned: bool = False, **arguments: Any) -> Any:
+        """`planned` marks what a run asks for its scenario. `flow` only tells of a test flow."""
         if do == "stop":
             sys.exit()
         if do == "detach":
             self._owner = None
             return None
-        return getattr(self._network, f"do_{do}")(**arguments)
+        if do == "changes":
+            return self._journal.after(arguments["after"])
+        if do == "unplanned":
+            return self._journal.unplanned
+        began_s = time.monotonic()
+        result = None if do == "flow" else getattr(self._network, f"do_{do}")(**arguments)
+        self._journal.note(do, arguments, began_s, planned)
+        return result
 
 
 def _complaint(error: Exception) -> dict[str, Any]:

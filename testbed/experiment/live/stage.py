@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from agents.linux.health import HealthReport
 from agents.linux.process import cpu_s, enter_namespace, may_be_real_time
@@ -26,6 +26,7 @@ from testbed.experiment.result import Fidelity
 from testbed.experiment.stage import Measured, Tally
 from testbed.lab import Lab
 from testbed.lab.capture import recording
+from testbed.lab.journal import Unplanned, caution
 from testbed.lab.processes.entering import join_users
 from testbed.lab.processes.sharing import keep_on, share_out
 from topologies.schema import Scenario
@@ -48,6 +49,13 @@ def live_stage(scenario: Scenario, name: str, pcap_dir: Path | None) -> Iterator
 class _LabOfRun(Lab):
     _may_share = True
 
+    def unplanned(self) -> Unplanned:
+        """What others have done to the lab, from `view` or by the verbs."""
+        return cast(Unplanned, self._ask("unplanned"))
+
+    def _ask(self, do: str, **arguments: object) -> Any:
+        return super()._ask(do, planned=True, **arguments)
+
 
 class LiveStage:
     """The `Stage` of `--engine mininet`. UDP and TCP have a process each."""
@@ -55,10 +63,10 @@ class LiveStage:
     placement_lead_s = 0.1
     waiting_is_free = False
 
-    def __init__(self, lab: Lab, cleanup: ExitStack) -> None:
+    def __init__(self, lab: _LabOfRun, cleanup: ExitStack) -> None:
         self.engine = lab
         description = lab.describe()
-        self.link_backend, self.notes = description["link_backend"], description["notes"]
+        self.link_backend, self._notes = description["link_backend"], description["notes"]
         self._cleanup = cleanup
         self._unattended = cleanup.enter_context(closing(UnattendedDrops(lab)))
         self._shells = description["shells"]
@@ -75,6 +83,10 @@ class LiveStage:
         self._cpu_s: dict[int, float] = {}
         """What the lab's processes used while the flows ran, by pid."""
         self._hosts_health: dict[str, HealthReport] = {}
+
+    @property
+    def notes(self) -> list[str]:
+        return [*caution(self.engine.unplanned(), self._origin_s), *self._notes]
 
     @property
     def now(self) -> float:
