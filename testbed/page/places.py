@@ -1,0 +1,90 @@
+"""Where each router is drawn, on the page and in the report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+
+from topologies.schema import Scenario
+
+Point = tuple[float, float]
+
+_MOST_BALANCED_NODES = 250  # Kamada and Kawai's layout takes the cube of this
+_AVERAGING_ROUNDS = 200
+_FAN_SHARE = 0.022  # of the map's longer side
+_SAME_PLACE_SHARE = 0.002
+
+
+def place_routers(scenarios: Sequence[Scenario]) -> dict[str, Point]:
+    """East and north: by their positions, and those that have none beside their neighbours."""
+    graph = graph_of(scenarios)
+    given = {n: at for each in scenarios for n, r in each.routers.items() if (at := r.position)}
+    if len(set(given.values())) < max(2, len(graph) // 10):
+        return balanced(graph)
+    places = _among_neighbours(graph, _projected(given))
+    return _fanned_out(places, given)
+
+
+def graph_of(scenarios: Sequence[Scenario]) -> nx.Graph[str]:
+    """Unseen edges hold separate parts near each other."""
+    graph: nx.Graph[str] = nx.Graph()
+    for scenario in scenarios:
+        graph.add_nodes_from(scenario.routers)
+        graph.add_edges_from((link.a, link.b) for link in scenario.links.values())
+    graph.add_edges_from(pairwise([min(part) for part in nx.connected_components(graph)]), weight=2)
+    return graph
+
+
+def balanced(graph: nx.Graph[str]) -> dict[str, Point]:
+    """With links of about one length, the longest axis across, and the first node top left."""
+    if len(graph) > _MOST_BALANCED_NODES:
+        layout = nx.spring_layout(graph, seed=1)
+    else:
+        layout = nx.kamada_kawai_layout(graph)
+    points = np.array([layout[node] for node in graph])
+    points -= points.mean(axis=0)
+    if len(points) > 1:
+        points = points @ np.linalg.svd(points, full_matrices=False)[2].T
+        points *= (-1 if points[0, 0] > 0 else 1, -1 if points[1, 1] < 0 else 1)
+    return {node: (float(x), float(y)) for node, (x, y) in zip(graph, points, strict=True)}
+
+
+def _projected(given: Mapping[str, Point]) -> dict[str, Point]:
+    """A degree of longitude shrinks towards the poles. Whole numbers are taken for a grid's."""
+    on_earth = all(abs(x) <= 180 and abs(y) < 90 for x, y in given.values())
+    if not on_earth or all(part == round(part) for at in given.values() for part in at):
+        return dict(given)
+    shrink = math.cos(math.radians(sum(y for _, y in given.values()) / len(given)))
+    return {name: (x * shrink, y) for name, (x, y) in given.items()}
+
+
+def _among_neighbours(graph: nx.Graph[str], fixed: Mapping[str, Point]) -> dict[str, Point]:
+    """Each router that has no place settles in the middle of its neighbours."""
+    places = {name: complex(*at) for name, at in fixed.items()}
+    loose = [name for layer in nx.bfs_layers(graph, list(fixed)) for name in layer][len(fixed) :]
+    for _ in range(_AVERAGING_ROUNDS):
+        for name in loose:
+            near = [places[other] for other in graph[name] if other in places]
+            places[name] = sum(near) / len(near)
+    return {name: (places[name].real, places[name].imag) for name in graph}
+
+
+def _fanned_out(places: Mapping[str, Point], given: Mapping[str, Point]) -> dict[str, Point]:
+    """Of the routers in one place, the first with a position stays, and the others ring it."""
+    span = float(np.ptp(np.array(list(places.values())), axis=0).max())
+    crowds: dict[Point, list[str]] = {}
+    for name in sorted(places, key=lambda name: name not in given):
+        near = (at for at in crowds if math.dist(at, places[name]) < _SAME_PLACE_SHARE * span)
+        crowds.setdefault(next(near, places[name]), []).append(name)
+    fanned = {}
+    for (x, y), (first, *others) in crowds.items():
+        fanned[first] = x, y
+        reach = _FAN_SHARE * span * max(1.0, math.sqrt(len(others) / 6))
+        for number, name in enumerate(others):
+            angle = math.pi / 4 + math.tau * number / len(others)
+            fanned[name] = x + reach * math.cos(angle), y + reach * math.sin(angle)
+    return {name: fanned[name] for name in places}
