@@ -68,7 +68,7 @@ class LinkState(TypedDict, total=False):
     loss: Sequence[float]
     """The share of frames that it is set to lose each way, from 0 to 1."""
     load_bps: Sequence[float]
-    """What was sent into it each way, since the moment before."""
+    """What is sent into it each way: lately or, in a replay, until the next such figure."""
     drops: Mapping[str, int]
     """Frames lost so far, by cause."""
     settings: Facts
@@ -83,6 +83,8 @@ class RouterState(TypedDict, total=False):
     drops: Mapping[str, int]
     """Frames dropped so far, by cause."""
     counters: Facts
+    read_s: float
+    """When those tables were read, which may be a while before the moment that is shown."""
 
 
 class Bypass(TypedDict):
@@ -156,6 +158,10 @@ class _FrameDetail(TypedDict, total=False):
     flow: str
     sequence: int
     """The same on every hop of one packet, and on its copies: the page follows it by this."""
+    reverse: bool
+    """It belongs to the LSP's reverse direction, whose packets have numbers of their own."""
+    computed: Literal["sent", "arrived", "lost"]
+    """No capture has this: it is worked out from the link's settings and the other frames."""
     labels: Sequence[int]
     """The top of the stack first."""
     text: str
@@ -176,6 +182,8 @@ class Frame(_FrameDetail):
 class _ClipDetail(TypedDict, total=False):
     lsp: str
     """The LSP that it is mostly about."""
+    sequence: int
+    """The packet that a repair's clip follows."""
     routers: Sequence[str]
     """The chart's columns, from the left. Routers that its frames add come after them."""
     notes: Sequence[str]
