@@ -214,14 +214,22 @@ class Needs(Part):
     delay_s: Delay | None = Field(None, alias="delay")
 
 
+STREAMS = ("tcp", "quic")
+"""The kinds of flow that have connections, and find their own rate."""
+ACKNOWLEDGED = ("arq", *STREAMS)
+"""The kinds of flow that need a way back too."""
+_QUIC_CONTROLS = ("reno", "cubic")
+_LEAST_QUIC_BYTES = 1200  # RFC 9000 section 14
+
+
 class Flow(Part):
     added = ("ecn",)
 
     source: Name = Field(alias="from")
     destination: Name = Field(alias="to")
     kind: Annotated[
-        Literal["udp", "poisson", "onoff", "arq", "tcp"],
-        reads(keyword("udp", "poisson", "onoff", "arq", "tcp")),
+        Literal["udp", "poisson", "onoff", "arq", "tcp", "quic"],
+        reads(keyword("udp", "poisson", "onoff", "arq", "tcp", "quic")),
     ] = "udp"
     rate_bps: Rate | None = Field(None, alias="rate")
     size_bytes: Annotated[int, reads(between(units.size_bytes, 64, 1500))] = Field(
@@ -246,15 +254,15 @@ class Flow(Part):
 
     @model_validator(mode="before")
     @classmethod
-    def _tcp_fills_its_packets(cls, settings: object) -> object:
+    def _a_stream_fills_its_packets(cls, settings: object) -> object:
         if not isinstance(settings, Mapping) or settings.get("size") is not None:
             return settings
-        is_tcp = str(settings.get("kind")).strip().lower() == "tcp"
-        return {**settings, "size": 1500} if is_tcp else settings
+        is_stream = str(settings.get("kind")).strip().lower() in STREAMS
+        return {**settings, "size": 1500} if is_stream else settings
 
     @model_validator(mode="after")
     def _consistent(self) -> Flow:
-        if self.rate_bps is None and self.kind != "tcp":
+        if self.rate_bps is None and self.kind not in STREAMS:
             raise BadValue(
                 f"a flow of kind {self.kind} needs a rate; add, for example, rate: 1Mbit",
                 fixes=[adding("rate: 1Mbit")],
@@ -263,6 +271,30 @@ class Flow(Part):
             start = units.format_seconds(self.start_s)
             raise BadValue(
                 f"the flow would stop before it starts; give a time after {start}", "stop"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _possible_in_quic(self) -> Flow:
+        if self.kind != "quic":
+            return self
+        least_bytes = _LEAST_QUIC_BYTES + (48 if self.ipv6 else 28)
+        if self.size_bytes < least_bytes:
+            raise BadValue(
+                f"QUIC needs room for {_LEAST_QUIC_BYTES} bytes in a datagram; "
+                f"give {least_bytes} to 1500",
+                "size",
+                fixes=[setting("size", "1500")],
+            )
+        if self.cc and self.cc not in _QUIC_CONTROLS:
+            raise BadValue(
+                f"quic has no {self.cc}; choose from {', '.join(_QUIC_CONTROLS)}",
+                "cc",
+                fixes=other_keyword(self.cc, _QUIC_CONTROLS),
+            )
+        if self.arrivals_per_s and not self.transfer_bytes:
+            raise BadValue(
+                "its connections would never end; give each a size, as in bytes: 100KB", "arrivals"
             )
         return self
 

@@ -7,6 +7,7 @@ import struct
 from array import array
 from collections import OrderedDict
 
+from agents.wire.ip import NOT_ECT
 from testbed.experiment.datagram import DatagramFlow, Send
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.stage import Measured, Tally, Timers
@@ -42,7 +43,7 @@ class ArqFlow(DatagramFlow):
         self._rtts_s = array("f")
         self._earlier: tuple[int, ...] = ()
 
-    def receive_reply(self, payload: bytes | None, time_s: float) -> None:
+    def receive_reply(self, payload: bytes | None, time_s: float, ecn: int = NOT_ECT) -> None:
         """Take an acknowledgement."""
         if payload is None or len(payload) != _ACK.size:
             return

@@ -7,7 +7,9 @@ import struct
 import zlib
 from collections.abc import Callable
 from random import Random
+from typing import Protocol
 
+from agents.wire.ip import CE, NOT_ECT
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.stage import Measured, Tally, Timers
 
@@ -18,6 +20,21 @@ UDP_HEADER_BYTES = 8
 _OVERTIME_S = 0.1  # how long after its stop a sender that is behind may go on catching up
 
 Send = Callable[[bytes], object]
+Receive = Callable[[bytes | None, float, int], None]
+"""Takes a payload, its time of arrival and its ECN field."""
+
+
+class UdpFlow(Protocol):
+    """What an engine asks of any flow that runs over UDP."""
+
+    plan: FlowPlan
+
+    def begin(self, origin_s: float) -> None: ...
+    def stop(self) -> None: ...
+    def receive(self, payload: bytes | None, time_s: float, ecn: int) -> None: ...
+    def receive_reply(self, payload: bytes | None, time_s: float, ecn: int) -> None: ...
+    def tally(self) -> Tally: ...
+    def finish(self) -> Measured: ...
 
 
 class DatagramFlow:
@@ -38,7 +55,7 @@ class DatagramFlow:
         self._tag = zlib.crc32(plan.name.encode())
         self._filler = Random(self._tag).randbytes(self._payload_bytes - HEADER.size)
         self._arrived = bytearray()
-        self._distinct = 0
+        self._distinct = self._marked = 0
 
     def begin(self, origin_s: float) -> None:
         """Start, counting the scenario's times from `origin_s`."""
@@ -53,7 +70,7 @@ class DatagramFlow:
             self.measured.kept_up = False
         self._due_s = None
 
-    def receive(self, payload: bytes | None, time_s: float) -> None:
+    def receive(self, payload: bytes | None, time_s: float, ecn: int = NOT_ECT) -> None:
         """Take a datagram at the destination. None stands for one with a bad checksum."""
         if payload and len(payload) == self._payload_bytes:
             sequence, attempt, _ = HEADER.unpack_from(payload)
@@ -61,12 +78,13 @@ class DatagramFlow:
                 is_new = not self._arrived[sequence]
                 self._arrived[sequence] = 1
                 self._distinct += is_new
+                self._marked += ecn == CE
                 self._records.arrive(sequence, time_s - self._origin_s, is_new * self._size_bytes)
                 self._accepted(sequence, attempt)
                 return
         self.measured.corrupted += 1
 
-    def receive_reply(self, payload: bytes | None, time_s: float) -> None:
+    def receive_reply(self, payload: bytes | None, time_s: float, ecn: int = NOT_ECT) -> None:
         """Take a datagram at the source. Only arq expects any."""
 
     def tally(self) -> Tally:
@@ -78,6 +96,7 @@ class DatagramFlow:
         self.stop()
         self.measured.active_s = max(self._stop_s - self.plan.flow.start_s, 0.0)
         self.measured.payload_bytes = self._distinct * self._payload_bytes
+        self.measured.ce_received = self._marked if self.plan.ecn else None
         return self.measured
 
     def _payload(self, sequence: int, attempt: int) -> bytes:

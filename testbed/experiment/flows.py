@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from random import Random
 
 from agents import requests
+from agents.wire.ip import ECT_0, NOT_ECT
 from testbed.plan import Plan
-from topologies.schema import Flow
+from topologies.schema import STREAMS, Flow
 
 # Below Linux's ephemeral ports, and clear of what iperf3 and the like use beside a run.
 _FIRST_PORT = 20000
@@ -28,11 +29,22 @@ class FlowPlan:
     stop_s: float
     run_s: float
     seed: int
+    ecn: bool = False
 
     @property
     def is_tcp(self) -> bool:
         """Whether the kernel sends it, and not one of our own sources."""
         return self.flow.kind == "tcp"
+
+    @property
+    def is_stream(self) -> bool:
+        """Whether it has connections, which find their own rate: tcp or quic."""
+        return self.flow.kind in STREAMS
+
+    def ecn_from(self, host: str) -> int:
+        """The ECN field of what that end sends. TCP's is the kernel's to set."""
+        is_capable = self.ecn and (self.flow.kind == "quic" or host == self.flow.source)
+        return ECT_0 if is_capable and not self.is_tcp else NOT_ECT
 
     @property
     def ip_header_bytes(self) -> int:
@@ -57,10 +69,10 @@ class FlowPlan:
         return (flow.rate_bps or 0.0) * share
 
     def departures_s(self) -> Iterator[float]:
-        """When each packet is due or, for tcp, each connection. Alike in both engines."""
+        """When each packet is due or, for a stream, each connection. Alike in both engines."""
         flow, random = self.flow, Random(f"{self.seed}/flow/{self.name}")
         offsets_s: Iterator[float]
-        if flow.rate_bps is None or self.is_tcp:
+        if flow.rate_bps is None or self.is_stream:
             per_s = flow.arrivals_per_s
             offsets_s = _poisson(1 / per_s, random) if per_s else iter([0.0])
         else:
@@ -102,6 +114,7 @@ def plan_flows(plan: Plan) -> list[FlowPlan]:
                 min(flow.stop_s or scenario.duration_s, scenario.duration_s),
                 scenario.duration_s,
                 scenario.seed,
+                bool(flow.ecn),
             )
         )
     return flows

@@ -226,7 +226,8 @@ class Play:
         refused = {hop: n for name in overflowed for hop, n in stage.refused_frames(name).items()}
         run = Evidence(routers.plan, result, routers.down_at_start, refused)
         self._judge_lsps(run)
-        result.cautions = [*stage.notes, *find_cautions(run)]
+        of_flows = (caution for each in measured.values() for caution in each.cautions)
+        result.cautions = [*stage.notes, *of_flows, *find_cautions(run)]
         result.expectations = judge(self._scenario, result)
         return result
 

@@ -103,7 +103,7 @@ def check(scenario: Scenario, engine: str) -> None:
             raise scenario.error(
                 f"flows.{name}.kind",
                 "tcp is the kernel's own, so it cannot run in virtual time; "
-                "use --engine mininet, or kind: arq",
+                "use --engine mininet, or kind: quic",
             )
         identity = (flow.kind == "tcp", flow.source, flow.destination, flow.ipv6, flow.port)
         twin = first_with.setdefault(identity, name)

@@ -60,12 +60,15 @@ class Measured:
     """When the flow ended, if its source was then still waiting for an acknowledgement."""
     payload_bytes: int = 0
     corrupted: int = 0
+    ce_received: int | None = None
+    """Packets that arrived marked CE. None if the flow does not use ECN."""
     cc: str | None = None
     retransmissions: int | None = None
     timeouts: int | None = None
     rtts_s: Sequence[float] | None = None
     transfers_started: int | None = None
     completions_s: Sequence[float] = ()
+    cautions: Sequence[str] = ()
     kept_up: bool = True
     """False if the machine was too slow to send all that was due."""
 

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
+from agents.wire.ip import ecn_of
 from testbed.experiment.arq import ArqFlow
-from testbed.experiment.datagram import DatagramFlow, Send
+from testbed.experiment.datagram import DatagramFlow, Receive, Send, UdpFlow
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.result import Fidelity
 from testbed.experiment.stage import Measured, Tally
 from testbed.sim import Network
 from testbed.sim.ip import UdpSocket, open_udp
-
-Receive = Callable[[bytes | None, float], None]
 
 
 class VirtualStage:
@@ -26,7 +25,7 @@ class VirtualStage:
 
     def __init__(self, network: Network) -> None:
         self.engine = network
-        self._flows: dict[str, DatagramFlow] = {}
+        self._flows: dict[str, UdpFlow] = {}
         self._receivers: dict[str, dict[bytes, Receive]] = {}
         for host in network.plan.hosts:
             receivers = self._receivers[host] = {}
@@ -42,14 +41,12 @@ class VirtualStage:
     def prepare(self, flows: Sequence[FlowPlan]) -> None:
         for plan in flows:
             source, destination = plan.flow.source, plan.flow.destination
-            out = UdpSocket(plan.source, plan.destination, plan.flow.dscp)
-            back = UdpSocket(plan.destination, plan.source, plan.flow.dscp)
-            send, reply = self._sender(source, out), self._sender(destination, back)
-            flow = self._flows[plan.name] = (
-                ArqFlow(plan, self.engine, send, reply)
-                if plan.flow.kind == "arq"
-                else DatagramFlow(plan, self.engine, send)
+            out = UdpSocket(plan.source, plan.destination, plan.flow.dscp, plan.ecn_from(source))
+            back = UdpSocket(
+                plan.destination, plan.source, plan.flow.dscp, plan.ecn_from(destination)
             )
+            send, reply = self._sender(source, out), self._sender(destination, back)
+            flow = self._flows[plan.name] = self._make(plan, send, reply)
             self._receivers[destination][out.key] = flow.receive
             self._receivers[source][back.key] = flow.receive_reply
 
@@ -86,10 +83,19 @@ class VirtualStage:
         """Virtual time waits for the machine, however slow it is."""
         return Fidelity(ok=True)
 
+    def _make(self, plan: FlowPlan, send: Send, reply: Send) -> UdpFlow:
+        if plan.flow.kind == "quic":
+            from testbed.experiment.quic.flow import QuicFlow  # aioquic is slow to import
+
+            return QuicFlow(plan, self.engine, send, reply)
+        if plan.flow.kind == "arq":
+            return ArqFlow(plan, self.engine, send, reply)
+        return DatagramFlow(plan, self.engine, send)
+
     def _sender(self, host: str, socket: UdpSocket) -> Send:
         return lambda payload: self.engine.send(host, socket.packet(payload))
 
     def _arrive(self, receivers: dict[bytes, Receive], packet: bytes) -> None:
         key, payload = open_udp(packet)
         if receive := receivers.get(key):
-            receive(payload, self.engine.now)
+            receive(payload, self.engine.now, ecn_of(packet))

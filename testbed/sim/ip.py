@@ -47,10 +47,12 @@ def has_router_alert(packet: bytes) -> bool:
 class UdpSocket:
     """Wraps payloads for one peer, as a connected socket would."""
 
-    def __init__(self, local: tuple[str, int], remote: tuple[str, int], dscp: int = 0) -> None:
+    def __init__(
+        self, local: tuple[str, int], remote: tuple[str, int], dscp: int = 0, ecn: int = 0
+    ) -> None:
         self._addresses = ip_address(local[0]).packed + ip_address(remote[0]).packed
         self._ports = struct.pack("!HH", local[1], remote[1])
-        self._dscp = dscp
+        self._traffic_class = dscp << 2 | ecn
         self._headers: dict[int, tuple[bytes, int]] = {}
         self.key = self._addresses + self._ports
         """What `open_udp` says of this socket's packets."""
@@ -64,10 +66,10 @@ class UdpSocket:
     def _prepare(self, payload_bytes: int) -> tuple[bytes, int]:
         length = 8 + payload_bytes
         if len(self._addresses) == 32:
-            ip = struct.pack("!IHBB", 6 << 28 | self._dscp << 22, length, UDP, _TTL)
+            ip = struct.pack("!IHBB", 6 << 28 | self._traffic_class << 20, length, UDP, _TTL)
         else:
             ip = struct.pack(
-                "!BBHHHBB", 0x45, self._dscp << 2, 20 + length, 0, _DONT_FRAGMENT, _TTL, UDP
+                "!BBHHHBB", 0x45, self._traffic_class, 20 + length, 0, _DONT_FRAGMENT, _TTL, UDP
             )
             ip += (-ones_sum(ip + self._addresses) % 0xFFFF).to_bytes(2, "big")
         rest = self.key + length.to_bytes(2, "big")

@@ -11,8 +11,8 @@ from testbed.experiment.harm import BEYOND_ANY_SCHEME
 from testbed.experiment.store import SURVEY_ROWS_FILE
 from testbed.survey.findings import Findings
 from testbed.survey.plan import Survey
-from testbed.survey.verdict import ACKNOWLEDGED
 from testbed.sweep.standing import cautions_on
+from topologies.schema import ACKNOWLEDGED
 from topologies.units import format_seconds
 
 _SHORTEST_RECOVERY_S = 0.5

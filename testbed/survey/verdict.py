@@ -14,13 +14,11 @@ from testbed.survey.plan import Case
 from testbed.survey.traffic import could_carry
 from testbed.sweep.continuity import Continuity
 from topologies.reading.loader import load
-from topologies.schema import Scenario
+from topologies.schema import ACKNOWLEDGED, Scenario
 
 Verdict = Literal["unsurvivable", "unserved", "unrestored", "loss", "unclear", "lossless"]
 JUDGED: tuple[Verdict, ...] = ("unrestored", "loss", "unclear", "lossless")
 """The verdicts that say something of a scheme, the worst first."""
-ACKNOWLEDGED = ("arq", "tcp")
-"""The kinds of flow that need a way back too."""
 
 _DEVIATIONS = 3
 _NO_CHANCE = 10

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from testbed.experiment.records import FlowRecords
+from topologies.schema import ACKNOWLEDGED
 
 
 class Continuity(BaseModel):
@@ -27,7 +28,7 @@ def continuity_of(records: FlowRecords, kind: str) -> Continuity:
     arrived_s = np.asarray(records.received_s)[first]
     newest = np.maximum.accumulate(sequence[first]).astype(np.intp)
     pauses_s = np.diff(sent_s, append=sent_s[-1])
-    if kind in ("arq", "tcp"):
+    if kind in ACKNOWLEDGED:
         # These wait for acknowledgements, so their long pauses are the network's doing.
         pauses_s = np.minimum(pauses_s, np.median(pauses_s))
     # For each arrival, the longest pause from the newest packet so far up to the next to arrive.

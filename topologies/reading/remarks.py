@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 from topologies.reading.hopeless import hopeless_lsps
 from topologies.reading.overrides import PLACE
-from topologies.schema import Lsp, Scenario
+from topologies.schema import ACKNOWLEDGED, Lsp, Scenario
 from topologies.timeline import steps
 from topologies.units import format_rate, format_seconds
 
@@ -88,7 +88,7 @@ def _stranded_flows(scenario: Scenario) -> Iterator[Remark]:
         if not _is_served(scenario, flow.source, flow.destination, served):
             cause = f"no LSP leads from {flow.source} to {flow.destination}"
             yield f"flows.{name}", f"{cause}, so every packet will be lost"
-        elif flow.kind in ("arq", "tcp") and not _is_served(
+        elif flow.kind in ACKNOWLEDGED and not _is_served(
             scenario, flow.destination, flow.source, served
         ):
             cause = f"no LSP leads back from {flow.destination} to {flow.source}"

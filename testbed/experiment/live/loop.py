@@ -8,6 +8,7 @@ import os
 import select
 import socket
 import struct
+import sys
 import time
 from collections.abc import Callable, Iterator
 from heapq import heappop, heappush
@@ -20,7 +21,7 @@ _SO_TIMESTAMPNS = 35
 _SO_MEMINFO = 55
 _MEMINFO_DROPS = struct.Struct("32xI")
 _TIMESPEC = struct.Struct("ll")
-_ANCILLARY_BYTES = socket.CMSG_SPACE(_TIMESPEC.size)
+_ANCILLARY_BYTES = socket.CMSG_SPACE(_TIMESPEC.size) + socket.CMSG_SPACE(4)
 RECEIVE_BUFFER_BYTES = 32 << 20
 _TIMERS_IN_A_ROW = 32  # a sender that is behind must still let the receivers read
 
@@ -95,15 +96,20 @@ class Loop:
             self.health.late(time.monotonic() - due_s)
             action()
 
-    def read(self, sock: socket.socket) -> Iterator[tuple[bytes, float, tuple[object, ...]]]:
-        """Every packet waiting in a `stamped` socket, with the kernel's time and the sender."""
+    def read(self, sock: socket.socket) -> Iterator[tuple[bytes, float, tuple[object, ...], int]]:
+        """Each packet in a `stamped` socket, with the kernel's time, the sender and the ECN field.
+
+        That field is 0 unless the socket was told to `report_ecn`.
+        """
         while True:
             try:
                 data, ancillary, _, sender = sock.recvmsg(2048, _ANCILLARY_BYTES)
             except OSError:  # empty, or an ICMP error about something that it sent
                 return
             seconds, nanoseconds = _TIMESPEC.unpack(ancillary[0][2])
-            yield data, (seconds * 10**9 + nanoseconds - self._wall_ahead_ns) * 1e-9, sender
+            time_s = (seconds * 10**9 + nanoseconds - self._wall_ahead_ns) * 1e-9
+            ecn = int.from_bytes(ancillary[1][2], sys.byteorder) & 3 if len(ancillary) > 1 else 0
+            yield data, time_s, sender, ecn
 
 
 def stamped(sock: socket.socket) -> socket.socket:
@@ -112,6 +118,14 @@ def stamped(sock: socket.socket) -> socket.socket:
     sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
     deepen(sock)
     return sock
+
+
+def report_ecn(sock: socket.socket) -> None:
+    """Have the kernel pass on the traffic class of each datagram."""
+    if sock.family == socket.AF_INET6:
+        sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVTCLASS, 1)
+    else:
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_RECVTOS, 1)
 
 
 def deepen(sock: socket.socket) -> bool:

@@ -121,7 +121,7 @@ class Taps:
         """Read every tap. An arrival waits for the next round, when its departure is known."""
         ready, self._unmatched = self._unmatched, []
         for sock in self._sockets:
-            for headers, time_s, (_, _, direction, *_) in self._loop.read(sock):
+            for headers, time_s, (_, _, direction, *_), _ in self._loop.read(sock):
                 if direction == socket.PACKET_OUTGOING:
                     self._take(headers, time_s, leaving=True)
                 else:

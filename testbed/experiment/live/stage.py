@@ -18,6 +18,7 @@ from testbed.experiment.flows import FlowPlan
 from testbed.experiment.live.added_delay import flow_delay, key_of
 from testbed.experiment.live.awake import Awake
 from testbed.experiment.live.machine import MachineCounters
+from testbed.experiment.live.quic import QuicTraffic
 from testbed.experiment.live.tcp import TcpTraffic
 from testbed.experiment.live.udp import UdpTraffic
 from testbed.experiment.live.unattended import UnattendedDrops
@@ -58,7 +59,7 @@ class _LabOfRun(Lab):
 
 
 class LiveStage:
-    """The `Stage` of `--engine mininet`. UDP and TCP have a process each."""
+    """The `Stage` of `--engine mininet`. UDP, TCP and QUIC have a process each."""
 
     placement_lead_s = 0.1
     waiting_is_free = False
@@ -97,8 +98,8 @@ class LiveStage:
 
     def prepare(self, flows: Sequence[FlowPlan]) -> None:
         self._flows = flows
-        for name, traffic in (("udp", UdpTraffic), ("tcp", TcpTraffic)):
-            if plans := [flow for flow in flows if flow.is_tcp == (name == "tcp")]:
+        for name, traffic in (("udp", UdpTraffic), ("tcp", TcpTraffic), ("quic", QuicTraffic)):
+            if plans := [f for f in flows if name == (f.flow.kind if f.is_stream else "udp")]:
                 worker = self._workers[name] = Worker(partial(traffic, plans, self._open_socket))
                 self._cleanup.callback(worker.close)
                 if self._is_shared:
@@ -191,10 +192,10 @@ def _cpu_by_pid(pids: Iterable[int]) -> dict[int, float]:
 
 
 def _rates(plan: FlowPlan, measured: Measured) -> SourceRates:
-    """What a source was to send and what it did. TCP sets its own rate, so has none offered."""
+    """What a source was to send and what it did. A stream sets its own rate, so offers none."""
     sent_mbit = len(measured.records.sent_s) * plan.flow.size_bytes * 8e-6
     return {
-        "offered_mbit": None if plan.is_tcp else plan.mean_rate_bps / 1e6,
+        "offered_mbit": None if plan.is_stream else plan.mean_rate_bps / 1e6,
         "achieved_mbit": round(sent_mbit / measured.active_s, 6) if measured.active_s else 0.0,
         "kept_up": measured.kept_up,
     }

@@ -9,12 +9,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from testbed.experiment.arq import ArqFlow
-from testbed.experiment.datagram import DatagramFlow
+from testbed.experiment.datagram import DatagramFlow, Receive, Send, UdpFlow
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.live.added_delay import HOSTS, key_of
-from testbed.experiment.live.loop import READ_EVERY_S, Loop, overflows, stamped
+from testbed.experiment.live.loop import READ_EVERY_S, Loop, overflows, report_ecn, stamped
 from testbed.experiment.live.worker import OpenSocket, flow_socket
 from testbed.experiment.stage import Measured, Tally
+from topologies.schema import ACKNOWLEDGED
 
 
 class UdpTraffic:
@@ -22,7 +23,7 @@ class UdpTraffic:
 
     def __init__(self, plans: Sequence[FlowPlan], open_socket: OpenSocket, loop: Loop) -> None:
         self._loop = loop
-        self._flows: dict[str, DatagramFlow] = {}
+        self._flows: dict[str, UdpFlow] = {}
         self._sockets: list[socket.socket] = []
         self._readers: dict[int, Callable[[], None]] = {}
         self._receivers = select.epoll()
@@ -62,16 +63,20 @@ class UdpTraffic:
         ):
             sock.bind(own)
             sock.connect(peer)
+            if plan.ecn:
+                report_ecn(sock)
         send = partial(self._send_timed, near, bytes.fromhex(key_of(plan)))
-        if plan.flow.kind == "arq":
-            flow: DatagramFlow = ArqFlow(plan, self._loop, send, partial(self._send, far))
+        flow = self._flows[plan.name] = self._make(plan, send, partial(self._send, far))
+        if plan.flow.kind in ACKNOWLEDGED:
             for sock, receive in ((far, flow.receive), (near, flow.receive_reply)):
                 self._loop.watch(sock.fileno(), select.EPOLLIN, partial(self._read, sock, receive))
-        else:
-            flow = DatagramFlow(plan, self._loop, send)
         self._readers[far.fileno()] = partial(self._read, far, flow.receive)
         self._receivers.register(far, select.EPOLLIN)
-        self._flows[plan.name] = flow
+
+    def _make(self, plan: FlowPlan, send: Send, reply: Send) -> UdpFlow:
+        if plan.flow.kind == "arq":
+            return ArqFlow(plan, self._loop, send, reply)
+        return DatagramFlow(plan, self._loop, send)
 
     def _send_timed(self, sock: socket.socket, key: bytes, payload: bytes) -> None:
         began_s = time.thread_time()  # whoever runs in between notes their own time
@@ -88,11 +93,9 @@ class UdpTraffic:
             return
         self._failed_sends += 1
 
-    def _read(
-        self, sock: socket.socket, receive: Callable[[bytes, float], None], _events: int = 0
-    ) -> None:
-        for payload, time_s, _ in self._loop.read(sock):
-            receive(payload, time_s)
+    def _read(self, sock: socket.socket, receive: Receive, _events: int = 0) -> None:
+        for payload, time_s, _, ecn in self._loop.read(sock):
+            receive(payload, time_s, ecn)
 
     def _read_all(self) -> None:
         for fd, _ in self._receivers.poll(0, len(self._readers) or 1):

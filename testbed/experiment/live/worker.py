@@ -41,10 +41,11 @@ def flow_socket(open_socket: OpenSocket, plan: FlowPlan, host: str, kind: int) -
     sock = open_socket(host, socket.AF_INET6 if plan.flow.ipv6 else socket.AF_INET, kind, 0)
     sock.setblocking(False)
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # flows may share a port
+    traffic_class = plan.flow.dscp << 2 | plan.ecn_from(host)
     if plan.flow.ipv6:
-        sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, plan.flow.dscp << 2)
+        sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, traffic_class)
     else:
-        sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, plan.flow.dscp << 2)
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, traffic_class)
     return sock
 
 
