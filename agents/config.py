@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 CORE_MTU = 1600
 """Room for a 1,500-byte packet with GoS's option, the control word and a deep label stack."""
@@ -29,6 +29,34 @@ def hello_interval_s(hello_s: float, is_set: bool, rate_bps: float) -> float:
     return max(hello_s, least_bits / rate_bps)
 
 
+EXPEDITED, ASSURED, BEST_EFFORT = CLASSES = ("expedited", "assured", "best_effort")
+
+
+class RedCurve(NamedTuple):
+    """RED's settings for one queue (Floyd and Jacobson 1993, section 4)."""
+
+    min_length: float
+    max_length: float
+    """The two thresholds of the average length: in bytes if `in_bytes`, or else in packets."""
+    max_p: float
+    weight: float
+    in_bytes: bool
+    ecn: bool
+    """A packet that can be marked CE is marked, and not dropped."""
+
+    def p_b(self, average_length: float) -> float:
+        """The paper's probability, before the packets since the last are counted in."""
+        if average_length >= self.max_length:
+            return 1.0
+        if average_length <= self.min_length:
+            return 0.0
+        return self.max_p * (average_length - self.min_length) / (self.max_length - self.min_length)
+
+    def share_hit(self, average_length: float) -> float:
+        """Of the arriving packets, those dropped or marked. Counting them in doubles `p_b`."""
+        return min(2 * self.p_b(average_length), 1.0)
+
+
 @dataclass(frozen=True)
 class TeLink:
     """One link of the traffic-engineering database or, if `is_one_way`, one direction of it."""
@@ -48,6 +76,12 @@ class TeLink:
     """The shared-risk groups that it belongs to."""
     is_one_way: bool = False
     """The figures are those from a to b, and another entry has those of the way back."""
+    red: RedCurve | None = None
+    """None where the queue drops only what finds it full."""
+
+    def __post_init__(self) -> None:
+        if self.red:  # JSON has made a list of it
+            object.__setattr__(self, "red", RedCurve(*self.red))
 
 
 @dataclass(frozen=True)
@@ -125,6 +159,9 @@ class TunnelConfig:
     """Settings for a user's own scheme."""
     avoid_srlgs: tuple[str, ...] = ()
     """Shared-risk groups that a computed path keeps out of, as far as it can."""
+    service_class: str = BEST_EFFORT
+    unreserved_bps: float = 0.0
+    """What its class is served at, if it reserves nothing: a bypass has that of its LSP."""
     ecn: bool = False
     """A packet that recovery has saved from congestion is marked CE."""
 

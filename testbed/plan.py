@@ -15,6 +15,7 @@ from agents.config import (
     UNLIMITED_RATE_BPS,
     Fec,
     PortConfig,
+    RedCurve,
     RouterConfig,
     TeLink,
     TeRouter,
@@ -32,6 +33,11 @@ HOST_NETWORK = IPv4Network("198.19.0.0/16")
 HOST_NETWORK_V6 = IPv6Network("2001:2::/48")  # RFC 5180's counterpart of 198.18.0.0/15
 LINK_PREFIX = 30
 HOST_PREFIX_V6 = 64
+
+_RED_MIN, _RED_MAX_P = 0.2, 0.1
+_RED_MEMORY_QUEUES = 5
+"""RED's average remembers this many queues of arrivals: the paper's 0.002 for 100 packets."""
+_USUAL_PACKET_BYTES = 1000
 
 
 @dataclass(frozen=True)
@@ -142,6 +148,7 @@ class Plan:
             None if way.queue_bytes else way.queue_packets,
             link.srlg,
             is_one_way=True,
+            red=red_curve(link, way),
         )
 
     def _connect(self, link: Link, number: int) -> None:
@@ -200,6 +207,7 @@ class Plan:
             cover=lsp.cover,
             divert=lsp.divert,
             budget=lsp.budget,
+            service_class=lsp.service_class,
             ecn=lsp.ecn,
             gos_ports=lsp.gos_ports,
             probe=lsp.probe,
@@ -215,6 +223,23 @@ def hellos_s(scenario: Scenario, link: Link) -> list[float]:
         hello_interval_s(scenario.hello_s(end), scenario.routers[end].hello_s is not None, rate_bps)
         for end in (link.a, link.b)
     ]
+
+
+def red_curve(link: Link, way: Way) -> RedCurve | None:
+    """That direction's. A threshold that is left out is three times the other, or a third."""
+    if link.aqm != "red" or not way.rate_bps:
+        return None
+    length = way.queue_bytes or way.queue_packets or 0
+    packets = length / _USUAL_PACKET_BYTES if way.queue_bytes else length
+    upper = link.red_max or min(3 * (link.red_min or _RED_MIN), 1.0)
+    return RedCurve(
+        min_length=length * min(link.red_min or (upper / 3 if link.red_max else _RED_MIN), upper),
+        max_length=round(length * upper, 9),
+        max_p=link.red_max_p or _RED_MAX_P,
+        weight=link.red_weight or 1 / (_RED_MEMORY_QUEUES * packets),
+        in_bytes=bool(way.queue_bytes),
+        ecn=link.ecn,
+    )
 
 
 def _mac(address: bytes) -> bytes:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -32,6 +32,9 @@ Brief = Annotated[float, reads(values.time(0, _YEAR_S, "ms")), _TIME]
 Rate = Annotated[float, reads(values.rate(1)), _RATE]
 Window = Annotated[int, reads(between(units.packets, 1, 1_000_000))]
 Size = Annotated[int, reads(between(units.size_bytes, 1, 10**12)), writes(units.format_size)]
+Fraction = Annotated[
+    float, reads(between(units.fraction, 1e-6, 1.0, units.format_fraction)), _SHARE
+]
 Dscp = Annotated[int, reads(values.dscp)]
 Scheme = Annotated[str, reads(values.scheme)]
 Settings = Annotated[dict[str, Any], reads(values.mapping)]
@@ -73,6 +76,15 @@ class Router(Part):
 class LinkSettings(Part):
     """What a link does to the frames that cross it, in each direction."""
 
+    added: ClassVar[tuple[str, ...]] = (
+        "aqm",
+        "ecn",
+        "red_min",
+        "red_max",
+        "red_max_p",
+        "red_weight",
+    )
+
     rate_bps: Annotated[float | None, reads(values.link_rate), _RATE] = Field(None, alias="rate")
     delay_s: Delay = Field(0.0, alias="delay")
     jitter_s: Delay = Field(0.0, alias="jitter")
@@ -83,6 +95,18 @@ class LinkSettings(Part):
     ] = (0.0, 0.0)
     """From a to b, then back."""
     queue: Annotated[Queue, reads(values.queue), writes(values.write_queue)] = Queue(100, None)
+    aqm: Annotated[Literal["droptail", "red"], reads(keyword("droptail", "red"))] = "droptail"
+    ecn: Flag = False
+    red_min: Fraction | None = None
+    red_max: Fraction | None = None
+    red_max_p: Fraction | None = None
+    red_weight: Fraction | None = None
+
+    @model_validator(mode="after")
+    def _thresholds_in_order(self) -> LinkSettings:
+        if self.red_min and self.red_max and self.red_min > self.red_max:
+            raise BadValue("RED's lower threshold is above red_max; swap the two", "red_min")
+        return self
 
     @classmethod
     def check_keys(cls, settings: object) -> Mapping[str, Any]:
@@ -160,11 +184,15 @@ class Match(Part):
 
 
 class Lsp(Part):
-    added = ("ecn",)
+    added = ("ecn", "service_class")
 
     source: Name = Field(alias="from")
     destination: Name = Field(alias="to")
     bandwidth_bps: Annotated[float, reads(values.rate(0)), _RATE] = Field(0.0, alias="bandwidth")
+    service_class: Annotated[
+        Literal["expedited", "assured", "best_effort"],
+        reads(keyword("expedited", "assured", "best_effort")),
+    ] = Field("best_effort", alias="class")
     path: Names = ()
     backup: Names = ()
     via: Names = ()
@@ -201,6 +229,13 @@ class Lsp(Part):
                 f"the hold priority is weaker than the setup; {cure}",
                 "priority",
                 fixes=[setting("priority", [hold, setup])],
+            )
+        if self.service_class != "best_effort" and not self.bandwidth_bps:
+            raise BadValue(
+                f"an {self.service_class} LSP is served by its bandwidth, and this has none; "
+                "add, for example, bandwidth: 1Mbit",
+                "class",
+                fixes=[adding("bandwidth: 1Mbit")],
             )
         if self.gos_ports and not len(self.gos_ports) == len(set(self.gos_ports)) == 3:
             raise BadValue("give three different ports, for levels 1, 2 and 3", "gos_ports")
