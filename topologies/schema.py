@@ -285,7 +285,8 @@ class Flow(Part):
     ipv6: Flag = False
     port: Annotated[int | None, reads(values.port)] = None
     dscp: Dscp = 0
-    ecn: Flag = False
+    ecn: Annotated[bool | None, reads(values.flag)] = None
+    """Left out, it is for `topologies.carrying.uses_ecn` to say."""
 
     @model_validator(mode="before")
     @classmethod

@@ -41,9 +41,12 @@ class Port:
         self.up = True
         """There is carrier, and the neighbour has not been lost."""
         self.drops = drops
+        self.was_congested = False
+        """The last frame that it refused found no room, and was not too big or cut off."""
 
     def refused(self, bits: int, error: OSError, payload: bytes = b"") -> bool:
         """Count a frame that the link would not take, if that loses data. Returns False."""
+        self.was_congested = _CAUSES.get(error.errno or 0) not in (None, "too_big")
         if not bits & WILL_RETRY and mpls.is_data(bits, payload):
             self.drops[_CAUSES.get(error.errno or 0, "link_down")] += 1
         return False

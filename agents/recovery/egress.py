@@ -6,7 +6,9 @@ It also drops duplicates and restores order. That is ours: TCP would take reorde
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
+from agents.recovery.congestion import Dropped
 from agents.recovery.gplane import GossipStage, Stages
 from agents.recovery.gtable import Current, GEntry
 from agents.recovery.limits import WIDEST_GAP
@@ -14,9 +16,9 @@ from agents.recovery.link_loss import UNKNOWN, LinkLoss
 from agents.recovery.messages import Messenger
 from agents.recovery.requester import Requester
 from agents.scheme import Forward, Lsp, Resequencer, Terminus
-from agents.wire.mpls import BOTTOM, WHICH_LSP
+from agents.wire.mpls import BOTTOM, WHICH_LSP, is_replay
 from agents.wire.notice import Kind, read_notice
-from agents.wire.private import GAck
+from agents.wire.private import GAck, Treat
 
 
 class Egress(GossipStage):
@@ -37,6 +39,7 @@ class Egress(GossipStage):
         """The latest LSP that the ingress has used. A newer one may never come up."""
         self._carrier_bits = 0
         self._resequencer = Resequencer(terminus, onward, self._mask)
+        self._dropped = Dropped(entry.node)
         self.messenger = Messenger(entry)
         self.requester = Requester(entry, self.messenger, self._resequencer.abandon)
         self.link_loss = LinkLoss(entry, self.requester.want)
@@ -46,12 +49,15 @@ class Egress(GossipStage):
             self._follow(bits)
         if number != self.link_loss.expected:
             self._skip_the_hopeless(number)
-        if not self.link_loss.advance(number, bits):
-            self.requester.arrived(number, bits)
-        return self._resequencer.push(number, bits, payload)
+        if self.link_loss.advance(number, bits):
+            return self._resequencer.push(number, bits, payload)
+        self.requester.arrived(number, bits)
+        return self._dropped.send(number, payload, partial(self._resequencer.push, number, bits))
 
     def take_discarded(self, number: int, bits: int) -> None:
         if self.link_loss.advance(number, bits) or number in self.requester.missing:
+            if self.entry.treatment.flags & Treat.ECN and not is_replay(bits):
+                self._dropped.note(number, self.entry.hold_s)
             self.requester.lost_here(number)
 
     def pass_by(self, bits: int, payload: bytes) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
+from agents.recovery.congestion import Marker
 from agents.recovery.gbuffer import GBuffer
 from agents.recovery.gplane import GossipStage, Stages
 from agents.recovery.gtable import NOBODY, SUSPENDED, GEntry
@@ -24,7 +25,11 @@ _SUSPENDED = "recovery is suspended, as a link is overloaded"
 class Forwarder(GossipStage):
     """A subclass finds the number in a frame, and gives the frame to `gossip` or `pass_by`."""
 
-    def __init__(self, speaker: Speaker, stages: Stages, entry: GEntry, onward: Forward) -> None:
+    def __init__(
+        self, speaker: Speaker, stages: Stages, entry: GEntry, onward: Forward, ecn: bool = False
+    ) -> None:
+        self._marker = Marker(entry.node, entry.dialect, entry.current, onward) if ecn else None
+        onward = self._marker.forward if self._marker else onward
         super().__init__(stages, entry, onward)
         self._suspension = Suspension(entry, speaker.shared(Breaker))
         gossip = self.gossip = GossipNode(entry, onward, speaker.shared(GBuffer), self._suspension)
@@ -47,6 +52,12 @@ class Forwarder(GossipStage):
         if notice and notice.kind == Kind.LATEST:
             bits = self.gossip.tail_loss.take_notice(notice, bits)
         return self.onward(bits, payload)
+
+    def take_discarded(self, number: int, level: int, bits: int, payload: bytes) -> None:
+        if self._marker:
+            self._marker.discarded(bits, payload)
+        if self.entry.active:
+            self.gossip.take_discarded(number, level, bits, payload)
 
     def take_greq(self, request: GReq) -> None:
         if self.entry.active:

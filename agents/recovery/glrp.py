@@ -22,8 +22,7 @@ class _Forwarder(Forwarder):
         return self.pass_by(bits, payload)
 
     def discarded(self, bits: int, payload: bytes) -> None:
-        if self.entry.active:
-            self.gossip.take_discarded(sequence_of(payload), self.entry.level, bits, payload)
+        self.take_discarded(sequence_of(payload), self.entry.level, bits, payload)
 
     def lsp_changed(self, lsp: Lsp) -> None:
         super().lsp_changed(lsp)
@@ -50,4 +49,4 @@ class Glrp(LocalRecovery):
 
     def ingress(self, tunnel: Tunnel, onward: Forward) -> Stage:
         entry = self.new_entry(lambda: tunnel.legs[0].current)
-        return _Forwarder(self.speaker, self.stages, entry, onward)
+        return _Forwarder(self.speaker, self.stages, entry, onward, tunnel.config.ecn)

@@ -38,9 +38,10 @@ class _Forwarder(Forwarder):
         return self.gossip.take(packet_id, _level_of(bits), bits, self._signed(payload))
 
     def discarded(self, bits: int, payload: bytes) -> None:
-        packet_id = _id_of(bits, payload) if self.entry.active else None
+        packet_id = _id_of(bits, payload)
         if packet_id is not None:
-            self.gossip.take_discarded(packet_id, _level_of(bits), bits, self._signed(payload))
+            signed = self._signed(payload) if self.entry.active else payload
+            self.take_discarded(packet_id, _level_of(bits), bits, signed)
 
     def _signed(self, payload: bytes) -> bytes:
         """GoS Path Marking (section 2.2)."""
@@ -51,7 +52,7 @@ class _Forwarder(Forwarder):
 class _Ingress(_Forwarder):
     def __init__(self, scheme: LocalRecovery, tunnel: Tunnel, onward: Forward) -> None:
         entry = scheme.new_entry(lambda: tunnel.legs[0].current)
-        super().__init__(scheme.speaker, scheme.stages, entry, onward)
+        super().__init__(scheme.speaker, scheme.stages, entry, onward, tunnel.config.ecn)
         self._level = tunnel.config.level
         self._by_port = dict(zip(tunnel.config.gos_ports, LEVELS, strict=False))
         self._next_id = 0

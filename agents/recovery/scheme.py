@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
+from agents.recovery.congestion import Marker
 from agents.recovery.dialect import Dialect
 from agents.recovery.egress import Egress
 from agents.recovery.forwarder import Forwarder
@@ -13,7 +14,7 @@ from agents.recovery.gtable import Current, GEntry
 from agents.recovery.limits import REPLAY_OUTAGES, longest_repair_s, turns_s
 from agents.scheme import Forward, Lsp, Node, Route, Row, Scheme, Speaker, Stage, Terminus, Tunnel
 from agents.wire.objects import RsvpObject
-from agents.wire.private import GAck, GReq
+from agents.wire.private import GAck, GReq, Treat
 
 
 class LocalRecovery(Scheme):
@@ -37,10 +38,12 @@ class LocalRecovery(Scheme):
         return GEntry(self.node, self.dialect, lambda: self._is_on, current)
 
     def transit(self, lsp: Lsp, onward: Forward) -> Stage | None:
+        ecn = bool(lsp.treatment and lsp.treatment.flags & Treat.ECN)
         if self.node.config.gossip is False:
-            return None
+            # Only here is it known that the gap which the next Gossip router finds is congestion's.
+            return Marker(self.node, self.dialect, lambda: lsp, onward) if ecn else None
         entry = self.new_entry(lambda: None if lsp.removed else lsp)
-        return self.transit_stage(self.speaker, self.stages, entry, onward)
+        return self.transit_stage(self.speaker, self.stages, entry, onward, ecn)
 
     def egress(self, terminus: Terminus, onward: Forward) -> Stage:
         return self.egress_stage(self.stages, self.new_entry, terminus, onward)

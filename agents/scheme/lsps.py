@@ -95,6 +95,10 @@ class Lsp(Protocol):
         """The link by which its frames leave is up."""
 
     @property
+    def is_congested(self) -> bool:
+        """The frame that has just been refused found no room on a link that is up."""
+
+    @property
     def repaired(self) -> bool:
         """The next router is lost, and `Stage.link_failed` has kept the LSP up."""
 

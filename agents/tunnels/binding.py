@@ -182,6 +182,10 @@ class Binding(Upcalls):
         return self.next_hop is not None and self.next_hop.port.up
 
     @property
+    def is_congested(self) -> bool:
+        return self.next_hop is not None and self.can_send and self.next_hop.port.was_congested
+
+    @property
     def detour(self) -> Route:
         return self._diversion.route if self._diversion else ()
 

@@ -223,6 +223,7 @@ class Tunnel:
             Treat.LINK_ONLY: config.cover == "link",
             Treat.DIVERT: config.divert,
             Treat.PROBED: config.probe,
+            Treat.ECN: config.ecn,
         }
         return Treatment(
             flags=sum(flag for flag, is_set in flags.items() if is_set),

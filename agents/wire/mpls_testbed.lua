@@ -51,6 +51,7 @@ define("uint8", "treatment.flags", "Flags", base.HEX)
 for place, name in ipairs(TREATMENT_FLAGS) do
     define("bool", "treatment." .. name, name, 8, nil, math.floor(2 ^ (place - 1)))
 end
+define("bool", "treatment.ecn", "ecn", 8, nil, 0x01)
 define("uint8", "treatment.leg", "Leg")
 define("uint8", "treatment.level", "Level")
 define("uint8", "treatment.diameter", "Diameter")
@@ -108,7 +109,7 @@ local function add_treatment(tree, body)
     end
     add_all(tree, body, "treatment.", {
         { "leg", 1, 1 }, { "level", 2, 1 }, { "diameter", 3, 1 }, { "budget_percent", 4, 2 },
-        { "window", 8, 4 }, { "epoch", 12, 4 }, { "hold_us", 16, 4 },
+        { "ecn", 7, 1 }, { "window", 8, 4 }, { "epoch", 12, 4 }, { "hold_us", 16, 4 },
     })
     local at = 20
     for _, name in ipairs({ "protection", "recovery", "options" }) do

@@ -49,14 +49,21 @@ class Treat(IntFlag):
     DIVERT = 0x40
     """Treat sustained congestion as a failure."""
     PROBED = 0x80
+    ECN = 0x100
+    """Mark CE on a packet that recovery has saved from congestion."""
+
+
+_MORE_FLAGS_AT = 5
+"""Among the values of a Treatment's layout."""
 
 
 @dataclass(frozen=True)
 class Treatment(PrivateObject):
     """In a Path: an LSP's schemes and their settings. The egress echoes it in the Resv."""
 
-    CLASS, C_TYPE, LAYOUT = 252, 1, "BBBBH2xIII"
+    CLASS, C_TYPE, LAYOUT = 252, 1, "BBBBHxBIII"
     flags: int = 0
+    """Those above the low eight have a byte of their own, which was first left zero."""
     leg: int = 0
     """0 for the working LSP, 1 for its alternative or twin."""
     level: int = 1
@@ -73,9 +80,10 @@ class Treatment(PrivateObject):
     """JSON, for a user's own scheme."""
 
     def encode_body(self) -> bytes:
-        *numbers, protection, recovery, options = vars(self).values()
+        flags, *numbers, protection, recovery, options = vars(self).values()
+        numbers.insert(_MORE_FLAGS_AT - 1, flags >> 8)
         names = f"{protection}\0{recovery}\0{options}\0".encode()
-        return pack(self.LAYOUT, *numbers) + padded(names)
+        return pack(self.LAYOUT, flags & 0xFF, *numbers) + padded(names)
 
     @classmethod
     def decode_body(cls, body: bytes) -> Treatment:
@@ -86,6 +94,7 @@ class Treatment(PrivateObject):
             raise Malformed("the schemes' names are not UTF-8") from None
         if len(names) < 4:
             raise Malformed("the schemes' names are cut short")
+        values[0] |= values.pop(_MORE_FLAGS_AT) << 8
         values += names[:3]
         return cls(*values)
 

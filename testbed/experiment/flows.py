@@ -10,6 +10,7 @@ from random import Random
 from agents import requests
 from agents.wire.ip import ECT_0, NOT_ECT
 from testbed.plan import Plan
+from topologies.carrying import uses_ecn
 from topologies.schema import STREAMS, Flow
 
 # Below Linux's ephemeral ports, and clear of what iperf3 and the like use beside a run.
@@ -114,7 +115,7 @@ def plan_flows(plan: Plan) -> list[FlowPlan]:
                 min(flow.stop_s or scenario.duration_s, scenario.duration_s),
                 scenario.duration_s,
                 scenario.seed,
-                bool(flow.ecn),
+                uses_ecn(scenario, flow),
             )
         )
     return flows

@@ -40,6 +40,7 @@ def flow_figures(measured: Measured) -> FlowResult:
         delay_ms=spread_ms(delays_s),
         goodput_mbit=round(new_bytes * mbit_per_byte, 9),
         payload_mbit=round(measured.payload_bytes * mbit_per_byte, 9),
+        ce_received=measured.ce_received,
         cc=measured.cc,
         retransmissions=measured.retransmissions,
         timeouts=measured.timeouts,

@@ -85,6 +85,8 @@ class FlowResult(BaseModel):
     """Whole IP packets, so that it compares with the flow's `rate`."""
     payload_mbit: float | None = None
     """The same without IP and transport headers, as iperf3 counts."""
+    ce_received: Annotated[int | None, Share(of="sent")] = None
+    """Packets that arrived marked CE. None if the flow does not use ECN."""
     cc: str | None = None
     retransmissions: int | None = None
     timeouts: int | None = None
@@ -121,7 +123,7 @@ class RouterResult(BaseModel):
     other_counts: ClassVar[Counts] = Counts(
         "duplicates_removed gos_no_room outside_window over_budget passed_while_suspended "
         "reorder_peak_packets repairs_abandoned requests_delayed retransmitted "
-        "rfr_copy_peak_bytes rfr_store_peak_bytes"
+        "rfr_copy_peak_bytes rfr_store_peak_bytes ce_marked_by_recovery saved_unmarked"
     )
 
     greq_sent: int = 0

@@ -5,10 +5,10 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable
-from socket import IPPROTO_TCP, IPPROTO_UDP
 
 from testbed.loading import load_scenario
-from topologies.schema import Flow, Lsp, Scenario
+from topologies.carrying import could_carry
+from topologies.schema import Lsp, Scenario
 from topologies.units import format_rate
 
 _SIZE_BYTES = 100
@@ -42,23 +42,6 @@ def with_traffic(scenario: Scenario) -> Scenario:
             "lsp": name,
         }
     return load_scenario(document)
-
-
-def could_carry(scenario: Scenario, lsp: Lsp, flow: Flow, *, replies: bool = False) -> bool:
-    """Whether an ingress might put the flow's packets on that LSP, or else its replies."""
-
-    def joins(source: str, destination: str) -> bool:
-        near, far = scenario.hosts[source], scenario.hosts[destination]
-        return lsp.source in (source, near) and lsp.destination in (destination, far)
-
-    ends = (flow.destination, flow.source) if replies else (flow.source, flow.destination)
-    return (
-        (joins(*ends) or (lsp.bidirectional and joins(*ends[::-1])))
-        and lsp.match.protocol in (None, IPPROTO_TCP if flow.kind == "tcp" else IPPROTO_UDP)
-        # A flow that names no port is given one that no LSP matches.
-        and (not lsp.match.ports or flow.port in lsp.match.ports)
-        and lsp.match.dscp in (None, flow.dscp)
-    )
 
 
 def _is_idle(scenario: Scenario, name: str, lsp: Lsp) -> bool:

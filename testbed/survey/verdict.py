@@ -11,8 +11,8 @@ from typing import Literal
 from agents.scheme.registry import traits_of
 from testbed.experiment.result import Result
 from testbed.survey.plan import Case
-from testbed.survey.traffic import could_carry
 from testbed.sweep.continuity import Continuity
+from topologies.carrying import could_carry
 from topologies.reading.loader import load
 from topologies.schema import ACKNOWLEDGED, Scenario
 

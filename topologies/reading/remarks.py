@@ -65,6 +65,10 @@ def _odd_parts(scenario: Scenario) -> Iterator[Remark]:
         if link.rate_bps and hello_bps > _CONTROL_SHARE * link.rate_bps:
             need = f"RSVP's Hellos alone would take {format_rate(round(hello_bps))}"
             yield f"links.{name}.rate", f"{need}; raise it, or give its routers a longer hello"
+    for name, lsp in scenario.lsps.items():
+        if lsp.ecn and lsp.recovery == "none":
+            cure = "add recovery: glrp or gos"
+            yield f"lsps.{name}.ecn", f"marks only packets that recovery has saved; {cure}"
     for name, router in scenario.routers.items():
         if router.hook and router.forwarding != "scapy":
             yield f"routers.{name}.hook", "is not called; add forwarding: scapy"

@@ -13,6 +13,7 @@ from collections.abc import Iterable
 from heapq import heappop, heappush
 from ipaddress import ip_address
 
+from agents.wire.ip import CE, ecn_of
 from testbed.experiment.live.loop import Loop, overflows, stamped
 from testbed.experiment.live.worker import OpenSocket
 from testbed.experiment.records import FlowRecords
@@ -53,6 +54,8 @@ class SegmentLog:
 
     def __init__(self, records: FlowRecords) -> None:
         self.origin_s = 0.0
+        self.marked = 0
+        """Segments that arrived with CE."""
         self._records = records
         self._numbers: dict[bytes, int] = {}
         self._older_numbers: dict[bytes, int] = {}
@@ -66,11 +69,12 @@ class SegmentLog:
         self._arrived.append(0)
         self._records.sent_s.append(time_s - self.origin_s)
 
-    def arrived(self, identity: bytes, time_s: float, new_bytes: int) -> None:
+    def arrived(self, identity: bytes, time_s: float, new_bytes: int, ecn: int) -> None:
         """Note a segment at its destination."""
         number = self._numbers.get(identity, self._older_numbers.get(identity))
         if number is not None:
             self._arrived[number] = 1
+            self.marked += ecn == CE
             self._records.arrive(number, time_s - self.origin_s, new_bytes)
 
     def tally(self) -> Tally:
@@ -148,7 +152,7 @@ class Taps:
         identity = ip_id + headers[tcp_at : tcp_at + 8] + headers[tcp_at + 20 : tcp_at + 32]
         if not leaving:
             new_bytes = stream.release(sequence, size - len(headers), len(headers))
-            stream.log.arrived(identity, time_s, new_bytes)
+            stream.log.arrived(identity, time_s, new_bytes, ecn_of(headers))
             return
         if stream.first_sequence is None:
             stream.first_sequence = sequence

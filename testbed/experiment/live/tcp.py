@@ -7,8 +7,10 @@ import math
 import select
 import socket
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.live.connection import Connection, tcp_info
@@ -21,7 +23,24 @@ from testbed.lab.iproute import set_sysctls
 _RTT_EVERY_S = 0.05
 _OUT_OF_SOCKETS = (errno.EMFILE, errno.ENFILE, errno.EADDRINUSE, errno.ENOBUFS, errno.ENOMEM)
 
+_TCP_ECN = Path("/proc/sys/net/ipv4/tcp_ecn")
+_ASK, _ONLY_AGREE = "1", "2"
+
 _Unaccepted = dict[tuple[str, int], Connection]
+
+
+@contextmanager
+def _asking_for_ecn(wanted: bool) -> Iterator[None]:
+    """For a `connect` in the current namespace. Linux has no such option for one socket."""
+    before = _TCP_ECN.read_text().strip()
+    if (before == _ASK) == wanted:
+        yield
+        return
+    _TCP_ECN.write_text(_ASK if wanted else _ONLY_AGREE)
+    try:
+        yield
+    finally:
+        _TCP_ECN.write_text(before)
 
 
 class TcpFlow:
@@ -72,6 +91,7 @@ class TcpFlow:
         self.stop()
         flow, measured = self._plan.flow, self.measured
         measured.active_s = max(self._stop_s - flow.start_s, 0.0)
+        measured.ce_received = self.log.marked if self._plan.ecn else None
         if flow.transfer_bytes:
             measured.transfers_started = self._started
             if self._completions_s and not flow.arrivals_per_s:
@@ -98,7 +118,8 @@ class TcpFlow:
             return
         source = sender.getsockname()[:2]
         self._taps.follow(source, plan.destination, self.log)
-        connection = Connection(plan, sender, self._loop, self.measured, self._closed)
+        with _asking_for_ecn(plan.ecn):  # making the socket has taken us to its host
+            connection = Connection(plan, sender, self._loop, self.measured, self._closed)
         self._unaccepted[source] = connection
         self._connections[connection] = None
         self._started += 1
@@ -150,10 +171,10 @@ class TcpTraffic:
         return Tally.total([flow.log.tally() for flow in self._flows.values()])
 
     def finish(self) -> dict[str, Measured]:
-        measured = {name: flow.finish() for name, flow in self._flows.items()}
+        self.stop(None)
         self._taps.read()
         self._taps.read()  # the arrivals that the first round held back
-        return measured
+        return {name: flow.finish() for name, flow in self._flows.items()}
 
     def socket_drops(self) -> int:
         return self._taps.overflows() + self._failed_accepts

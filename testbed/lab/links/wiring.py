@@ -22,6 +22,7 @@ from testbed.lab.nodes import MIDDLE
 from testbed.lab.processes.parallel import for_each
 from testbed.lab.routes import VOID
 from testbed.plan import CORE_NETWORK, Plan
+from topologies.carrying import asks_for_ecn
 
 _TUN_QUEUE_PACKETS = 8192
 
@@ -76,6 +77,10 @@ def _set_defaults(name: str, plan: Plan) -> None:
         settings |= {f"ipv4/conf/{scope}/{key}": on for key, on in _EVERY_INTERFACE.items()}
     if name in plan.hosts:
         settings["ipv4/tcp_no_metrics_save"] = 1  # or one TCP flow would learn from the last
+        # Or a connection whose first SYN is lost would go on without ECN, and say nothing.
+        settings["ipv4/tcp_ecn_fallback"] = 0
+        if asks_for_ecn(plan.scenario, name):
+            settings["ipv4/tcp_ecn"] = 1
     if HAS_IPV6:
         settings |= {
             "ipv6/icmp/ratelimit": 0,
