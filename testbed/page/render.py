@@ -13,9 +13,13 @@ import jinja2
 
 from testbed.page.data import PageData
 
-# Each may use those before it.
-_SCRIPTS = ("dom", "page")
-_STYLES = ("page",)
+# They share one scope, and are run, and told of each change, in this order.
+_SCRIPTS = (
+    *("dom", "numbers", "state", "layout", "camera", "lettering", "shapes"),
+    *("links", "routes", "map", "clips", "frames", "legend", "chart", "chartpane"),
+    *("tables", "panel", "search", "events", "player", "plots", "page"),
+)
+_STYLES = ("page", "map", "panel", "time")
 
 
 @dataclass(frozen=True)

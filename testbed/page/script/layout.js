@@ -1,0 +1,77 @@
+// Where the routers lie on a sheet about 1000 units wide, and on which side each has room.
+
+const SHEET = 1000;
+
+const distance = (p, q) => Math.hypot(q.x - p.x, q.y - p.y);
+const bearing = (p, q) => Math.atan2(q.y - p.y, q.x - p.x);
+const towards = (p, angle, length) => ({
+  x: p.x + length * Math.cos(angle),
+  y: p.y + length * Math.sin(angle),
+});
+
+/** The point at a share of the way from p to q, and `aside` to the right of it. */
+function along(p, q, share, aside = 0) {
+  const point = { x: p.x + share * (q.x - p.x), y: p.y + share * (q.y - p.y) };
+  return towards(point, bearing(p, q) + Math.PI / 2, aside);
+}
+
+function bounds(points) {
+  const [xs, ys] = [points.map((p) => p.x), points.map((p) => p.y)];
+  const [left, top] = [smallest(xs), smallest(ys)];
+  return { left, top, width: largest(xs) - left, height: largest(ys) - top };
+}
+
+/** Pushes apart routers in one city, which no zoom would otherwise separate. */
+function spread(points) {
+  const least = Math.min(45, (0.33 * SHEET) / Math.sqrt(points.length));
+  for (let round = 0, moved = true; moved && round < 40; round++) {
+    moved = false;
+    points.forEach((p, i) => {
+      for (let j = 0; j < i; j++) {
+        const q = points[j];
+        if (Math.abs(p.x - q.x) > least || distance(p, q) > least - 0.5) continue;
+        const angle = distance(p, q) ? bearing(p, q) : 2.4 * (i + j);
+        const push = (least - distance(p, q)) / 2;
+        Object.assign(p, towards(p, angle, -push));
+        Object.assign(q, towards(q, angle, push));
+        moved = true;
+      }
+    });
+  }
+}
+
+/** Sixteen directions, those furthest from the taken ones first. */
+function freeDirections(taken) {
+  const apart = (a, b) => Math.acos(Math.cos(a - b));
+  const room = (angle) => smallest(taken.map((other) => apart(angle, other)), Math.PI);
+  return Array.from({ length: 16 }, (_, n) => ((n - 4) * Math.PI) / 8)
+    .map((angle) => ({ angle, room: Math.round(100 * room(angle)) }))
+    .sort((a, b) => b.room - a.room)
+    .map(({ angle }) => angle);
+}
+
+function layOut() {
+  const box = bounds([...net.router.values()]);
+  const scale = SHEET / (Math.max(box.width, box.height) || 1);
+  const places = new Map();
+  for (const [name, { x, y }] of net.router) {
+    places.set(name, { x: (x - box.left) * scale, y: (box.top - y) * scale });
+  }
+  spread([...places.values()]);
+  const hostAngles = new Map();
+  for (const [name, place] of places) {
+    const taken = [...neighbours.get(name).keys()].map((other) => bearing(place, places.get(other)));
+    for (const [host, { router }] of net.host) {
+      if (router !== name) continue;
+      hostAngles.set(host, freeDirections(taken)[0]);
+      taken.push(hostAngles.get(host));
+    }
+    const others = [...places.values()].filter((other) => other !== place);
+    place.nearest = smallest(others.map((other) => distance(place, other)), SHEET);
+    place.free = freeDirections(taken);
+  }
+  return { places, hostAngles };
+}
+
+const { places, hostAngles } = layOut();
+const usualRoom = median([...places.values()].map((place) => place.nearest)) ?? SHEET;

@@ -1,0 +1,116 @@
+// The side panel: what is selected, as it is at this moment, or else what there is to choose from.
+
+const namesWhere = (kind, test) => [...net[kind]].filter(([, each]) => test(each)).map(([name]) => name);
+const nameSection = (title, kind, names) => names.length > 0 && section(title, choosers(kind, names));
+
+function lspBadge(name) {
+  const { state: condition, on_backup, bypasses = [] } = stateOf("lsp", name);
+  if (condition !== "up") return condition ? badge(condition, true) : "";
+  const detour = on_backup ? "on its backup" : bypasses.some((each) => each.in_use) && "on a bypass";
+  return detour ? html("span", { class: "badge moved" }, detour) : badge("up");
+}
+
+function overview() {
+  const cut = [...net.link.keys()].filter(isCut);
+  const failed = [...net.router.keys()].filter(hasFailed);
+  const clipButton = ({ title, kind }, index) =>
+    html("button", { class: `clip ${kind}`, "data-clip": index }, title);
+  const lspRow = ([name, { ingress, egress }]) => [
+    chooser("lsp", name),
+    html("span", { class: "clipped note", title: `${ingress} → ${egress}` }, `${ingress} → ${egress}`),
+    lspBadge(name),
+  ];
+  return [
+    clips.length > 0 && section("Watch in slow motion", html("div", { class: "few" }, clips.map(clipButton))),
+    cut.length + failed.length > 0 && section("Failed now", choosers("link", cut), choosers("router", failed)),
+    net.lsp.size > 0 && section("LSPs", html("div", { class: "few" }, table(null, [...net.lsp].map(lspRow)))),
+    net.flow.size > 0 && section("Flows", html("div", { class: "few" }, choosers("flow", [...net.flow.keys()]))),
+    data.left_out?.length > 0 && section("What this page leaves out",
+      html("ul", { id: "left-out" }, data.left_out.map((sentence) => html("li", {}, sentence)))),
+  ];
+}
+
+function routerDetails(name) {
+  const { lfib, gbuffer, drops, counters } = stateOf("router", name);
+  return [
+    rowSection("LFIB", lfib, "No labels."),
+    rowSection("GBuffer", gbuffer, "It keeps no packets."),
+    dropSection("Frames dropped so far", drops),
+    factSection("Counters", counters),
+    nameSection("Links", "link", [...neighbours.get(name).values()]),
+    nameSection("Hosts", "host", namesWhere("host", ({ router }) => router === name)),
+  ];
+}
+
+function linkDetails(name) {
+  const { a, b } = net.link.get(name);
+  const { load_bps, rate_bps, loss, drops, settings } = stateOf("link", name);
+  const share = load_bps && rate_bps && load_bps.map((load, way) => (rate_bps[way] ? load / rate_bps[way] : null));
+  const rows = [["load", load_bps, bitRate], ["of its rate", share, percent], ["set to lose", loss, percent]]
+    .filter(([, values]) => values)
+    .map(([words, values, format]) => [words, ...values.map((value) => (value == null ? null : format(value)))]);
+  const from = (router) => ["from ", chooser("router", router)];
+  return [
+    section("Each way", table(["", from(a), from(b)], rows)),
+    dropSection("Frames lost so far", drops),
+    nameSection("LSPs that cross it", "lsp", lspsThrough("link", name)),
+    factSection("Settings now", settings),
+  ];
+}
+
+/** The routers in order, with the label that each gives the next. */
+function hopList(route) {
+  const hop = (router, index) => {
+    const next = route.routers[index + 1];
+    const labels = next && labelsOn(route, router, next);
+    return html("span", {}, chooser("router", router),
+      next && html("span", { class: "hop" }, labels && html("span", { class: "label" }, labels), "→"));
+  };
+  return html("p", { class: `hops ${route.role}` }, route.routers.map(hop));
+}
+
+function lspDetails(name) {
+  const { reason, protected: isProtected, bypasses = [] } = stateOf("lsp", name);
+  const routes = routesOf(name);
+  const own = routes.filter(({ owner }) => owner === name).reverse();
+  const title = ({ role, direction }) =>
+    direction === "reverse" ? "Path back" : { path: "Path in use", backup: "Backup", broken: "Last path" }[role];
+  const bypass = (route) => [
+    note(route.owner, " ", route.role === "path" && html("span", { class: "badge moved" }, "in use")),
+    hopList(route),
+  ];
+  return [
+    reason ? note(reason) : isProtected && note("It is protected."),
+    own.map((route) => section(title(route), hopList(route))),
+    bypasses.length > 0 && section("Bypasses", routes.filter(({ owner }) => owner !== name).map(bypass)),
+    nameSection("Flows", "flow", namesWhere("flow", ({ lsp }) => lsp === name)),
+  ];
+}
+
+function hostDetails(name) {
+  const flows = namesWhere("flow", ({ source, destination }) => source === name || destination === name);
+  return [nameSection("Router", "router", [routerOf(name)]), nameSection("Flows", "flow", flows)];
+}
+
+function flowDetails(name) {
+  const { source, destination, lsp } = net.flow.get(name);
+  const over = lsp != null && [" over ", chooser("lsp", lsp)];
+  return html("p", {}, "From ", chooser("host", source), " to ", chooser("host", destination), over);
+}
+
+const DETAILS = { router: routerDetails, link: linkDetails, lsp: lspDetails, host: hostDetails, flow: flowDetails };
+
+function drawPanel() {
+  byId("subject").hidden = !state.selection;
+  if (!state.selection) return redraw(byId("details"), overview());
+  const { kind, name } = state.selection;
+  const condition = stateOf(kind, name).state;
+  const isBad = kind === "link" ? isCut(name) : hasFailed(name);
+  redraw(byId("subject-name"), html("small", {}, NOUNS[kind]), " ", name, " ",
+    kind === "lsp" ? lspBadge(name) : condition && badge(condition === "none" ? "no agent" : condition, isBad));
+  redraw(byId("details"), DETAILS[kind](name), factSection("About", net[kind].get(name).facts));
+}
+
+set(byId("deselect"), { click: () => select(null) });
+on("moment selection", drawPanel);
+on("selection", () => { byId("panel").scrollTop = 0; });
