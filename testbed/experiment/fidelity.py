@@ -24,6 +24,10 @@ _LIGHTEN = (
     "or raise their packet size, give tcp a link rate to run into, or use --engine sim, which "
     "waits for the machine."
 )
+_SLOW_QUIC = (
+    "aioquic is written in Python: give quic flows a lower rate, or a slower link to run into, or "
+    "use --engine sim, which waits for the machine."
+)
 _QUIETEN = "Stop other work on this machine, or give it more processors, and run again."
 
 
@@ -46,7 +50,17 @@ class FlowDelay(TypedDict):
     """The part of it that the machine added, by estimate. Both are None if nothing arrived."""
 
 
-class Measurements(MachineLoad):
+class RoundTrip(TypedDict):
+    mean_ms: float
+    endpoints_ms: float
+    """The part of it that a quic flow's two ends spent waiting for a processor, or using one."""
+
+
+class _OfQuic(TypedDict, total=False):
+    round_trips: dict[str, RoundTrip]
+
+
+class Measurements(MachineLoad, _OfQuic):
     """What a live run notes of the machine. docs/experiments.md explains each."""
 
     played_s: float
@@ -83,6 +97,8 @@ def _findings(measured: Measurements) -> Iterator[tuple[str, str]]:
         yield delayed, _LIGHTEN
         if cure != _LIGHTEN:
             yield delayed, cure
+    if held := _held_by_endpoints(measured.get("round_trips", {})):
+        yield held, _SLOW_QUIC
     for who, health in processes.items():
         if health["socket_drops"]:
             yield f"{who} lost {health['socket_drops']} packets in its sockets", _LIGHTEN
@@ -125,6 +141,19 @@ def share_of_limit(delay: FlowDelay) -> float:
     """What the machine added to a flow, where more than 1 is flagged."""
     added_ms, p50_ms = delay["added_ms"] or 0.0, delay["p50_ms"] or 0.0
     return added_ms / max(ADDED_SHARE_LIMIT * (p50_ms - added_ms), ADDED_LIMIT_MS)
+
+
+def _held_by_endpoints(round_trips: dict[str, RoundTrip]) -> str | None:
+    """Of the quic flows whose own ends slowed them, the worst."""
+    shares = {
+        name: share_of_limit({"p50_ms": trip["mean_ms"], "added_ms": trip["endpoints_ms"]})
+        for name, trip in round_trips.items()
+    }
+    name = max(shares, key=shares.__getitem__, default=None)
+    if name is None or shares[name] <= 1:
+        return None
+    took = "{endpoints_ms:.1f} ms of its round trip of {mean_ms:.1f} ms"
+    return f"the QUIC endpoints of flow {name} took {took.format_map(round_trips[name])}"
 
 
 def _delayed(delays: dict[str, FlowDelay]) -> str | None:

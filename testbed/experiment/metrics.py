@@ -26,6 +26,9 @@ def flow_figures(measured: Measured) -> FlowResult:
     span_s = max(measured.active_s, float(np.ptp(received_s)) if len(received_s) else 0.0)
     mbit_per_byte = 8e-6 / span_s if span_s else 0.0
     new_bytes = int(np.asarray(records.new_bytes).sum(dtype=np.int64))
+    max_gap_ms = _max_gap_ms(sent_s, sequence, received_s, measured.waiting_until_s)
+    if measured.opening_s is not None:
+        max_gap_ms = max(max_gap_ms or 0.0, _ms(measured.opening_s))
     return FlowResult(
         sent=len(sent_s),
         received=len(sequence),
@@ -34,7 +37,7 @@ def flow_figures(measured: Measured) -> FlowResult:
         # RFC 4737 section 3.3: a packet is reordered if a higher number came before it.
         reordered=int(np.count_nonzero(sequence < np.maximum.accumulate(sequence))),
         corrupted=measured.corrupted,
-        max_gap_ms=_max_gap_ms(sent_s, sequence, received_s, measured.waiting_until_s),
+        max_gap_ms=max_gap_ms,
         jitter_ms=_jitter_ms(variation_s),
         mean_variation_ms=_ms(variation_s.mean()) if len(variation_s) else None,
         delay_ms=spread_ms(delays_s),

@@ -58,6 +58,10 @@ class Measured:
     """How long the source was meant to be sending."""
     waiting_until_s: float | None = None
     """When the flow ended, if its source was then still waiting for an acknowledgement."""
+    opening_s: float | None = None
+    """How long a quic flow waited for its first handshake, in which it sent no data."""
+    endpoints_s: float | None = None
+    """What a live quic flow's two ends added to its mean round trip by waiting and working."""
     payload_bytes: int = 0
     corrupted: int = 0
     ce_received: int | None = None

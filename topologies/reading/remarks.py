@@ -69,6 +69,12 @@ def _odd_parts(scenario: Scenario) -> Iterator[Remark]:
         if lsp.ecn and lsp.recovery == "none":
             cure = "add recovery: glrp or gos"
             yield f"lsps.{name}.ecn", f"marks only packets that recovery has saved; {cure}"
+    ways = [way for link in scenario.links.values() for way in link.ways]
+    for name, flow in scenario.flows.items():
+        limits = (flow.rate_bps, flow.window, flow.transfer_bytes, *(way.rate_bps for way in ways))
+        if flow.kind == "quic" and not any(limits):
+            effect = "it may fill a processor live, and take minutes in virtual time"
+            yield f"flows.{name}", f"neither it nor any link has a rate, so {effect}; give one"
     for name, router in scenario.routers.items():
         if router.hook and router.forwarding != "scapy":
             yield f"routers.{name}.hook", "is not called; add forwarding: scapy"

@@ -24,7 +24,7 @@ class UdpTraffic:
     def __init__(self, plans: Sequence[FlowPlan], open_socket: OpenSocket, loop: Loop) -> None:
         self._loop = loop
         self._flows: dict[str, UdpFlow] = {}
-        self._sockets: list[socket.socket] = []
+        self._ends: dict[str, tuple[socket.socket, socket.socket]] = {}
         self._readers: dict[int, Callable[[], None]] = {}
         self._receivers = select.epoll()
         self._failed_sends = 0
@@ -51,12 +51,12 @@ class UdpTraffic:
         return {name: flow.finish() for name, flow in self._flows.items()}
 
     def socket_drops(self) -> int:
-        return self._failed_sends + sum(map(overflows, self._sockets))
+        return self._failed_sends + sum(overflows(s) for ends in self._ends.values() for s in ends)
 
     def _add(self, plan: FlowPlan, open_socket: OpenSocket) -> None:
         near = stamped(flow_socket(open_socket, plan, plan.flow.source, socket.SOCK_DGRAM))
         far = stamped(flow_socket(open_socket, plan, plan.flow.destination, socket.SOCK_DGRAM))
-        self._sockets += (near, far)
+        self._ends[plan.name] = near, far
         for sock, own, peer in (
             (near, plan.source, plan.destination),
             (far, plan.destination, plan.source),

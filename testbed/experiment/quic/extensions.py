@@ -15,18 +15,22 @@ from aioquic.quic.configuration import QuicConfiguration
 from aioquic.quic.connection import (
     ACK_FRAME_CAPACITY,
     QuicConnection,
+    QuicConnectionError,
     QuicNetworkPath,
     QuicReceiveContext,
 )
-from aioquic.quic.packet import QuicFrameType, is_long_header, pull_ack_frame, push_ack_frame
+from aioquic.quic.packet import QuicFrameType, pull_ack_frame, push_ack_frame
 from aioquic.quic.packet_builder import QuicPacketBuilder
 from aioquic.quic.recovery import QuicPacketSpace
-from aioquic.quic.stream import QuicStream
+from aioquic.quic.stream import QuicStream, TooManyRangesError
 
 from agents.wire.ip import CE, ECT_0, ECT_1
 
 PEER = "peer"
 """aioquic only compares addresses, and the engine's sockets are connected."""
+
+LARGEST_WINDOW = 1 << 14
+"""In packets. aioquic's packet numbers have 16 bits, which must span twice the flight."""
 
 _COUNTS_BYTES = 3 * UINT_VAR_MAX_SIZE
 _STREAM_ID = 2  # the client's first unidirectional stream
@@ -49,7 +53,6 @@ class EcnConnection(QuicConnection):
         """Receive a datagram whose IP header had that ECN field."""
         self._codepoint = ecn
         self.receive_datagram(datagram, PEER, now_s)
-        self._handshake_deadline = None  # a server would give up in an outage of ten seconds
 
     def _payload_received(self, context: QuicReceiveContext, plain: bytes) -> tuple[bool, bool]:
         """RFC 9000 section 13.4.1: each packet counts in its own space, and no duplicate does."""
@@ -101,6 +104,28 @@ class EcnConnection(QuicConnection):
             self._loss._cc.on_packets_lost(now=context.time, packets=[newest])
 
 
+class BulkReceiver(EcnConnection):
+    """A server that reads one stream, without the defences that would make it give up."""
+
+    read_bytes = 0
+
+    def take(self, datagram: bytes, ecn: int, now_s: float) -> None:
+        super().take(datagram, ecn, now_s)
+        self._handshake_deadline = None  # ten seconds, which an outage may outlast
+
+    def _handle_stream_frame(
+        self, context: QuicReceiveContext, frame_type: int, buf: Buffer
+    ) -> None:
+        try:
+            super()._handle_stream_frame(context, frame_type, buf)
+        except QuicConnectionError as error:
+            # Slow start on a long, fast path leaves more than the 1,024 holes that aioquic takes
+            # for an attack. It has stored the frame by then.
+            if not isinstance(error.__context__, TooManyRangesError):
+                raise
+        self.read_bytes = self._streams[_STREAM_ID].receiver.starting_offset()
+
+
 class BulkSender(EcnConnection):
     """A client that sends one stream in full packets, and says which datagrams carry it."""
 
@@ -108,16 +133,18 @@ class BulkSender(EcnConnection):
         self,
         configuration: QuicConfiguration,
         total_bytes: int | None,
-        window_packets: int | None,
+        window_packets: int,
         may_send: Callable[[], bool],
     ) -> None:
         super().__init__(configuration=configuration)
         self.retransmissions = self.timeouts = 0
+        self.largest_flight = 0
+        """In packets."""
         self.with_data: set[bytes] = set()
-        """Of the datagrams last asked for, those with stream data or a part of the handshake."""
+        """Of the datagrams last asked for, those with stream data."""
         self._total_bytes = total_bytes or math.inf
         self._written_bytes = 0
-        self._window_bytes = window_packets and window_packets * self._max_datagram_size
+        self._window_bytes = window_packets * self._max_datagram_size
         self._may_send = may_send
         self._numbers_with_data: set[int] = set()
 
@@ -128,10 +155,12 @@ class BulkSender(EcnConnection):
 
     def datagrams_to_send(self, now: float) -> list[tuple[bytes, Any]]:
         self.with_data.clear()
-        if self._window_bytes:  # as Linux's snd_cwnd_clamp
-            controller = self._loss._cc
-            controller.congestion_window = min(controller.congestion_window, self._window_bytes)
-        return super().datagrams_to_send(now)
+        controller = self._loss._cc  # clamped as by Linux's snd_cwnd_clamp
+        controller.congestion_window = min(controller.congestion_window, self._window_bytes)
+        datagrams = super().datagrams_to_send(now)
+        flight = math.ceil(controller.bytes_in_flight / self._max_datagram_size)
+        self.largest_flight = max(self.largest_flight, flight)
+        return datagrams
 
     def _write_more(self) -> None:
         size = int(min(len(_CHUNK), self._total_bytes - self._written_bytes))
@@ -145,9 +174,9 @@ class BulkSender(EcnConnection):
     ) -> list[tuple[bytes, Any]]:
         self._numbers_with_data.clear()
         built = super()._build_datagrams(network_path, now)
-        # The datagrams with a short header come last, and hold one packet each.
+        # The packets that can have stream data come last, and each ends a datagram.
         for number, (datagram, _) in enumerate(built, self._packet_number - len(built)):
-            if number in self._numbers_with_data or is_long_header(datagram[0]):
+            if number in self._numbers_with_data:
                 self.with_data.add(datagram)
         return built
 

@@ -12,6 +12,7 @@ from aioquic.quic.packet import is_long_header
 from agents.wire.ip import CE
 from testbed.experiment.datagram import Send
 from testbed.experiment.flows import FlowPlan
+from testbed.experiment.quic.extensions import LARGEST_WINDOW
 from testbed.experiment.quic.log import UNCOUNTED, DatagramLog
 from testbed.experiment.quic.settings import CONNECTION_ID_BYTES, configuration
 from testbed.experiment.quic.transfer import RateCap, Shared, Transfer
@@ -19,6 +20,7 @@ from testbed.experiment.stage import Measured, Tally, Timers
 
 MOST_OPEN = 1000
 """Connections of one flow. Transfers that arrive faster than they finish would fill the memory."""
+_HOST_BPS = 1e9  # where no link has a rate, virtual time would otherwise never pass
 _RTT_EVERY_S = 0.05
 
 
@@ -38,7 +40,7 @@ class QuicFlow:
             configuration(plan, is_client=True),
             configuration(plan, is_client=False),
             clock,
-            RateCap(8 * flow.size_bytes / flow.rate_bps) if flow.rate_bps else None,
+            RateCap(8 * flow.size_bytes / (flow.rate_bps or _HOST_BPS)),
             self._send_logged,
             send_reply,
             self._close,
@@ -55,7 +57,8 @@ class QuicFlow:
         # `stop` ends the arrivals of transfers, and those under way may still finish.
         self._end_s = plan.run_s if flow.arrivals_per_s else plan.stop_s
         self._started = self._turned_away = self._retransmissions = self._timeouts = 0
-        self._marked = 0
+        self._marked = self._largest_flight = 0
+        self._first_opened_s: float | None = None
         self._failures: Counter[str] = Counter()
 
     def begin(self, origin_s: float) -> None:
@@ -101,6 +104,9 @@ class QuicFlow:
         for transfer in list(self._open):
             self._close(transfer)
         measured.ce_received = self._marked if self.plan.ecn else None
+        if self._first_opened_s is not None:
+            sent_s = measured.records.sent_s
+            measured.opening_s = (sent_s[0] if sent_s else self._end_s) - self._first_opened_s
         measured.cc = self._shared.client.congestion_control_algorithm
         measured.retransmissions, measured.timeouts = self._retransmissions, self._timeouts
         measured.active_s = max(self._stop_s - flow.start_s, 0.0)
@@ -121,6 +127,8 @@ class QuicFlow:
             return
         self._schedule()
         self._started += 1
+        if self._first_opened_s is None:
+            self._first_opened_s = self._clock.now - self._origin_s
         if len(self._open) >= MOST_OPEN:
             self._turned_away += 1
             return
@@ -150,8 +158,9 @@ class QuicFlow:
             del self._by_id[connection_id]
         self._sample_rtt(transfer)
         self._retransmissions += transfer.sender.retransmissions
+        self._largest_flight = max(self._largest_flight, transfer.sender.largest_flight)
         self._timeouts += transfer.sender.timeouts
-        self.measured.payload_bytes += transfer.read_bytes
+        self.measured.payload_bytes += transfer.receiver.read_bytes
         if transfer.completion_s is not None:
             self._completions_s.append(transfer.completion_s)
         if transfer.failure is not None:
@@ -168,6 +177,13 @@ class QuicFlow:
                 f"flow {name} gave up {self._turned_away} of its transfers at once, as "
                 f"{MOST_OPEN} were still under way; lower its arrivals"
             )
+        if self._shared.cap.was_reached and not self.plan.flow.rate_bps:
+            found.append(
+                f"flow {name} was held to {_HOST_BPS / 1e9:g} Gbit/s, the most that quic sends "
+                "unless it has a rate; give it or its links one"
+            )
+        if self._largest_flight >= LARGEST_WINDOW:
+            found.append(f"flow {name} was held to aioquic's {LARGEST_WINDOW:,} packets in flight")
         return found
 
 

@@ -14,7 +14,7 @@ from aioquic.quic.packet import is_long_header
 from testbed.experiment.datagram import UDP_HEADER_BYTES, Send
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.quic.endpoint import Endpoint
-from testbed.experiment.quic.extensions import BulkSender, EcnConnection
+from testbed.experiment.quic.extensions import LARGEST_WINDOW, BulkReceiver, BulkSender
 from testbed.experiment.quic.settings import CONNECTION_ID_BYTES
 from testbed.experiment.stage import Timers
 
@@ -28,11 +28,13 @@ class RateCap:
 
     def __init__(self, interval_s: float) -> None:
         self._interval_s = interval_s
-        self._next_s: float | None = None
+        self._next_s = -math.inf
+        self.was_reached = False
 
     def book(self, now_s: float) -> float:
-        turn_s = now_s if self._next_s is None else max(self._next_s, now_s - _CATCH_UP_S)
+        turn_s = max(self._next_s, now_s - _CATCH_UP_S)
         self._next_s = turn_s + self._interval_s
+        self.was_reached |= turn_s > now_s
         return turn_s
 
 
@@ -44,7 +46,7 @@ class Shared:
     client: QuicConfiguration
     server: QuicConfiguration
     clock: Timers
-    cap: RateCap | None
+    cap: RateCap
     send: Callable[[bytes, bool], None]
     """Takes a datagram, and whether it counts as one of the flow's packets."""
     reply: Send
@@ -56,19 +58,19 @@ class Transfer:
 
     def __init__(self, shared: Shared, end_s: float) -> None:
         flow, clock = shared.plan.flow, shared.clock
-        self.sender = BulkSender(shared.client, flow.transfer_bytes, flow.window, self._has_turn)
+        window = min(flow.window or LARGEST_WINDOW, LARGEST_WINDOW)
+        self.sender = BulkSender(shared.client, flow.transfer_bytes, window, self._has_turn)
         first_id = self.sender.original_destination_connection_id
-        receiver = EcnConnection(
+        self.receiver = BulkReceiver(
             configuration=shared.server, original_destination_connection_id=first_id
         )
-        self.connection_ids = (first_id, receiver.host_cid, self.sender.host_cid)
-        self.read_bytes = 0
+        self.connection_ids = (first_id, self.receiver.host_cid, self.sender.host_cid)
         self.completion_s: float | None = None
         self.failure: str | None = None
         """Why aioquic closed the connection, if it did."""
         self._shared = shared
         self._near = Endpoint(self.sender, clock, end_s, self._send, self._on_event)
-        self._far = Endpoint(receiver, clock, end_s, shared.reply, self._on_event)
+        self._far = Endpoint(self.receiver, clock, end_s, shared.reply, self._on_event)
         self._opened_s = clock.now
         self._turn_s = math.inf
 
@@ -84,13 +86,13 @@ class Transfer:
 
     def receive(self, datagram: bytes, ecn: int) -> int:
         """At the server. Returns the IP bytes of the packets that this one lets it read."""
-        before_bytes = self.read_bytes
+        before_bytes = self.receiver.read_bytes
         self._far.receive(datagram, ecn)
         if is_long_header(datagram[0]):
             self._far.transmit()
         else:
             self._far.set_alarm()  # it has only an acknowledgement to send, on aioquic's timer
-        if not (new_bytes := self.read_bytes - before_bytes):
+        if not (new_bytes := self.receiver.read_bytes - before_bytes):
             return 0
         plan = self._shared.plan
         header_bytes = plan.ip_header_bytes + UDP_HEADER_BYTES + _QUIC_HEADER_BYTES
@@ -109,8 +111,6 @@ class Transfer:
     def _has_turn(self) -> bool:
         """Whether the flow's `rate` allows a packet now. If not, the sender is woken in time."""
         cap, clock = self._shared.cap, self._shared.clock
-        if cap is None:
-            return True
         now_s = clock.now
         if self._turn_s == math.inf:
             self._turn_s = cap.book(now_s)
@@ -122,11 +122,9 @@ class Transfer:
         return True
 
     def _on_event(self, event: QuicEvent) -> None:
-        if isinstance(event, StreamDataReceived):
-            self.read_bytes += len(event.data)
-            if event.end_stream:
-                self.completion_s = self._shared.clock.now - self._opened_s
-                self._shared.on_end(self)
+        if isinstance(event, StreamDataReceived) and event.end_stream:
+            self.completion_s = self._shared.clock.now - self._opened_s
+            self._shared.on_end(self)
         elif isinstance(event, ConnectionTerminated):
             self.failure = event.reason_phrase
             self._shared.on_end(self)
