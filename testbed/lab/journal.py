@@ -31,16 +31,23 @@ class Unplanned(TypedDict):
     first: list[Change]
 
 
+class Recent(TypedDict):
+    changes: list[Change]
+    is_of_run: bool
+
+
 class Journal:
     """Lives in the supervisor, which every change passes through."""
 
     def __init__(self) -> None:
         self._latest: deque[Change] = deque(maxlen=_MOST_CHANGES)
         self._count = 0
+        self._is_of_run = False
         self.unplanned = Unplanned(count=0, first=[])
 
     def note(self, do: str, arguments: Mapping[str, Any], began_s: float, planned: bool) -> None:
         """A request has been carried out. One that changes nothing is passed over."""
+        self._is_of_run |= planned
         for text, place in _changes(do, arguments):
             self._count += 1
             change: Change = {"number": self._count, "time_s": began_s, "text": text, **place}
@@ -49,8 +56,9 @@ class Journal:
                 self.unplanned["count"] += 1
                 self.unplanned["first"] = [*self.unplanned["first"], change][:_MOST_UNPLANNED]
 
-    def after(self, number: int) -> list[Change]:
-        return [change for change in self._latest if change["number"] > number]
+    def after(self, number: int) -> Recent:
+        changes = [change for change in self._latest if change["number"] > number]
+        return Recent(changes=changes, is_of_run=self._is_of_run)
 
 
 def caution(unplanned: Unplanned, origin_s: float) -> Iterator[str]:

@@ -1,0 +1,33 @@
+"""A hold on one life of a running lab."""
+
+from __future__ import annotations
+
+from typing import Any, cast
+
+from testbed.errors import TestbedError
+from testbed.lab import Lab
+from testbed.lab.journal import Recent
+
+
+class Sight(Lab):
+    """Unlike a plain Lab, it does not take a later lab of the same name for the one that it met."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(None, name=name)
+        self._token = self._folder.token()
+        self.describe()
+
+    def has_gone(self) -> bool:
+        return self._folder.token() != self._token
+
+    def changes(self, after: int) -> Recent:
+        return cast(Recent, self._ask("changes", after=after))
+
+    def note_flow(self, text: str) -> None:
+        """Put a test flow in the lab's journal, where a run will find it."""
+        self._ask("flow", text=text)
+
+    def _ask(self, do: str, **arguments: object) -> Any:
+        if self._token and self.has_gone():
+            raise TestbedError(f"lab {self.name} has gone")
+        return super()._ask(do, **arguments)
