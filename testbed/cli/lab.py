@@ -1,13 +1,9 @@
 """The verbs that make, show and remove a live lab: up, status, down, doctor."""
 
-import os
-import shlex
 import signal
-import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -22,6 +18,7 @@ from testbed.cli.output import (
     print_json,
     print_table,
 )
+from testbed.cli.program import program
 from testbed.errors import InputError
 from testbed.lab import Lab
 from testbed.lab.description import Status
@@ -148,16 +145,6 @@ def _print_suggestions(report: Status) -> None:
                 f"capture {link} -w {link}.pcap",
             ]
             break
-    sudo = "sudo " * (os.geteuid() == 0)
     print("\nTry:")
-    for command in commands:
-        print(f"  {sudo}{_program()} {Folder(report['lab']).verb(command)}")
-
-
-def _program() -> str:
-    """How to run us again, given that sudo will not search a virtual environment."""
-    started = Path(sys.argv[0])
-    if started.name != "__main__.py":
-        return shlex.quote(str(started))
-    in_checkout = started.parent.parent == Path.cwd()
-    return f"{'python3' if in_checkout else shlex.quote(sys.executable)} -m testbed"
+    for command in ("view", *commands):
+        print(f"  {program()} {Folder(report['lab']).verb(command)}")

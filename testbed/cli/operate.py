@@ -14,6 +14,7 @@ from testbed.errors import InputError
 from testbed.lab import Lab
 from testbed.lab.capture import Capture, open_pcap
 from testbed.lab.invoking import shell_in
+from testbed.lab.journal import read_setting
 from testbed.lab.processes.children import wait_for_exit
 
 LinkArgument = Annotated[str, typer.Argument(metavar="A-B", help="A link, in either order.")]
@@ -92,7 +93,7 @@ def link(
         raise InputError(f"link {ends}: write settings as `link {ends} set loss=2% delay=5ms`")
     lab = Lab.attach(name)
     if settings:
-        lab.set_link(ends, dict(map(_setting, settings)))
+        lab.set_link(ends, dict(map(read_setting, settings)))
     else:
         lab.link(ends, action)
     links = lab.describe()["links"]
@@ -102,14 +103,6 @@ def link(
         print_json({"link": key, **links[key]})
     else:
         print(f"{key}: {format_cell(links[key])}")
-
-
-def _setting(text: str) -> tuple[str, object]:
-    """`loss=[2%, 0]` gives a pair; the scenario's own rules read the rest."""
-    key, _, value = (part.strip() for part in text.partition("="))
-    if value.startswith("[") and value.endswith("]"):
-        return key, [item.strip() for item in value[1:-1].split(",")]
-    return key, value
 
 
 def router(

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from topologies.reading.overrides import Overrides
 
 _TIMEOUT_S = 90.0
-_STUCK_S = 5.0
+STUCK_S = 5.0
 _READY_POLL_S = 0.02
 
 _Lab = TypeVar("_Lab", bound="Lab")
@@ -258,7 +258,7 @@ class Lab(Pinging):
         description: Description,
         names: Iterable[str],
         request: Mapping[str, object],
-        timeout_s: float = _STUCK_S,
+        timeout_s: float = STUCK_S,
     ) -> dict[str, Any]:
         """The answers of the agents that give one. The others are marked in `description`."""
         answers = {}

@@ -78,7 +78,7 @@ def caution(unplanned: Unplanned, origin_s: float) -> Iterator[str]:
 
 
 def read_setting(text: str) -> tuple[str, object]:
-    """A word of `link set`. `loss=[2%, 0]` gives a pair; the scenario's own rules read the rest."""
+    """`loss=[2%, 0]` gives a pair; the scenario's own rules read the rest."""
     key, _, value = (part.strip() for part in text.partition("="))
     if value.startswith("[") and value.endswith("]"):
         return key, [item.strip() for item in value[1:-1].split(",")]

@@ -30,7 +30,7 @@ def check_references(scenario: Scenario) -> None:
     for name, lsp in scenario.lsps.items():
         _check_lsp(scenario, lsp, "lsps", name)
     for name, flow in scenario.flows.items():
-        _check_flow(scenario, flow, "flows", name)
+        check_flow(scenario, flow, "flows", name)
     groups = scenario.srlgs
     _check_groups(scenario, groups)
     for number, event in enumerate(scenario.events):
@@ -187,7 +187,7 @@ def _between(path: Sequence[str], ends: tuple[str, str]) -> list[str]:
     return [ends[0], *(router for router in path if router not in ends), ends[1]]
 
 
-def _check_flow(scenario: Scenario, flow: Flow, *key: str) -> None:
+def check_flow(scenario: Scenario, flow: Flow, *key: str) -> None:
     for word, host in (("from", flow.source), ("to", flow.destination)):
         if host in scenario.routers:
             cure = f"flows run between hosts, so attach one with hosts: {{NAME: {host}}}"
