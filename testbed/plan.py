@@ -218,7 +218,7 @@ class Plan:
 
 def hellos_s(scenario: Scenario, link: Link) -> list[float]:
     """The intervals at which a link's two routers expect Hellos on it."""
-    rate_bps = link.rate_bps or UNLIMITED_RATE_BPS
+    rate_bps = min(way.rate_bps or UNLIMITED_RATE_BPS for way in link.ways)
     return [
         hello_interval_s(scenario.hello_s(end), scenario.routers[end].hello_s is not None, rate_bps)
         for end in (link.a, link.b)
@@ -240,6 +240,11 @@ def red_curve(link: Link, way: Way) -> RedCurve | None:
         in_bytes=bool(way.queue_bytes),
         ecn=link.ecn,
     )
+
+
+def frame_crossing_s(way: Way) -> float:
+    """The longest that the largest frame takes, if it finds no queue."""
+    return way.delay_s + way.jitter_s + 8 * CORE_MTU / (way.rate_bps or math.inf)
 
 
 def _mac(address: bytes) -> bytes:

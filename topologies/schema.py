@@ -12,8 +12,17 @@ from topologies.errors import BadValue, ScenarioError, quote, suggest
 from topologies.fixes import Fix, adding, renaming, setting
 from topologies.model import Part
 from topologies.outline import Outline
-from topologies.values import between, keyword, reads, several, whole, writes
-from topologies.ways import Queue, Way, room_bytes
+from topologies.values import (
+    between,
+    keyword,
+    reads,
+    reads_each_way,
+    several,
+    whole,
+    writes,
+    writes_each_way,
+)
+from topologies.ways import Pair, Queue, Way, both, check_burst, either, room_bytes, turned
 from topologies.words import other_keyword
 
 VERSION = 1
@@ -26,6 +35,11 @@ Name = Annotated[str, reads(values.name)]
 Names = Annotated[tuple[str, ...], reads(values.route)]
 Flag = Annotated[bool, reads(values.flag)]
 Delay = Annotated[float, reads(values.time(0, 60, "ms")), _TIME]
+LinkDelay = Annotated[
+    float | Pair[float],
+    reads_each_way(values.time(0, 60, "ms"), "5ms or [5ms, 1ms]"),
+    writes_each_way(units.format_seconds),
+]
 Moment = Annotated[float, reads(values.time(0, _YEAR_S)), _TIME]
 Period = Annotated[float, reads(values.time(1e-3, _YEAR_S)), _TIME]
 Brief = Annotated[float, reads(values.time(0, _YEAR_S, "ms")), _TIME]
@@ -74,7 +88,7 @@ class Router(Part):
 
 
 class LinkSettings(Part):
-    """What a link does to the frames that cross it, in each direction."""
+    """What a link does to the frames that cross it. `Link.leaving` gives one direction of it."""
 
     added: ClassVar[tuple[str, ...]] = (
         "aqm",
@@ -85,16 +99,29 @@ class LinkSettings(Part):
         "red_weight",
     )
 
-    rate_bps: Annotated[float | None, reads(values.link_rate), _RATE] = Field(None, alias="rate")
-    delay_s: Delay = Field(0.0, alias="delay")
-    jitter_s: Delay = Field(0.0, alias="jitter")
+    rate_bps: Annotated[
+        float | None | Pair[float | None],
+        reads_each_way(values.link_rate, "10Mbit or [10Mbit, 1Mbit]"),
+        writes_each_way(units.format_rate),
+    ] = Field(None, alias="rate")
+    delay_s: LinkDelay = Field(0.0, alias="delay")
+    jitter_s: LinkDelay = Field(0.0, alias="jitter")
     loss: Annotated[
         tuple[float, float],
         reads(values.pair(values.share(), "2% or [2%, 0]")),
         writes(lambda loss: values.write_pair(loss, units.format_fraction)),
     ] = (0.0, 0.0)
     """From a to b, then back."""
-    queue: Annotated[Queue, reads(values.queue), writes(values.write_queue)] = Queue(100, None)
+    burst: Annotated[
+        float | None | Pair[float | None],
+        reads_each_way(values.burst, "5 or [5, none]"),
+        writes_each_way(values.write_burst),
+    ] = None  # which is not written, so stored runs keep their keys
+    queue: Annotated[
+        Queue | Pair[Queue],
+        reads_each_way(values.queue, "100 or [100, 64KB]"),
+        writes_each_way(values.write_queue),
+    ] = Queue(100, None)
     aqm: Annotated[Literal["droptail", "red"], reads(keyword("droptail", "red"))] = "droptail"
     ecn: Flag = False
     red_min: Fraction | None = None
@@ -116,12 +143,12 @@ class LinkSettings(Part):
         return super().check_keys(settings)
 
     @property
-    def queue_packets(self) -> int | None:
-        return self.queue.packets
+    def queue_packets(self) -> int | None | Pair[int | None]:
+        return either(*(queue.packets for queue in both(self.queue)))
 
     @property
-    def queue_bytes(self) -> int | None:
-        return room_bytes(self.queue)
+    def queue_bytes(self) -> int | None | Pair[int | None]:
+        return either(*map(room_bytes, both(self.queue)))
 
 
 class LinkKeys(LinkSettings):
@@ -137,9 +164,24 @@ class Link(LinkKeys):
     a: str = Field(exclude=True)
     b: str = Field(exclude=True)
 
+    @model_validator(mode="after")
+    def _is_possible(self) -> Link:
+        self._check()
+        return self
+
+    def _check(self) -> None:
+        """What shows only in a whole link, and not in an event's settings by themselves."""
+        for loss, burst in zip(self.loss, both(self.burst), strict=True):
+            check_burst(loss, burst)
+
     @property
     def name(self) -> str:
         return f"{self.a}-{self.b}"
+
+    @property
+    def has_rate(self) -> bool:
+        """In either direction."""
+        return any(both(self.rate_bps))
 
     @property
     def ways(self) -> tuple[Way, Way]:
@@ -152,27 +194,33 @@ class Link(LinkKeys):
         return Way(
             sender=router,
             receiver=(self.b, self.a)[side],
-            rate_bps=self.rate_bps,
-            delay_s=self.delay_s,
-            jitter_s=self.jitter_s,
+            rate_bps=both(self.rate_bps)[side],
+            delay_s=both(self.delay_s)[side],
+            jitter_s=both(self.jitter_s)[side],
             loss=self.loss[side],
-            queue=self.queue,
+            burst=both(self.burst)[side],
+            queue=both(self.queue)[side],
         )
 
     def changed(self, settings: Mapping[str, object], as_named: str | None = None) -> Link:
         """This link with `settings` changed and all else kept.
 
-        A pair of losses is read in the direction of `as_named`, which may be `b-a`.
+        A pair is read in the direction of `as_named`, which may be `b-a`.
         """
         try:
             given = LinkSettings.read({key.lower(): value for key, value in settings.items()})
             backwards = as_named is not None and values.link_ends(as_named) == (self.b, self.a)
+            update = {field: getattr(given, field) for field in given.model_fields_set}
+            if backwards:
+                update = {
+                    field: given.loss[::-1] if field == "loss" else turned(setting)
+                    for field, setting in update.items()
+                }
+            link = self.model_copy(update=update)
+            link._check()
         except BadValue as error:
             raise ScenarioError(str(error), key=("links", self.name, *error.key)) from None
-        update = {field: getattr(given, field) for field in given.model_fields_set}
-        if backwards and "loss" in update:
-            update["loss"] = given.loss[::-1]
-        return self.model_copy(update=update)
+        return link
 
 
 class Match(Part):

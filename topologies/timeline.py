@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from topologies.schema import Event, Scenario
+from topologies.errors import BadValue, ScenarioError
+from topologies.schema import Event, Link, Scenario
 
 _WORST_FIRST = ("down", "blackhole")
 
@@ -51,6 +52,21 @@ def moments(scenario: Scenario) -> list[list[Event]]:
 def single_events(scenario: Scenario) -> list[Event]:
     """Each has a `link` or a `router`. One that came of a group's event also has its `srlg`."""
     return [effect for _, effects in steps(scenario) for effect in effects]
+
+
+def link_settings(scenario: Scenario) -> list[Link]:
+    """Each link at the start, and after each `set`. Raises BadValue if one cannot be made."""
+    now = dict(scenario.links)
+    found = list(now.values())
+    for number, event in sorted(enumerate(scenario.events), key=lambda each: each[1].at_s):
+        if event.link and event.set:
+            name = scenario.find_link(event.link).name
+            try:
+                now[name] = now[name].changed(event.set, as_named=event.link)
+            except ScenarioError as error:
+                raise BadValue(error.cause, "events", str(number), "set") from None
+            found.append(now[name])
+    return found
 
 
 def _state(failures: dict[str | None, str]) -> str:

@@ -11,12 +11,12 @@ from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Any, TypeVar
 
-from pydantic import BeforeValidator, PlainSerializer
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator
 
 from topologies import limits, units
 from topologies.errors import BadValue, quote, suggest
 from topologies.fixes import UNWRAPPING, Fix, instead, rewriting
-from topologies.ways import Queue
+from topologies.ways import Pair, Queue, either
 from topologies.words import other_keyword
 
 T = TypeVar("T")
@@ -261,6 +261,34 @@ def pair(reader: Reader[T], example: str) -> Reader[tuple[T, T]]:
 
 def write_pair(both: tuple[T, T], writer: Callable[[T], object]) -> object:
     return writer(both[0]) if both[0] == both[1] else [writer(each) for each in both]
+
+
+def reads_each_way(reader: Reader[T], example: str) -> PlainValidator:
+    return PlainValidator(lambda value: either(*pair(reader, example)(value)))
+
+
+def writes_each_way(writer: Callable[[Any], object]) -> PlainSerializer:
+    def write(setting: object) -> object:
+        if not isinstance(setting, Pair):
+            return writer(setting)
+        return ["none" if each is None else writer(each) for each in (setting.forth, setting.back)]
+
+    return writes(write)
+
+
+def burst(value: object) -> float | None:
+    if text(value).lower() == "none":
+        return None
+    found = re.fullmatch(r"(\d{1,9}(?:\.\d*)?) *(?:frames?|packets?|pkts?|p)?", text(value), re.I)
+    if not found:
+        units.refuse_grouping(value)
+        cure = "give the mean number of frames that are lost in a row, such as 5, or none"
+        raise BadValue(f"{quote(value)} is not a number of frames; {cure}")
+    return between(lambda _: float(found[1]), 1.0, 10_000.0, "{:g}".format)(value)
+
+
+def write_burst(frames: float) -> float:
+    return int(frames) if frames.is_integer() else frames
 
 
 def link_rate(value: object) -> float | None:

@@ -18,6 +18,7 @@ _LEAST_MISTYPED = 5
 _OTHERS = {
     "at": "time when t after",
     "bandwidth": "rate bw capacity reserve reservation",
+    "burst": "burstiness burst_length loss_burst run",
     "delay": "latency lat",
     "do": "action state",
     "duration": "time length",

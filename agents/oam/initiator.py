@@ -89,7 +89,7 @@ class Initiator:
     def _take_turn_s(self, target: Target) -> float:
         """When that test may send a request. All of them share one pace."""
         frame_bits = 8 * ((target.settings.size_bytes or _USUAL_BYTES) + _WRAPPING_BYTES)
-        rate_bps = LINK_SHARE * self._node.te.rate_bps(target.leg.route)
+        rate_bps = LINK_SHARE * self._node.te.two_way_rate_bps(target.leg.route)
         turn_s = max(self._free_s, self._node.clock.now)
         self._free_s = turn_s + max(frame_bits / rate_bps, LEAST_GAP_S)
         return turn_s

@@ -170,7 +170,9 @@ class Oam:
             self._activity[tunnel] = (tunnel.sent, idle)
 
     def _fair_rate_bps(self, tunnel: Tunnel) -> float:
-        return min(self._node.te.fair_rate_bps(leg.route) for leg in tunnel.legs)
+        te = self._node.te
+        ways = (te.fair_rate_bps, te.fair_rate_back_bps)[: 1 + tunnel.config.bidirectional]
+        return min(rate_bps(leg.route) for leg in tunnel.legs for rate_bps in ways)
 
     def _query(self, tunnel: Tunnel, bits: int = 0) -> None:
         if any(leg.current and leg.current.egress_is_ours for leg in tunnel.legs):

@@ -36,7 +36,7 @@ class Target:
         self.node = tunnel.node
         self.leg = tunnel.legs[settings.backup]
         te, route = self.node.te, self.leg.route
-        slowest_s = 2 * (te.slowest_s(route) + te.frames_s(route))
+        slowest_s = sum(te.slowest_s(way) + te.frames_s(way) for way in (route, route[::-1]))
         self.timeout_s = settings.timeout_s or round(_SPARE_S + slowest_s, 1)
 
     def is_confirmed_by(self, probe: Probe) -> bool:

@@ -15,7 +15,8 @@ def outage_s(te: Topology, route: Route, follows: bool) -> float:
 
     A direction that `follows` must first wait for the other's Path.
     """
-    return te.detection_s(route) + (5 + 2 * follows) * te.delay_s(route) + MARGIN_S
+    back_s = (1 + 2 * follows) * te.delay_s(route[::-1])
+    return te.detection_s(route) + (back_s + 2 * te.round_trip_s(route)) + MARGIN_S
 
 
 class Reroute(Scheme):

@@ -29,11 +29,11 @@ def margin_s(asked: int) -> float:
 
 def longest_repair_s(te: Topology, route: Route) -> float:
     """The time to notice, every try over the farthest router, and full queues on the way."""
-    round_trip_s = 2 * (te.delay_s(route) + te.jitter_s(route))
+    round_trip_s = te.round_trip_s(route) + (te.jitter_s(route) + te.jitter_s(route[::-1]))
     tries_s = sum(round_trip_s + margin_s(asked) for asked in range(TRIES))
-    return NOTICE_S + tries_s + 2 * te.queueing_s(route)
+    return NOTICE_S + tries_s + (te.queueing_s(route) + te.queueing_s(route[::-1]))
 
 
 def turns_s(te: Topology, route: Route) -> float:
     """How long a repair's messages may wait for those of other LSPs."""
-    return _TURNS_BITS / te.rate_bps(route)
+    return _TURNS_BITS / te.two_way_rate_bps(route)

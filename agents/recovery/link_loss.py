@@ -64,12 +64,12 @@ class LinkLoss:
             width = min((number - self.expected) & self._mask, WIDEST_GAP)
             self.expected, self.mark = number, GAP_KNOWN
             gap = [(number - back) & self._mask for back in range(width, 0, -1)]
-            te, route = self._entry.node.te, self._entry.route_to()
+            te, route = self._entry.node.te, self._entry.route_to()[::-1]
             # It may only have been overtaken. Asking too soon costs less than giving up too soon.
             wait_s = 2 * te.jitter_s(route) if self._entry.active else te.overtaken_s(route)
             known = bool(bits & (GAP_KNOWN | REPAIRED))
             # Even then part of the gap may be our own link's doing, so we ask in the end.
-            self._found(gap, wait_s + known * (2 * te.delay_s(route) + margin_s(2)), known)
+            self._found(gap, wait_s + known * (te.round_trip_s(route) + margin_s(2)), known)
 
     def gap_made(self) -> None:
         """This router has dropped a packet itself."""

@@ -115,7 +115,7 @@ class Requester:
             self._took_s[gap.replay] = self._clock.now - asked_s
             if gap.numbers and ticket in gap.tickets:
                 gap.again, gap.tickets, gap.asked = True, [], 1
-                gap.timer.after(2 * self._node.te.jitter_s(self._entry.route_to()))
+                gap.timer.after(2 * self._node.te.jitter_s(self._entry.route_to()[::-1]))
 
     def answered(self, ack: GAck, is_new: Callable[[int], bool]) -> None:
         """`is_new` says whether a packet has yet to be seen or missed."""
@@ -232,7 +232,8 @@ class Requester:
 
     def _round_trip_s(self, address: str) -> float:
         te, route = self._node.te, self._entry.route_to(address)
-        return 2 * (te.delay_s(route) + te.jitter_s(route)) + te.frames_s(route)
+        jitter_s = te.jitter_s(route) + te.jitter_s(route[::-1])
+        return te.round_trip_s(route) + jitter_s + te.longer_way_s(te.frames_s, route)
 
     def _gone(self, numbers: Iterable[int], early: list[int]) -> None:
         """RSVP has its own queue, so this word can come before the gap does."""

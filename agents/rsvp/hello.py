@@ -122,20 +122,22 @@ class Adjacency:
     def _read_link(self) -> None:
         te, hop = self._node.te, (self._node.name, self._port.neighbour)
         self._interval_s: float = te.hello_s(*hop)
-        self._delay_s: float = te.delay_s(hop)
+        self._delays_s: tuple[float, float] = te.delay_s(hop), te.delay_s(hop[::-1])
         # A request and its ack may each meet jitter, and wait for a frame that has begun to leave.
-        usual_s = _OVERDUE_INTERVALS * self._interval_s + 2 * (te.frames_s(hop) + te.jitter_s(hop))
+        waits_s = sum(te.frames_s(way) + te.jitter_s(way) for way in (hop, hop[::-1]))
+        usual_s = _OVERDUE_INTERVALS * self._interval_s + waits_s
         self._dead_s: float = te.silence_s(hop)
         self._overdue_s = min(usual_s, self._dead_s - _PROBED_INTERVALS * self._interval_s)
 
     def _link_changed(self) -> None:
-        before_s = self._delay_s
+        before_s = self._delays_s
         self._read_link()
-        if self._delay_s > before_s:  # which leaves a gap in the Hellos
+        # A longer delay, either way, leaves a gap in the Hellos.
+        if any(now_s > then_s for now_s, then_s in zip(self._delays_s, before_s, strict=True)):
             self._first_answer_s = self._answer_due_s()
 
     def _answer_due_s(self) -> float:
-        return self._node.clock.now + 2 * self._delay_s + 2 * self._interval_s
+        return self._node.clock.now + sum(self._delays_s) + 2 * self._interval_s
 
     def _dead_at_s(self) -> float:
         due_s = max(self._heard_s + self._dead_s, self._first_answer_s)

@@ -315,7 +315,7 @@ class Speaker:
         node, refresh = self.node, lsp.path_refresh
         ahead = node.te.names(hop.address for hop in lsp.ahead if isinstance(hop, Prefix))
         route = (*lsp.carrier.route()[:-1], *ahead) if lsp.carrier else (node.name, *ahead)
-        wait_s = 2 * node.te.delay_s(route) + _FIRST_RETRY_S * 2 ** min(refresh.tries, 8)
+        wait_s = node.te.round_trip_s(route) + _FIRST_RETRY_S * 2 ** min(refresh.tries, 8)
         refresh.tries += 1
         wait_s = min(wait_s, _LONGEST_RETRY_S) + node.te.signalling_s(route)
         return min(wait_s, 0.9 * SOONEST_REFRESH * refresh.period_s)

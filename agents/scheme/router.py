@@ -16,7 +16,11 @@ from agents.wire.objects import RsvpObject
 
 
 class Topology(Protocol):
-    """The network as the IGP last described it."""
+    """The network as the IGP last described it.
+
+    A link's two directions may differ. A figure is that of the way from a route's first router to
+    its last, unless it says otherwise, and `route[::-1]` is the way back.
+    """
 
     @property
     def routers(self) -> Mapping[str, TeRouter]:
@@ -47,6 +51,18 @@ class Topology(Protocol):
     def fair_rate_bps(self, route: Route) -> float:
         """What one LSP would get if each link were divided equally among those that cross it."""
 
+    def fair_rate_back_bps(self, route: Route) -> float:
+        """The same of the way back, for what answers those LSPs."""
+
+    def two_way_rate_bps(self, route: Route) -> float:
+        """The rate of the narrowest link, there or back."""
+
+    def round_trip_s(self, route: Route) -> float:
+        """The sum of the links' delays, there and back."""
+
+    def longer_way_s(self, time_s: Callable[[Route], float], route: Route) -> float:
+        """One of these times, such as `te.delay_s`, there or back: whichever is longer."""
+
     def delay_s(self, route: Route) -> float:
         """The sum of the links' delays."""
 
@@ -66,7 +82,7 @@ class Topology(Protocol):
         """How far jitter can put a frame behind one that overtakes it."""
 
     def signalling_s(self, route: Route) -> float:
-        """The time that the links take to send one message for each LSP on them."""
+        """The time that the links take to send a message for each LSP, the slower way."""
 
     def hello_s(self, router: str, neighbour: str) -> float:
         """The interval at which `router` expects Hellos."""

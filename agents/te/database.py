@@ -67,6 +67,12 @@ class TeDatabase:
     def is_all_ours(self) -> bool:
         return all(router.is_ours for router in self.routers.values())
 
+    @property
+    def has_uneven_delays(self) -> bool:
+        """Whether some link takes longer one way than the other."""
+        table = self.neighbours
+        return any(k.delay_s != table[b][a].delay_s for a in table for b, k in table[a].items())
+
     def update(self, down: Iterable[Sequence[str]], changed: Sequence[TeLink]) -> None:
         self.down = {hop for a, b in down for hop in ((a, b), (b, a))}
         if changed:
@@ -143,25 +149,36 @@ class TeDatabase:
     def delay_s(self, route: Route) -> float:
         return sum(link.delay_s for link in self.links(route))
 
+    def round_trip_s(self, route: Route) -> float:
+        return sum(self.delay_s(hop[::-1]) for hop in pairwise(route)) + self.delay_s(route)
+
+    def longer_way_s(self, time_s: Callable[[Route], float], route: Route) -> float:
+        return max(time_s(route), time_s(route[::-1]))
+
+    def two_way_rate_bps(self, route: Route) -> float:
+        return min(self.rate_bps(route), self.rate_bps(route[::-1]))
+
     def hello_s(self, router: str, neighbour: str) -> float:
-        """It is longer on a slow link."""
+        """It is longer on a link that is slow either way, as each Hello is answered."""
         settings = self.routers[router]
-        rate_bps = self.rate_bps((router, neighbour))
+        rate_bps = self.two_way_rate_bps((router, neighbour))
         return hello_interval_s(settings.hello_s, settings.hello_is_set, rate_bps)
 
     def silence_s(self, hop: Hop) -> float:
         """After this a neighbour is lost. Jitter can bring one Hello early and the next late."""
-        return DEAD_INTERVALS * self.hello_s(*hop) + 2 * self.jitter_s(hop)
+        return DEAD_INTERVALS * self.hello_s(*hop) + 2 * self.longer_way_s(self.jitter_s, hop)
 
     def detection_s(self, route: Route) -> float:
-        times_s = (self.silence_s(hop) + self.delay_s(hop) for hop in pairwise(route))
+        times_s = (
+            self.silence_s(hop) + self.longer_way_s(self.delay_s, hop) for hop in pairwise(route)
+        )
         return max(times_s, default=0.0)
 
     def signalling_s(self, route: Route) -> float:
         return sum(
-            MESSAGE_BITS * (self._crossing(a, b) + self._crossing(b, a)) / rate_bps
+            MESSAGE_BITS * (self._crossing(a, b) + self._crossing(b, a)) / min(rates_bps)
             for a, b in self._travelled(route)
-            if (rate_bps := self.neighbours[a][b].rate_bps)
+            if (rates_bps := [k.rate_bps for k in self.links((a, b, a)) if k.rate_bps])
         )
 
     def bypasses_round(self, router: str) -> list[Route]:
@@ -188,14 +205,18 @@ class TeDatabase:
         return self.delay_s(route) + self.jitter_s(route) + self.queueing_s(route)
 
     def fair_rate_bps(self, route: Route) -> float:
-        return self._fair_rate_bps(tuple(route))
+        return self._fair_rate_bps(tuple(route), False)
+
+    def fair_rate_back_bps(self, route: Route) -> float:
+        return self._fair_rate_bps(tuple(route), True)
 
     def rate_bps(self, route: Route) -> float:
         return self._rate_bps(tuple(route))
 
-    def _find_fair_rate_bps(self, route: Route) -> float:
+    def _find_fair_rate_bps(self, route: Route, back: bool) -> float:
         shares_bps = (
-            self.rate_bps(hop) / (self._crossing(*hop) or 1) for hop in self._travelled(route)
+            self.rate_bps(hop[::-1] if back else hop) / (self._crossing(*hop) or 1)
+            for hop in self._travelled(route)
         )
         return min(shares_bps, default=UNLIMITED_RATE_BPS)
 

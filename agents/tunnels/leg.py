@@ -109,7 +109,7 @@ class Leg:
         if self._pending is None:
             return False
         te, route = self._node.te, self._pending.route
-        usual_s = _UNANSWERED_S + 2 * (te.delay_s(route) + te.signalling_s(route))
+        usual_s = _UNANSWERED_S + te.round_trip_s(route) + 2 * te.signalling_s(route)
         return self._node.clock.now <= self._signalled_s + usual_s
 
     def send(self, bits: int, payload: bytes) -> bool:
@@ -231,7 +231,7 @@ class Leg:
     def _full_for_s(self, route: Route) -> float:
         """Unequal waits keep two tunnels from asking for the same room at once for ever."""
         te = self._node.te
-        first_s = _SOONEST_FULL_S + 2 * te.delay_s(route) + te.signalling_s(route)
+        first_s = _SOONEST_FULL_S + te.round_trip_s(route) + te.signalling_s(route)
         wait_s = min(first_s * 2 ** min(self._refusals, 8), max(_FULL_FOR_S, 4 * first_s))
         self._refusals += 1
         return float(wait_s * self._node.random.uniform(0.5, 1.5))

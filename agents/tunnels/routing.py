@@ -18,6 +18,8 @@ from agents.wire.objects import ErrorSpec
 
 _PATIENT_REFUSALS = 5
 _ROUNDING_S = 1e-9
+_BACK_SHARES = (0.25, 0.5, 0.75, 1.0)
+"""To bound the delay both ways is NP-hard, so the way back is given more and more weight."""
 
 
 class NoPath(Exception):
@@ -156,17 +158,29 @@ class Routing:
 
     def _has_room(self, a: str, b: str) -> bool:
         config = self._config
-        hops = ((a, b), (b, a))[: 1 + config.bidirectional]
         return all(
-            self._room.fits(self, h, config.bandwidth_bps, config.setup_priority) for h in hops
+            self._room.fits(self, hop, config.bandwidth_bps, config.setup_priority)
+            for hop in self._ways((a, b))
+        )
+
+    def _ways(self, hop: Hop) -> tuple[Hop, ...]:
+        return (hop, hop[::-1]) if self._config.bidirectional else (hop,)
+
+    def _delay_s(self, route: Route) -> float:
+        """What `max_delay` bounds: a two-way LSP must keep to it on its way back too."""
+        te = self._te
+        return (
+            te.longer_way_s(te.delay_s, route) if self._config.bidirectional else te.delay_s(route)
         )
 
     def _obstacle(self, hop: Hop) -> Obstacle | None:
         (a, b), node = hop, self._node
         if not node.link_works(a, b):
             return Obstacle(math.inf, f"link {a}-{b} is down", True)
-        if self._config.bandwidth_bps > (self._te.neighbours[a][b].rate_bps or math.inf):
-            return Obstacle(math.inf, f"link {a}-{b} is slower than its bandwidth", False)
+        for near, far in self._ways(hop) if self._config.bandwidth_bps else ():
+            if self._config.bandwidth_bps > (self._te.neighbours[near][far].rate_bps or math.inf):
+                way = "" if near == a else " on the way back"
+                return Obstacle(math.inf, f"link {a}-{b} is slower than its bandwidth{way}", False)
         learnt = self._obstacles.get(hop)
         if learnt and learnt.failure and learnt.until_s > node.clock.now:
             return learnt
@@ -191,7 +205,9 @@ class Routing:
 
     def _candidates(self, leg: int, ends: Route, other: Route) -> Iterator[Route | None]:
         """The best first: a scheme's preference gives way to `max_delay`, and so does a backup."""
-        costs = self._cost(weighted=True), self._cost(weighted=False)
+        costs = [self._cost(weighted=True), self._cost(weighted=False)]
+        if self._config.max_delay_s and self._config.bidirectional and self._te.has_uneven_delays:
+            costs += [self._cost(weighted=False, back_share=share) for share in _BACK_SHARES]
         if other and len(self._tunnel.legs) > 1:
             stops = ends if leg == 0 else (ends[0], ends[-1])
             yield from (self._pairs.partner(other, stops, cost) for cost in costs)
@@ -219,9 +235,9 @@ class Routing:
 
     def _is_quick_enough(self, *routes: Route) -> bool:
         most_s = (self._config.max_delay_s or math.inf) + _ROUNDING_S
-        return all(self._te.delay_s(route) <= most_s for route in routes)
+        return all(self._delay_s(route) <= most_s for route in routes)
 
-    def _cost(self, weighted: bool) -> cspf.Cost:
+    def _cost(self, weighted: bool, back_share: float = 0.0) -> cspf.Cost:
         excluded, tunnel = set(self._config.exclude), self._tunnel
 
         def cost(a: str, b: str) -> float:
@@ -230,6 +246,8 @@ class Routing:
             if self._obstacle((a, b)):
                 return math.inf
             delay_s = self._te.neighbours[a][b].delay_s + cspf.HOP_COST_S
+            if back_share:
+                delay_s += back_share * (self._te.delay_s((b, a)) - self._te.delay_s((a, b)))
             for scheme in self._schemes if weighted else ():
                 delay_s *= scheme.router_cost(tunnel, b)
             return delay_s
@@ -241,7 +259,7 @@ class Routing:
         alone = len(self._tunnel.legs) == 1 or (leg == 0 and not (self.given[1] or self._kept[1]))
         path = "path" if alone else "disjoint path"
         if too_slow:
-            least_ms = 1e3 * min(map(self._te.delay_s, too_slow))
+            least_ms = 1e3 * min(map(self._delay_s, too_slow))
             return f"the quickest {path} takes {least_ms:g} ms, which is more than its max_delay"
         limits = list(self._full)[:3]
         limits += [o.reason for o in self._obstacles.values() if o.failure and o.until_s > now]

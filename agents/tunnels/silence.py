@@ -38,7 +38,7 @@ class Unanswered:
 
     def _wait(self, lsp: Binding) -> None:
         te = self._te
-        self._timer.after(_GIVE_UP_S + 2 * (te.delay_s(lsp.route) + te.signalling_s(lsp.route)))
+        self._timer.after(_GIVE_UP_S + te.round_trip_s(lsp.route) + 2 * te.signalling_s(lsp.route))
 
     def _run_out(self) -> None:
         if (lsp := self._lsp) and not lsp.removed and not lsp.reservation:
@@ -72,7 +72,9 @@ class Unreported:
             self._repaired = None
         if lsp and self._is_cut:
             te, route = self._node.te, lsp.route
-            wait_s = te.detection_s(route) + te.delay_s(route) + te.signalling_s(route)
+            wait_s = (
+                te.detection_s(route) + te.longer_way_s(te.delay_s, route) + te.signalling_s(route)
+            )
             self._timer.by(self._node.clock.now + wait_s)
 
     def _run_out(self) -> None:

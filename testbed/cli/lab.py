@@ -69,10 +69,13 @@ def status(name: LabOption = "default", as_json: JsonOption = False) -> None:
         print_json(report)
         return
     _print_summary(report)
+    bursts = ["burst"] * any("burst" in link for link in report["links"].values())
     for rows in (
         _rows("router", report["routers"], ("address", "agent", "forwarding", "pid")),
         _rows("host", report["hosts"], ("address", "address_v6", "router")),
-        _rows("link", report["links"], ("state", "rate", "delay", "jitter", "loss", "queue")),
+        _rows(
+            "link", report["links"], ("state", "rate", "delay", "jitter", "loss", *bursts, "queue")
+        ),
     ):
         if rows:
             print()

@@ -80,7 +80,7 @@ def link(
     action: Annotated[str, typer.Argument(metavar="down|up|blackhole|set")],
     settings: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[KEY=VALUE]...", help="For set: rate, delay, jitter, loss, queue."),
+        typer.Argument(metavar="[KEY=VALUE]...", help="For set: keys of a link, such as loss=2%."),
     ] = None,
     name: LabOption = "default",
     as_json: JsonOption = False,

@@ -176,7 +176,9 @@ def _control(run: Evidence) -> Iterator[str]:
     suspects = (hop for hop in run.loads if hop in run.congested or hop in run.troubled)
     for hop in (hop for hop in suspects if run.loads[hop].data_bytes and set(hop) - spared):
         name = scenario.find_link("-".join(hop)).name
-        room_bytes = capacity_bytes(scenario, name, result.scenario_events, result.played_s or 0)
+        room_bytes = capacity_bytes(
+            scenario, name, hop[0], result.scenario_events, result.played_s or 0
+        )
         if room_bytes and run.loads[hop].control_bytes > CONTROL_SHARE * room_bytes:
             shares[hop] = run.loads[hop].control_bytes / room_bytes
     if shares:
@@ -192,8 +194,9 @@ def _hellos(run: Evidence) -> Iterator[str]:
     """Their interval is lengthened on a slow link, but not if the user has set it."""
     scenario, shares = run.plan.scenario, {}
     for name, link in scenario.links.items():
-        if link.rate_bps and run.result.links[name].load[link.a].control_bytes:
-            shares[name] = HELLO_BITS / min(hellos_s(scenario, link)) / link.rate_bps
+        if link.has_rate and run.result.links[name].load[link.a].control_bytes:
+            slower_bps = min(way.rate_bps for way in link.ways if way.rate_bps)
+            shares[name] = HELLO_BITS / min(hellos_s(scenario, link)) / slower_bps
     # What the other frames may take leaves half a percent to spare.
     if names := [name for name, share in shares.items() if share > HELLO_SHARE + 0.005]:
         names.sort(key=lambda name: -shares[name])

@@ -78,7 +78,8 @@ def _rates(scenario: Scenario, result: Result, hop: Hop) -> NDArray[np.float64]:
     rates, ends_s = np.full(_STEPS, _ANY_RATE), np.linspace(0, result.played_s or 0, _STEPS + 1)[1:]
     if link := scenario.link_between(*hop):
         for from_s, then in settings_over_time(scenario, link.name, result.scenario_events):
-            rates[ends_s > from_s] = then.rate_bps / 8 if then.rate_bps else _ANY_RATE
+            rate_bps = then.leaving(hop[0]).rate_bps
+            rates[ends_s > from_s] = rate_bps / 8 if rate_bps else _ANY_RATE
     return rates
 
 

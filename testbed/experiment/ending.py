@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from agents.config import CORE_MTU, DEAD_INTERVALS
+from agents.config import DEAD_INTERVALS
 from agents.forwarding.allowance import NOTICE_SHARE
 from testbed.experiment.arq import LONGEST_BACKOFF_S
 from testbed.experiment.interruption import Interruption
@@ -16,7 +16,7 @@ from testbed.experiment.load import settings_over_time
 from testbed.experiment.result import ScenarioEvent
 from testbed.experiment.stage import Stage
 from testbed.frames import REPLAY_QUEUE_S, Load
-from testbed.plan import hellos_s
+from testbed.plan import frame_crossing_s, hellos_s
 
 _STEP_S = 0.1
 _QUIET_S = 0.2
@@ -51,12 +51,12 @@ def find_waits(routers: Ledger, played: Sequence[ScenarioEvent]) -> Waits:
             if not (link := scenario.link_between(*hop)):
                 continue
             *_, (_, last) = settings_over_time(scenario, link.name, played)
-            frame_s = 8 * CORE_MTU / last.rate_bps if last.rate_bps else 0.0
-            path_s += last.delay_s + last.jitter_s + frame_s
-            if last.rate_bps:
-                share_bps = NOTICE_SHARE * last.rate_bps / sharing[hop]
+            path_s += max(map(frame_crossing_s, last.ways))  # errors and requests go back
+            if rate_bps := last.leaving(hop[0]).rate_bps:
+                share_bps = NOTICE_SHARE * rate_bps / sharing[hop]
                 notice_s = max(notice_s, _NOTICE_BITS / share_bps)
-            silence_s = DEAD_INTERVALS * max(hellos_s(scenario, last)) + 2 * last.jitter_s
+            jitter_s = max(way.jitter_s for way in last.ways)
+            silence_s = DEAD_INTERVALS * max(hellos_s(scenario, last)) + 2 * jitter_s
             detection_s = max(detection_s, silence_s)
         crossing_s = max(crossing_s, path_s)
     settle_s = routers.settle_s()

@@ -24,9 +24,9 @@ class LoadMeter:
         """Packets count until they land. Control does not, as it goes on however long we wait."""
         scenario, results = self._engine.plan.scenario, {}
         for name, counters in self._engine.link_counters().items():
-            room_bytes = capacity_bytes(scenario, name, played, played_s)
             result = results[name] = LinkResult(drops=counters["drops"])
             for sender, landed in counters["load_bytes"].items():
+                room_bytes = capacity_bytes(scenario, name, sender, played, played_s)
                 start = self._at_start[name]["load_bytes"][sender]
                 end = self._at_end[name]["load_bytes"][sender]
                 # A frame counts as it begins to leave, so the last may not have fitted.
@@ -53,13 +53,13 @@ def settings_over_time(
 
 
 def capacity_bytes(
-    scenario: Scenario, name: str, played: Sequence[ScenarioEvent], played_s: float
+    scenario: Scenario, name: str, sender: str, played: Sequence[ScenarioEvent], played_s: float
 ) -> float | None:
-    """What one direction could have carried, or None if for some of the time it had no rate."""
+    """What that end could have sent, or None if for some of the time it had no rate."""
     total_bits, until_s = 0.0, played_s
     for from_s, link in reversed(list(settings_over_time(scenario, name, played))):
         if from_s < until_s:
-            if link.rate_bps is None:
+            if (rate_bps := link.leaving(sender).rate_bps) is None:
                 return None
-            total_bits, until_s = total_bits + link.rate_bps * (until_s - from_s), from_s
+            total_bits, until_s = total_bits + rate_bps * (until_s - from_s), from_s
     return total_bits / 8

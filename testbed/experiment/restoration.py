@@ -12,14 +12,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from agents.config import CORE_MTU, DEAD_INTERVALS
+from agents.config import DEAD_INTERVALS
 from agents.scheme.registry import traits_of
 from testbed.experiment.load import settings_over_time
 from testbed.experiment.outages import find_outages, routers_of
 from testbed.experiment.records import FlowRecords
 from testbed.experiment.result import LspResult, ProtocolEvent, ScenarioEvent
-from testbed.plan import hellos_s
-from topologies.schema import Scenario
+from testbed.plan import frame_crossing_s, hellos_s
+from topologies.schema import LinkSettings, Scenario
 
 _RESTORING = ("restored", "moved", "lsp_up", "reverted")
 _CHANCE_LOSSES = 2
@@ -141,14 +141,13 @@ class Stopwatch:
         return (lossy or changes)[-1].time_s if changes else None
 
     def _sets_loss(self, event: ScenarioEvent) -> bool:
-        link = self._scenario.find_link(event.link or "")
-        return "loss" in event.set and any(link.changed(event.set).loss)
+        return "loss" in event.set and any(LinkSettings.read({"loss": event.set["loss"]}).loss)
 
     def _silence_s(self, hop: Sequence[str]) -> float:
         scenario, link = self._scenario, self._scenario.find_link("-".join(hop))
         settings = settings_over_time(scenario, link.name, self._played)
         hello_s = max(max(hellos_s(scenario, each)) for _, each in settings)
-        return (DEAD_INTERVALS + 1) * (hello_s + self._crossing_s(hop)) + self._event_lag_s
+        return (DEAD_INTERVALS + 1) * (hello_s + self._either_way_s(hop)) + self._event_lag_s
 
     def _restored_s(
         self, lsp: LspResult, claims: Sequence[ProtocolEvent], traffic: _Traffic, detected_s: float
@@ -158,12 +157,12 @@ class Stopwatch:
             return math.inf
         back_s = traffic.first_arrival_s(detected_s, sent_after_s=detected_s)
         paths = (lsp.path, lsp.backup, *(claim.path for claim in claims))
-        longest_s = max(map(self._crossing_s, paths)) + self._crossing_s(lsp.initial_path)
+        longest_s = max(map(self._either_way_s, paths)) + self._either_way_s(lsp.initial_path)
         for claim in claims:
             turned = traits_of(lsp.protection).turns_round and claim.event == "restored"
             if claim.time_s > traffic.departure_s(back_s, longest_s) and not turned:
                 break
-            crossing_s = self._crossing_s(claim.path) + self._crossing_s(lsp.initial_path)
+            crossing_s = self._crossing_s(claim.path) + self._either_way_s(lsp.initial_path)
             if traffic.bears_out(claim.time_s, crossing_s):
                 return claim.time_s
             back_s = traffic.first_arrival_s(claim.time_s)
@@ -172,12 +171,14 @@ class Stopwatch:
     def _crossing_s(self, path: Sequence[str]) -> float:
         """For the largest frame that finds no queue, whatever the links were set to."""
         total_s = 0.0
-        for link in filter(None, (self._scenario.link_between(*hop) for hop in pairwise(path))):
-            total_s += max(
-                k.delay_s + k.jitter_s + 8 * CORE_MTU / (k.rate_bps or math.inf)
-                for _, k in settings_over_time(self._scenario, link.name, self._played)
-            )
+        for near, far in pairwise(path):
+            if link := self._scenario.link_between(near, far):
+                settings = settings_over_time(self._scenario, link.name, self._played)
+                total_s += max(frame_crossing_s(each.leaving(near)) for _, each in settings)
         return total_s
+
+    def _either_way_s(self, path: Sequence[str]) -> float:
+        return max(self._crossing_s(path), self._crossing_s(path[::-1]))
 
 
 def _ms(seconds: float) -> float:

@@ -94,7 +94,8 @@ def _picture(run: Run) -> _Picture:
     if len(links) <= _MOST_LABELLED_LINKS:
         for pair, link in links.items():
             losses = " / ".join(dict.fromkeys(f"{100 * share:g}%" for share in link.loss))
-            parts = [f"{1000 * link.delay_s:.3g} ms"] if link.delay_s else []
+            delays = " / ".join(dict.fromkeys(f"{1000 * way.delay_s:.3g}" for way in link.ways))
+            parts = [f"{delays} ms"] if delays != "0" else []
             notes[pair] = ", ".join([*parts, f"{losses} loss"] if pair in lossy else parts)
     failures = set()
     for event in run.result.scenario_events:

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 from testbed import frames
 from testbed.frames import Queue
-from topologies.schema import Link
+from topologies.ways import Way
 
 Tag = TypeVar("Tag")
 """Whatever the wire keeps with a frame."""
@@ -32,14 +32,14 @@ class Queues(Generic[Tag]):
         self.waiting = 0
         """Frames, in all queues."""
 
-    def configure(self, link: Link) -> None:
+    def configure(self, way: Way) -> None:
         """Take the settings of this direction. Queued frames stay."""
-        self._byte_s = 8 / link.rate_bps if link.rate_bps else 0.0
+        self._byte_s = 8 / way.rate_bps if way.rate_bps else 0.0
         data = self._queues[Queue.DATA]
-        data.most_frames = link.queue_packets or math.inf
-        data.most_bytes = link.queue_bytes or math.inf
-        if link.rate_bps:
-            self._queues[Queue.REPLAY].most_bytes = frames.replay_queue_bytes(link.rate_bps)
+        data.most_frames = way.queue_packets or math.inf
+        data.most_bytes = way.queue_bytes or math.inf
+        if way.rate_bps:
+            self._queues[Queue.REPLAY].most_bytes = frames.replay_queue_bytes(way.rate_bps)
 
     def put(self, frame: bytes, tag: Tag) -> bool:
         """Returns whether there was room."""

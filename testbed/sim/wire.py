@@ -9,6 +9,7 @@ from random import Random
 
 from agents.config import CORE_MTU
 from testbed import frames
+from testbed.bursts import Bursts
 from testbed.frames import Load
 from testbed.sim.clock import Clock
 from testbed.sim.queues import Queues
@@ -51,6 +52,7 @@ class Wire:
         self._sender = sender
         self._data = _TrafficClass(f"{seed}/{link.name}/{sender}/data", on_labelled)
         self._rsvp = _TrafficClass(f"{seed}/{link.name}/{sender}/rsvp", on_rsvp)
+        self._burst_dice = Random(f"{seed}/{sender}/{link.leaving(sender).receiver}/bursts")
         self.queues: Queues[_TrafficClass] = Queues()
         self._free_at_s = 0.0
         # Nothing leaves before the clock first runs, so a tap added by then sees every frame.
@@ -60,10 +62,12 @@ class Wire:
 
     def configure(self, link: Link) -> None:
         """Take new settings. Queued frames stay, and frames in flight arrive as they would have."""
-        self._byte_s = 8 / link.rate_bps if link.rate_bps else 0.0
-        self._delay_s, self._jitter_s = link.delay_s, link.jitter_s
-        self._loss = link.loss[self._sender != link.a]
-        self.queues.configure(link)
+        way = link.leaving(self._sender)
+        self._byte_s = 8 / way.rate_bps if way.rate_bps else 0.0
+        self._delay_s, self._jitter_s, self._loss = way.delay_s, way.jitter_s, way.loss
+        # A burst takes whatever frames come, as it does live, and so has dice of its own.
+        self._bursts = Bursts(way.loss, way.burst, self._burst_dice.random) if way.burst else None
+        self.queues.configure(way)
 
     def set_state(self, state: str) -> None:
         """`down` and `blackhole` destroy the frames that are queued or in flight."""
@@ -126,7 +130,9 @@ class Wire:
             self.drops["tap"] += 1
         elif self.state != "up":
             self.drops[self._outage] += 1
-        elif self._loss and kind.random() < self._loss:
+        elif self._loss and (
+            self._bursts.takes_frame() if self._bursts else kind.random() < self._loss
+        ):
             self.drops["link_loss"] += 1
         elif self._jitter_s:
             delay_s = self._delay_s + self._jitter_s * (2 * kind.random() - 1)

@@ -186,7 +186,9 @@ def _detection_s(scenario: Scenario, how: How) -> float:
     if how == "down":
         return 0.0
     silences_s = (
-        DEAD_INTERVALS * max(hellos_s(scenario, link)) + link.delay_s + 2 * link.jitter_s
+        DEAD_INTERVALS * max(hellos_s(scenario, link))
+        + max(way.delay_s for way in link.ways)
+        + 2 * max(way.jitter_s for way in link.ways)
         for link in scenario.links.values()
     )
     return math.ceil(10 * max(silences_s, default=0.0)) / 10

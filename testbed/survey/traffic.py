@@ -21,7 +21,8 @@ def with_traffic(scenario: Scenario) -> Scenario:
     idle = {name: lsp for name, lsp in scenario.lsps.items() if _is_idle(scenario, name, lsp)}
     if not idle:
         return scenario
-    slowest_bps = min((k.rate_bps or math.inf for k in scenario.links.values()), default=math.inf)
+    ways = (way for link in scenario.links.values() for way in link.ways)
+    slowest_bps = min((way.rate_bps or math.inf for way in ways), default=math.inf)
     rate_bps = min(8 * _SIZE_BYTES * _PACKETS_PER_S, _LINK_SHARE * slowest_bps / len(idle))
     document = scenario.resolved()
     hosts, flows = document["hosts"], document["flows"]

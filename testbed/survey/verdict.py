@@ -129,21 +129,22 @@ def _meets_random_loss(flow: str, run: Played) -> bool:
     paths, traits = [lsp.initial_path or lsp.path], traits_of(lsp.protection)
     if traits.duplicates and lsp.initial_backup:
         paths.append(lsp.initial_backup)  # either copy will do, so both have to be lost
-        if not traits.lossless:  # unless the egress does not wait for the slower one
-            paths = [min(paths, key=lambda path: _delay_s(path, scenario))]
     sender = scenario.hosts[scenario.flows[flow].source]
-    return all(_is_lossy(path if path[:1] == [sender] else path[::-1], run) for path in paths)
+    paths = [path if path[:1] == [sender] else path[::-1] for path in paths]
+    if not traits.lossless:  # unless the egress does not wait for the slower one
+        paths = [min(paths, key=lambda path: _delay_s(path, scenario))]
+    return all(_is_lossy(path, run) for path in paths)
 
 
 def _delay_s(path: list[str], scenario: Scenario) -> float:
-    return sum(scenario.find_link(f"{near}-{far}").delay_s for near, far in pairwise(path))
+    return sum(scenario.way(near, far).delay_s for near, far in pairwise(path))
 
 
 def _is_lossy(path: list[str], run: Played) -> bool:
     """Whether it lost anything by chance, and could have in that direction."""
     for near, far in pairwise(path):
         link = run.scenario.find_link(f"{near}-{far}")
-        if link.loss[near != link.a] and run.result.links[link.name].drops.get("link_loss"):
+        if link.leaving(near).loss and run.result.links[link.name].drops.get("link_loss"):
             return True
     routers = run.result.routers
     return any(routers[name].drops.get("discard") for name in path if name in routers)

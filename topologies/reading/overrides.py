@@ -10,6 +10,7 @@ from topologies.errors import BadValue, Key, ScenarioError, quote, suggest
 from topologies.fixes import renaming, rewriting
 from topologies.outline import NAMED_SECTIONS, Outline, spelling
 from topologies.reading import document
+from topologies.ways import PAIRED_KEYS
 from topologies.words import misspelt
 
 Overrides = Sequence[str] | Mapping[str, object]
@@ -110,7 +111,7 @@ class _Edit:
             if word not in map(str, range(len(parent) + 1)):
                 cure = f"count from 0, and use {len(parent)} to add one"
                 raise BadValue(f"the list has no item {quote(word)}; {cure}", *key)
-            if self._backwards and key[2:] == ("loss",) and word in "01":
+            if self._backwards and len(key) == 3 and key[2] in PAIRED_KEYS and word in "01":
                 return [1 - int(word)]
             return [int(word)]
         slot = spelling(key, word)
@@ -139,9 +140,10 @@ class _Edit:
     def _assign(self, parent: Any, slot: Any, key: Key) -> None:
         value = self._outline.adopt(self._value, key, PLACE)
         if self._backwards:
-            loss = value.get("loss") if isinstance(value, dict) else value
-            if isinstance(loss, list):
-                loss.reverse()
+            settings = value if len(key) == 2 and isinstance(value, dict) else {key[-1]: value}
+            for word in PAIRED_KEYS:
+                if isinstance(settings.get(word), list):
+                    settings[word].reverse()
         exists = slot < len(parent) if isinstance(parent, list) else slot in parent
         if value is None and len(key) == 2 and key[0] in ("lsps", "flows", "events"):
             if not exists:

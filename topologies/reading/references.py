@@ -9,6 +9,7 @@ from itertools import pairwise
 from topologies.errors import BadValue, ScenarioError, quote, suggest
 from topologies.fixes import Fix, choosing, instead, removing, setting
 from topologies.schema import Flow, Link, Lsp, Scenario
+from topologies.timeline import link_settings
 from topologies.words import other_name
 
 
@@ -40,6 +41,7 @@ def check_references(scenario: Scenario) -> None:
             _check_link(scenario, event.link, "events", str(number), "link")
         if event.router:
             _check_agent(scenario, event.router, "events", str(number), "router")
+    link_settings(scenario)
 
 
 def router_of(scenario: Scenario, node: str) -> str:

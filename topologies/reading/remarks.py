@@ -10,9 +10,10 @@ from collections.abc import Iterator
 
 from topologies.reading.hopeless import hopeless_lsps
 from topologies.reading.overrides import PLACE
-from topologies.schema import ACKNOWLEDGED, Lsp, Scenario
-from topologies.timeline import steps
+from topologies.schema import ACKNOWLEDGED, Link, Lsp, Scenario
+from topologies.timeline import link_settings, steps
 from topologies.units import format_rate, format_seconds
+from topologies.ways import Way
 
 Remark = tuple[str, str]
 
@@ -22,7 +23,15 @@ _CONTROL_SHARE = 0.05
 
 def remarks(scenario: Scenario) -> list[str]:
     """One line for each, with its place and key."""
-    checks = (_idle_defaults, _too_late, _odd_parts, _odd_groups, hopeless_lsps, _stranded_flows)
+    checks = (
+        _idle_defaults,
+        _too_late,
+        _odd_parts,
+        _idle_bursts,
+        _odd_groups,
+        hopeless_lsps,
+        _stranded_flows,
+    )
     return [str(scenario.error(*remark)) for check in checks for remark in check(scenario)]
 
 
@@ -51,20 +60,8 @@ def _too_late(scenario: Scenario) -> Iterator[Remark]:
 
 
 def _odd_parts(scenario: Scenario) -> Iterator[Remark]:
-    for name, link in scenario.links.items():
-        if link.jitter_s > link.delay_s:
-            effect = "no frame can arrive early, so the mean delay will be higher than set"
-            yield f"links.{name}.jitter", f"is larger than the delay; {effect}"
-        if link.rate_bps and link.queue_bytes != link.queue.bytes:
-            effect = f"it is taken as {link.queue_bytes}B; for less, give it in packets"
-            yield f"links.{name}.queue", f"has no room for a full frame, so {effect}"
-        # The default interval is lengthened to suit the link.
-        hello_bps = _HELLO_BITS / min(
-            scenario.routers[r].hello_s or math.inf for r in (link.a, link.b)
-        )
-        if link.rate_bps and hello_bps > _CONTROL_SHARE * link.rate_bps:
-            need = f"RSVP's Hellos alone would take {format_rate(round(hello_bps))}"
-            yield f"links.{name}.rate", f"{need}; raise it, or give its routers a longer hello"
+    for link in scenario.links.values():
+        yield from dict.fromkeys(r for way in link.ways for r in _odd_way(scenario, link, way))
     for name, lsp in scenario.lsps.items():
         if lsp.ecn and lsp.recovery == "none":
             cure = "add recovery: glrp or gos"
@@ -78,6 +75,32 @@ def _odd_parts(scenario: Scenario) -> Iterator[Remark]:
     for name, router in scenario.routers.items():
         if router.hook and router.forwarding != "scapy":
             yield f"routers.{name}.hook", "is not called; add forwarding: scapy"
+
+
+def _odd_way(scenario: Scenario, link: Link, way: Way) -> Iterator[Remark]:
+    key = f"links.{link.name}"
+    if way.jitter_s > way.delay_s:
+        effect = "no frame can arrive early, so the mean delay will be higher than set"
+        yield f"{key}.jitter", f"is larger than the delay; {effect}"
+    if way.rate_bps and way.queue_bytes != way.queue.bytes:
+        effect = f"it is taken as {way.queue_bytes}B; for less, give it in packets"
+        yield f"{key}.queue", f"has no room for a full frame, so {effect}"
+    # The default interval is lengthened to suit the link.
+    hello_bps = _HELLO_BITS / min(scenario.routers[r].hello_s or math.inf for r in (link.a, link.b))
+    if way.rate_bps and hello_bps > _CONTROL_SHARE * way.rate_bps:
+        need = f"RSVP's Hellos alone would take {format_rate(round(hello_bps))}"
+        yield f"{key}.rate", f"{need}; raise it, or give its routers a longer hello"
+
+
+def _idle_bursts(scenario: Scenario) -> Iterator[Remark]:
+    """One that all links have by default need act on only one of them."""
+    settings, places = link_settings(scenario), scenario._outline.places
+    bursty = {k.name for k in settings if any(way.burst for way in k.ways)}
+    acting = {k.name for k in settings if any(way.burst and way.loss for way in k.ways)}
+    idle = [name for name in scenario.links if name in bursty - acting]
+    own = [name for name in idle if ("links", name, "burst") in places]
+    for name in own or ([] if acting else idle[:1]):
+        yield f"links.{name}.burst", "changes nothing without loss; add, for example, loss: 2%"
 
 
 def _odd_groups(scenario: Scenario) -> Iterator[Remark]:

@@ -44,7 +44,7 @@ class DelayMeter:
         if lsp is None:
             return
         if reported_us is not None:
-            rate_bps = self._terminus.node.te.fair_rate_bps(lsp.route[::-1])
+            rate_bps = self._terminus.node.te.fair_rate_back_bps(lsp.route[::-1])
             changed = abs(min(samples) - reported_us) >= _NOTICEABLE_US
             if not (changed and self._rations[leg].take(_REPORT_BITS / (_SHARE * rate_bps))):
                 return

@@ -49,7 +49,7 @@ class _Merger(Stage):
     def lsp_changed(self, lsp: Lsp) -> None:
         te, lsps = self._terminus.node.te, self._terminus.lsps
         legs = {min(lsp.leg, 1) for lsp in lsps}
-        in_order = len(legs) == len(lsps) and not any(te.jitter_s(lsp.route) for lsp in lsps)
+        in_order = len(legs) == len(lsps) and not any(te.jitter_s(lsp.route[::-1]) for lsp in lsps)
         self._legs = legs if in_order else set()
 
     def lsp_removed(self, lsp: Lsp) -> None:

@@ -78,7 +78,7 @@ class _Audit:
             _remember(self._ahead, number)
             node.drops["locked_out"] += 1
         if self._locked_at_s is None:
-            lag_s = max((node.te.slowest_s(lsp.route) for lsp in terminus.lsps), default=0.0)
+            lag_s = max((node.te.slowest_s(lsp.route[::-1]) for lsp in terminus.lsps), default=0.0)
             self._locked_at_s = node.clock.now + lag_s + _LOCKED_MARGIN_S
         elif node.clock.now >= self._locked_at_s:
             self._locked_at_s = math.inf

@@ -97,7 +97,7 @@ class Turntable(Stage):
 
     def await_tag(self) -> None:
         """Markers follow the tag until one of them is back, as any may be lost."""
-        self._marker.after(2 * self.node.te.delay_s(self.ahead) + self._marker_margin_s)
+        self._marker.after(self.node.te.round_trip_s(self.ahead) + self._marker_margin_s)
         self._marker_margin_s = min(2 * self._marker_margin_s, _LONGEST_MARKER_MARGIN_S)
         self._marker_deadline.by(self.node.clock.now + self.lsp.hold_s / 2)
 

@@ -77,15 +77,20 @@ class _Egress(Stage):
 
     def lsp_changed(self, lsp: Lsp) -> None:
         te, working = self._terminus.node.te, self._terminus.newest()
-        routes = [each.route for each in (lsp, *self._terminus.lsps)]
+        routes = [each.route[::-1] for each in (lsp, *self._terminus.lsps)]
         self._jitter_s = max(map(te.overtaken_s, routes))
-        self._other_way_s = max(self._other_way_s, max(map(te.slowest_s, routes)) + _MARGIN_S)
+        # Packets and news of a fault go back along one route before they come by the other.
+        slowest_s = max(te.longer_way_s(te.slowest_s, route) for route in routes)
+        self._other_way_s = max(self._other_way_s, slowest_s + _MARGIN_S)
         if working:
             self._back.follow(working)
             hellos_s = [te.hello_s(*hop) for hop in pairwise(working.route) if te.links(hop)]
             self._suspect_silence_s = 2 * min(hellos_s, default=math.inf)
             self._fault_news_s = max(hellos_s, default=0.0) + _MARGIN_S + self._jitter_s
-            self._fault_news_s += sum(te.delay_s(route) + te.frames_s(route) for route in routes)
+            self._fault_news_s += sum(
+                te.longer_way_s(te.delay_s, route) + te.longer_way_s(te.frames_s, route)
+                for route in routes
+            )
 
     def close(self) -> None:
         self._resequencer.close()

@@ -197,7 +197,8 @@ class RfrTurntable(Turntable):
 
     def await_next_packet(self) -> None:
         self._copies.take()
-        link_s = self.node.te.delay_s(self.ahead[:2])
+        te = self.node.te
+        link_s = te.longer_way_s(te.delay_s, self.ahead[:2])
         self._no_next_packet.after(link_s + _NEXT_PACKET_MARGIN_S)
 
     def start_storing(self) -> None:

@@ -42,7 +42,7 @@ class TurningRound(Scheme):
     def hold_s(self, tunnel: Tunnel, routes: Sequence[Route]) -> float:
         """Detection, down the protected LSP and back, and along the alternative."""
         te = self.node.te
-        turning_s = sum(te.detection_s(route) + te.slowest_s(route) for route in routes[:1])
+        turning_s = sum(te.detection_s(route) + te.slowest_s(route[::-1]) for route in routes[:1])
         return turning_s + sum(map(te.slowest_s, routes)) + MARGIN_S
 
 

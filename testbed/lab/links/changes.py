@@ -13,7 +13,7 @@ from agents.linux.process import ahead_of_routers, namespace_of
 from testbed.errors import InputError, TestbedError
 from testbed.lab.iproute import batch
 from testbed.lab.links.backend import Backend
-from testbed.lab.links.netem import MOST_JITTER_S, Netem, check_jitter
+from testbed.lab.links.netem import Netem, check_jitter, has_even_jitter
 from testbed.lab.links.ports import announce_cut, queued_frames, refused_frames
 from testbed.lab.links.relay_client import RelayClient, is_ideal
 from testbed.lab.links.shaping import reshape_commands, shape_commands
@@ -23,7 +23,7 @@ from testbed.lab.nodes import MIDDLE
 from testbed.lab.processes.parallel import for_each
 from testbed.plan import Plan
 from topologies.schema import Link, Scenario
-from topologies.timeline import single_events
+from topologies.timeline import link_settings, single_events
 
 _SIOCSIFFLAGS = 0x8914
 _IFF_UP = 1
@@ -105,14 +105,14 @@ class Links:
     def _shape(self, links: list[Link]) -> None:
         commands: dict[str, list[str]] = {}
         # A link that has never had a limit does without a qdisc, which is faster.
-        limited = [link for link in links if link.rate_bps or link.name in self._shaped]
+        limited = [link for link in links if link.has_rate or link.name in self._shaped]
         for link in limited:
-            was_in_bytes = self.settings[link.name].queue_bytes is not None
             for router, interface in self._ports(link):
+                was_in_bytes = self.settings[link.name].leaving(router).queue_bytes is not None
                 commands.setdefault(router, []).extend(
-                    reshape_commands(interface, link, was_in_bytes)
+                    reshape_commands(interface, link.leaving(router), was_in_bytes)
                     if link.name in self._shaped
-                    else shape_commands(interface, link)
+                    else shape_commands(interface, link.leaving(router))
                 )
         for_each(lambda router: batch(self._pids[router], "tc", commands[router]), commands)
         self._shaped.update(link.name for link in limited)
@@ -120,7 +120,10 @@ class Links:
     def _empty_queues(self, link: Link) -> None:
         for router, interface in self._ports(link):
             if queued := queued_frames(self._pids[router], interface):
-                anew = [f"qdisc del dev {interface} root", *shape_commands(interface, link)]
+                anew = [
+                    f"qdisc del dev {interface} root",
+                    *shape_commands(interface, link.leaving(router)),
+                ]
                 batch(self._pids[router], "tc", anew)
                 self._lost_at_ports[link.name]["blackhole"] += queued
 
@@ -147,10 +150,9 @@ def _wants_netem(scenario: Scenario) -> bool:
     """Unless the scenario says, wherever the kernel has it and it can do all that is asked."""
     if scenario.link_backend == "relay":
         return False
-    changed = (scenario.find_link(e.link).changed(e.set) for e in scenario.events if e.link)
-    links = [*scenario.links.values(), *changed]
+    links = link_settings(scenario)
     if scenario.link_backend != "netem":
-        return all(link.jitter_s <= MOST_JITTER_S for link in links) and has_netem()
+        return all(map(has_even_jitter, links)) and has_netem()
     if not has_netem():
         raise TestbedError(
             "link_backend: this kernel has no netem; try `sudo modprobe sch_netem`, "

@@ -10,6 +10,7 @@ import json
 from collections import Counter
 from typing import Any
 
+from testbed.bursts import chances
 from testbed.errors import InputError
 from testbed.lab.iproute import batch
 from testbed.lab.links.backend import DROP_CAUSES
@@ -17,6 +18,7 @@ from testbed.lab.links.redirections import Redirections
 from testbed.lab.links.wiring import MiddleEnd, Middles
 from topologies.schema import Link
 from topologies.units import format_seconds
+from topologies.ways import Way
 
 MOST_JITTER_S = 0.1
 """netem draws nanoseconds from 32 bits, modulo the range. Here that moves the mean by 1% of it."""
@@ -24,9 +26,13 @@ MOST_JITTER_S = 0.1
 _LIMIT_PACKETS = 10_000_000
 
 
+def has_even_jitter(link: Link) -> bool:
+    return all(way.jitter_s <= MOST_JITTER_S for way in link.ways)
+
+
 def check_jitter(link: Link) -> None:
     """Refuse what netem would get wrong."""
-    if link.jitter_s > MOST_JITTER_S:
+    if not has_even_jitter(link):
         raise InputError(
             f"links.{link.name}.jitter: netem draws no more than {format_seconds(MOST_JITTER_S)} "
             "evenly; bring the lab up with `--set link_backend=relay`"
@@ -61,7 +67,7 @@ class Netem:
             check_jitter(link)
             commands += self._qdiscs(link)
         # Never back again, as later frames would overtake the one that is being transmitted.
-        for link in (link for link in links if link.rate_bps):
+        for link in (link for link in links if link.has_rate):
             commands += self._redirections.divert(link.name, by_spares=True)
         batch(self._pid, "tc", commands)
 
@@ -101,17 +107,27 @@ class Netem:
 
     def _qdiscs(self, link: Link) -> list[str]:
         is_up = self._states[link.name] == "up"
-        transmit = f"rate {link.rate_bps or 0:.0f}bit loss {0 if is_up else 100}%"
-        delay = f"delay {link.delay_s * 1e6:.0f}us {link.jitter_s * 1e6:.0f}us"
-        forth, back = (f"loss {loss * 100 if is_up else 100:.8f}% {delay}" for loss in link.loss)
+        cut = "loss 0%" if is_up else "loss 100%"
+        transmit = [f"rate {way.rate_bps or 0:.0f}bit {cut}" for way in link.ways]
+        forth, back = (
+            f"{_loss(way) if is_up else cut} "
+            f"delay {way.delay_s * 1e6:.0f}us {way.jitter_s * 1e6:.0f}us"
+            for way in link.ways
+        )
         head = f"root handle {self._handles[link.name]}: netem limit {_LIMIT_PACKETS}"
         return [
             f"qdisc replace dev {end.name} {head} {settings}"
-            for end, settings in zip(
-                self._ends(link.name), (transmit, transmit, back, forth), strict=True
-            )
+            for end, settings in zip(self._ends(link.name), (*transmit, back, forth), strict=True)
         ]
 
     def _statistics(self, commands: list[str]) -> list[dict[str, Any]]:
         lines = batch(self._pid, "tc", commands, "-statistics", "-json").splitlines()
         return [q for line in lines if line for q in json.loads(line) if q["kind"] == "netem"]
+
+
+def _loss(way: Way) -> str:
+    if not (way.loss and way.burst):
+        return f"loss {way.loss * 100:.8f}%"
+    to_bad, to_good = chances(way.loss, way.burst)
+    # The last two are the loss while it is bad, and while it is good.
+    return f"loss gemodel {to_bad * 100:.10f}% {to_good * 100:.10f}% 100% 0%"

@@ -25,6 +25,7 @@ from agents.linux.channel import Channel, enlarge_buffers
 from agents.linux.health import Health, HealthReport
 from agents.linux.process import WIRE_PRIORITY, die_with_parent, raise_priority, set_name
 from agents.linux.ring import ETH_P_ALL, Fact, Ring
+from testbed.bursts import Bursts
 from testbed.frames import FIRST_REDIRECTED_INDEX, Load, load_of
 
 _RING_SLOTS = 16384
@@ -47,12 +48,16 @@ class _Direction:
     delay_s: float = 0.0
     jitter_s: float = 0.0
     loss: float = 0.0
+    bursts: Bursts | None = None
     cut: str | None = None
     """While the link is cut, the cause that its drops are counted under."""
     free_at_s: float = 0.0
     """When the last frame has been transmitted."""
     drops: Counter[str] = field(default_factory=Counter)
     load_bytes: list[int] = field(default_factory=lambda: [0] * len(Load))
+
+    def loses_frame(self) -> bool:
+        return self.bursts.takes_frame() if self.bursts else self.random.random() < self.loss
 
 
 _InFlight = tuple[float, int, bytes, _Direction]
@@ -119,7 +124,7 @@ class Relay:
             # the wobble of converting between clocks reorder frames.
             sent_s = max(arrival, direction.free_at_s) + len(frame) * direction.byte_s
             direction.free_at_s = sent_s
-            if direction.loss and direction.random.random() < direction.loss:
+            if direction.loss and direction.loses_frame():
                 direction.drops["link_loss"] += 1
                 continue
             delay_s = direction.delay_s
@@ -165,11 +170,18 @@ class Relay:
         self._directions[interface] = _Direction(name, (to, 0), Random(seed))
 
     def _do_configure(
-        self, interface: int, rate_bps: float | None, delay_s: float, jitter_s: float, loss: float
+        self,
+        interface: int,
+        rate_bps: float | None,
+        delay_s: float,
+        jitter_s: float,
+        loss: float,
+        burst: float | None,
     ) -> None:
         direction = self._directions[interface]
         direction.byte_s = 8 / rate_bps if rate_bps else 0.0
         direction.delay_s, direction.jitter_s, direction.loss = delay_s, jitter_s, loss
+        direction.bursts = Bursts(loss, burst, direction.random.random) if burst else None
         delays_s = (each.delay_s - each.jitter_s for each in self._directions.values())
         self._nap_s = min(_LONGEST_NAP_S, *delays_s)
 

@@ -24,7 +24,7 @@ _WAYS = ("forth", "back")
 
 def is_ideal(link: Link) -> bool:
     """Whether it leaves nothing for the relay to do."""
-    return not (link.rate_bps or link.delay_s or link.jitter_s or any(link.loss))
+    return not any(way.rate_bps or way.delay_s or way.jitter_s or way.loss for way in link.ways)
 
 
 class RelayClient:
@@ -59,9 +59,16 @@ class RelayClient:
         for link in links:
             if not is_ideal(link):
                 self._slowed.add(link.name)
-            timing = {"rate_bps": link.rate_bps, "delay_s": link.delay_s, "jitter_s": link.jitter_s}
-            for inlet, loss in zip(self._inlets[link.name], link.loss, strict=True):
-                self._ask("configure", interface=inlet.index, loss=loss, **timing)
+            for inlet, way in zip(self._inlets[link.name], link.ways, strict=True):
+                self._ask(
+                    "configure",
+                    interface=inlet.index,
+                    rate_bps=way.rate_bps,
+                    delay_s=way.delay_s,
+                    jitter_s=way.jitter_s,
+                    loss=way.loss,
+                    burst=way.burst,
+                )
         self._choose_ways(links)
 
     def set_state(self, link: Link, state: str) -> None:

@@ -11,7 +11,7 @@ from agents.config import CORE_MTU
 from testbed import frames
 from testbed.frames import Queue
 from testbed.lab.links.filters import queue_patterns, u32
-from topologies.schema import Link
+from topologies.ways import Way
 
 _LINK, _PACKETS, _BYTES = "1:1", "1:20", "1:21"
 _CLASSES = {Queue.FIRST: "1:10", Queue.SIGNALLING: "1:11", Queue.REPLAY: "1:30"}
@@ -23,12 +23,12 @@ _BURST_S = 0.0005
 _DATA_SHARE = 0.01
 
 
-def shape_commands(interface: str, link: Link) -> list[str]:
-    """`tc` commands that make a bare interface behave as `link` says."""
+def shape_commands(interface: str, way: Way) -> list[str]:
+    """`tc` commands that make a bare interface behave as `way` says."""
     device = f"dev {interface}"
     return [
         f"qdisc add {device} root handle 1: htb default 20",
-        *reshape_commands(interface, link, was_in_bytes=None),
+        *reshape_commands(interface, way, was_in_bytes=None),
         *(
             f"qdisc add {device} parent {_CLASSES[queue]} pfifo limit {_CONTROL_QUEUE_PACKETS}"
             for queue in (Queue.FIRST, Queue.SIGNALLING)
@@ -36,19 +36,19 @@ def shape_commands(interface: str, link: Link) -> list[str]:
     ]
 
 
-def reshape_commands(interface: str, link: Link, was_in_bytes: bool | None) -> list[str]:
+def reshape_commands(interface: str, way: Way, was_in_bytes: bool | None) -> list[str]:
     """`tc` commands that change classes and queues in place, which keeps what is waiting."""
     device = f"dev {interface}"
-    rate_bps = link.rate_bps or _NO_LIMIT_BPS
+    rate_bps = way.rate_bps or _NO_LIMIT_BPS
     burst_bytes = max(round(rate_bps * _BURST_S / 8), 64)
     ceiling = f"ceil {rate_bps:.0f}bit cburst {burst_bytes} quantum {CORE_MTU}"
     little = f"rate {max(rate_bps * _DATA_SHARE, 80):.0f}bit burst 64"
     assured = f"rate {rate_bps * frames.ASSURED_SHARE:.0f}bit burst {frames.ASSURED_BURST_BYTES}"
-    in_bytes = link.queue_bytes is not None
+    in_bytes = way.queue_bytes is not None
     if in_bytes:
-        draining, data, queue = _PACKETS, _BYTES, f"handle 21: bfifo limit {link.queue_bytes}"
+        draining, data, queue = _PACKETS, _BYTES, f"handle 21: bfifo limit {way.queue_bytes}"
     else:
-        draining, data, queue = _BYTES, _PACKETS, f"handle 20: pfifo limit {link.queue_packets}"
+        draining, data, queue = _BYTES, _PACKETS, f"handle 20: pfifo limit {way.queue_packets}"
     shares = {
         _CLASSES[Queue.FIRST]: assured,
         draining: little,

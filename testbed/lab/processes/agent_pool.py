@@ -54,7 +54,7 @@ class AgentPool:
         self._killed: dict[str, int | None] = {}
         self.running: dict[str, _Running] = {}
         self._queues: dict[str, list[str]] = defaultdict(list)
-        for link in (link for link in plan.scenario.links.values() if link.rate_bps):
+        for link in (link for link in plan.scenario.links.values() if link.has_rate):
             self.expect_queues(link)
         if plan.agents:
             self._start_spawner()

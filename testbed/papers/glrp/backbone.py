@@ -66,7 +66,7 @@ def settings(case: Case) -> dict[str, Any]:
     return {
         "seed": case.seed,
         "duration": f"{case.packets / case.packets_per_s:.6f}s",
-        **{f"links.{name}.delay": f"{k.delay_s / DELAY_DIVISOR:.9f}s" for name, k in links},
+        **{f"links.{name}.delay": f"{k.ways[0].delay_s / DELAY_DIVISOR:.9f}s" for name, k in links},
         **{f"routers.{name}.buffer": f"{case.buffer_kb}KB" for name in PATH},
         **{f"routers.{name}.discard": f"{100 * case.discard:.9f}%" for name in PATH[1:]},
         f"routers.{PATH[0]}.discard": 0,
@@ -214,4 +214,4 @@ def _att() -> Scenario:
 
 
 def _path_delays_s() -> list[float]:
-    return [_att().find_link(f"{a}-{b}").delay_s / DELAY_DIVISOR for a, b in pairwise(PATH)]
+    return [_att().way(a, b).delay_s / DELAY_DIVISOR for a, b in pairwise(PATH)]
