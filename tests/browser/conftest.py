@@ -2,11 +2,13 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
 
+_OWN_BROWSERS = Path(sys.prefix, "browsers")  # where scripts/setup puts one on Ubuntu
 _QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -59,18 +61,21 @@ def _missing(reason):
     (pytest.fail if required else pytest.skip)(f"{reason}; run `sudo scripts/setup --browser`")
 
 
-@pytest.fixture(scope="session")
+# Not for the session: while Playwright runs, `asyncio.run` fails in this thread.
+@pytest.fixture(scope="package")
 def chromium():
     try:
         from playwright.sync_api import Error, sync_playwright
     except ImportError:
         _missing("Playwright is not installed")
+    program = shutil.which("chromium")
+    if _OWN_BROWSERS.is_dir():
+        os.environ["PLAYWRIGHT_BROWSERS_PATH"], program = str(_OWN_BROWSERS), None
+    elif program and Path(program).resolve().name == "snap":
+        _missing("Chromium is a snap, which cannot read the tests' files")
     with sync_playwright() as playwright:
         try:
-            # With none on the PATH, Playwright looks for the one that it installed itself.
-            launched = playwright.chromium.launch(
-                executable_path=shutil.which("chromium"), args=_QUIET
-            )
+            launched = playwright.chromium.launch(executable_path=program, args=_QUIET)
         except Error as error:
             _missing(f"Chromium does not start ({error.message.splitlines()[0]})")
         yield launched

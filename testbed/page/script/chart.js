@@ -116,12 +116,15 @@ function arrowNotes(grid, frames) {
   });
   const written = new Set();
   const times = frames.flatMap((frame) => {
-    const ends = [[frame.sender, frame.sent_s, frame.receiver], [frame.receiver, frame.arrived_s, frame.sender]];
-    return ends.map(([node, time_s, other]) => {
+    const ends = [
+      [frame.sender, frame.sent_s, frame.receiver, frame.computed === "sent" || frame.computed === "lost"],
+      [frame.receiver, frame.arrived_s, frame.sender, frame.computed === "arrived"],
+    ];
+    return ends.map(([node, time_s, other, isComputed]) => {
       if (time_s == null || time_s < state.clip.start_s || time_s > state.clip.end_s) return null;
-      const text = clipMs(time_s).toFixed(2);
-      if (written.has(hopKey(node, text))) return null;
-      written.add(hopKey(node, text));
+      const text = `${isComputed ? "~" : ""}${clipMs(time_s).toFixed(2)}`;
+      if (written.has(keyOf(node, text))) return null;
+      written.add(keyOf(node, text));
       const from = { x: grid.x(node), y: grid.y(time_s) };
       const away = grid.x(other) > from.x ? Math.PI : 0;
       const angle = away + (away ? 0.5 : -0.5);

@@ -35,15 +35,16 @@ function moveChartCursor() {
 
 const chartCaption = () =>
   `Time runs down, in milliseconds from the ${state.clip.kind === "repair" ? "loss" : "failure"} ` +
-  `at ${seconds(state.clip.time_s, 6)}.`;
+  `at ${seconds(state.clip.time_s, 6)}.` +
+  (state.clip.frames.some(({ computed }) => computed) ? " A time with ~ is computed." : "");
 
 function drawChartChoices() {
   if (!state.clip) return;
   const { title, troubled, followed, frames, notes = [] } = state.clip;
   const packets = new Map(troubled);
   if (followed && !packets.has(followed)) packets.set(followed, frames.find(isFollowed));
-  const option = ([packet, { flow, lsp, sequence }]) =>
-    html("option", { value: packet }, `${flow ?? lsp ?? "packet"} ${sequence}`);
+  const option = ([packet, { flow, lsp, sequence, reverse }]) =>
+    html("option", { value: packet }, `${flow ?? lsp ?? "packet"} ${sequence}${reverse ? " (reverse)" : ""}`);
   redraw(byId("followed"), html("option", { value: "" }, "no one packet"), [...packets].map(option));
   byId("followed").value = followed ?? "";
   redraw(byId("chart-title"), title);

@@ -17,7 +17,9 @@ const hiddenKinds = new Set(["hello"]);
 
 const isPacket = (frame) => ["data", "repair", "returned"].includes(frame.kind);
 const packetOf = (frame) =>
-  isPacket(frame) && frame.sequence != null ? hopKey(frame.flow ?? frame.lsp, frame.sequence) : null;
+  isPacket(frame) && frame.sequence != null
+    ? keyOf(frame.flow ?? frame.lsp, Boolean(frame.reverse), frame.sequence)
+    : null;
 const isFollowed = (frame) => frame.packet !== null && frame.packet === state.clip.followed;
 const frameText = (frame) => frame.text ?? String(frame.sequence ?? KINDS.get(frame.kind).words);
 const clipMs = (time_s) => 1000 * (time_s - state.clip.time_s);
@@ -27,13 +29,13 @@ function prepareFrames(clip) {
   const flights = new Map();
   for (const { sender, receiver, sent_s, arrived_s } of clip.frames) {
     if (arrived_s == null) continue;
-    for (const key of [hopKey(sender, receiver), hopKey(receiver, sender)]) {
+    for (const key of [keyOf(sender, receiver), keyOf(receiver, sender)]) {
       flights.set(key, Math.min(arrived_s - sent_s, flights.get(key) ?? Infinity));
     }
   }
   const flight_s = median([...flights.values()].filter((time_s) => time_s > 1e-5)) ?? 0.001;
   const frames = clip.frames.map((frame, index) => {
-    const usual_s = flights.get(hopKey(frame.sender, frame.receiver)) ?? flight_s;
+    const usual_s = flights.get(keyOf(frame.sender, frame.receiver)) ?? flight_s;
     const end_s = frame.arrived_s ?? frame.sent_s + usual_s / 2;
     return { ...frame, index, end_s, reach: frame.arrived_s == null ? 0.5 : 1, packet: packetOf(frame) };
   });
@@ -56,7 +58,8 @@ function openClip(index) {
   const troubled = troubledPackets(frames);
   const lateness = (frame) =>
     Math.abs(frame.sent_s - clip.time_s) + (frame.lost ? 0 : 1) + (frame.lsp === clip.lsp ? 0 : 2);
-  const [nearest] = [...troubled.values()].sort((a, b) => lateness(a) - lateness(b));
+  const candidates = [...troubled.values()].sort((a, b) => lateness(a) - lateness(b));
+  const nearest = candidates.find(({ sequence }) => sequence === clip.sequence) ?? candidates[0];
   const ends = frames.filter(({ kind }) => kind !== "hello").flatMap((f) => [f.sender, f.receiver]);
   const nodes = unique([...(clip.routers ?? []), ...ends]).filter(isOnMap);
   state.clip = { ...clip, index, frames, flight_s, troubled, nodes, followed: nearest?.packet ?? null };
@@ -83,14 +86,15 @@ const shownFrames = () => state.clip?.frames.filter(({ kind }) => !hiddenKinds.h
 
 /** All that is known of a frame, for its tooltip. */
 function describeFrame(frame) {
-  const at = (time_s) => seconds(time_s, 6);
+  const computed = (part) => (frame.computed === part ? " (computed, not captured)" : "");
   return [
     `${KINDS.get(frame.kind).words}: ${frameText(frame)}`,
-    `sent by ${frame.sender} at ${at(frame.sent_s)}`,
-    frame.arrived_s != null && `reached ${frame.receiver} at ${at(frame.arrived_s)}`,
-    frame.lost && `lost: ${spaced(frame.lost)}`,
+    `sent by ${frame.sender} at ${seconds(frame.sent_s, 6)}${computed("sent")}`,
+    frame.arrived_s != null &&
+      `reached ${frame.receiver} at ${seconds(frame.arrived_s, 6)}${computed("arrived")}`,
+    frame.lost && `lost: ${spaced(frame.lost)}${computed("lost")}`,
     !frame.lost && frame.arrived_s == null && `not seen to reach ${frame.receiver}`,
-    frame.lsp && `LSP ${frame.lsp}`,
+    frame.lsp && `LSP ${frame.lsp}${frame.reverse ? ", reverse" : ""}`,
     frame.flow && `flow ${frame.flow}`,
     frame.labels?.length && `labels ${frame.labels.join(" · ")}`,
   ].filter(Boolean).join("\n");

@@ -30,9 +30,17 @@ function overview() {
   ];
 }
 
+/** Tables are read only now and then, so they may be older than the time on the slider. */
+function readingNote(subject, routers) {
+  const times = routers.map((name) => stateOf("router", name).read_s).filter((time_s) => time_s != null);
+  const oldest_s = smallest(times, state.time_s);
+  return state.time_s - oldest_s > (data.live ? 2 : 0.0005) && note(`${subject} read at ${seconds(oldest_s)}.`);
+}
+
 function routerDetails(name) {
   const { lfib, gbuffer, drops, counters } = stateOf("router", name);
   return [
+    readingNote("These tables were", [name]),
     rowSection("LFIB", lfib, "No labels."),
     rowSection("GBuffer", gbuffer, "It keeps no packets."),
     dropSection("Frames dropped so far", drops),
@@ -83,6 +91,7 @@ function lspDetails(name) {
     reason ? note(reason) : isProtected && note("It is protected."),
     own.map((route) => section(title(route), hopList(route))),
     bypasses.length > 0 && section("Bypasses", routes.filter(({ owner }) => owner !== name).map(bypass)),
+    readingNote("The labels were", own.flatMap(({ routers }) => routers.slice(0, -1))),
     nameSection("Flows", "flow", namesWhere("flow", ({ lsp }) => lsp === name)),
   ];
 }

@@ -92,7 +92,7 @@ function drawPlots() {
   plotView.flows = flowsInFocus();
   drawAxis();
   const shown = state.clip ? [] : state.series.filter(({ flow }) => !plotView.flows.length || plotView.flows.includes(flow));
-  const planOf = ({ measure, unit }) => hopKey(measure, unit);
+  const planOf = ({ measure, unit }) => keyOf(measure, unit);
   plotView.plots = unique(shown.map(planOf)).map((plan) => {
     const series = shown.filter((each) => planOf(each) === plan);
     return { ...series[0], series };

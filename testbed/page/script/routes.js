@@ -7,7 +7,7 @@ function routesOf(lsp) {
   const now = stateOf("lsp", lsp);
   const { path = [], backup = [], reverse_path = [], bypasses = [] } = now;
   const inUse = now.state === "down" ? "broken" : "path";
-  const retraces = hopKey(path) === hopKey([...reverse_path].reverse());
+  const retraces = keyOf(path) === keyOf([...reverse_path].reverse());
   return [
     ...bypasses.map((each) => ({
       role: each.in_use ? inUse : "bypass", routers: each.path, owner: each.name,

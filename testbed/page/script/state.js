@@ -13,7 +13,7 @@ const net = {
 };
 const NOUNS = { router: "Router", link: "Link", lsp: "LSP", host: "Host", flow: "Flow" };
 
-const hopKey = (from, to) => JSON.stringify([from, to]);
+const keyOf = (...parts) => JSON.stringify(parts);
 const neighbours = new Map([...net.router.keys()].map((name) => [name, new Map()]));
 for (const [name, { a, b }] of net.link) {
   neighbours.get(a).set(b, name);
