@@ -47,11 +47,12 @@ def test_a_delay_that_beats_light_is_pointed_out(tmp_path):
     assert "less than light" not in said(import_text(tmp_path, GRAPH))
 
 
-def test_directions_that_differ_are_pointed_out(tmp_path):
-    imported = import_text(tmp_path, GRAPH.replace("1 0 10 9953280", "1 0 10 1000"))
-    assert "directions differ get the higher rate and the lower delay both ways (1)" in said(
-        imported
-    )
+def test_directions_that_differ_are_kept_and_flows_fit_the_slower(tmp_path):
+    imported = import_text(tmp_path, GRAPH.replace("1 0 10 9953280", "1 0 10 100"))
+    assert "directions differ have pairs of values, there and then back (1)" in said(imported)
+    (link,) = imported.scenario.links.values()
+    assert [way.rate_bps for way in link.ways] == [9953280e3, 100e3]
+    assert [lsp.bandwidth_bps for lsp in imported.scenario.lsps.values()] == [50e3]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.imports import flows_of, graph
+from tests.imports import flows_of, graph, import_text
 from topologies.errors import ScenarioError
 from topologies.importers.convert import convert
 from topologies.reading.loader import load
@@ -156,6 +156,17 @@ def test_parallel_links_add_their_rates_and_keep_the_least_delay(imported):
     ]
     assert "Parallel links are merged" in assumptions
     assert "Self-loops are dropped (1): b" in assumptions
+
+
+def test_each_direction_of_a_directed_graph_keeps_its_own_figures(tmp_path):
+    there = {"bw": 10, "delay": "3ms", "loss": "2%", "queue": 20}
+    edges = [(0, 1, there), (1, 0, {"bw": 1, "jitter": "1ms"}), (1, 0, {"bw": 2}), (1, 2, there)]
+    text = import_text(tmp_path, graph("abc", edges, directed=True, multigraph=True)).text
+    assert (
+        "a-b: {rate: [10Mbit, 3Mbit], delay: 3ms, loss: [2%, 0], queue: 20, jitter: [0, 1ms]}"
+        in text
+    )
+    assert "b-c: {rate: 10Mbit, delay: 3ms, loss: 2%, queue: 20}" in text
 
 
 def test_the_way_back_in_a_directed_graph_adds_no_rate(imported):

@@ -50,10 +50,10 @@ def convert(
         "version": VERSION,
         "duration": "10s",
         "seed": seed,
-        "link_defaults": _link(Span(network.default_rate_bps, network.default_delay_s)),
+        "link_defaults": _way(Span(network.default_rate_bps, network.default_delay_s)),
         "routers": {names[key]: _router(node) for key, node in topology.nodes.items()},
         "hosts": _hosts(chosen, {name.lower() for name in names.values()}),
-        "links": {f"{a}-{b}": _link(span) for (a, b), span in network.spans.items()},
+        "links": {f"{a}-{b}": _link(*ways) for (a, b), ways in network.spans.items()},
     }
     document |= _traffic(chosen, document["hosts"])
     try:
@@ -72,7 +72,14 @@ def _router(node: Node) -> dict[str, Any]:
     return {"position": [round(part, 2) for part in node.position]} if node.position else {}
 
 
-def _link(span: Span) -> dict[str, object]:
+def _link(there: Span, back: Span) -> dict[str, object]:
+    """Only loss and jitter can be missing in just one direction."""
+    forth, reverse = _way(there), _way(back)
+    pairs = {key: [forth.get(key, 0), reverse.get(key, 0)] for key in forth | reverse}
+    return {key: pair[0] if pair[0] == pair[1] else pair for key, pair in pairs.items()}
+
+
+def _way(span: Span) -> dict[str, object]:
     rate = {} if span.rate_bps is None else {"rate": units.format_rate(span.rate_bps)}
     delay = {} if span.delay_s is None else {"delay": units.format_seconds(span.delay_s)}
     return rate | delay | span.impairments.settings()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median_low
 
 import networkx as nx
@@ -22,7 +22,7 @@ FASTEST_BPS = 1e13
 
 @dataclass(frozen=True)
 class Span:
-    """What the file tells of one link."""
+    """What the file tells of one direction of a link."""
 
     rate_bps: float | None
     delay_s: float | None
@@ -31,11 +31,12 @@ class Span:
 
 @dataclass(frozen=True)
 class Network:
-    spans: dict[tuple[str, str], Span]
+    spans: dict[tuple[str, str], tuple[Span, Span]]
+    """For each link: there, then back."""
     default_rate_bps: float
     default_delay_s: float
     graph: nx.Graph[str]
-    """Every router, and every link with its `rate_bps` and `delay_s`, defaults included."""
+    """Every link has its lower `rate_bps`, and `delays_s` by sender, defaults included."""
 
 
 def build_network(topology: Topology, names: dict[str, str]) -> Network:
@@ -45,9 +46,13 @@ def build_network(topology: Topology, names: dict[str, str]) -> Network:
     delay_s = _fill(topology, spans, "delay_s", DEFAULT_DELAY_S)
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(names.values())
-    for (a, b), span in spans.items():
-        own_delay_s = delay_s if span.delay_s is None else span.delay_s
-        graph.add_edge(a, b, rate_bps=span.rate_bps or rate_bps, delay_s=own_delay_s)
+    for ends, ways in spans.items():
+        delays_s = (delay_s if span.delay_s is None else span.delay_s for span in ways)
+        graph.add_edge(
+            *ends,
+            rate_bps=min(span.rate_bps or rate_bps for span in ways),
+            delays_s=dict(zip(ends, delays_s, strict=True)),
+        )
 
     junctions = [names[key] for key, node in topology.nodes.items() if node.junction]
     topology.assume("Junctions on the map (hyperedge nodes) are routers", junctions)
@@ -60,7 +65,7 @@ def build_network(topology: Topology, names: dict[str, str]) -> Network:
     return Network(spans, rate_bps, delay_s, graph)
 
 
-def _merged(topology: Topology, names: dict[str, str]) -> dict[tuple[str, str], Span]:
+def _merged(topology: Topology, names: dict[str, str]) -> dict[tuple[str, str], tuple[Span, Span]]:
     measured = edge_rates_bps(topology), edge_delays_s(topology), edge_impairments(topology)
     ends = [(names[edge.a], names[edge.b]) for edge in topology.edges]
     topology.assume("Self-loops are dropped", [a for a, b in ends if a == b])
@@ -78,43 +83,55 @@ def _merged(topology: Topology, names: dict[str, str]) -> dict[tuple[str, str], 
         [f"{a}-{b}" for (a, b), ways in bundles.items() if max(map(len, ways)) > 1],
     )
     topology.assume(
-        "Links whose directions differ get the higher rate and the lower delay both ways",
-        [
-            f"{a}-{b}"
-            for (a, b), (there, back) in bundles.items()
-            if back and Counter(there) != Counter(back)
-        ],
-    )
-    topology.assume(
-        "Links whose edges differ in loss, jitter or queue get the largest",
+        "Links whose parallel edges differ in loss, jitter or queue get the largest",
         [
             f"{a}-{b}"
             for (a, b), ways in bundles.items()
-            if len({span.impairments for way in ways for span in way}) > 1
+            if any(len({span.impairments for span in way}) > 1 for way in ways)
         ],
     )
-    rates_bps = {
-        pair: max(sum(span.rate_bps or 0.0 for span in way) for way in ways)
-        for pair, ways in bundles.items()
-    }
     topology.assume(
         f"Rates are capped at {units.format_rate(FASTEST_BPS)}, the most that a link may have",
-        [f"{a}-{b}" for (a, b), rate_bps in rates_bps.items() if rate_bps > FASTEST_BPS],
+        [f"{a}-{b}" for (a, b), ways in bundles.items() if max(map(_sum_bps, ways)) > FASTEST_BPS],
     )
-    return {
-        pair: Span(
-            min(rates_bps[pair], FASTEST_BPS) or None,
-            min((s.delay_s for way in ways for s in way if s.delay_s is not None), default=None),
-            worst([span.impairments for way in ways for span in way]),
-        )
-        for pair, ways in bundles.items()
-    }
+    given = {ends: (_one(there), _one(back or there)) for ends, (there, back) in bundles.items()}
+    spans = {ends: (_completed(a, b), _completed(b, a)) for ends, (a, b) in given.items()}
+    topology.assume(
+        "A direction with no rate, delay or queue of its own gets that of the other",
+        [f"{a}-{b}" for a, b in spans if spans[a, b] != given[a, b]],
+    )
+    topology.assume(
+        "Links whose directions differ have pairs of values, there and then back",
+        [f"{a}-{b}" for (a, b), (there, back) in spans.items() if there != back],
+    )
+    return spans
+
+
+def _sum_bps(edges: list[Span]) -> float:
+    return sum(span.rate_bps or 0.0 for span in edges)
+
+
+def _one(edges: list[Span]) -> Span:
+    """For parallel edges."""
+    return Span(
+        min(_sum_bps(edges), FASTEST_BPS) or None,
+        min((span.delay_s for span in edges if span.delay_s is not None), default=None),
+        worst([span.impairments for span in edges]),
+    )
+
+
+def _completed(span: Span, other: Span) -> Span:
+    own, theirs = span.impairments, other.impairments
+    if not (own.queue_packets or own.queue_bytes):
+        own = replace(own, queue_packets=theirs.queue_packets, queue_bytes=theirs.queue_bytes)
+    delay_s = other.delay_s if span.delay_s is None else span.delay_s
+    return Span(span.rate_bps or other.rate_bps, delay_s, own)
 
 
 def _is_directed(topology: Topology, arcs: list[tuple[str, str, Span]]) -> bool:
     """Whether B to A is the way back of A to B, and not a second link."""
     if topology.directed:
-        topology.assume("The graph is directed. Each link works both ways, at the higher rate.")
+        topology.assume("The graph is directed. An edge with no way back works alike both ways.")
         return True
     # A graph that calls itself undirected is doubted only if the rates are mirrored too.
     silent = topology.directed is None
@@ -133,15 +150,19 @@ def _is_directed(topology: Topology, arcs: list[tuple[str, str, Span]]) -> bool:
 
 
 def _fill(
-    topology: Topology, spans: dict[tuple[str, str], Span], quantity: str, fallback: float
+    topology: Topology,
+    spans: dict[tuple[str, str], tuple[Span, Span]],
+    quantity: str,
+    fallback: float,
 ) -> float:
     """The value for links that lack `quantity`: the median of the others."""
     what, lack, show = {
         "rate_bps": ("rate", "no speed", units.format_rate),
         "delay_s": ("delay", "no length or coordinates", units.format_seconds),
     }[quantity]
-    found = {f"{a}-{b}": getattr(span, quantity) for (a, b), span in spans.items()}
-    known: list[float] = [value for value in found.values() if value is not None]
+    found = {f"{a}-{b}": getattr(there, quantity) for (a, b), (there, _) in spans.items()}
+    values = (getattr(span, quantity) for ways in spans.values() for span in ways)
+    known: list[float] = [value for value in values if value is not None]
     if not known:
         topology.assume(f"The file gives {lack}, so every link's {what} is {show(fallback)}.")
         return fallback

@@ -97,7 +97,9 @@ def _routed(
 ) -> Iterator[Demand]:
     for a, b, rate_bps in pairs:
         try:
-            path = nx.shortest_path(graph, a, b, weight="delay_s")
+            path = nx.shortest_path(
+                graph, a, b, weight=lambda near, _, link: link["delays_s"][near]
+            )
         except nx.NetworkXNoPath:
             path = []
         if 0 < len(path) <= MOST_HOPS + 1:
