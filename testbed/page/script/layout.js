@@ -52,10 +52,12 @@ function freeDirections(taken) {
 
 function layOut() {
   const box = bounds([...net.router.values()]);
-  const scale = SHEET / (Math.max(box.width, box.height) || 1);
+  // A window is wider than it is high, so a tall network is drawn somewhat wider than it is.
+  const widening = clamp((2 * box.height) / (box.width || 1), 1, 1.6);
+  const scale = SHEET / (Math.max(widening * box.width, box.height) || 1);
   const places = new Map();
   for (const [name, { x, y }] of net.router) {
-    places.set(name, { x: (x - box.left) * scale, y: (box.top - y) * scale });
+    places.set(name, { x: (x - box.left) * widening * scale, y: (box.top - y) * scale });
   }
   spread([...places.values()]);
   const hostAngles = new Map();
@@ -67,8 +69,9 @@ function layOut() {
       taken.push(hostAngles.get(host));
     }
     const others = [...places.values()].filter((other) => other !== place);
+    const near = others.filter((other) => distance(place, other) < 0.06 * SHEET && places.size <= 60);
     place.nearest = smallest(others.map((other) => distance(place, other)), SHEET);
-    place.free = freeDirections(taken);
+    place.free = freeDirections([...taken, ...near.map((other) => bearing(place, other))]);
   }
   return { places, hostAngles };
 }

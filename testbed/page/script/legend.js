@@ -10,9 +10,9 @@ function loadKey() {
   const title = "Traffic keeps to the right. Its colour is its share of the link's rate, " +
     `and its width grows with it, up to ${bitRate(peak_bps)}.`;
   const steps = LOAD_STEPS.map((step) => [
-    swatch(step), html("small", {}, percent(Math.min(1, step.below))),
+    swatch(step), html("small", {}, step.below < 1 ? `<${percent(step.below)}` : "more"),
   ]);
-  return html("span", { class: "key scale", title }, "load", steps);
+  return html("span", { class: "key scale", title }, "link load", steps);
 }
 
 function kindKeys() {

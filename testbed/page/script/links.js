@@ -2,10 +2,10 @@
 // link is.
 
 const LOAD_STEPS = [
-  { below: 0.1, colour: "#8ec3e6", words: "under 10%" },
-  { below: 0.5, colour: "#3f93cf", words: "50%" },
-  { below: 0.9, colour: "#0b559f", words: "90%" },
-  { below: Infinity, colour: "#1a1240", words: "full" },
+  { below: 0.1, colour: "#8ec3e6" },
+  { below: 0.5, colour: "#3f93cf" },
+  { below: 0.9, colour: "#0b559f" },
+  { below: Infinity, colour: "#1a1240" },
 ];
 
 // At least this, or the Hellos of an idle lab would look like a flood.
@@ -80,11 +80,18 @@ function troubleTag(lettering, name) {
   return tag(lettering, text, offers, { class: "tag trouble", ...selecting("link", name) });
 }
 
+/** Written along its lane, or on a mesh it could be taken for another link's. */
 function loadNotes(lettering, name) {
-  const [p, q] = endsOf(name);
-  if (isCut(name) || state.clip || distance(p, q) < (net.link.size > 30 ? 190 : 95)) return null;
+  const ends = endsOf(name);
+  if (isCut(name) || state.clip || distance(...ends) < (net.link.size > 30 ? 220 : 95)) return null;
   return (stateOf("link", name).load_bps ?? []).map((load_bps, way) => {
-    const offers = way ? besideHop(q, p, [1], 11) : besideHop(p, q, [1], 11);
-    return load_bps >= 0.1 * peak_bps && lettering.write(bitRate(load_bps), 11, offers, { class: "load" });
+    if (load_bps < 0.1 * peak_bps) return null;
+    const [p, q, text] = [ends[way], ends[1 - way], bitRate(load_bps)];
+    const [slope, length] = [Math.atan((q.y - p.y) / (q.x - p.x)), textWidth(text, 11)];
+    const offers = [0.5, 0.36, 0.64].map((share) => ({ from: along(p, q, share, widestLane() + 11) }));
+    const box = lettering.place(
+      Math.max(12, length * Math.cos(slope)), Math.max(12, length * Math.abs(Math.sin(slope))), offers);
+    const turned = box && `rotate(${(slope * 180) / Math.PI} ${box.x} ${box.y})`;
+    return box && centredText(box, text, 11, { class: "load", transform: turned });
   });
 }

@@ -17,7 +17,8 @@ function nodesInFocus(routes) {
 }
 
 const dropsAt = (router) => sum(Object.values(stateOf("router", router).drops ?? {}));
-const isSpur = (router) => places.size > 30 && neighbours.get(router).size < 2;
+/** On a large map, a router with one link gives way to the others. */
+const isSpur = (router) => places.size > 60 && neighbours.get(router).size < 2;
 const radiusOf = (router) => routerRadius() * (isSpur(router) ? 0.75 : 1.1);
 
 function drawRouter(name, focus) {

@@ -3,6 +3,10 @@
 const namesWhere = (kind, test) => [...net[kind]].filter(([, each]) => test(each)).map(([name]) => name);
 const nameSection = (title, kind, names) => names.length > 0 && section(title, choosers(kind, names));
 
+/** A long list scrolls by itself, so its heading says how long it is. */
+const listSection = (title, count, body) =>
+  count > 0 && section(count > 4 ? `${title} (${count})` : title, html("div", { class: "few" }, body));
+
 function lspBadge(name) {
   const { state: condition, on_backup, bypasses = [] } = stateOf("lsp", name);
   if (condition !== "up") return condition ? badge(condition, true) : "";
@@ -21,10 +25,10 @@ function overview() {
     lspBadge(name),
   ];
   return [
-    clips.length > 0 && section("Watch in slow motion", html("div", { class: "few" }, clips.map(clipButton))),
+    listSection("Watch in slow motion", clips.length, clips.map(clipButton)),
     cut.length + failed.length > 0 && section("Failed now", choosers("link", cut), choosers("router", failed)),
-    net.lsp.size > 0 && section("LSPs", html("div", { class: "few" }, table(null, [...net.lsp].map(lspRow)))),
-    net.flow.size > 0 && section("Flows", html("div", { class: "few" }, choosers("flow", [...net.flow.keys()]))),
+    listSection("LSPs", net.lsp.size, table(null, [...net.lsp].map(lspRow))),
+    listSection("Flows", net.flow.size, choosers("flow", [...net.flow.keys()])),
     data.left_out?.length > 0 && section("What this page leaves out",
       html("ul", { id: "left-out" }, data.left_out.map((sentence) => html("li", {}, sentence)))),
   ];

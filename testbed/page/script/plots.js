@@ -1,6 +1,6 @@
 // The time axis with its marks, and the flows' plots, all in line with the slider.
 
-const PLOT = { left: 190, right: 24, height: 54, gap: 12 }; // left and right as in style/time.css
+const PLOT = { left: 190, right: 24, height: 44, gap: 10 }; // left and right as in style/time.css
 const FLOW_COLOURS = [BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION];
 const FLOW_DASHES = [null, "6 2", "2 2"];
 const plotView = { width: 0, flows: [], plots: [] };
@@ -91,7 +91,9 @@ function drawPlots() {
   plotView.width = byId("timeline").clientWidth;
   plotView.flows = flowsInFocus();
   drawAxis();
-  const shown = state.clip ? [] : state.series.filter(({ flow }) => !plotView.flows.length || plotView.flows.includes(flow));
+  byId("plot-choice").hidden = Boolean(state.clip) || !state.series.length;
+  const isWanted = ({ flow }) => !plotView.flows.length || plotView.flows.includes(flow);
+  const shown = !state.clip && byId("show-plots").checked ? state.series.filter(isWanted) : [];
   const planOf = ({ measure, unit }) => keyOf(measure, unit);
   plotView.plots = unique(shown.map(planOf)).map((plan) => {
     const series = shown.filter((each) => planOf(each) === plan);
@@ -134,6 +136,7 @@ function scrub(event) {
 }
 
 set(byId("plots"), { pointerdown: scrub, pointermove: scrub });
+set(byId("show-plots"), { change: drawPlots });
 on("selection clip series events", drawPlots);
 on("time", data.live ? drawPlots : drawPlotCursor);
 onResize(byId("timeline"), drawPlots);
