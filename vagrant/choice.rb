@@ -1,4 +1,4 @@
-# Which box the machine starts from, and whether QEMU emulates it.
+# Which box the machine starts from, whether QEMU emulates it, and which port leads to `view`.
 #
 # A machine keeps what it was made with. A new one takes the environment's choice, or the default.
 
@@ -43,8 +43,17 @@ module Choice
     machine_folder ? File.exist?(EMULATED) : setting("VM_ACCEL") == "tcg"
   end
 
+  # The port on this computer. A bad setting is left for `confirm`, so that `halt` still works.
+  def view_port(default)
+    port = Integer(setting("VIEW_PORT") || default, exception: false)
+    (1025..65_535).cover?(port) ? port : default
+  end
+
   # Runs before `vagrant up`. Left alone, Vagrant would ask its registry for a box that it lacks.
   def confirm(machine)
+    if setting("VIEW_PORT") && view_port(nil).nil?
+      raise Refusal, "MPLS_TESTBED_VIEW_PORT is #{setting("VIEW_PORT")}; write a port from 1025 to 65535"
+    end
     return if machine.id
 
     unless [nil, "kvm", "tcg"].include?(setting("VM_ACCEL"))

@@ -161,7 +161,7 @@ class Sender:
         self._unsent += 1
 
     def _read(self) -> None:
-        for payload, time_s, _ in self._loop.read(self._far):
+        for payload, time_s, *_ in self._loop.read(self._far):
             self._traffic.receive(payload, time_s)
 
     def _keep_consulting(self, done: threading.Event) -> None:

@@ -4,6 +4,9 @@ const EVERY_MS = 500;
 const STALE_MS = 2000;
 const GIVE_UP_MS = 10000;
 
+const [onlyLsp] = Object.keys(network.lsps).length === 1 ? Object.keys(network.lsps) : [];
+/** The map keeps an LSP while its routers and links are visited. */
+let drawnLsp = onlyLsp;
 let eventCount = 0;
 let lastSeen = null;
 let isAsking = false;
@@ -66,7 +69,7 @@ async function look() {
   const began = performance.now();
   const selection = page.selection();
   try {
-    const request = { kind: selection?.kind, name: selection?.name, events: eventCount };
+    const request = { kind: selection?.kind, name: selection?.name, lsp: drawnLsp, events: eventCount };
     const update = await post("update", request, AbortSignal.timeout(GIVE_UP_MS));
     if (update.life !== setup.life) return location.reload();
     show(update, selection);
@@ -78,6 +81,7 @@ async function look() {
 }
 
 page.onSelect((selection) => {
+  if (!selection || selection.kind === "lsp") drawnLsp = selection?.name ?? onlyLsp;
   showControls(selection);
   look();
 });

@@ -24,6 +24,8 @@ class Look(_Request):
     kind: Text = ""
     name: Text = ""
     """Of what is chosen."""
+    lsp: Text = ""
+    """The one that the map draws with its labels."""
     events: int = Field(0, ge=0)
     """How many the page has had."""
 

@@ -95,7 +95,7 @@ class LabSite:
             watcher.poll()
             return Update(
                 life=life.number,
-                moment=watcher.moment(look.kind, look.name),
+                moment=watcher.moment(look.name if look.kind == "router" else "", look.lsp),
                 events=watcher.events_after(look.events),
                 event_count=watcher.event_count,
                 series=life.flows.series(watcher.origin_s, time.monotonic()),

@@ -76,22 +76,21 @@ class Watcher:
             self._lsp_rows[router] = rows
         self._polled_s = began_s
 
-    def moment(self, kind: str = "", name: str = "") -> Moment:
-        """As of the last poll, with the tables of the router or LSP that is chosen."""
+    def moment(self, chosen_router: str = "", chosen_lsp: str = "") -> Moment:
+        """As of the last poll, with the tables of the router and the LSP that are chosen."""
         routers = {
             router: RouterState(state=entry["agent"])
             for router, entry in self._description["routers"].items()
         }
-        chosen_lsp = name if kind == "lsp" else None
         lsps = {lsp: self._lsp(lsp, lsp == chosen_lsp) for lsp in self._scenario.lsps}
-        if kind == "router" and name in routers:
+        if (name := chosen_router) in routers:
             lfib, gbuffer, counters = (
                 self._tables.read(name, table, self._polled_s)
                 for table in ("lfib", "gbuffer", "counters")
             )
             routers[name] |= states.router_tables(lfib, gbuffer, counters[0] if counters else None)
         if chosen_lsp in lsps:
-            lsp = lsps[name]
+            lsp = lsps[chosen_lsp]
             bypasses = [bypass["path"] for bypass in lsp.get("bypasses", ())]
             ways = (lsp.get("path", ()), lsp.get("backup", ()), lsp.get("reverse_path", ()))
             for router in {router for way in (*ways, *bypasses) for router in way} & routers.keys():

@@ -9,11 +9,13 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 import pytest
 
+from testbed.cli.view import PORT
 from tests.long.vagrant_host import CHECKOUT, vagrant_host
 
 pytestmark = [
@@ -29,6 +31,14 @@ env = Vagrant::Environment.new
 vm = env.vagrantfile.machine_config(:default, :virtualbox, env.boxes, nil, false)[:config].vm
 puts JSON.dump(name: vm.box, urls: vm.box_url, asks_for_updates: vm.box_check_update)
 """
+FORWARDED_PORT = """
+require "vagrant"
+env = Vagrant::Environment.new
+vm = env.vagrantfile.machine_config(:default, ARGV[0].to_sym, env.boxes, nil, false)[:config].vm
+puts JSON.dump(port: vm.networks.map(&:last).find { |port| port[:id] == "view" },
+               provisioners: vm.provisioners.map(&:name))
+"""
+FETCH = "import sys, urllib.request; print(urllib.request.urlopen(sys.argv[1]).read().decode())"
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +65,7 @@ def host(tmp_path):
         ({"MPLS_TESTBED_BOX": "someone/debian"}, "set MPLS_TESTBED_BOX_URL"),
         ({"MPLS_TESTBED_BOX_URL": "someone/debian"}, "there is no file"),
         ({"MPLS_TESTBED_VM_ACCEL": "slow"}, "write kvm or tcg"),
+        ({"MPLS_TESTBED_VIEW_PORT": "80"}, "write a port from 1025"),
     ],
 )
 def test_what_cannot_start_gets_one_line_and_no_call_to_the_registry(host, settings, cure):
@@ -77,6 +88,23 @@ def test_virtualbox_takes_ubuntus_box_unless_the_user_or_an_old_machine_has_anot
     (records / "id").write_text("1")
     (records / "box_meta").write_text('{"name": "bento/debian-12", "version": "1"}')
     assert choice() == {"name": "bento/debian-12", "urls": None, "asks_for_updates": False}
+
+
+@pytest.mark.parametrize(
+    ("provider", "guest_ip"), [("virtualbox", "10.0.2.15"), ("libvirt", "127.0.0.1")]
+)
+def test_the_port_of_view_is_forwarded_from_the_hosts_loopback_alone(tmp_path, provider, guest_ip):
+    def read(**settings):
+        own = {"VAGRANT_HOME": tmp_path, "VAGRANT_DOTFILE_PATH": tmp_path / "records", **settings}
+        argv = ["ruby", "-e", FORWARDED_PORT, provider]
+        options = {"cwd": CHECKOUT / "vagrant", "env": os.environ | own}
+        return json.loads(subprocess.check_output(argv, **options))
+
+    usual, other = read(), read(MPLS_TESTBED_VIEW_PORT="9000")
+    ends = [usual["port"][key] for key in ("host_ip", "host", "guest_ip", "guest")]
+    assert ends == ["127.0.0.1", PORT, guest_ip, PORT]
+    assert (other["port"]["host"], other["port"]["guest"]) == (9000, PORT)
+    assert ("view" in usual["provisioners"]) == (provider == "virtualbox")
 
 
 def is_mounted_anywhere(folder):
@@ -127,6 +155,11 @@ def test_vagrant_up_with_no_network_gives_a_lab_that_carries_a_ping(box, host):
     print(host.guest("sudo python -m testbed up"))
     print(ping := host.guest("sudo python -m testbed exec h1 -- ping -c 3 -W 20 h2"))
     assert "3 packets transmitted, 3 received" in ping
+    host.guest("sudo setsid -f python -m testbed view >url 2>&1 </dev/null")
+    url = host.guest("until grep -m1 ^http url; do sleep 1; done").strip()
+    assert "Test flows" in host.run(sys.executable, "-c", FETCH, url)
+    (listening,) = host.run("ss", "-Hltn", "sport = 8847").splitlines()
+    assert "127.0.0.1:8847" in listening
     host.guest("sudo python -m testbed down")
 
     key = host.guest("cat /etc/ssh/ssh_host_ed25519_key.pub")
