@@ -17,6 +17,7 @@ LEAST_IDLE = 0.05
 STARVED_P99_MS = 5.0
 CLOCK_STEP_LIMIT_MS = 0.5
 ADDED_SHARE_LIMIT, ADDED_LIMIT_MS = 0.05, 1.0
+HELD_SHARE_LIMIT = 0.1  # of a round trip however short, as goodput is a window for each
 
 _HOW_OFTEN = {"p50": "half the time", "p99": "1% of the time", "max": "once"}
 _LIGHTEN = (
@@ -25,7 +26,7 @@ _LIGHTEN = (
     "waits for the machine."
 )
 _SLOW_QUIC = (
-    "aioquic is written in Python: give quic flows a lower rate, or a slower link to run into, or "
+    "aioquic is written in Python: give quic flows a lower rate or a slower, longer path, or "
     "use --engine sim, which waits for the machine."
 )
 _QUIETEN = "Stop other work on this machine, or give it more processors, and run again."
@@ -50,14 +51,14 @@ class FlowDelay(TypedDict):
     """The part of it that the machine added, by estimate. Both are None if nothing arrived."""
 
 
-class RoundTrip(TypedDict):
-    mean_ms: float
-    endpoints_ms: float
-    """The part of it that a quic flow's two ends spent waiting for a processor, or using one."""
+class QuicEnds(TypedDict):
+    round_trip_ms: float
+    held_ms: float
+    peak_busy: float
 
 
 class _OfQuic(TypedDict, total=False):
-    round_trips: dict[str, RoundTrip]
+    quic: dict[str, QuicEnds]
 
 
 class Measurements(MachineLoad, _OfQuic):
@@ -97,8 +98,8 @@ def _findings(measured: Measurements) -> Iterator[tuple[str, str]]:
         yield delayed, _LIGHTEN
         if cure != _LIGHTEN:
             yield delayed, cure
-    if held := _held_by_endpoints(measured.get("round_trips", {})):
-        yield held, _SLOW_QUIC
+    for reason in _slow_quic(measured.get("quic", {})):
+        yield reason, _SLOW_QUIC
     for who, health in processes.items():
         if health["socket_drops"]:
             yield f"{who} lost {health['socket_drops']} packets in its sockets", _LIGHTEN
@@ -143,17 +144,17 @@ def share_of_limit(delay: FlowDelay) -> float:
     return added_ms / max(ADDED_SHARE_LIMIT * (p50_ms - added_ms), ADDED_LIMIT_MS)
 
 
-def _held_by_endpoints(round_trips: dict[str, RoundTrip]) -> str | None:
-    """Of the quic flows whose own ends slowed them, the worst."""
-    shares = {
-        name: share_of_limit({"p50_ms": trip["mean_ms"], "added_ms": trip["endpoints_ms"]})
-        for name, trip in round_trips.items()
-    }
-    name = max(shares, key=shares.__getitem__, default=None)
-    if name is None or shares[name] <= 1:
-        return None
-    took = "{endpoints_ms:.1f} ms of its round trip of {mean_ms:.1f} ms"
-    return f"the QUIC endpoints of flow {name} took {took.format_map(round_trips[name])}"
+def _slow_quic(flows: dict[str, QuicEnds]) -> Iterator[str]:
+    """Of the quic flows whose own ends slowed them, the worst in each way."""
+    if not flows:
+        return
+    name = max(flows, key=lambda name: flows[name]["peak_busy"])
+    if flows[name]["peak_busy"] > BUSY_LIMIT:
+        yield f"the QUIC endpoints needed a whole processor while flow {name} ran"
+    name = max(flows, key=lambda name: flows[name]["held_ms"] / flows[name]["round_trip_ms"])
+    if flows[name]["held_ms"] > HELD_SHARE_LIMIT * flows[name]["round_trip_ms"]:
+        held = "{held_ms:.1f} ms, beside a round trip of {round_trip_ms:.1f} ms"
+        yield f"the QUIC endpoints of flow {name} held packets for {held.format_map(flows[name])}"
 
 
 def _delayed(delays: dict[str, FlowDelay]) -> str | None:

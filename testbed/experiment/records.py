@@ -26,7 +26,7 @@ COLUMNS = ("flow", "sequence", "sent_s", "received_s", "new_bytes")
 class FlowRecords:
     """One flow's packets, in arrays: 24 bytes each. `numpy.asarray` views them without copying.
 
-    A tcp flow's packets are its data segments, numbered as they left, retransmissions included.
+    A tcp or quic flow's are those with data, numbered as they left, retransmissions included.
     """
 
     def __init__(self) -> None:

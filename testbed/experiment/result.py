@@ -59,7 +59,7 @@ class Forecast(Prediction):
 
 
 class Transfers(BaseModel):
-    """The finite transfers of a tcp flow."""
+    """The finite transfers of a tcp or quic flow."""
 
     started: int = 0
     completed: int = 0

@@ -49,6 +49,15 @@ class Tally(NamedTuple):
         return cls(*map(sum, zip(*tallies, strict=True)))
 
 
+class Effort(NamedTuple):
+    """What it took to run the two ends of a live quic flow."""
+
+    held_s: float
+    """How long they kept a packet and its acknowledgement, on average, waiting or working."""
+    peak_busy: float
+    """The most of one processor that their process needed while the flow ran."""
+
+
 @dataclass
 class Measured:
     """What the two ends of a flow noted."""
@@ -60,8 +69,7 @@ class Measured:
     """When the flow ended, if its source was then still waiting for an acknowledgement."""
     opening_s: float | None = None
     """How long a quic flow waited for its first handshake, in which it sent no data."""
-    endpoints_s: float | None = None
-    """What a live quic flow's two ends added to its mean round trip by waiting and working."""
+    effort: Effort | None = None
     payload_bytes: int = 0
     corrupted: int = 0
     ce_received: int | None = None

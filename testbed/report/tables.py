@@ -137,7 +137,7 @@ def prediction_rows(runs: Sequence[Run]) -> list[Row]:
 
 
 def retransmission_rows(runs: Sequence[Run]) -> list[Row]:
-    """What the senders of tcp and arq flows had to do."""
+    """What the senders of tcp, quic and arq flows had to do."""
     rows = []
     for which, flow in _flows(runs):
         if flow.retransmissions is None:

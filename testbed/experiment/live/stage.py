@@ -14,7 +14,7 @@ from typing import Any, cast
 
 from agents.linux.health import HealthReport
 from agents.linux.process import cpu_s, enter_namespace, may_be_real_time
-from testbed.experiment.fidelity import RoundTrip, SourceRates, judge
+from testbed.experiment.fidelity import QuicEnds, SourceRates, judge
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.live.added_delay import flow_delay, key_of
 from testbed.experiment.live.awake import Awake
@@ -166,7 +166,7 @@ class LiveStage:
                 "played_s": self._played_s,
                 **health,
                 "delays": {f.name: flow_delay(f, measured[f.name], places) for f in self._flows},
-                "round_trips": _round_trips(measured),
+                "quic": _quic_ends(measured),
                 "hosts": self._hosts_health,
                 "event_lateness_ms": round(event_lateness_s * 1e3, 3),
                 "flows": {flow.name: _rates(flow, measured[flow.name]) for flow in self._flows},
@@ -193,14 +193,15 @@ def _cpu_by_pid(pids: Iterable[int]) -> dict[int, float]:
     return found
 
 
-def _round_trips(measured: Mapping[str, Measured]) -> dict[str, RoundTrip]:
+def _quic_ends(measured: Mapping[str, Measured]) -> dict[str, QuicEnds]:
     return {
         name: {
-            "mean_ms": round(1e3 * fmean(flow.rtts_s), 3),
-            "endpoints_ms": round(1e3 * flow.endpoints_s, 3),
+            "round_trip_ms": round(1e3 * fmean(flow.rtts_s), 3),
+            "held_ms": round(1e3 * flow.effort.held_s, 3),
+            "peak_busy": round(flow.effort.peak_busy, 3),
         }
         for name, flow in measured.items()
-        if flow.endpoints_s is not None and flow.rtts_s
+        if flow.effort and flow.rtts_s
     }
 
 
