@@ -106,6 +106,9 @@ class Stream:
         arrived = net.clock.now + delay
         net.after(delay + net.path.delay_s, lambda: self.cut or self.probe.answered(arrived))
 
+    def tick(self, number):
+        pass
+
     def state(self):
         return self.tcp_state
 

@@ -1,7 +1,7 @@
 """The probes' connections: the kernel's TCP, whose packets the agent takes through the LSPs.
 
 What has MARK is routed to a TUN device of its own. Each segment of a probe begins with its
-length, and is answered with the time at which it arrived.
+length, and is answered with the time at which it arrived and the count of its probe's ticks.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from typing import Protocol
 
 from agents.clock import Clock
 from agents.linux.tun import Tun
+from agents.probing import ticks
 from agents.probing.candidate import Candidate, Send
 from agents.probing.probe import TcpState
 from agents.probing.slope import MOST_WINDOW
@@ -33,7 +34,7 @@ ROUTING = (
 )
 """The commands for `ip` that prepare a router at either end of a probed LSP."""
 
-_LENGTH, _ANSWER = struct.Struct("!H"), struct.Struct("!d")
+_LENGTH, _ANSWER = struct.Struct("!H"), struct.Struct("!dHHH")
 _TCP_INFO = struct.Struct("5xB74xI16xI112xI")  # options, snd_cwnd, total_retrans, dsack_dups
 _OPTION_TIMESTAMPS = 1
 _HEADER_BYTES, _TIMESTAMPS_BYTES = 40, 12
@@ -57,6 +58,7 @@ class KernelTcp:
         self._clock = clock
         self._loop = loop
         self._replies: OrderedDict[bytes, Send] = OrderedDict()
+        self._counters: dict[bytes, ticks.TickCounter] = {}
         self._tun = Tun(PROBE_TUN)
         self._listener = _open_socket(address, PORT)
         self._listener.listen(socket.SOMAXCONN)
@@ -68,8 +70,12 @@ class KernelTcp:
 
     def receive(self, packet: bytes, reply: Send) -> None:
         connection = ip.connection_of(packet)
+        peer = connection.source + _LENGTH.pack(connection.source_port)
+        if connection.protocol == ip.UDP:
+            if peer in self._counters and (number := ticks.number_of(packet)) is not None:
+                self._counters[peer].take(number)
+            return
         if connection.destination_port == PORT:
-            peer = connection.source + _LENGTH.pack(connection.source_port)
             self._replies[peer] = reply
             self._replies.move_to_end(peer)
             if len(self._replies) > _MOST_PEERS:
@@ -102,14 +108,17 @@ class KernelTcp:
 
     def _accept(self) -> None:
         with suppress(BlockingIOError, ConnectionError):
-            sock = self._listener.accept()[0]
+            sock, (address, port) = self._listener.accept()
+            peer = ip.pack_address(address) + _LENGTH.pack(port)
+            self._counters[peer] = ticks.TickCounter()
             sock.setblocking(False)
-            self.watch(sock.fileno(), partial(self._answer, sock, bytearray()))
+            self.watch(sock.fileno(), partial(self._answer, sock, peer, bytearray()))
             # Only readable sockets wake the agent, so this tells the sender that it is connected.
-            self._write(sock, 1)
+            self._write(sock, peer, 1)
 
-    def _answer(self, sock: socket.socket, unread: bytearray) -> None:
+    def _answer(self, sock: socket.socket, peer: bytes, unread: bytearray) -> None:
         if not _read(sock, unread):
+            self._counters.pop(peer, None)
             self.close(sock)
             return
         segments = 0
@@ -117,11 +126,12 @@ class KernelTcp:
             del unread[:length]
             segments += 1
         if segments:
-            self._write(sock, segments)
+            self._write(sock, peer, segments)
 
-    def _write(self, sock: socket.socket, answers: int) -> None:
+    def _write(self, sock: socket.socket, peer: bytes, answers: int) -> None:
+        count = self._counters[peer].count if peer in self._counters else ticks.Count()
         with suppress(OSError):  # the next read will tell
-            sock.send(_ANSWER.pack(self._clock.now) * answers, socket.MSG_NOSIGNAL)
+            sock.send(_ANSWER.pack(self._clock.now, *count) * answers, socket.MSG_NOSIGNAL)
         self.flush()
 
 
@@ -134,7 +144,8 @@ class _Sender:
         self._candidate = candidate
         self._unread = bytearray()
         self._header_bytes = 0
-        self._port = sock.getsockname()[1]
+        self._ends = sock.getsockname(), (address, PORT)
+        self._port = self._ends[0][1]
         tcp.senders[self._port] = candidate.transmit
         tcp.watch(sock.fileno(), self._read)
         sock.connect_ex((address, PORT))
@@ -145,6 +156,9 @@ class _Sender:
         with suppress(OSError):  # the next read will tell
             self._socket.send(segment, socket.MSG_EOR | socket.MSG_NOSIGNAL)
         self._tcp.flush()
+
+    def tick(self, number: int) -> None:
+        self._candidate.transmit(ticks.encode(*self._ends, number))
 
     def state(self) -> TcpState:
         _, window, retransmitted, needless = self._info()
@@ -163,10 +177,10 @@ class _Sender:
             self._candidate.broken()
             return
         while len(self._unread) >= _ANSWER.size:
-            (arrived_s,) = _ANSWER.unpack_from(self._unread)
+            arrived_s, *count = _ANSWER.unpack_from(self._unread)
             del self._unread[: _ANSWER.size]
             if self._header_bytes:
-                self._candidate.answered(arrived_s)
+                self._candidate.answered(arrived_s, ticks.Count(*count))
             else:
                 has_timestamps = self._info()[0] & _OPTION_TIMESTAMPS
                 self._header_bytes = _HEADER_BYTES + _TIMESTAMPS_BYTES * has_timestamps

@@ -4,15 +4,21 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
 from typing import Protocol
 
 from agents.clock import Timer
+from agents.probing.doubts import doubt
+from agents.probing.estimate import Estimate, Estimator
+from agents.probing.loss import LossRecord
 from agents.probing.newcomers import Newcomers
 from agents.probing.paper import PaperEstimator
 from agents.probing.path import Path
 from agents.probing.prediction import Demand, Prediction, predict
 from agents.probing.probe import Probe, Stream
 from agents.probing.slope import SlopeEstimator
+from agents.probing.ticks import Count
 from agents.rows import Row
 from agents.tunnels.tunnel import Tunnel
 
@@ -20,6 +26,8 @@ _FIRST_PATIENCE_S = 0.1
 _MOST_PATIENCE_S, _MOST_PATIENCE_RTTS = 8.0, 8
 _WORTH_WAITING_S = 3.0
 _OVERHEAD_OVER_S = 10.0
+_WHOLE_BUDGETS = 2
+"""However many probes cross a link, together they take no more of it than that many would."""
 
 Send = Callable[[bytes], object]
 
@@ -46,6 +54,7 @@ class Candidate:
         self._way: tuple[tuple[str, ...], Path] | None = None
         self._stream: Stream | None = None
         self._probe: Probe | None = None
+        self._record = LossRecord()
         self._watchdog = Timer(self._clock, self._restart)
         self._patience_s = self._up_since_s = 0.0
         self._sent: deque[tuple[float, int]] = deque()
@@ -75,12 +84,15 @@ class Candidate:
         return self._clock.now < self._up_since_s + _WORTH_WAITING_S + 20 * self._way[1].delay_s
 
     def predict(self, demand: Demand) -> Prediction | None:
-        probe = self._probe
-        if self._way and probe and self.state == "measured" and (estimate := probe.estimate()):
-            path = self._way[1]
-            estimate = self.newcomers.joined(estimate, path, probe.rtt_s, self._clock.now)
-            return predict(path, estimate, demand)
-        return None
+        known = self._known()
+        return predict(*known, demand) if known else None
+
+    def forecast(self, demand: Demand) -> Prediction | None:
+        """The prediction with its doubt, which takes as long again to find."""
+        if not (known := self._known()):
+            return None
+        prediction = predict(*known, demand)
+        return replace(prediction, doubt=doubt(self.tunnel.config, *known, demand, prediction))
 
     def row(self) -> Row:
         lsp, direction = self.tunnel.about
@@ -97,6 +109,7 @@ class Candidate:
             **row,
             "alpha_ms": round(estimate.alpha_s * 1e3, 3),
             "beta": round(estimate.beta, 3),
+            **_loss_figures(estimate),
             "age_s": round(probe.age_s, 3),
             "rtt_ms": round(probe.rtt_s * 1e3, 3),
             "base_ms": round(estimate.base_s * 1e3, 3),
@@ -117,20 +130,44 @@ class Candidate:
         assert self._way and self._stream
         path, random = self._way[1], self.tunnel.node.random
         is_papers = self.tunnel.config.estimator == "paper"
-        estimator = PaperEstimator(path) if is_papers else SlopeEstimator(path, random)
+        estimator: Estimator = (
+            PaperEstimator(path)
+            if is_papers
+            else SlopeEstimator(path, random, self._record, self._portion)
+        )
         self._probe = Probe(self._clock, self._stream, estimator)
         self._watchdog.after(_MOST_PATIENCE_S)
 
-    def answered(self, arrived_s: float) -> None:
+    def answered(self, arrived_s: float, count: Count | None = None) -> None:
         assert self._probe
-        self._probe.answered(arrived_s)
-        self._watchdog.after(_MOST_PATIENCE_S + _MOST_PATIENCE_RTTS * self._probe.rtt_s)
+        self._probe.answered(arrived_s, count)
+        patience_s = _MOST_PATIENCE_S + _MOST_PATIENCE_RTTS * self._probe.rtt_s
+        self._watchdog.after(patience_s + self._probe.pause_s)
 
     def broken(self) -> None:
         if self._probe:  # it did connect, so earlier failures say nothing of the next try
             self._patience_s = _FIRST_PATIENCE_S + self._probe.rtt_s
         self._stop()
         self._watchdog.after(self._patience_s)
+
+    def _known(self) -> tuple[Path, Estimate] | None:
+        probe = self._probe
+        if self._way and probe and self.state == "measured" and (estimate := probe.estimate()):
+            path = self._way[1]
+            return path, self.newcomers.joined(estimate, path, probe.rtt_s, self._clock.now)
+        return None
+
+    def _portion(self) -> float:
+        """Of the budget. The IGP says how many LSPs cross each link, but not which are probed."""
+        assert self._way
+        (route, path), node = self._way, self.tunnel.node
+        portion = 1.0
+        for hop in pairwise(route):
+            probes = min(node.te.lsps_on(hop)[0], node.config.probed_in_all)
+            if probes > _WHOLE_BUDGETS:
+                width = node.te.rate_bps(hop) / path.rate_bps
+                portion = min(portion, _WHOLE_BUDGETS * width / probes)
+        return portion
 
     def _reconsider(self) -> None:
         tunnel = self.tunnel
@@ -139,6 +176,7 @@ class Candidate:
         if way != self._way:
             self._stop()
             self._way, self._up_since_s = way, self._clock.now
+            self._record = LossRecord()
             if way:
                 self._patience_s = _FIRST_PATIENCE_S / 2 + 2 * way[1].delay_s
                 self._watchdog.after(0.0)  # not from inside the signalling
@@ -157,3 +195,8 @@ class Candidate:
             if part:
                 part.close()
         self._probe = self._stream = None
+
+
+def _loss_figures(estimate: Estimate) -> Row:
+    loss = estimate.loss
+    return {"loss_percent": round(100 * loss.share, 3), "losses": loss.events} if loss else {}

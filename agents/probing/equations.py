@@ -43,11 +43,6 @@ def lossy_window(rtt_s: float, packets_per_s: float, probe_window: float) -> flo
     return mean_window if mean_window < 0.9 * probe_window else math.inf
 
 
-def reno_window(loss: float) -> float:
-    """Reno's mean window when that share of its packets is lost: the square-root law."""
-    return math.sqrt(1.5 / loss) if loss else math.inf
-
-
 def busy_round_trip_s(windows_s: float, beta: float, load: float = 0.0) -> float:
     """The round trip on a busy link, which serves every connection's whole window in each.
 

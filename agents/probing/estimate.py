@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from agents.probing import equations
+from agents.probing.loss import Loss
+from agents.probing.ticks import Count
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,12 @@ class Round:
     clean: bool = True
     """TCP sent nothing again meanwhile, so these times are the network's."""
     lost: int = 0
+    answers_spread_s: float = 0.0
+    """By how much the slowest answer took longer to come back than the fastest."""
+    held_s: float = 0.0
+    """The most by which mishaps in the rounds before can have torn this train apart."""
+    ticks: Count = Count()
+    """Those that the egress has judged since the round before."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +50,13 @@ class Estimate:
     probe_s: float = 0.0
     """The probe's own work: in the queue or, with `windows_s`, in its window."""
     most_window: float = math.inf
-    """What loss leaves of any connection's window."""
+    """What loss leaves of any connection's window, by the paper's rule."""
     windows_s: float | None = None
     """The work in the other connections' windows. Without it, alpha is taken as constant."""
     idle_sojourn_s: float = 0.0
     """The wait where no queue stands: behind a packet or two, and in the routers."""
+    loss: Loss | None = None
+    """What has been counted. The paper's estimator does not count."""
 
     def tcp_sojourn_s(self, service_s: float, window: float) -> float:
         if self.windows_s is None:
@@ -80,8 +90,15 @@ class Estimator(Protocol):
     size_bytes: int
     """Of the probe's IP packets."""
 
+    @property
+    def extra_pause_s(self) -> float:
+        """How much longer than usual it pauses, as it shares its budget with other probes."""
+
     def next_round(self, now: float) -> tuple[float, int]:
         """When the next round is to begin, and its window. Asked as each lead is answered."""
+
+    def tick_gap_s(self, now: float) -> float | None:
+        """How long until the next tick, if it wants any."""
 
     def take(self, finished: Round) -> None:
         """A round's last packet has been answered."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import deque
 from typing import NamedTuple
 
+from agents.probing.demand import Demand
 from agents.probing.estimate import Estimate
 from agents.probing.path import Path
-from agents.probing.prediction import Demand
 from agents.tunnels.classifier import Use
 
 _MOST_KEPT = 1024
@@ -20,6 +20,7 @@ _UDP_FADE_S = 3.0  # beta takes longer than alpha
 class _Newcomer(NamedTuple):
     placed_s: float
     demand: Demand
+    """With the mean window that it is expected to have."""
     use: Use | None
     """Of one that did not say what it wants, and is judged by what it does."""
 
@@ -46,7 +47,7 @@ class Newcomers:
         while self._uncounted:
             newcomer = self._uncounted.pop()
             weight = _unseen(newcomer, rtt_s, now)
-            self._work_s += weight * newcomer.demand.work_s(path, estimate)
+            self._work_s += weight * newcomer.demand.work_s(path)
             self._load += weight * newcomer.demand.load(path)
         return estimate.joined_by(self._work_s, self._load)
 

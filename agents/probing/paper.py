@@ -53,6 +53,7 @@ class PaperEstimator:
     """One equation cannot fix two unknowns, so beta stays near where the descent began."""
 
     size_bytes = 500
+    extra_pause_s = 0.0
 
     def __init__(self, path: Path, gamma: float = GAMMA, theta: float = THETA) -> None:
         self._path = path
@@ -67,6 +68,9 @@ class PaperEstimator:
     def next_round(self, now: float) -> tuple[float, int]:
         self._began_s = max(now, self._began_s + _SHORTEST_ROUND_S)
         return self._began_s, WINDOW
+
+    def tick_gap_s(self, now: float) -> float | None:
+        return None
 
     def take(self, finished: Round) -> None:
         if finished.clean:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from agents.config import UNLIMITED_RATE_BPS
+from agents.config import UNLIMITED_RATE_BPS, RedCurve
 from agents.te.database import Route, TeDatabase
 from agents.wire.mpls import CONTROL_WORD_BYTES, ETHERNET_BYTES
 
@@ -22,6 +22,7 @@ class Path:
     queue_bytes: int = 0
     queue_packets: int | None = None
     framing_bytes: int = ETHERNET_BYTES + _LABEL_BYTES
+    red: RedCurve | None = None
 
     @classmethod
     def along(cls, te: TeDatabase, route: Route, sequenced: bool) -> Path:
@@ -31,7 +32,7 @@ class Path:
         link = link or next(iter(te.links(route)), None)  # none has a limit
         queue = (link.queue_bytes, link.queue_packets) if link else (0, None)
         framing_bytes = cls.framing_bytes + CONTROL_WORD_BYTES * sequenced
-        return cls(rate_bps, te.delay_s(route), *queue, framing_bytes)
+        return cls(rate_bps, te.delay_s(route), *queue, framing_bytes, link.red if link else None)
 
     @property
     def has_bottleneck(self) -> bool:
@@ -40,6 +41,13 @@ class Path:
     def service_s(self, size_bytes: int) -> float:
         """The paper's s: how long an IP packet of that size occupies the bottleneck."""
         return 8 * (size_bytes + self.framing_bytes) / self.rate_bps
+
+    def red_share(self, wait_s: float, size_bytes: int) -> float:
+        """What RED drops or marks where that is the mean wait, behind packets of that size."""
+        if self.red is None:
+            return 0.0
+        unit_s = 8 / self.rate_bps if self.red.in_bytes else self.service_s(size_bytes)
+        return self.red.share_hit((wait_s - self.service_s(size_bytes)) / unit_s)
 
     def longest_wait_s(self, wait_s: float, size_bytes: int) -> float:
         """The most that `wait_s` can grow to, as packets of that size fill the queue."""

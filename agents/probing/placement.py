@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from agents.node import Node
+from agents.probing import ticks
 from agents.probing.candidate import Candidate, Send, Tcp
 from agents.probing.prediction import Demand, Prediction
 from agents.rows import ForecastRow, Placed, Row
@@ -44,13 +46,13 @@ class Probing:
         """For `show probes`."""
         taken = list(self._classifier.connections().values()) if self._candidates else []
         for tunnel, candidate in self._candidates.items():
-            prediction = candidate.predict(demand)
+            prediction = candidate.forecast(demand)
             figures: Row = prediction.figures() if prediction else {}
             yield {**candidate.row(), "connections": taken.count(tunnel), **figures}
 
     def forecast(self, flow: Connection, dscp: int, demand: Demand) -> list[ForecastRow]:
         """What a flow would get on each LSP that it may take."""
-        predictions = _predictions(self._open_to(flow, dscp), demand)
+        predictions = _forecasts(self._open_to(flow, dscp), demand)
         return [{"lsp": c.name, **prediction.figures()} for c, prediction in predictions.items()]
 
     def place(
@@ -66,7 +68,7 @@ class Probing:
         if not candidates or self._tcp is None:
             matched = self._classifier.lookup(flow, dscp)
             return {"lsp": matched.config.name if matched else None}
-        predictions = _predictions(candidates, demand)
+        predictions = _forecasts(candidates, demand)
         fit = {c: p for c, p in predictions.items() if p.meets(throughput_bps, delay_s)}
         if not fit and (throughput_bps, delay_s) != (None, None):
             offers = (
@@ -77,7 +79,7 @@ class Probing:
             )
             return {"refused": f"no LSP meets its needs: {'; '.join(offers)}"}
         best = self._best(candidates, fit)
-        best.newcomers.add(self._node.clock.now, demand)
+        best.newcomers.add(self._node.clock.now, _as_expected(demand, fit.get(best)))
         self._classifier.pin(flow, best.tunnel)
         return {"lsp": best.name, "predicted": fit[best].figures() if fit else None}
 
@@ -100,9 +102,10 @@ class Probing:
             Demand(),
             self._node.clock.now,
         )
-        best = self._best(candidates, _predictions(candidates, demand))
+        predictions = {c: prediction for c in candidates if (prediction := c.predict(demand))}
+        best = self._best(candidates, predictions)
         use = Use(best.tunnel, now)
-        best.newcomers.add(now, demand, use)
+        best.newcomers.add(now, _as_expected(demand, predictions.get(best)), use)
         return use
 
     def _best(
@@ -116,11 +119,16 @@ class Probing:
         return usable[(self._turn - 1) % len(usable)]
 
     def _deliver(self, tcp: Tcp, reply: Send, packet: bytes) -> None:
-        if packet[16:20] == self._address and packet[0] < 0x60 and packet[9] == ip.TCP:
+        is_ours = packet[16:20] == self._address and packet[0] < 0x60
+        if is_ours and (packet[9] == ip.TCP or ticks.number_of(packet) is not None):
             tcp.receive(packet, reply)
         else:
             self._node.platform.deliver(packet)
 
 
-def _predictions(candidates: Sequence[Candidate], demand: Demand) -> dict[Candidate, Prediction]:
-    return {c: prediction for c in candidates if (prediction := c.predict(demand))}
+def _forecasts(candidates: Sequence[Candidate], demand: Demand) -> dict[Candidate, Prediction]:
+    return {c: prediction for c in candidates if (prediction := c.forecast(demand))}
+
+
+def _as_expected(demand: Demand, prediction: Prediction | None) -> Demand:
+    return replace(demand, window=prediction.window) if prediction and prediction.window else demand

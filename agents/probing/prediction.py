@@ -2,33 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from agents.probing.balance import Balance
+from agents.probing.demand import Demand
 from agents.probing.equations import tcp_packets_per_s
 from agents.probing.estimate import Estimate
+from agents.probing.loss import Loss
 from agents.probing.path import Path
+from agents.probing.sawtooth import MODELLED
 from agents.rows import Expected
 
-USUAL_WINDOW, USUAL_BYTES = 20, 1500
-"""What is assumed of a connection that does not say: its first packet tells nothing of either."""
+__all__ = ["Demand", "Prediction", "predict"]
 
-
-@dataclass(frozen=True)
-class Demand:
-    """A TCP connection with a window in packets or, with `rate_bps`, a UDP flow."""
-
-    size_bytes: int = USUAL_BYTES
-    window: float = USUAL_WINDOW
-    rate_bps: float | None = None
-
-    def work_s(self, path: Path, estimate: Estimate) -> float:
-        """What its window holds, in the bottleneck's time."""
-        window = 0.0 if self.rate_bps else min(self.window, estimate.most_window)
-        return window * path.service_s(self.size_bytes)
-
-    def load(self, path: Path) -> float:
-        """The share of the bottleneck that it takes come what may."""
-        return (self.rate_bps or 0.0) / (8 * self.size_bytes) * path.service_s(self.size_bytes)
+_CURVE_EVENTS = 4
+"""RED's curve counts for as much as that many losses, since the packets' sizes are a guess."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +25,14 @@ class Prediction:
     """Whole IP packets."""
     delay_s: float
     """The mean, one way."""
+    window: float = 0.0
+    """The mean that a connection would have."""
+    added_loss: float = 0.0
+    """By how much the flow would raise the loss rate, as it fills a queue."""
+    tooth_s: float = 0.0
+    """The time between two of a connection's losses."""
+    doubt: str | None = None
+    """Why the figures cannot be trusted."""
 
     @property
     def cost(self) -> tuple[float, float]:
@@ -48,27 +44,82 @@ class Prediction:
         return self.goodput_bps >= (throughput_bps or 0.0) and not too_late
 
     def figures(self) -> Expected:
-        return {
+        figures: Expected = {
             "goodput_mbit": round(self.goodput_bps / 1e6, 6),
             "delay_ms": round(self.delay_s * 1e3, 3),
         }
+        if self.doubt:
+            figures["doubt"] = self.doubt
+        return figures
 
     def __str__(self) -> str:
-        return f"{self.goodput_bps / 1e6:.3g} Mbit/s and {self.delay_s * 1e3:.1f} ms"
+        figures = f"{self.goodput_bps / 1e6:.3g} Mbit/s and {self.delay_s * 1e3:.1f} ms"
+        return f"{figures} (in doubt, as {self.doubt})" if self.doubt else figures
 
 
 def predict(path: Path, estimate: Estimate, demand: Demand) -> Prediction:
-    service_s = path.service_s(demand.size_bytes)
+    free = _uncapped(path, estimate, demand)
+    if demand.most_bps is None or free.goodput_bps <= demand.most_bps:
+        return free
+    steady = _uncapped(path, estimate, Demand(demand.size_bytes, rate_bps=demand.most_bps))
+    window = free.window * demand.most_bps / free.goodput_bps
+    return replace(steady, goodput_bps=demand.most_bps, window=window)
+
+
+def _uncapped(path: Path, estimate: Estimate, demand: Demand) -> Prediction:
+    loss = estimate.loss
+    if loss is None:
+        return _by_the_paper(path, estimate, demand)
+    if not demand.rate_bps and demand.cc not in MODELLED:
+        # BBR, the usual one, takes no notice of loss and keeps its queue short.
+        filling = estimate.base_s / path.service_s(demand.size_bytes)
+        window = max(demand.window, filling * demand.unlimited)
+        return _by_the_paper(path, estimate, replace(demand, window=window))
+    return at_loss(path, estimate, demand, _loss_rate(path, estimate, demand, loss))
+
+
+def at_loss(path: Path, estimate: Estimate, demand: Demand, rate: float) -> Prediction:
+    """The default estimator's prediction, were that the rate of loss events now."""
+    outcome = Balance(path, estimate, demand, rate).settle()
     if demand.rate_bps:
-        load = demand.load(path)
-        sojourn_s = estimate.udp_sojourn_s(service_s, load)
-        goodput_bps = demand.rate_bps / max(1 - 1 / estimate.beta + load, 1.0)
+        lost = estimate.loss.share if estimate.loss else 0.0
+        early = path.red_share(outcome.sojourn_s, demand.size_bytes) > 0
+        lost = min(lost + (outcome.loss - rate) * early, 1.0)
+        goodput_bps = min(_udp_goodput_bps(path, estimate, demand), (1 - lost) * demand.rate_bps)
+    else:
+        goodput_bps = 8 * demand.size_bytes * outcome.packets_per_s
+    delay_s = _delay_s(path, estimate, demand, outcome.sojourn_s)
+    return Prediction(goodput_bps, delay_s, outcome.window, outcome.loss - rate, outcome.tooth_s)
+
+
+def _loss_rate(path: Path, estimate: Estimate, demand: Demand, loss: Loss) -> float:
+    """The count's. While that is small, RED's curve may know better at the queue that stands."""
+    wait_s = estimate.udp_sojourn_s(path.service_s(demand.size_bytes), 0.0)
+    by_curve = path.red_share(wait_s, demand.size_bytes)
+    if by_curve <= loss.rate or not estimate.windows_s:
+        return loss.rate
+    return (loss.events + _CURVE_EVENTS) / (loss.packets + _CURVE_EVENTS / by_curve)
+
+
+def _by_the_paper(path: Path, estimate: Estimate, demand: Demand) -> Prediction:
+    """Every connection keeps one window, whatever becomes of the queue."""
+    service_s, window = path.service_s(demand.size_bytes), 0.0
+    if demand.rate_bps:
+        sojourn_s = estimate.udp_sojourn_s(service_s, demand.load(path))
+        goodput_bps = _udp_goodput_bps(path, estimate, demand)
     else:
         window = min(demand.window, estimate.most_window)
         sojourn_s = estimate.tcp_sojourn_s(service_s, window)
         packets_per_s = tcp_packets_per_s(window, estimate.base_s, sojourn_s)
         goodput_bps = 8 * demand.size_bytes * packets_per_s
-    # A queue that overflows cuts every window alike, which shortens the wait and keeps the shares.
-    longest_s = path.longest_wait_s(estimate.udp_sojourn_s(service_s, 0.0), demand.size_bytes)
-    delay_s = path.delay_s + min(sojourn_s, longest_s)
-    return Prediction(goodput_bps, delay_s)
+    return Prediction(goodput_bps, _delay_s(path, estimate, demand, sojourn_s), window)
+
+
+def _udp_goodput_bps(path: Path, estimate: Estimate, demand: Demand) -> float:
+    return (demand.rate_bps or 0.0) / max(1 - 1 / estimate.beta + demand.load(path), 1.0)
+
+
+def _delay_s(path: Path, estimate: Estimate, demand: Demand, sojourn_s: float) -> float:
+    """No wait is longer than a full queue's."""
+    wait_s = estimate.udp_sojourn_s(path.service_s(demand.size_bytes), 0.0)
+    return path.delay_s + min(sojourn_s, path.longest_wait_s(wait_s, demand.size_bytes))

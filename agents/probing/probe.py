@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 from agents.clock import Clock, Timer
 from agents.probing.estimate import Estimate, Estimator, Round
+from agents.probing.ticks import Count
 
 _STALE_AFTER_S = 2.0
 _STALE_AFTER_RTTS = 3
@@ -31,6 +32,9 @@ class Stream(Protocol):
     def send(self, size_bytes: int) -> None:
         """Send one segment, as an IP packet of that size."""
 
+    def tick(self, number: int) -> None:
+        """Send a tick beside the connection. Its answers bring the count of them."""
+
     def state(self) -> TcpState: ...
 
     def close(self) -> None: ...
@@ -45,6 +49,8 @@ class _Flight:
     retransmitted: int
     sent_s: list[float] = field(default_factory=list)
     arrived_s: list[float] = field(default_factory=list)
+    back_s: list[float] = field(default_factory=list)
+    """How long each answer took."""
     rtt_s: float = 0.0
 
 
@@ -57,7 +63,9 @@ class Probe:
         self._estimator = estimator
         self._flights: deque[_Flight] = deque()
         self._timer = Timer(clock, self._resume)
-        self._wanted = 0
+        self._ticker = Timer(clock, self._tick)
+        self._wanted = self._ticks_sent = 0
+        self._count = self._counted = Count()
         self._lost = stream.state().lost
         self._measured_s = clock.now
         self.rtt_s = 0.0
@@ -72,15 +80,21 @@ class Probe:
 
     @property
     def is_stale(self) -> bool:
-        return self.age_s > _STALE_AFTER_S + _STALE_AFTER_RTTS * self.rtt_s
+        return self.age_s > _STALE_AFTER_S + _STALE_AFTER_RTTS * self.rtt_s + self.pause_s
+
+    @property
+    def pause_s(self) -> float:
+        """The longest that the estimator leaves between two rounds, beyond what is usual."""
+        return self._estimator.extra_pause_s
 
     def estimate(self) -> Estimate | None:
         self._estimate = self._estimate or self._estimator.estimate()
         return self._estimate
 
-    def answered(self, arrived_s: float) -> None:
+    def answered(self, arrived_s: float, count: Count | None = None) -> None:
         """The oldest unanswered segment reached the egress at that time."""
-        flight = self._flights[0]
+        flight, self._count = self._flights[0], count or self._count
+        flight.back_s.append(self._clock.now - arrived_s)
         flight.arrived_s.append(arrived_s)
         if len(flight.arrived_s) == 1:
             flight.rtt_s = self._clock.now - flight.sent_s[0]
@@ -91,6 +105,16 @@ class Probe:
 
     def close(self) -> None:
         self._timer.cancel()
+        self._ticker.cancel()
+
+    def _tick(self) -> None:
+        self._stream.tick(self._ticks_sent)
+        self._ticks_sent += 1
+        self._plan_tick()
+
+    def _plan_tick(self) -> None:
+        if (gap_s := self._estimator.tick_gap_s(self._clock.now)) is not None:
+            self._ticker.after(gap_s)
 
     def _plan(self, chained: bool) -> None:
         due_s, self._wanted = self._estimator.next_round(self._clock.now)
@@ -133,8 +157,12 @@ class Probe:
             chained=flight.chained,
             clean=state.retransmitted == flight.retransmitted,
             lost=state.lost - self._lost,
+            answers_spread_s=max(flight.back_s) - min(flight.back_s),
+            ticks=self._count.since(self._counted),
         )
-        self._lost, self._estimate = state.lost, None
+        self._lost, self._counted, self._estimate = state.lost, self._count, None
         if finished.clean:
             self._measured_s, self.rtt_s = self._clock.now, finished.rtt_s
         self._estimator.take(finished)
+        if not self._ticker.order:
+            self._plan_tick()

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from random import Random
 from statistics import fmean, median
 
-from agents.probing.equations import reno_window
 from agents.probing.estimate import Estimate, Round
+from agents.probing.loss import Loss, LossRecord
 from agents.probing.path import Path
 from agents.probing.udp_share import udp_share
 
@@ -27,13 +28,26 @@ _MEMORY_S, _LEAST_KEPT = 30.0, 30
 _LEVEL_OVER_S, _LEVEL_ROUNDS = 1.5, 4
 _IDLE_OVER_S = 5.0
 _FORWARDING_S = 0.001  # a wait up to this long may be the routers', and no queue's
+_TICKS_PER_FRAME, _TICKS_PER_QUEUED_FRAME, _MOST_TICKS_PER_S = 0.25, 0.1, 200
+"""Against the link's rate in full frames. A tick takes little time, but a place in the queue."""
+_TEETH_OVER_S, _TEETH_EVERY_S, _TOOTH_RATIO = 10.0, 0.5, 1.5
+_USUAL_ROUNDS = 9
 
 
 class SlopeEstimator:
     """Probes in spells as often as its budget allows, and with lone packets in between."""
 
-    def __init__(self, path: Path, random: Random) -> None:
+    def __init__(
+        self,
+        path: Path,
+        random: Random,
+        record: LossRecord | None = None,
+        portion: Callable[[], float] = lambda: 1.0,
+    ) -> None:
+        """`portion` says how much of the budget is this probe's, as others share its links."""
         self._path = path
+        self._record = record or LossRecord()
+        self._portion = portion
         self._random = random
         train_bytes = _TRAIN_S * path.rate_bps / 8 if path.has_bottleneck else 0
         self.size_bytes = min(max(round(train_bytes / _LEAST_WINDOW), _LEAST_BYTES), _MOST_BYTES)
@@ -42,14 +56,24 @@ class SlopeEstimator:
         self._rounds: deque[Round] = deque()
         self._spell: deque[bool] = deque()
         self._began_s = self._spell_due_s = float("-inf")
+        self._levels: deque[tuple[float, float]] = deque()
+        """Under loss: times, and the work in the others' windows at each."""
+
+    @property
+    def extra_pause_s(self) -> float:
+        return 5 * self._service_s / BUDGET * (1 / self._portion() - 1)
 
     def next_round(self, now: float) -> tuple[float, int]:
-        cost_s = self._service_s / BUDGET  # the time in which the budget pays for a packet
-        due_s = now
+        portion, due_s = self._portion(), now
+        cost_s = self._service_s / BUDGET / portion  # in which the budget pays for a packet
+        if portion < 1 and not self._rounds:  # or all would begin with a spell at once
+            spell_s = _LEAST_LARGE * self._window * cost_s
+            self._spell_due_s = now + self._random.uniform(0, spell_s)
         if not self._spell:
             # Or the probe would keep in step with a constant rate, or with the probe coming back.
             dither = self._random.uniform(0.75, 1.25)
-            lone_s = max(self._began_s + dither * max(_LONE_EVERY_S, 4 * cost_s), now)
+            hurry = portion if len(self._rounds) < _LEVEL_ROUNDS else 1.0  # to a first estimate
+            lone_s = max(self._began_s + dither * max(_LONE_EVERY_S, 4 * cost_s * hurry), now)
             if self._spell_due_s <= lone_s and self._path.has_bottleneck:
                 due_s = max(self._spell_due_s, now)
                 self._spell_due_s = due_s + (dither - 1) * _LEAST_LARGE * self._window * cost_s / 2
@@ -65,13 +89,74 @@ class SlopeEstimator:
         self._began_s = due_s
         return due_s, window
 
+    def tick_gap_s(self, now: float) -> float | None:
+        if not self._record.is_suspected(now):
+            return None
+        frame_s = self._path.service_s(_MOST_BYTES)
+        is_queued = self._latest_wait_s() > _FORWARDING_S + 2 * frame_s
+        per_s = (_TICKS_PER_QUEUED_FRAME if is_queued else _TICKS_PER_FRAME) / frame_s
+        return self._random.uniform(0.5, 1.5) / min(per_s, _MOST_TICKS_PER_S) / self._portion()
+
     def take(self, finished: Round) -> None:
-        rounds = self._rounds
-        rounds.append(finished)
+        rounds, now = self._rounds, finished.sent_s + finished.rtt_s
+        rounds.append(finished := self._judged(finished))
         while rounds[0].sent_s < finished.sent_s - _MEMORY_S and len(rounds) > _LEAST_KEPT:
             rounds.popleft()
+        if not finished.clean:
+            self._record.suspect(now)
+        segments = Loss(finished.packets, finished.lost, finished.lost)
+        self._record.add(now, self._latest_wait_s(), segments + Loss(*finished.ticks))
+        self._note_level(now)
 
     def estimate(self) -> Estimate | None:
+        estimate = self._of_the_moment()
+        if estimate is None:
+            return None
+        recent = _last([r for r in self._rounds if r.clean], _IDLE_OVER_S)
+        frames_s = 2 * self._path.service_s(_MOST_BYTES)
+        loss = self._record.loss(2 * max(map(self._wait_s, recent)) + _FORWARDING_S + frames_s)
+        windows_s = estimate.windows_s
+        if loss.rate and self._levels:
+            windows_s = self._mean_level_s(windows_s or 0.0)
+        return replace(estimate, windows_s=windows_s, loss=loss)
+
+    def _judged(self, finished: Round) -> Round:
+        """Loss also hinders the answers, whose TCP has its own repairs and its own window."""
+        usual = [r for r in list(self._rounds)[-_USUAL_ROUNDS:] if r.chained or r.packets == 1]
+        if not usual:
+            return finished
+        back_s = median(r.rtt_s - r.one_way_s for r in usual)
+        # A repair takes a round trip at the least.
+        is_late = finished.rtt_s - finished.one_way_s > 2 * back_s + finished.one_way_s / 2 + 0.01
+        before, held_s = self._rounds[-1], 0.0
+        if finished.chained and before.packets > 1:
+            # A packet that GLRP repairs holds up those behind it for longer than any frame does.
+            stalled_s = before.widening_s - self._path.service_s(_MOST_BYTES) * 2
+            held_s = max(before.held_s, before.answers_spread_s, stalled_s)
+            if not before.clean:
+                held_s = max(held_s, before.rtt_s)
+        is_torn = held_s > self._wait_s(finished) + _FORWARDING_S
+        return replace(finished, clean=finished.clean and not is_late, held_s=held_s * is_torn)
+
+    def _latest_wait_s(self) -> float:
+        return next((self._wait_s(r) for r in reversed(self._rounds) if r.clean), 0.0)
+
+    def _note_level(self, now: float) -> None:
+        levels = self._levels
+        while levels and levels[0][0] < now - _TEETH_OVER_S:
+            levels.popleft()
+        is_due = not levels or now > levels[-1][0] + _TEETH_EVERY_S
+        if is_due and self._record.is_suspected(now) and (estimate := self._of_the_moment()):
+            levels.append((now, estimate.windows_s or 0.0))
+
+    def _mean_level_s(self, windows_s: float) -> float:
+        """Under loss the others' windows rise and fall, but by no more than a tooth's height."""
+        since_s = self._levels[-1][0] - _LEVEL_OVER_S
+        recent = [windows_s, *(level_s for time_s, level_s in self._levels if time_s > since_s)]
+        mean_s = fmean(level_s for _, level_s in self._levels)
+        return min(max(mean_s, min(recent) / _TOOTH_RATIO), max(recent) * _TOOTH_RATIO)
+
+    def _of_the_moment(self) -> Estimate | None:
         rounds, path = list(self._rounds), self._path
         clean = [r for r in rounds if r.clean]
         if len(clean) < (_LEVEL_ROUNDS if path.has_bottleneck else 1):
@@ -88,18 +173,17 @@ class SlopeEstimator:
         else:
             idle_waits_s = [self._wait_s(r) for r in _last(calm, _IDLE_OVER_S)]
             usual_s = 4 * median(idle_waits_s) + 2 * self._service_s  # not a queue that has gone
-            idle_s = sojourn_s = fmean(wait_s for wait_s in idle_waits_s if wait_s <= usual_s)
+            mean_s = fmean(wait_s for wait_s in idle_waits_s if wait_s <= usual_s)
+            idle_s = sojourn_s = min(mean_s, max(map(self._wait_s, _last(calm, _LEVEL_OVER_S))))
             windows_s = min(self._hidden_windows_s(rounds, share), (1 - share) * (base_s + idle_s))
         rtt_s = base_s + sojourn_s
         packets = sum(r.packets for r in rounds)
         probe_share = packets * self._service_s / (rounds[-1].sent_s - rounds[0].sent_s + rtt_s)
-        lost = sum(r.lost for r in rounds)
         return Estimate(
             alpha_s=windows_s * sojourn_s / rtt_s,
             beta=1 / (1 - share),
             base_s=base_s,
             probe_s=min(probe_share, BUDGET) * rtt_s,
-            most_window=reno_window(lost / packets if lost > 1 else 0.0),  # one is no rate
             windows_s=windows_s,
             idle_sojourn_s=idle_s,
         )
@@ -149,7 +233,9 @@ class SlopeEstimator:
         waits_s = sorted(self._wait_s(after) for _, after in pairs)
         if not pairs or not self._is_queue(waits_s[len(waits_s) // 4] - self._service_s):
             return 0.0
-        return max(median(self._others_s(*pair, share) for pair in pairs), 0.0)
+        others_s = [self._others_s(*pair, share) for pair in pairs]
+        # Spells are seconds apart, and windows that the latest did not meet have gone.
+        return max(min(median(others_s), max(others_s[-_LEAST_LARGE:])), 0.0)
 
 
 def _last(rounds: Sequence[Round], period_s: float) -> Sequence[Round]:

@@ -76,7 +76,8 @@ def _is_train(earlier: Round, later: Round, service_s: float) -> bool:
     # Answers that a queue on the way back has bunched release the train too fast to tell much.
     spread = later.sent_span_s > (later.packets - 1) * service_s * 2 / 3
     timed = earlier.clean and later.clean and later.chained
-    return timed and spread and 1 < later.packets <= earlier.packets
+    # Where a train is torn the link may stand idle, which would read as UDP.
+    return timed and spread and not later.held_s and 1 < later.packets <= earlier.packets
 
 
 def _slipped_in(train: Round, service_s: float) -> float:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from pathlib import Path
 
 from agents.requests import Flow, Needs
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.ledger import Ledger
 from testbed.experiment.result import Forecast, Prediction
 from testbed.plan import Plan
+
+_DEFAULT_CC = Path("/proc/sys/net/ipv4/tcp_congestion_control")
 
 
 @dataclass(frozen=True)
@@ -66,10 +70,25 @@ def carrier(routers: Ledger, flow: FlowPlan) -> str | None:
 
 
 def _demand(flow: FlowPlan) -> Flow:
+    settings = flow.flow
+    demand: Flow = {**flow.identity, "dscp": settings.dscp, "size_bytes": settings.size_bytes}
+    if not flow.is_stream:
+        return {**demand, "rate_bps": flow.mean_rate_bps}
+    window = settings.window
+    if settings.transfer_bytes and not window:  # slow start ends with half of it in flight
+        window = math.ceil(settings.transfer_bytes / settings.size_bytes / 2)
     return {
-        **flow.identity,
-        "dscp": flow.flow.dscp,
-        "size_bytes": flow.flow.size_bytes,
-        "window": flow.flow.window if flow.is_tcp else None,
-        "rate_bps": None if flow.is_tcp else flow.mean_rate_bps,
+        **demand,
+        "window": window,
+        "unlimited": window is None,
+        "cc": settings.cc or (_kernels_cc() if flow.is_tcp else None),
+        "most_bps": None if flow.is_tcp else settings.rate_bps,
     }
+
+
+def _kernels_cc() -> str | None:
+    """A new network namespace inherits it."""
+    try:
+        return _DEFAULT_CC.read_text().strip()
+    except OSError:
+        return None

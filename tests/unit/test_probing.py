@@ -159,4 +159,4 @@ def test_a_round_with_a_retransmission_is_not_timed_and_silence_makes_it_stale()
         stream.tcp_state = TcpState(1000, count, count)
         net.run(0.1)
     assert stream.probe.is_stale
-    assert stream.probe.estimate().most_window < 10
+    assert stream.probe.estimate().loss.rate > 0.1
