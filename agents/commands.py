@@ -186,14 +186,18 @@ def _settings_of(request: Request) -> Settings:
 
 def demand_of(request: Request) -> Demand:
     """The new flow that a request describes. What it leaves out is a usual TCP connection's."""
-    keys = ("size_bytes", "window", "rate_bps")
+    keys = ("size_bytes", "window", "rate_bps", "most_bps")
     given: dict[str, Any] = {k: v for k, v in request.items() if k in keys and v is not None}
     for key, value in given.items():
         if not isinstance(value, int | float) or not 0 < value < math.inf:
             raise ValueError(f"{key} must be a number above 0, not {value!r}")
     if "window" in given and "rate_bps" in given:
         raise ValueError("give a window for TCP or a rate for UDP, not both")
-    return Demand(**given)
+    if cc := request.get("cc"):
+        if "rate_bps" in given:
+            raise ValueError("give a cc for TCP or a rate for UDP, not both")
+        given["cc"] = str(cc).lower()
+    return Demand(**given, unlimited=bool(request.get("unlimited")))
 
 
 def flow_of(request: Request) -> Connection:

@@ -191,5 +191,7 @@ class RouterConfig:
     forwarding: str = "fast"
     lsps_in_all: int = 0
     """How many the scenario has, by which the kernel's tables are sized."""
+    probed_in_all: int = 0
+    """How many of them are probed, by which the probes share their budget."""
     hook: str | None = None
     """`module:function`, given each frame as a scapy packet under `forwarding: scapy`."""

@@ -35,6 +35,11 @@ class Flow(TypedDict, total=False):
     size_bytes: int
     window: float | None
     rate_bps: float | None
+    cc: str | None
+    unlimited: bool
+    """Nothing but its congestion control limits its window."""
+    most_bps: float | None
+    """A connection's own cap on its rate."""
 
 
 class Request(Flow, total=False):

@@ -104,7 +104,12 @@ class News(TypedDict):
     events: list[EventRow]
 
 
-class Expected(TypedDict):
+class _Doubted(TypedDict, total=False):
+    doubt: str
+    """Why the figures cannot be trusted."""
+
+
+class Expected(_Doubted):
     """What probing expects a flow to get."""
 
     goodput_mbit: float

@@ -122,6 +122,7 @@ class Plan:
             suspend=router.suspend,
             forwarding=router.forwarding,
             lsps_in_all=len(self.scenario.lsps),
+            probed_in_all=sum(lsp.probe for lsp in self.scenario.lsps.values()),
             hook=router.hook,
         )
 

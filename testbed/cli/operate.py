@@ -48,9 +48,12 @@ def show(
     ] = None,
     name: LabOption = "default",
     as_json: JsonOption = False,
+    cc: Annotated[
+        str | None, typer.Option(help="probes: the connection's congestion control.")
+    ] = None,
 ) -> None:
     """Print one of the routers' tables."""
-    flow = _new_flow(table.lower(), window, rate, size)
+    flow = _new_flow(table.lower(), window, rate, size, cc)
     rows = Lab.attach(name).show(table.lower(), node, **flow)
     if table.lower() == "events":
         rows.sort(key=lambda row: row["time"])
@@ -61,16 +64,19 @@ def show(
 
 
 def _new_flow(
-    table: str, window: int | None, rate: str | None, size: int | None
+    table: str, window: int | None, rate: str | None, size: int | None, cc: str | None
 ) -> dict[str, object]:
-    if table != "probes" and (window, rate, size) != (None, None, None):
-        raise InputError(f"show {table}: --window, --rate and --size are only for `show probes`")
+    if table != "probes" and (window, rate, size, cc) != (None, None, None, None):
+        raise InputError(
+            f"show {table}: --cc, --window, --rate and --size are only for `show probes`"
+        )
+    flow: dict[str, object] = {"window": window, "size_bytes": size, "cc": cc}
     if rate is None:
-        return {"window": window, "size_bytes": size}
+        return flow
     from topologies import values
 
     try:
-        return {"window": window, "size_bytes": size, "rate_bps": values.rate(1)(rate)}
+        return {**flow, "rate_bps": values.rate(1)(rate)}
     except ValueError as error:
         raise InputError(f"--rate: {error}") from None
 

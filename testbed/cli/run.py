@@ -223,6 +223,8 @@ def _warnings(result: "Result") -> Iterator[str]:
             yield f"Flow {name} matches no LSP that is up, so nothing arrived."
         if result.scenario["flows"][name].get("needs") and not (flow.predicted or flow.refused):
             yield f"Flow {name} was not placed by probing, so its needs were not checked."
+        if flow.predicted and flow.predicted.doubt:
+            yield f"The prediction for flow {name} was in doubt, as {flow.predicted.doubt}."
         if flow.corrupted:
             yield f"Flow {name} had {flow.corrupted} packets arrive with changed content."
     for reason in result.fidelity.reasons:

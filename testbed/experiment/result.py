@@ -49,6 +49,8 @@ class Prediction(BaseModel):
 
     goodput_mbit: float | None = None
     delay_ms: float | None = None
+    doubt: str | None = None
+    """Why those figures could not be trusted."""
 
 
 class Forecast(Prediction):

@@ -130,6 +130,7 @@ def prediction_rows(runs: Sequence[Run]) -> list[Row]:
             "Achieved goodput (Mbit/s)": flow.goodput_mbit,
             "Predicted delay (ms)": flow.predicted.delay_ms,
             "Achieved delay (ms)": flow.delay_ms.mean,
+            **({"In doubt, as": flow.predicted.doubt} if flow.predicted.doubt else {}),
         }
         for which, flow in _flows(runs)
         if flow.predicted
