@@ -21,6 +21,7 @@ from testbed.cli.run import (
     OutOption,
     OverwriteOption,
     PcapOption,
+    ReplayOption,
     has_failed,
     note_remarks,
     progress_bar,
@@ -55,6 +56,7 @@ def compare(
     settings: SetOption = None,
     lab: LabOption = "default",
     as_json: JsonOption = False,
+    replay: ReplayOption = True,
 ) -> None:
     """Run a scenario once for each value, and show the results side by side."""
     from testbed.experiment import runner, store
@@ -80,7 +82,9 @@ def compare(
             store.claimed(place, "", overwrite=True),
             progress_bar(comparison.label_of(point.values)) as progress,
         ):
-            return runner.play_into(place, point.scenario, engine.value, pcap, lab, progress)
+            return runner.play_into(
+                place, point.scenario, engine.value, pcap, lab, progress, replay
+            )
 
     runs: list[Run] = []
     with store.claimed(out, points[0].scenario.name, overwrite) as folder:
@@ -93,7 +97,7 @@ def compare(
             elif runs:
                 print_table(tables.headline_rows(runs))
             tell_verdicts({run.label: run.result for run in runs}, as_json)
-        note(f"Report: {report_on_runs(folder, runs, flows)}")
+        note(f"Report: {report_on_runs(folder, runs, flows, replay)}")
     if len(runs) < len(points) or any(has_failed(run.result) for run in runs):
         raise typer.Exit(1)
 
@@ -127,14 +131,29 @@ def _play_all(
             return
 
 
-def report_on_runs(folder: Path, runs: Sequence["Run"], flows: list[str] | None) -> Path:
+def report_on_runs(
+    folder: Path, runs: Sequence["Run"], flows: list[str] | None, replay: bool = True
+) -> Path:
+    """A replay that cannot be written costs neither the other replays nor the report."""
+    from testbed.report.comparison import label_of
+    from testbed.report.replay import write_replay
     from testbed.report.runs import write_report
     from testbed.report.tables import cautions
 
     for run in runs:
         for caution in cautions(run):
             note(f"Caution: {caution}")
-    return write_report(folder, runs, flows or ())
+    errors = []
+    for run in runs if replay else ():
+        try:
+            note(f"Replay: {write_replay(run.result, label_of(run.values))}")
+        except InputError as error:
+            errors.append(error)
+    page = write_report(folder, runs, flows or ())
+    if errors:
+        note(f"Report: {page}")
+        raise errors[0]
+    return page
 
 
 def check_flows(chosen: list[str] | None, names: Iterable[str]) -> None:

@@ -44,6 +44,9 @@ OverwriteOption = Annotated[
     bool, typer.Option("--overwrite", help="Replace earlier results in the --out folder.")
 ]
 PcapOption = Annotated[bool, typer.Option("--pcap", help="Save a capture of every link.")]
+ReplayOption = Annotated[
+    bool, typer.Option("--replay/--no-replay", help="Record the run, and write replay.html.")
+]
 
 
 def run(
@@ -55,6 +58,7 @@ def run(
     settings: SetOption = None,
     lab: LabOption = "default",
     as_json: JsonOption = False,
+    replay: ReplayOption = True,
 ) -> None:
     """Bring a scenario up, play its flows and events, measure, and take it down.
 
@@ -69,12 +73,16 @@ def run(
     with store.claimed(out, loaded.name, overwrite) as folder:
         try:
             with progress_bar(loaded.name) as progress:
-                result = runner.play_into(folder, loaded, engine.value, pcap, lab, progress)
+                result = runner.play_into(folder, loaded, engine.value, pcap, lab, progress, replay)
         except store.NotSaved as error:
             _show(error.result, as_json)
             raise
     _show(result, as_json)
     note(f"Saved in {folder}. For plots: mpls-testbed report {folder}")
+    if replay:
+        from testbed.report.replay import write_replay
+
+        note(f"Replay: {write_replay(result)}")
     if has_failed(result):
         raise typer.Exit(1)
 

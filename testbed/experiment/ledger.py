@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -95,6 +96,18 @@ class Ledger:
         answers = map(self._held, self.plan.agents)
         ages_s = (0.0 if answer["packets"] else answer["delayed_ago_s"] for answer in answers)
         return min((age_s for age_s in ages_s if age_s is not None), default=math.inf)
+
+    def peek(self, router: str, tables: Iterable[str]) -> dict[str, Any]:
+        """Those tables, and `counters` over all its lives. Empty, and no more, if it is silent."""
+        if router in self._killed or router in self.silent:
+            return {}
+        ask, counters = self._engine.command, copy.deepcopy(self._counters[router])
+        try:
+            found = {table: ask(router, {"do": "show", "table": table}) for table in tables}
+            _add(counters, ask(router, {"do": "counters"}))
+        except TestbedError:
+            return {}
+        return {**found, "counters": counters}
 
     def close(self, router: str, fate_of_held: str) -> None:
         """Take an agent's counters and events, once: before it is killed, or at the end.

@@ -17,6 +17,7 @@ from testbed.experiment.ledger import Ledger
 from testbed.experiment.load import LoadMeter
 from testbed.experiment.metrics import flow_figures
 from testbed.experiment.placement import Placement, carrier, forecast, is_probed, pin, place
+from testbed.experiment.recording.recorder import Recorder
 from testbed.experiment.records import FlowRecords
 from testbed.experiment.restoration import Stopwatch
 from testbed.experiment.result import (
@@ -50,7 +51,9 @@ class Play:
         flows: Sequence[FlowPlan],
         interruption: Interruption,
         progress: Progress | None = None,
+        recorder: Recorder | None = None,
     ) -> None:
+        self._recorder = recorder
         self._stage = stage
         self._scenario = stage.engine.plan.scenario
         self._flows = flows
@@ -65,7 +68,7 @@ class Play:
 
     def run(self, engine_name: str) -> Result:
         """Play the whole scenario, or as much as Ctrl-C allows."""
-        stage = self._stage
+        stage, recorder = self._stage, self._recorder
         self._routers.note_initial_paths()
         stage.prepare(self._flows)
         cues: list[Cue] = []
@@ -78,11 +81,17 @@ class Play:
         cues += [(batch[0].at_s, partial(self._play, batch)) for batch in moments(self._scenario)]
         if any(lsp.probe for lsp in self._scenario.lsps.values()):
             cues += [(at_s, self._note_probes) for at_s in _samples_s(self._scenario.duration_s)]
+        if recorder:
+            recorder.prepare(stage, self._routers)
         meter = LoadMeter(stage.engine)
         self._origin_s = stage.begin()
+        if recorder:
+            recorder.begin(stage, self._origin_s, self._played)
         played_s = self._follow(cues)
         stage.flows_ended()
         meter.flows_ended()
+        if recorder:
+            recorder.flows_ended()
         if self._progress:
             self._progress(1.0)
         waits = find_waits(self._routers, self._played)
@@ -92,6 +101,8 @@ class Play:
         fidelity = stage.fidelity(measured, lateness_s)
         self._measure_lsps(waits.crossing_s)
         links = meter.links(self._played, played_s)
+        if recorder:
+            recorder.end()
         return self._collect(engine_name, measured, played_s, fidelity, links)
 
     def _approach(self, flow: FlowPlan) -> Iterator[Cue]:
@@ -118,7 +129,13 @@ class Play:
         while stage.now < end_s and not self._interruption.requested:
             if self._progress and end_s - stage.now > _STEP_S:  # never at an event's expense
                 self._progress(max(stage.now - self._origin_s, 0.0) / self._scenario.duration_s)
-            stage.wait_until(min(stage.now + _STEP_S, end_s))
+            until_s = min(stage.now + _STEP_S, end_s)
+            if self._recorder:
+                timetable = self._recorder.timetable
+                if timetable.due_s <= stage.now:
+                    timetable.read(next_cue_s=end_s)
+                until_s = min(until_s, timetable.due_s)
+            stage.wait_until(until_s)
         return not self._interruption.requested
 
     def _forecast(self, flow: FlowPlan) -> None:
@@ -164,6 +181,8 @@ class Play:
             )
             for each in effects
         ]
+        if self._recorder:
+            self._recorder.timetable.played(self._played[-len(effects) :])
 
     def _welcome(self, router: str) -> None:
         """A restarted ingress has forgotten its pins."""

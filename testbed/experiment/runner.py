@@ -9,13 +9,15 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from testbed.errors import InputError
+from testbed.errors import InputError, TestbedError
 from testbed.experiment import store
 from testbed.experiment.expect.verdicts import check_expectations
 from testbed.experiment.flows import plan_flows
 from testbed.experiment.interruption import Interruption
 from testbed.experiment.loading import load_scenario
 from testbed.experiment.play import Play, Progress
+from testbed.experiment.recording import form
+from testbed.experiment.recording.recorder import Recorder, links_that_lose, may_have_clips
 from testbed.experiment.result import Result
 from testbed.experiment.stage import Stage
 from testbed.plan import Plan
@@ -23,6 +25,7 @@ from testbed.sudo import give_to_caller
 from topologies.reading.loader import Source
 from topologies.reading.overrides import Overrides
 from topologies.schema import Scenario
+from topologies.values import link_ends
 
 ENGINES = ("mininet", "sim")
 
@@ -40,10 +43,12 @@ def run(
     lab: str = "default",
     overwrite: bool = False,
     progress: Progress | None = None,
+    replay: bool = True,
 ) -> Result:
     """Play a scenario's flows and events, and return what the receiving hosts measured.
 
     Nothing is saved unless `out` names a folder. `progress` is given the share played, 0 to 1.
+    With `replay`, the folder also gets the recording from which `report` writes replay.html.
     Ctrl-C ends the flows early and returns a result with `interrupted` set.
     An expectation that fails raises nothing: see the result's `expectations`.
     """
@@ -54,7 +59,7 @@ def run(
     if out is None:
         return play_into(None, loaded, engine, pcap, lab, progress)
     with store.claimed(out, loaded.name, overwrite) as folder:
-        return play_into(folder, loaded, engine, pcap, lab, progress)
+        return play_into(folder, loaded, engine, pcap, lab, progress, replay)
 
 
 def play_into(
@@ -64,20 +69,29 @@ def play_into(
     pcap: bool,
     lab: str,
     progress: Progress | None,
+    replay: bool = True,
 ) -> Result:
     """Run a scenario that has passed `check`, and save it in a folder that has been claimed."""
     plan, interruption = Plan(scenario), Interruption()
+    recorder = Recorder(plan) if folder and replay else None
+    far_ends = links_that_lose(scenario) if recorder and pcap and engine != "sim" else []
     with (
         ExitStack() as until_saved,
-        _pcap_folder(folder, pcap) as pcap_dir,
-        _stage(plan, engine, lab, pcap_dir) as stage,
+        _pcap_folder(folder, store.PCAP_FOLDER, pcap) as pcap_dir,
+        _pcap_folder(folder, store.FAR_PCAP_FOLDER, bool(far_ends)) as far_dir,
+        _stage(plan, engine, lab, pcap_dir, _far_captures(far_dir, far_ends), recorder) as stage,
     ):
         # Until here Ctrl-C simply aborts, as there is nothing to keep.
         until_saved.enter_context(interruption.listening())
-        result = Play(stage, plan_flows(plan), interruption, progress).run(engine)
+        result = Play(stage, plan_flows(plan), interruption, progress, recorder).run(engine)
         if folder:
             # After the lab has gone, and even if that goes badly.
             until_saved.callback(store.save, result, folder)
+    if folder and recorder:
+        try:
+            form.save(recorder.recording(result, folder), folder)
+        except TestbedError as error:
+            raise store.NotSaved(str(error), result) from None
     return result
 
 
@@ -155,19 +169,31 @@ def _check_tcp(scenario: Scenario, name: str) -> None:
             ) from None
 
 
+def _far_captures(folder: Path | None, links: list[str]) -> dict[str, Path]:
+    """A link that is named backwards is captured at its other end."""
+    return {"-".join(link_ends(name)[::-1]): folder / f"{name}.pcap" for name in links if folder}
+
+
 @contextmanager
-def _stage(plan: Plan, engine: str, lab: str, pcap_dir: Path | None) -> Iterator[Stage]:
+def _stage(
+    plan: Plan,
+    engine: str,
+    lab: str,
+    pcap_dir: Path | None,
+    far_captures: dict[str, Path],
+    recorder: Recorder | None,
+) -> Iterator[Stage]:
     if engine == "mininet":
         from testbed.experiment.live.stage import live_stage
 
-        with live_stage(plan.scenario, lab, pcap_dir) as stage:
+        with live_stage(plan.scenario, lab, pcap_dir, far_captures) as stage:
             yield stage
         return
     from testbed.experiment.virtual import VirtualStage
     from testbed.sim import Network
 
     try:
-        network = Network(plan, pcap_dir)
+        network = Network(plan, pcap_dir, recorder if may_have_clips(plan.scenario) else None)
         network.wait_ready()
         yield VirtualStage(network)
     except OSError as error:
@@ -177,11 +203,11 @@ def _stage(plan: Plan, engine: str, lab: str, pcap_dir: Path | None) -> Iterator
 
 
 @contextmanager
-def _pcap_folder(folder: Path | None, wanted: bool) -> Iterator[Path | None]:
+def _pcap_folder(folder: Path | None, name: str, wanted: bool) -> Iterator[Path | None]:
     if folder is None:
         yield None
         return
-    pcap_dir = folder / store.PCAP_FOLDER
+    pcap_dir = folder / name
     try:
         for stale in pcap_dir.glob("*.pcap"):  # of the run that this one overwrites
             stale.unlink()

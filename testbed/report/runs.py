@@ -6,8 +6,10 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from testbed.experiment.expect.telling import verdict, verdict_rows
+from testbed.experiment.store import REPLAY_FILE
 from testbed.report import tables, traffic
 from testbed.report.canvas import Plot, house_style, save_plot
 from testbed.report.comparison import Run
@@ -46,6 +48,7 @@ def write_report(folder: Path, runs: Sequence[Run], flows: Sequence[str] = ()) -
         "runs.html",
         runs=runs,
         labels=[run.label for run in runs],
+        replays=list(_replays(folder, runs)),
         cautions=[caution for run in runs for caution in tables.cautions(run)],
         headline=tables.headline_rows(runs),
         verdict=verdict([run.result for run in runs]),
@@ -68,6 +71,14 @@ def write_report(folder: Path, runs: Sequence[Run], flows: Sequence[str] = ()) -
         tcp_rows=tables.retransmission_rows(runs),
         timeline=timeline,
     )
+
+
+def _replays(folder: Path, runs: Sequence[Run]) -> Iterator[tuple[str, str]]:
+    """The label of each run that has a replay, and the way to it from the report."""
+    for run in runs:
+        path = run.result.folder and run.result.folder / REPLAY_FILE
+        if path and path.is_relative_to(folder) and path.is_file():
+            yield run.label, quote(path.relative_to(folder).as_posix())
 
 
 def _overview_plots(folder: Path, runs: Sequence[Run], names: Sequence[str]) -> Iterator[Plot]:

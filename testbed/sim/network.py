@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from agents.requests import Request
 from agents.router import Router
@@ -24,11 +24,22 @@ from topologies.schema import Link
 _READY_POLL_S = 0.01
 
 
+class Witness(Protocol):
+    """Is shown every frame at both ends of its link, and changes nothing."""
+
+    def departures(self, clock: Clock) -> Tap: ...
+    def arrivals(self, clock: Clock, handler: Callable[[bytes], None]) -> Callable[[bytes], None]:
+        """What is to be called in place of `handler`, and calls it."""
+
+
 class Network(Clock, Pinging):
     """Its routers start at time 0. Nothing happens except inside `run_until` or `wait_ready`."""
 
-    def __init__(self, plan: Plan, pcap_dir: str | Path | None = None) -> None:
+    def __init__(
+        self, plan: Plan, pcap_dir: str | Path | None = None, witness: Witness | None = None
+    ) -> None:
         super().__init__()
+        self._witness = witness
         self.plan = plan
         self._links = dict(plan.scenario.links)
         self._igp = Igp(plan)
@@ -44,6 +55,8 @@ class Network(Clock, Pinging):
         for link in self._links.values():
             self._lay_wire(link, link.a, link.b)
             self._lay_wire(link, link.b, link.a)
+            if witness:
+                self.tap(link.name, witness.departures(self))
             if pcap_dir is not None:
                 self._capture(link, Path(pcap_dir))
         for name in plan.agents:
@@ -213,9 +226,12 @@ class Network(Clock, Pinging):
             sender,
             self.plan.scenario.seed,
             # A function for this wire alone, by which a cut finds its frames in flight.
-            on_labelled=partial(far.on_labelled),
-            on_rsvp=lambda frame: far.on_rsvp(sender, frame[ETHERNET_BYTES:]),
+            on_labelled=self._witnessed(partial(far.on_labelled)),
+            on_rsvp=self._witnessed(lambda frame: far.on_rsvp(sender, frame[ETHERNET_BYTES:])),
         )
+
+    def _witnessed(self, handler: Callable[[bytes], None]) -> Callable[[bytes], None]:
+        return self._witness.arrivals(self, handler) if self._witness else handler
 
     def _capture(self, link: Link, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)

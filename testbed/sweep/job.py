@@ -93,7 +93,7 @@ def _run_live(scenario: dict[str, Any]) -> Result:
         path = Path(scratch, "scenario.json")
         path.write_text(json.dumps(scenario), encoding="utf-8")
         out = Path(scratch, "out")
-        done = _command("run", str(path), "--out", str(out), "--json")
+        done = _command("run", str(path), "--out", str(out), "--json", "--no-replay")
         if not done.stdout.strip():
             _command("down")
             last_words = done.stderr.strip().rpartition("\n")[2]

@@ -41,7 +41,7 @@ def test_another_process_gives_the_same_bytes_and_overwrites_only_when_asked(tmp
     refused = run("--set", "seed=2", "--out", tmp_path)
     assert (refused.returncode, "--overwrite" in refused.stderr, files()) == (2, True, first)
     again = run(*every_scheme, "--overwrite", env=os.environ | {"PYTHONHASHSEED": "2"})
-    assert (again.returncode, len(first), files()) == (0, 2 + 4, first)
+    assert (again.returncode, len(first), files()) == (0, 4 + 4, first)
 
 
 @pytest.mark.parametrize(("size", "left"), [("4k", []), ("32k", ["result.json"])])

@@ -37,14 +37,19 @@ _HEAD_START_S = 0.05  # for the workers to hear of the origin before it comes
 
 
 @contextmanager
-def live_stage(scenario: Scenario, name: str, pcap_dir: Path | None) -> Iterator[LiveStage]:
-    """Bring the lab up, and remove it and the workers whatever happens."""
+def live_stage(
+    scenario: Scenario, name: str, pcap_dir: Path | None, more: Mapping[str, Path] | None = None
+) -> Iterator[LiveStage]:
+    """Bring the lab up, and remove it and the workers whatever happens.
+
+    `more` has further captures, each taken at the router that its link names first.
+    """
     with ExitStack() as stack:
         lab = stack.enter_context(_LabOfRun(scenario, name=name))
         if pcap_dir:
-            for link in scenario.links:
-                path = pcap_dir / f"{link}.pcap"
-                stack.enter_context(recording(lab, link, path, one_of=len(scenario.links)))
+            paths = {**{link: pcap_dir / f"{link}.pcap" for link in scenario.links}, **(more or {})}
+            for link, path in paths.items():
+                stack.enter_context(recording(lab, link, path, one_of=len(paths)))
         yield LiveStage(lab, stack)
 
 
