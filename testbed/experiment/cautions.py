@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from agents.config import CONTROL_SHARE, HELLO_BITS, HELLO_SHARE
 from testbed.experiment.crowding import FULL
 from testbed.experiment.evidence import Evidence, packets, some
+from testbed.experiment.false_failures import false_failures
 from testbed.experiment.harm import harm
 from testbed.experiment.load import capacity_bytes
 from testbed.experiment.result import Result
@@ -28,6 +29,7 @@ def find_cautions(run: Evidence) -> list[str]:
             _handed_over,
             _not_up,
             _preempted,
+            false_failures,
             harm,
             _control,
             _hellos,

@@ -11,6 +11,8 @@ from itertools import pairwise
 
 import pytest
 
+from tests.gilbert import assert_bursts
+
 FRAME_OF_1000 = 958  # bytes of UDP payload
 BOTH_WAYS = ("ab", "ba")
 
@@ -19,7 +21,15 @@ BOTH_WAYS = ("ab", "ba")
 def lab(bare_link):
     bare_link.link("a-b", "up")
     bare_link.set_link(
-        "a-b", {"rate": "10Mbit", "delay": "100ms", "jitter": 0, "loss": 0, "queue": 1000}
+        "a-b",
+        {
+            "rate": "10Mbit",
+            "delay": "100ms",
+            "jitter": 0,
+            "loss": 0,
+            "burst": "none",
+            "queue": 1000,
+        },
     )
     return bare_link
 
@@ -104,6 +114,26 @@ def test_loss_is_as_set_in_each_direction_and_is_counted(lab, stream, new_drops,
     assert lost == pytest.approx(400, abs=95)
     assert len(back.collect()) == 300
     assert new_drops() == {"link_loss": lost}
+
+
+def test_bursts_have_the_mean_loss_and_length_asked_for(lab, stream, new_drops):
+    lab.set_link("b-a", {"loss": [0, "25%"], "burst": ["none", 3], "queue": 5000})
+    packets = stream(lab, "a", "b")
+    packets.send(4000, size=4)
+    assert_bursts(4000, packets.collect(), 0.25, 3)
+    assert new_drops() == {"link_loss": 4000 - len(packets.numbers)}
+
+
+def test_each_direction_has_its_own_rate_delay_and_queue(lab, stream):
+    lab.set_link("b-a", {"rate": ["100kbit", "none"], "delay": ["20ms", "50ms"], "queue": [1, 50]})
+    there, back = stream(lab, "a", "b"), stream(lab, "b", "a")
+    for packets in (there, back):
+        packets.send(3, gap_s=0.1, size=FRAME_OF_1000)
+        packets.send(20, size=FRAME_OF_1000)
+    assert len(there.collect()) == 23 and len(back.collect()) < 12
+    assert 50 <= min(there.delays_ms) < 55
+    assert 100 <= min(back.delays_ms) < 105  # 8,000 bits take 80 ms
+    assert lab.status()["links"]["a-b"]["rate"] == ["none", "100kbit"]
 
 
 @pytest.mark.parametrize("ends", BOTH_WAYS)
