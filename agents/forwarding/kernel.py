@@ -27,6 +27,9 @@ class Kernel(Protocol):
     def remove(self, key: int | bytes) -> None:
         """Leave a label or a pair of addresses to the router."""
 
+    def withhold(self, neighbour: str) -> None:
+        """From now on, leave to the router every frame that would go to that neighbour."""
+
     def has(self, key: int | bytes) -> bool: ...
     def new_counter(self) -> int | None:
         """None if there is no room."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 from collections import Counter
 from collections.abc import Callable
+from weakref import WeakSet
 
 from agents.config import CORE_MTU, PortConfig
 from agents.forwarding.oversize import substitute
@@ -19,6 +20,10 @@ _CAUSES = {
     errno.EMSGSIZE: "too_big",
     errno.EAGAIN: "socket_overflow",
 }
+
+
+class EarlyDrop(OSError):
+    """RED refuses a frame as a full queue does, but for a cause of its own."""
 
 
 class Port:
@@ -41,6 +46,17 @@ class Port:
         self.up = True
         """There is carrier, and the neighbour has not been lost."""
         self.drops = drops
+        self.hops: WeakSet[NextHop] = WeakSet()
+        """Those that have been pointed at it."""
+        self.has_queues = False
+        """RED or a class needs every frame for this port to pass through the router."""
+        self._queue_drops: Counter[str] = Counter()
+
+    def send_through(self, send: Callable[[bytes], object], drops: Counter[str]) -> None:
+        """From now on frames go by `send`, and `drops` counts those that its queue refuses."""
+        self.send, self._queue_drops, self.has_queues = send, drops, True
+        for hop in self.hops:
+            hop.follow_port()
         self.was_congested = False
         """The last frame that it refused found no room, and was not too big or cut off."""
 
@@ -48,7 +64,11 @@ class Port:
         """Count a frame that the link would not take, if that loses data. Returns False."""
         self.was_congested = _CAUSES.get(error.errno or 0) not in (None, "too_big")
         if not bits & WILL_RETRY and mpls.is_data(bits, payload):
-            self.drops[_CAUSES.get(error.errno or 0, "link_down")] += 1
+            is_early = isinstance(error, EarlyDrop)
+            cause = "red" if is_early else _CAUSES.get(error.errno or 0, "link_down")
+            self.drops[cause] += 1
+            if error.errno == errno.ENOBUFS:
+                self._queue_drops[cause] += 1
         return False
 
 
@@ -68,10 +88,14 @@ class NextHop:
         """Change the way out. `tunnel_label` goes on top, as a bypass needs."""
         self.port, self.label, self.tunnel_label = port, label, tunnel_label
         self.neighbour = port.neighbour
-        self._send = port.send
+        port.hops.add(self)
+        self.follow_port()
         self._heads.clear()
         if self.pointed:
             self.pointed()
+
+    def follow_port(self) -> None:
+        self._send = self.port.send
 
     def send(self, bits: int, payload: bytes) -> bool:
         try:
@@ -90,13 +114,13 @@ class NextHop:
                 found = substitute((bits, payload), room_bytes, port.address, self.has_channel())
         if found is None:
             return port.refused(bits, error, payload)
-        first, *rest = found.frames
-        if not self.send(*first) and mpls.is_data(*first):
+        first, *rest = found.frames  # they have had their turn, so they pass any subclass's queue
+        if not NextHop.send(self, *first) and mpls.is_data(*first):
             return False
         if found.is_answer:
             port.drops["too_big"] += 1
         for frame in rest:
-            if not self.send(*frame):  # and so the whole packet is lost
+            if not NextHop.send(self, *frame):  # and so the whole packet is lost
                 port.drops["queue_overflow"] += not mpls.is_data(*frame)
                 break
         return True

@@ -17,10 +17,12 @@ from scapy.arch.linux import L2Socket
 from agents.config import RouterConfig
 from agents.linux.carrier import CarrierWatch, mtu_of
 from agents.linux.channel import Channel, enlarge_buffers
+from agents.linux.outlet import KernelQueue
 from agents.linux.process import enter_namespace
 from agents.linux.ring import ETH_P_ALL, Fact, Ring
 from agents.linux.spill import Spill
 from agents.linux.tun import TUN_NAME, Tun
+from agents.outlet import Outlet
 from agents.requests import LinkUse, Report
 
 _ETH_P_MPLS = 0x8847
@@ -69,6 +71,11 @@ class Sockets:
         if _deepen(sock):
             return sock.send
         return self._spill(sock, partial(_open_packet_socket, self._interfaces[neighbour])).send
+
+    def outlet(self, neighbour: str, service_class: str) -> Outlet:
+        make = partial(_open_packet_socket, self._interfaces[neighbour])
+        queue = KernelQueue(service_class, partial(self._open_another, make))
+        return Outlet(queue.send, queue.waiting)
 
     def mtu_bytes(self, neighbour: str) -> int:
         return mtu_of(self.rsvp, self._interfaces[neighbour])
@@ -140,12 +147,12 @@ class Sockets:
             yield data, source, self.neighbours.get(interface)
 
     def _spill(self, first: socket.socket, make: Callable[[], socket.socket]) -> Spill:
-        def open_another() -> socket.socket:
-            enter_namespace(self._namespace_fd)
-            _deepen(sock := make())
-            return sock
+        return Spill(first, partial(self._open_another, make))
 
-        return Spill(first, open_another)
+    def _open_another(self, make: Callable[[], socket.socket]) -> socket.socket:
+        enter_namespace(self._namespace_fd)
+        _deepen(sock := make())
+        return sock
 
 
 def _deepen(sock: socket.socket) -> bool:

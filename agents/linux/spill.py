@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import errno
+import fcntl
 import socket
+import sys
+import termios
 from collections import deque
 from collections.abc import Callable
 
@@ -15,6 +18,11 @@ class Spill:
     def __init__(self, first: socket.socket, open_another: Callable[[], socket.socket]) -> None:
         self._sockets = deque([first])
         self._open_another = open_another
+
+    def charged_bytes(self) -> int:
+        """The kernel's memory for the frames that have not yet left."""
+        answers = (fcntl.ioctl(sock, termios.TIOCOUTQ, bytes(4)) for sock in self._sockets)
+        return sum(int.from_bytes(answer, sys.byteorder) for answer in answers)
 
     def send(self, data: bytes, address: tuple[str, int] | None = None) -> int:
         sockets = self._sockets

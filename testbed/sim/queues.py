@@ -6,6 +6,7 @@ import math
 from collections import deque
 from typing import Generic, TypeVar
 
+from agents.config import ASSURED, BEST_EFFORT, EXPEDITED
 from testbed import frames
 from testbed.frames import Queue
 from topologies.ways import Way
@@ -20,7 +21,7 @@ class _Queue(Generic[Tag]):
         self.bytes = 0
         self.most_frames = self.most_bytes = math.inf
         self.turn_s = -math.inf
-        """From then on, its assured share lets it go ahead of data."""
+        """From then on, its assured share lets it go ahead of data, and data of the classes."""
 
 
 class Queues(Generic[Tag]):
@@ -28,6 +29,13 @@ class Queues(Generic[Tag]):
 
     def __init__(self) -> None:
         self._queues: list[_Queue[Tag]] = [_Queue() for _ in Queue]
+        self._classes: dict[str, _Queue[Tag]] = {
+            EXPEDITED: _Queue(),
+            ASSURED: _Queue(),
+            BEST_EFFORT: self._queues[Queue.DATA],
+        }
+        self._queues[Queue.DATA].turn_s = math.inf
+        self._expedited, self._assured = self._classes[EXPEDITED], self._classes[ASSURED]
         self._byte_s = 0.0
         self.waiting = 0
         """Frames, in all queues."""
@@ -41,9 +49,14 @@ class Queues(Generic[Tag]):
         if way.rate_bps:
             self._queues[Queue.REPLAY].most_bytes = frames.replay_queue_bytes(way.rate_bps)
 
-    def put(self, frame: bytes, tag: Tag) -> bool:
-        """Returns whether there was room."""
-        queue = self._queues[frames.queue_of(frame)]
+    def length(self, service_class: str) -> tuple[int, int]:
+        """The frames that wait in a class, and their bytes."""
+        queue = self._classes[service_class]
+        return len(queue.frames), queue.bytes
+
+    def put(self, frame: bytes, tag: Tag, service_class: str = "") -> bool:
+        """Returns whether there was room. Unless the router names a class, the frame says."""
+        queue = self._classes.get(service_class) or self._queues[frames.queue_of(frame)]
         if len(queue.frames) >= queue.most_frames or queue.bytes + len(frame) > queue.most_bytes:
             return False
         queue.frames.append((frame, tag))
@@ -63,7 +76,7 @@ class Queues(Generic[Tag]):
 
     def clear(self) -> int:
         """Destroy all that waits. Returns how many frames that was."""
-        for queue in self._queues:
+        for queue in (*self._queues, self._expedited, self._assured):
             queue.frames.clear()
             queue.bytes = 0
         destroyed, self.waiting = self.waiting, 0
@@ -79,4 +92,16 @@ class Queues(Generic[Tag]):
                 since_s = max(queue.turn_s, now_s - frames.ASSURED_BURST_BYTES * assured_byte_s)
                 queue.turn_s = since_s + len(queue.frames[0][0]) * assured_byte_s
                 return queue
+        classed = self._expedited if self._expedited.frames else self._assured
+        if classed.frames:
+            data.turn_s = min(data.turn_s, self._data_due_s(now_s))
+            if not data.frames or now_s < data.turn_s:
+                return classed
+        data.turn_s = math.inf
         return next((queue for queue in (data, signalling, replay) if queue.frames), None)
+
+    def _data_due_s(self, now_s: float) -> float:
+        """Best effort lets the other classes pass for no longer than its share allows."""
+        waiting = self._queues[Queue.DATA].frames
+        frame_s = len(waiting[0][0]) * self._byte_s if waiting else math.inf
+        return now_s + frame_s / frames.DATA_SHARE

@@ -43,6 +43,8 @@ class KernelTable:
         self._drops = {cause: self.new_counter() or 0 for cause in _DROP_CAUSES}
         self._reported: Counter[str] = Counter()
         self._may_refuse: set[str] = set()
+        self._withheld: set[str] = set()
+        self._mtus: dict[str, int] = {}
         self.read_ports()
         try:
             for index in self._indexes.values():
@@ -62,11 +64,12 @@ class KernelTable:
             for neighbour, port in self._ports.items():
                 with suppress(OSError):  # the interface has been deleted
                     # The agent gets all of a narrowed link's frames, or short ones would overtake.
-                    mtu = CORE_MTU * (mtu_of(sock, port.name) >= CORE_MTU)
-                    value = _PORT.pack(
-                        port.neighbour_mac + port.mac, mtu, neighbour in self._may_refuse
-                    )
-                    self._maps["ports"].put(_NUMBER.pack(self._indexes[neighbour]), value)
+                    self._mtus[neighbour] = CORE_MTU * (mtu_of(sock, port.name) >= CORE_MTU)
+                    self._put_port(neighbour)
+
+    def withhold(self, neighbour: str) -> None:
+        self._withheld.add(neighbour)
+        self._put_port(neighbour)
 
     def new_drops(self) -> Counter[str]:
         """What the program has dropped since the last call, by cause."""
@@ -104,6 +107,13 @@ class KernelTable:
 
     def free_counter(self, counter: int) -> None:
         self._maps["counters"].delete(_NUMBER.pack(counter))
+
+    def _put_port(self, neighbour: str) -> None:
+        """No frame fits an MTU of 0."""
+        port = self._ports[neighbour]
+        mtu = 0 if neighbour in self._withheld else self._mtus.get(neighbour, 0)
+        value = _PORT.pack(port.neighbour_mac + port.mac, mtu, neighbour in self._may_refuse)
+        self._maps["ports"].put(_NUMBER.pack(self._indexes[neighbour]), value)
 
     def _send_by(self, key: int | bytes, counter: int, hop: NextHop) -> None:
         labels = hop.label, hop.tunnel_label

@@ -2,12 +2,14 @@
 
 The link's class has a child for each queue of testbed.frames, and two for data: one queued by
 packets and one by bytes. A qdisc cannot change its kind, so when the data's queue changes its unit
-the other class takes over.
+the other class takes over. Two more come before data, for the expedited and the assured LSPs. No
+filter leads to those: the agent's sockets name them.
 """
 
 from __future__ import annotations
 
-from agents.config import CORE_MTU
+from agents.config import ASSURED, CORE_MTU, EXPEDITED
+from agents.linux.outlet import HTB_CLASSES
 from testbed import frames
 from testbed.frames import Queue
 from testbed.lab.links.filters import queue_patterns, u32
@@ -15,12 +17,14 @@ from topologies.ways import Way
 
 _LINK, _PACKETS, _BYTES = "1:1", "1:20", "1:21"
 _CLASSES = {Queue.FIRST: "1:10", Queue.SIGNALLING: "1:11", Queue.REPLAY: "1:30"}
+_AHEAD_OF_DATA = [f"1:{HTB_CLASSES[name] & 0xFFFF:x}" for name in (EXPEDITED, ASSURED)]
 _CONTROL_QUEUE_PACKETS = 100_000
 _NO_LIMIT_BPS = 1e12
 # Enough to make up for a late timer, and little enough that a burst leaves at the link's rate.
 _BURST_S = 0.0005
-# Each class owns a share of the link, and borrows the rest in order of priority.
-_DATA_SHARE = 0.01
+# Each class owns a share of the link, and borrows the rest in order of priority. What it owns it
+# sends even while the link is busy, so the LSPs' classes own next to nothing.
+_NOTHING = "rate 80bit burst 64"
 
 
 def shape_commands(interface: str, way: Way) -> list[str]:
@@ -30,8 +34,8 @@ def shape_commands(interface: str, way: Way) -> list[str]:
         f"qdisc add {device} root handle 1: htb default 20",
         *reshape_commands(interface, way, was_in_bytes=None),
         *(
-            f"qdisc add {device} parent {_CLASSES[queue]} pfifo limit {_CONTROL_QUEUE_PACKETS}"
-            for queue in (Queue.FIRST, Queue.SIGNALLING)
+            f"qdisc add {device} parent {child} pfifo limit {_CONTROL_QUEUE_PACKETS}"
+            for child in (_CLASSES[Queue.FIRST], _CLASSES[Queue.SIGNALLING], *_AHEAD_OF_DATA)
         ),
     ]
 
@@ -42,7 +46,7 @@ def reshape_commands(interface: str, way: Way, was_in_bytes: bool | None) -> lis
     rate_bps = way.rate_bps or _NO_LIMIT_BPS
     burst_bytes = max(round(rate_bps * _BURST_S / 8), 64)
     ceiling = f"ceil {rate_bps:.0f}bit cburst {burst_bytes} quantum {CORE_MTU}"
-    little = f"rate {max(rate_bps * _DATA_SHARE, 80):.0f}bit burst 64"
+    little = f"rate {max(rate_bps * frames.DATA_SHARE, 80):.0f}bit burst 64"
     assured = f"rate {rate_bps * frames.ASSURED_SHARE:.0f}bit burst {frames.ASSURED_BURST_BYTES}"
     in_bytes = way.queue_bytes is not None
     if in_bytes:
@@ -51,6 +55,7 @@ def reshape_commands(interface: str, way: Way, was_in_bytes: bool | None) -> lis
         draining, data, queue = _BYTES, _PACKETS, f"handle 20: pfifo limit {way.queue_packets}"
     shares = {
         _CLASSES[Queue.FIRST]: assured,
+        **dict.fromkeys(_AHEAD_OF_DATA, _NOTHING),
         draining: little,
         data: little,
         _CLASSES[Queue.SIGNALLING]: assured,

@@ -1,0 +1,58 @@
+"""The routers' rows about their queues, as a result holds them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+
+from agents.config import BEST_EFFORT
+from agents.rows import QueueRow
+from testbed.experiment.result import LinkResult, QueueResult
+from topologies.schema import Scenario
+
+Hop = tuple[str, str]
+
+
+def add_queues(
+    links: Mapping[str, LinkResult], scenario: Scenario, rows: Mapping[str, Sequence[QueueRow]]
+) -> None:
+    """`rows` has each router's, from all its lives."""
+    for router, its in rows.items():
+        lives: dict[tuple[str, str], list[QueueRow]] = {}
+        for row in its:
+            lives.setdefault((row["neighbor"], row["class"]), []).append(row)
+        for (neighbour, name), found in lives.items():
+            link = links[scenario.find_link(f"{router}-{neighbour}").name]
+            link.queues.setdefault(router, {})[name] = _summed(found)
+
+
+def queues_of(
+    links: Mapping[str, LinkResult], scenario: Scenario
+) -> Iterator[tuple[Hop, str, QueueResult]]:
+    """Each with its direction and its class."""
+    for name, link in links.items():
+        for sender, classes in link.queues.items():
+            hop = sender, scenario.links[name].leaving(sender).receiver
+            yield from ((hop, service_class, queue) for service_class, queue in classes.items())
+
+
+def overflows_in_routers(links: Mapping[str, LinkResult], scenario: Scenario) -> Counter[Hop]:
+    """An LSP with a class waits in its router, so the link's own count misses these."""
+    found: Counter[Hop] = Counter()
+    for hop, service_class, queue in queues_of(links, scenario):
+        if service_class != BEST_EFFORT:
+            found[hop] += queue.drops.get("queue_overflow", 0)
+    return found
+
+
+def _summed(rows: Sequence[QueueRow]) -> QueueResult:
+    arrivals = sum(row["arrivals"] for row in rows)
+    found_packets = sum(row["mean_packets"] * row["arrivals"] for row in rows)
+    return QueueResult(
+        arrivals=arrivals,
+        sent=sum(row["sent"] for row in rows),
+        marked=sum(row["marked"] for row in rows),
+        drops=dict(sum((Counter(row["drops"]) for row in rows), Counter[str]())),
+        mean_packets=round(found_packets / arrivals, 3) if arrivals else None,
+        peak_packets=max(row["peak_packets"] for row in rows),
+    )
