@@ -21,7 +21,7 @@ from agents.scheme.registry import loadable_schemes
 from agents.tunnels.switch import Switch
 from agents.wire.ip import Connection
 
-TABLES = ("lsps", "lfib", "neighbors", "counters", "oam", "probes", "events")
+TABLES = ("lsps", "lfib", "neighbors", "queues", "counters", "oam", "probes", "events")
 """Schemes add theirs."""
 _MOST_NEWS = 50
 
@@ -62,6 +62,7 @@ class Commands:
             "lsps": self._lsps,
             "lfib": self._lfib,
             "neighbors": self._neighbours,
+            "queues": lambda: [row for each in self._node.queues.values() for row in each.rows()],
             "counters": lambda: [self._counters()],
             "oam": oam.rows,
             "events": lambda: self._node.events,
@@ -98,11 +99,14 @@ class Commands:
         pushed = {t.legs[0].current for t in self._switch.tunnels if t.is_in_kernel}
         for lsp in self._switch.lsps():
             if lsp.is_head and lsp.next_hop:
-                yield {"in_label": None, **lsp.row("push"), "in_kernel": lsp in pushed}
+                in_kernel = lsp in pushed and not lsp.next_hop.port.has_queues
+                yield {"in_label": None, **lsp.row("push"), "in_kernel": in_kernel}
         kernel = self._node.kernel
         for label, entry in self._node.lfib.entries.items():
             if row := entry.describe():
-                yield {"in_label": label, **row, "in_kernel": bool(kernel and kernel.has(label))}
+                is_offered = kernel and kernel.has(label)
+                in_kernel = bool(is_offered) and row["next_hop"] not in self._node.queues
+                yield {"in_label": label, **row, "in_kernel": in_kernel}
 
     def _neighbours(self) -> Iterator[Row]:
         for name, adjacency in self._adjacencies.items():

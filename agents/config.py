@@ -32,6 +32,18 @@ def hello_interval_s(hello_s: float, is_set: bool, rate_bps: float) -> float:
 EXPEDITED, ASSURED, BEST_EFFORT = CLASSES = ("expedited", "assured", "best_effort")
 
 
+class Service(NamedTuple):
+    """How an expedited or assured LSP is served."""
+
+    name: str
+    rate_bps: float
+    is_reserved: bool = True
+    """Admission has made room for that rate."""
+
+    def unreserved(self) -> Service:
+        return self._replace(is_reserved=False)
+
+
 class RedCurve(NamedTuple):
     """RED's settings for one queue (Floyd and Jacobson 1993, section 4)."""
 

@@ -10,12 +10,14 @@ from itertools import pairwise
 from random import Random
 
 from agents.clock import Clock
-from agents.config import HELLO_BITS, HELLO_SHARE, RouterConfig
+from agents.config import HELLO_BITS, HELLO_SHARE, RouterConfig, Service
 from agents.events import EventLog
 from agents.forwarding.allowance import PORT_SHARE, Allowance, Share
+from agents.forwarding.classes import ClassedHop, Scheduler
 from agents.forwarding.kernel import Kernel
 from agents.forwarding.lfib import Entry, Lfib
 from agents.forwarding.port import Forward, NextHop, Port
+from agents.forwarding.queues import PortQueues
 from agents.platform import Platform
 from agents.rows import LfibRow
 from agents.te import cspf, risks
@@ -73,6 +75,12 @@ class Node:
 
             self.receive_frames = Dissector(config, self, self.lfib).receive
             self._hop_type = ScapyNextHop
+        self.queues: dict[str, PortQueues] = {}
+        """Of the ports that have had RED or a class."""
+        self._schedulers = cache(lambda port: Scheduler(self.queues_to(port.neighbour)))
+        if any(link.red and self.name in (link.a, link.b) for link in config.links):
+            self._follow_links()
+        self.te.watch(self._follow_links)
 
     def log(
         self, event: str, detail: str = "", about: tuple[str, str] | None = None, path: Route = ()
@@ -83,8 +91,24 @@ class Node:
         if value > self.counters[counter]:
             self.counters[counter] = value
 
-    def next_hop(self, neighbour: str, label: int) -> NextHop:
-        return self._hop_type(self.ports[neighbour], label)
+    def next_hop(self, neighbour: str, label: int, service: Service | None = None) -> NextHop:
+        port = self.ports[neighbour]
+        if service:
+            return ClassedHop(port, label, service, self._schedulers)
+        return self._hop_type(port, label)
+
+    def queues_to(self, neighbour: str) -> PortQueues:
+        if neighbour not in self.queues:
+            if self.kernel:  # its frames would be neither counted nor shown to RED
+                self.kernel.withhold(neighbour)
+            self.queues[neighbour] = PortQueues(
+                self,
+                self.ports[neighbour],
+                self.te.neighbours[self.name][neighbour],
+                partial(self.platform.outlet, neighbour),
+                f"{self.config.seed}/{neighbour}",
+            )
+        return self.queues[neighbour]
 
     def add_label(self, forward: Forward, describe: Callable[[], LfibRow | None]) -> int:
         return self.lfib.add(Entry(forward, describe))
@@ -133,6 +157,11 @@ class Node:
 
     def share_to(self, neighbour: str) -> Share:
         return Share(self.allowances[neighbour], 1.0)
+
+    def _follow_links(self) -> None:
+        for neighbour, link in self.te.neighbours[self.name].items():
+            if link.red or neighbour in self.queues:
+                self.queues_to(neighbour).configure(link)
 
     def _allowance_bps(self, name: str, neighbour: str) -> float:
         te = self.te

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Protocol
 
+from agents.outlet import Outlet
 from agents.requests import LinkUse
 
 
@@ -19,6 +20,9 @@ class Platform(Protocol):
 
         It raises OSError when the queue refuses the frame, as a packet socket's `send` does.
         """
+
+    def outlet(self, neighbour: str, service_class: str) -> Outlet:
+        """That class's queue on the link. It is asked for once, when RED or a class needs it."""
 
     def mtu_bytes(self, neighbour: str) -> int:
         """Of that link as it is now. It may cost a system call."""

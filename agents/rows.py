@@ -75,6 +75,24 @@ class NeighbourRow(TypedDict):
     last_heard_ms: float | None
 
 
+QueueRow = TypedDict(
+    "QueueRow",
+    {
+        "neighbor": str,
+        "class": str,
+        "aqm": str,
+        "arrivals": int,
+        "sent": int,
+        "marked": int,
+        "drops": dict[str, int],
+        "waiting_packets": int,
+        "mean_packets": float,
+        "peak_packets": int,
+    },
+)
+"""One class at one port. The mean and the peak are of what its packets found waiting."""
+
+
 class OamRow(TypedDict):
     lsp: str
     direction: str

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from enum import Enum
 
+from agents.wire.diffserv import DiffservLLsp
 from agents.wire.objects import ErrorSpec, RsvpObject
 
 UNKNOWN_CLASS, UNKNOWN_C_TYPE = 13, 14
@@ -35,6 +36,11 @@ class Problem(Enum):
     LOCALLY_REPAIRED = (25, 3)  # RFC 4090 section 6.5.1
     LINK_MAINTENANCE = (25, 7)  # RFC 4736
     NODE_MAINTENANCE = (25, 8)
+    UNEXPECTED_DIFFSERV_OBJECT = (27, 1)  # RFC 3270 section 5.5
+    UNSUPPORTED_PHB = (27, 2)
+    INVALID_EXP_MAPPING = (27, 3)
+    UNSUPPORTED_PSC = (27, 4)
+    NO_DIFFSERV_CONTEXT = (27, 5)
     REROUTE_REQUEST = (34, 0)  # RFC 5710
     SOFT_PREEMPTION = (34, 1)  # RFC 5712
 
@@ -74,6 +80,8 @@ def asks_for_reroute(error: ErrorSpec) -> bool:
 
 
 def describe(code: int, value: int) -> str:
+    if code == UNKNOWN_CLASS and value >> 8 == DiffservLLsp.CLASS:
+        return f"unknown object class {value >> 8}, DIFFSERV, which an LSP's `class` needs"
     if code == UNKNOWN_CLASS:
         return f"unknown object class {value >> 8}"
     if code == UNKNOWN_C_TYPE:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from agents.config import CORE_MTU
 from agents.node import Node
+from agents.rsvp import diffserv
 from agents.rsvp.errors import UNKNOWN_C_TYPE, UNKNOWN_CLASS, Refusal
 from agents.rsvp.state import LspState, Upstream
 from agents.wire import objects as o
@@ -34,6 +35,8 @@ _NOT_TE = (o.PlainSession, o.PlainSenderTemplate, o.PlainFilterSpec)
 
 def check_objects(message: Message) -> None:
     """Refuse a message with an object that must be understood (RFC 2205 section 3.10)."""
+    if message.type == MessageType.PATH:
+        diffserv.check(message)
     # Nothing answers an error, so its sender could not learn to leave its MESSAGE_ID out.
     is_error = message.type in (MessageType.PATH_ERR, MessageType.RESV_ERR)
     harmless = (_NULL, _SCOPE, _POLICY_DATA, *(_MESSAGE_IDS if is_error else ()))
@@ -103,7 +106,7 @@ def path(node: Node, lsp: LspState) -> Message:
         _UNSTAMPED,
         ExplicitRoute(lsp.ahead) if lsp.ahead else None,
         came.require(o.LabelRequest),
-        *merged(passed, lsp.above.path_objects()),
+        *_with_class(merged(passed, lsp.above.path_objects()), diffserv.object_of(came)),
         *_sender_descriptor(node, lsp),
         RecordRoute((Prefix(node.address), *record.hops)) if record else None,
     )
@@ -193,6 +196,14 @@ def passed_on(items: Iterable[RsvpObject]) -> list[RsvpObject]:
 def merged(came: Iterable[RsvpObject], added: Sequence[RsvpObject]) -> list[RsvpObject]:
     replaced = set(map(identity, added))
     return [*(item for item in came if identity(item) not in replaced), *added]
+
+
+def _with_class(items: list[RsvpObject], item: RsvpObject | None) -> list[RsvpObject]:
+    """DIFFSERV follows SESSION_ATTRIBUTE (RFC 3270 section 5.1.1)."""
+    if item:
+        places = (n for n, x in enumerate(items, 1) if x.code[0] == o.SessionAttribute.CLASS)
+        items.insert(next(places, 0), item)
+    return items
 
 
 def _sender_descriptor(node: Node, lsp: LspState) -> tuple[RsvpObject, ...]:

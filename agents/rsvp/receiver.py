@@ -289,9 +289,10 @@ def _refresh_s(message: Message) -> float:
 
 
 def _fixed(lsp: LspState) -> tuple[object, ...]:
-    """The part of its Treatment that cannot change. With another, it is a new LSP."""
-    treatment = lsp.treatment
-    return (treatment.protection, treatment.recovery, treatment.epoch, lsp.leg) if treatment else ()
+    """Its class, and the part of its Treatment that cannot change. With others, it is a new LSP."""
+    its, service = lsp.treatment, lsp.service
+    schemes = (its.protection, its.recovery, its.epoch, lsp.leg) if its else ()
+    return service and service.name, *schemes
 
 
 def _merged(backup: Message, protected: LspState) -> Message:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
+from agents.config import Service
 from agents.forwarding.port import Port
+from agents.rsvp.diffserv import service_of
 from agents.rsvp.lifetime import Lifetime
 from agents.rsvp.refresh import Refresh
 from agents.te.database import Route
@@ -153,6 +156,12 @@ class LspState:
     @property
     def bandwidth_bps(self) -> float:
         return 8 * self.path.require(SenderTspec).rate
+
+    @property
+    def service(self) -> Service | None:
+        """None for best effort."""
+        granted_bps = 8 * self.reservation.flowspec.rate if self.reservation else math.inf
+        return service_of(self.path, min(granted_bps, self.bandwidth_bps))
 
     @property
     def treatment(self) -> Treatment | None:

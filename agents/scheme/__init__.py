@@ -5,7 +5,7 @@ docs/own-scheme.md is the guide.
 """
 
 from agents.clock import Clock, Timer
-from agents.config import TunnelConfig
+from agents.config import Service, TunnelConfig
 from agents.forwarding.allowance import NOTICE_SHARE, Lane, Ration
 from agents.forwarding.outbox import Outbox
 from agents.forwarding.port import Forward
@@ -35,6 +35,7 @@ __all__ = [
     "Route",
     "Row",
     "Scheme",
+    "Service",
     "Speaker",
     "Stage",
     "Terminus",

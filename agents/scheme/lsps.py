@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, TypeVar
 
-from agents.config import TunnelConfig
+from agents.config import Service, TunnelConfig
 from agents.forwarding.resequencer import Outlet
 from agents.scheme.router import Node
 from agents.te.database import Route
@@ -57,6 +57,10 @@ class Lsp(Protocol):
     @property
     def treatment(self) -> Treatment | None:
         """The LSP's settings, unless another maker's router is its ingress."""
+
+    @property
+    def service(self) -> Service | None:
+        """Its class and the rate at which that is served, or None for best effort."""
 
     @property
     def hold_s(self) -> float:
@@ -230,11 +234,13 @@ class Speaker(Protocol):
         exclude: Sequence[str] = (),
         bandwidth_bps: float = 0.0,
         avoid_srlgs: Iterable[str] = (),
+        service: Service | None = None,
     ) -> Tunnel:
         """Signal a tunnel of the scheme's own, such as a bypass. It reroutes after a failure.
 
         `exclude` names the routers (`r3`) and links (`r3-r4`) that it must avoid. It keeps out of
-        the shared-risk groups in `avoid_srlgs` as far as it can.
+        the shared-risk groups in `avoid_srlgs` as far as it can. With an LSP's `service` it has
+        that class, and is served at that rate even if it reserves nothing.
         """
 
     def fullest_share(self) -> float:

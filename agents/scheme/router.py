@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from random import Random
 from typing import Protocol
 
-from agents.config import RouterConfig, TeLink, TeRouter
+from agents.config import RouterConfig, Service, TeLink, TeRouter
 from agents.forwarding.allowance import Share
 from agents.forwarding.keeper import Keeper
 from agents.forwarding.port import Forward
@@ -146,5 +146,5 @@ class Node(Keeper, Protocol):
 
     def remove_label(self, label: int) -> None: ...
 
-    def next_hop(self, neighbour: str, label: int) -> NextHop:
-        """The way to a label that a neighbour's scheme has bound."""
+    def next_hop(self, neighbour: str, label: int, service: Service | None = None) -> NextHop:
+        """The way to a label that a neighbour's scheme has bound, in that class if any."""

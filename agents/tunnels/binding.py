@@ -10,6 +10,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from agents import scheme
+from agents.config import Service
+from agents.forwarding.classes import ClassedHop
 from agents.forwarding.port import NextHop
 from agents.rows import LfibRow
 from agents.rsvp.messages import merged
@@ -47,7 +49,8 @@ class Binding(Upcalls):
 
     def use(self, chain: Chain, numbers: bool = False) -> None:
         """Take those stages. `numbers` says that this router adds or removes a control word."""
-        self.stages, self.is_plain = chain.stages, chain.is_plain and not numbers
+        is_scheduled = self.next_router and self.service
+        self.stages, self.is_plain = chain.stages, chain.is_plain and not (numbers or is_scheduled)
 
     # RSVP's upcalls
 
@@ -59,7 +62,8 @@ class Binding(Upcalls):
 
     def label_given(self, label: int) -> None:
         if port := self.state.port:
-            self.next_hop = self.next_hop or self._node.next_hop(port.neighbour, label)
+            if self.next_hop is None:
+                self.next_hop = self._node.next_hop(port.neighbour, label, self.service)
             self.next_hop.has_channel = lambda: self.egress_is_ours
             self.next_hop.point(port, label)
 
@@ -69,6 +73,8 @@ class Binding(Upcalls):
             self.in_label = None
 
     def state_changed(self) -> None:
+        if isinstance(self.next_hop, ClassedHop) and (service := self.service):
+            self.next_hop.serve_as(service)
         if self._diversion and not self.state.repaired:
             self._diversion.end()  # local reversion (RFC 4090 section 6.5.2)
         for stage in self.stages:
@@ -149,6 +155,10 @@ class Binding(Upcalls):
     @property
     def treatment(self) -> Treatment | None:
         return self.state.treatment
+
+    @property
+    def service(self) -> Service | None:
+        return self.state.service
 
     @property
     def hold_s(self) -> float:

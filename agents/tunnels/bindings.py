@@ -12,6 +12,7 @@ from agents.rsvp.speaker import Speaker
 from agents.rsvp.state import LspState
 from agents.tunnels.binding import Binding
 from agents.tunnels.chain import build_chain
+from agents.tunnels.policing import policed_in_transit
 from agents.tunnels.schemes import Schemes
 from agents.tunnels.terminus import Inbox, Terminus
 from agents.tunnels.ttl import answer_expired
@@ -29,11 +30,11 @@ class Passing(Binding):
         super().__init__(speaker, state)
         node = self._node
         # Frames come only once the label is bound, and by then the next hop has its own.
-        hop = self.next_hop = node.next_hop(neighbour, IMPLICIT_NULL)
+        hop = self.next_hop = node.next_hop(neighbour, IMPLICIT_NULL, state.service)
         wanted = schemes.asked_for_by(state.path)
         chain = build_chain(node, wanted, lambda each, onward: each.transit(self, onward), hop.send)
         self.use(chain)
-        self._forward = chain.forward
+        self._forward = policed_in_transit(node, self, chain.forward)
 
     def label_given(self, label: int) -> None:
         super().label_given(label)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from agents import scheme
-from agents.config import TunnelConfig
+from agents.config import BEST_EFFORT, EXPEDITED, Service, TunnelConfig
 from agents.rsvp.speaker import Speaker
 from agents.te.room import Room
 from agents.tunnels.binding import Binding
@@ -17,7 +17,7 @@ from agents.tunnels.follower import Follower
 from agents.tunnels.pace import Pace
 from agents.tunnels.schemes import Schemes
 from agents.tunnels.terminus import Terminus
-from agents.tunnels.tunnel import Tunnel
+from agents.tunnels.tunnel import ExpeditedTunnel, Tunnel
 from agents.wire import icmp, ip, mpls
 from agents.wire.errors import Malformed
 from agents.wire.objects import Session
@@ -54,7 +54,8 @@ class Switch:
     def make_tunnel(self, config: TunnelConfig, reroutes: bool = False) -> Tunnel:
         """It is signalled when it first reconsiders its routes."""
         schemes = self.schemes.named(config.recovery, config.protection)
-        return Tunnel(self._speaker, config, schemes, self.room, self._set_ups, reroutes)
+        kind = ExpeditedTunnel if config.service_class == EXPEDITED else Tunnel
+        return kind(self._speaker, config, schemes, self.room, self._set_ups, reroutes)
 
     def reconsider(self) -> None:
         for tunnel in self.tunnels:
@@ -80,6 +81,7 @@ class Switch:
         exclude: Sequence[str] = (),
         bandwidth_bps: float = 0.0,
         avoid_srlgs: Iterable[str] = (),
+        service: Service | None = None,
     ) -> Tunnel:
         opened = self._opened = {n: t for n, t in self._opened.items() if not t.closed}
         # A scenario's LSPs count up from 1, so these count down.
@@ -91,6 +93,8 @@ class Switch:
             bandwidth_bps=bandwidth_bps,
             exclude=tuple(exclude),
             avoid_srlgs=tuple(sorted(avoid_srlgs)),
+            service_class=service.name if service else BEST_EFFORT,
+            unreserved_bps=service.rate_bps if service and not bandwidth_bps else 0.0,
         )
         tunnel = opened[number] = self.make_tunnel(config, reroutes=True)
         tunnel.reconsider()

@@ -5,11 +5,14 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import cast
 
-from agents.config import TunnelConfig
+from agents.config import BEST_EFFORT, TunnelConfig
 from agents.forwarding.kernel import KernelCount
+from agents.forwarding.metering import Policer
 from agents.rows import LspRow
+from agents.rsvp import diffserv
 from agents.rsvp.speaker import Speaker
 from agents.rsvp.state import Owner
 from agents.scheme import Scheme
@@ -20,6 +23,7 @@ from agents.tunnels.chain import build_chain
 from agents.tunnels.follower import Follower
 from agents.tunnels.leg import Leg
 from agents.tunnels.pace import Pace
+from agents.tunnels.policing import count_policed
 from agents.tunnels.pushing import Pushing
 from agents.tunnels.routing import Routing, Waiting
 from agents.wire import objects as o
@@ -99,6 +103,8 @@ class Tunnel:
         """Every packet from that source to that destination is this tunnel's."""
         kernel = self.node.kernel
         if not kernel or not self._chain.is_plain or self.needs_our_egress:
+            return
+        if self.config.service_class != BEST_EFFORT:
             return
         if not self.pushing and (count := KernelCount.open(kernel)):
             self.pushing = Pushing(kernel, count)
@@ -201,16 +207,18 @@ class Tunnel:
         config = self.config
         routes = [route if other.index == leg else other.route for other in self.legs]
         self.hold_s = sum(scheme.hold_s(self, [r for r in routes if r]) for scheme in self._schemes)
+        peak_bps = config.unreserved_bps or math.inf
         items = (
             o.LabelRequest(),
             o.SessionAttribute(
                 config.setup_priority, config.hold_priority, o.SE_STYLE, config.name
             ),
+            diffserv.object_for(config.service_class),
             self._treatment(leg),
-            SenderTspec(GENERAL, config.bandwidth_bps / 8),
+            SenderTspec(GENERAL, config.bandwidth_bps / 8, peak_rate=peak_bps / 8),
             RecordRoute(),
         )
-        return Message(MessageType.PATH, items)
+        return Message(MessageType.PATH, tuple(filter(None, items)))
 
     def _treatment(self, leg: int) -> Treatment:
         config = self.config
@@ -248,3 +256,17 @@ class Tunnel:
         for leg in self.legs:
             for lsp in leg.lsps:
                 self._speaker.renew(lsp.state, self._path(leg.index, lsp.route))
+
+
+class ExpeditedTunnel(Tunnel):
+    """It polices packets before they get a number, so no scheme repairs what was over the rate."""
+
+    @cached_property
+    def _policer(self) -> Policer:
+        return Policer(self.config.bandwidth_bps)
+
+    def send(self, packet: bytes) -> None:
+        if self._policer.admits(len(packet), self.node.clock.now):
+            super().send(packet)
+        else:
+            count_policed(self.node, next((leg.current for leg in self.legs if leg.current), None))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import TypeVar
 
-from agents.wire import intserv, objects, private, routes
+from agents.wire import diffserv, intserv, objects, private, routes
 from agents.wire.errors import BadChecksum, Malformed
 from agents.wire.ip import checksum
 from agents.wire.objects import RsvpObject, Unknown
@@ -44,6 +44,8 @@ KNOWN: tuple[type[RsvpObject], ...] = (
     objects.HelloRequest,
     objects.HelloAck,
     objects.UpstreamLabel,
+    diffserv.DiffservELsp,
+    diffserv.DiffservLLsp,
     objects.RestartCap,
     private.GReq,
     private.GosRequest,

@@ -35,7 +35,7 @@ def show(
         str,
         typer.Argument(
             metavar="TABLE",
-            help="lsps, lfib, neighbors, gtable, gbuffer, counters, oam, probes or events.",
+            help="lsps, lfib, neighbors, queues, gtable, gbuffer, counters, oam, probes or events.",
         ),
     ],
     node: Annotated[str | None, typer.Argument(metavar="[NODE]", help="One router.")] = None,

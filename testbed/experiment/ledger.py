@@ -16,6 +16,7 @@ from agents.rows import (
     LspRow,
     OamRow,
     Placed,
+    QueueRow,
     Row,
     Wait,
     absent_lsp,
@@ -36,6 +37,8 @@ class Ledger:
         """Agents that should have answered and did not, with the error."""
         self.down_at_start: dict[str, str] = {}
         """The LSPs that were not up both ways, with the reason."""
+        self.queue_rows: dict[str, list[QueueRow]] = {}
+        """Of each closed agent."""
         self._engine = engine
         self._killed: set[str] = set()
         self._counters: dict[str, Counters] = {name: {} for name in self.plan.scenario.routers}
@@ -118,6 +121,7 @@ class Ledger:
             _add(self._counters[router], {"drops": {fate_of_held: held}})
         _add(self._counters[router], self._ask(router, {"do": "counters"}) or {})
         self._events += self._show("events", [router])
+        self.queue_rows.setdefault(router, []).extend(self._show("queues", [router]))
         self._killed.add(router)
 
     def reopen(self, router: str) -> None:

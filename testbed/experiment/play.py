@@ -17,6 +17,7 @@ from testbed.experiment.ledger import Ledger
 from testbed.experiment.load import LoadMeter
 from testbed.experiment.metrics import flow_figures
 from testbed.experiment.placement import Placement, carrier, forecast, is_probed, pin, place
+from testbed.experiment.queues import add_queues, overflows_in_routers
 from testbed.experiment.recording.recorder import Recorder
 from testbed.experiment.records import FlowRecords
 from testbed.experiment.restoration import Stopwatch
@@ -219,6 +220,7 @@ class Play:
         for router, error in routers.silent.items():
             fidelity.ok = False
             fidelity.reasons.append(f"the agent of {router} stopped answering ({error})")
+        add_queues(links, self._scenario, routers.queue_rows)
         events = routers.events(self._origin_s)
         result = Result(
             engine=engine_name,
@@ -243,6 +245,8 @@ class Play:
         result.attach({f.name: measured[f.name].records for f in self._flows}, None)
         overflowed = [name for name, r in result.routers.items() if r.drops.get("queue_overflow")]
         refused = {hop: n for name in overflowed for hop, n in stage.refused_frames(name).items()}
+        for hop, packets in overflows_in_routers(links, self._scenario).items():
+            refused[hop] = refused.get(hop, 0) + packets
         run = Evidence(routers.plan, result, routers.down_at_start, refused)
         self._judge_lsps(run)
         of_flows = (caution for each in measured.values() for caution in each.cautions)

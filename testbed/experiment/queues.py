@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from agents.config import BEST_EFFORT
 from agents.rows import QueueRow
-from testbed.experiment.result import LinkResult, QueueResult
+from testbed.experiment.result import ClassQueues, LinkResult, QueueResult
 from topologies.schema import Scenario
 
 Hop = tuple[str, str]
@@ -23,17 +23,19 @@ def add_queues(
             lives.setdefault((row["neighbor"], row["class"]), []).append(row)
         for (neighbour, name), found in lives.items():
             link = links[scenario.find_link(f"{router}-{neighbour}").name]
-            link.queues.setdefault(router, {})[name] = _summed(found)
+            setattr(link.queues.setdefault(router, ClassQueues()), name, _summed(found))
 
 
 def queues_of(
     links: Mapping[str, LinkResult], scenario: Scenario
 ) -> Iterator[tuple[Hop, str, QueueResult]]:
-    """Each with its direction and its class."""
+    """Those that were used, each with its direction and its class."""
     for name, link in links.items():
         for sender, classes in link.queues.items():
             hop = sender, scenario.links[name].leaving(sender).receiver
-            yield from ((hop, service_class, queue) for service_class, queue in classes.items())
+            yield from (
+                (hop, kind, queue) for kind, queue in classes if queue.arrivals or queue.drops
+            )
 
 
 def overflows_in_routers(links: Mapping[str, LinkResult], scenario: Scenario) -> Counter[Hop]:

@@ -29,7 +29,7 @@ RouterDrops = Annotated[
         "host_port_rsvp link_down locked_out lsp_down malformed no_agent no_host no_lsp no_route "
         "overtaken queue_overflow repair_not_on_lsp repair_unknown_lsp rsvp_bad_checksum "
         "rsvp_malformed rsvp_not_from_neighbour rsvp_refused rsvp_too_big rsvp_unsupported "
-        "socket_overflow too_big too_late ttl_expired unknown_label"
+        "policed red socket_overflow too_big too_late ttl_expired unknown_label"
     ),
 ]
 
@@ -125,6 +125,7 @@ class RouterResult(BaseModel):
     other_counts: ClassVar[Counts] = Counts(
         "duplicates_removed gos_no_room outside_window over_budget passed_while_suspended "
         "reorder_peak_packets repairs_abandoned requests_delayed retransmitted "
+        "ce_marked_by_red "
         "rfr_copy_peak_bytes rfr_store_peak_bytes ce_marked_by_recovery saved_unmarked"
     )
 
@@ -146,11 +147,32 @@ class LinkLoad(BaseModel):
     """From 0 to 1, while the flows ran. None if the link has no rate."""
 
 
+class QueueResult(BaseModel):
+    """What became of one class's packets at one end of a link."""
+
+    arrivals: int = 0
+    """Those offered to the queue. A repair counts at each try."""
+    sent: Annotated[int, Share(of="arrivals")] = 0
+    marked: Annotated[int, Share(of="arrivals")] = 0
+    drops: Annotated[dict[str, int], Counts("policed queue_overflow red")] = {}
+    mean_packets: float | None = None
+    """How many of its class an arrival found waiting."""
+    peak_packets: int = 0
+
+
+class ClassQueues(BaseModel):
+    expedited: QueueResult = QueueResult()
+    assured: QueueResult = QueueResult()
+    best_effort: QueueResult = QueueResult()
+
+
 class LinkResult(BaseModel):
     """What a link destroyed, both directions together, and what each of its routers sent."""
 
     drops: LinkDrops = {}
     load: Annotated[dict[str, LinkLoad], Names("ends")] = {}
+    queues: Annotated[dict[str, ClassQueues], Names("ends")] = {}
+    """Only where the link had RED or carried an LSP with a class."""
 
 
 class ProtocolEvent(BaseModel):

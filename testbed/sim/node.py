@@ -6,10 +6,12 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from ipaddress import ip_address
 from typing import Any, Protocol
 
 from agents.config import CORE_MTU
+from agents.outlet import Outlet
 from agents.requests import LinkUse, Request
 from agents.router import Router
 from testbed.igp import Igp
@@ -159,6 +161,12 @@ class Node:
     def frame_sender(self, neighbour: str) -> Callable[[bytes], object]:
         """The link's own `send`."""
         return self.wires[neighbour].send
+
+    def outlet(self, neighbour: str, service_class: str) -> Outlet:
+        """One of the link's queues."""
+        wire = self.wires[neighbour]
+        send = partial(wire.send, service_class=service_class)
+        return Outlet(send, partial(wire.queues.length, service_class))
 
     def mtu_bytes(self, neighbour: str) -> int:
         """Nothing changes it in virtual time."""

@@ -81,14 +81,14 @@ class Wire:
         if destroyed:
             self.drops[self._outage] += destroyed
 
-    def send(self, frame: bytes) -> None:
+    def send(self, frame: bytes, service_class: str = "") -> None:
         """Queue a labelled frame. Raises OSError as a packet socket on a full qdisc does."""
         if len(frame) > _LARGEST_FRAME:
             raise OSError(errno.EMSGSIZE, "Message too long")
         if not self._backlogged and self._free_at_s <= self._clock.now:
             self._transmit(frame, self._data)
         else:
-            self._enqueue(frame, self._data)
+            self._enqueue(frame, self._data, service_class)
 
     def send_rsvp(self, frame: bytes) -> None:
         """Queue an unlabelled frame. For RSVP there is always room."""
@@ -101,8 +101,8 @@ class Wire:
     def _outage(self) -> str:
         return "link_down" if self.state == "down" else "blackhole"
 
-    def _enqueue(self, frame: bytes, kind: _TrafficClass) -> None:
-        if not self.queues.put(frame, kind):
+    def _enqueue(self, frame: bytes, kind: _TrafficClass, service_class: str = "") -> None:
+        if not self.queues.put(frame, kind, service_class):
             self.refused_frames += 1
             raise OSError(errno.ENOBUFS, "No buffer space available")
         if not self._backlogged:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from itertools import pairwise
 
-from agents.protection.frr.bypass import Bypasses, Detour
+from agents.protection.frr.bypass import Bypasses, Client, Detour
 from agents.scheme import Lsp, Node, Timer, Tunnel
 from agents.wire import objects as o
 from agents.wire.private import Treat
@@ -29,6 +29,7 @@ class LocalRepair:
         self._lsp = lsp
         self._detour: Detour | None = None
         self._bypass: Tunnel | None = None
+        self._client: Client | None = None
         self._merge_label = 0
         self._silent: set[Detour] = set()
         """Those whose bypass did not come up, and which now come last."""
@@ -86,11 +87,14 @@ class LocalRepair:
         return bool(self._lsp.attribute.flags & o.NODE_PROTECTION)
 
     def _use(self, detour: Detour | None) -> None:
-        if detour != self._detour:
+        lsp, service = self._lsp, self._lsp.service
+        client = Client(lsp.about[0], lsp.session, service) if service else None
+        if (detour, client) != (self._detour, self._client):
             if self._detour:
-                self._bypasses.leave(self._detour, self._bypass_changed)
-            self._detour = detour
-            self._bypass = self._bypasses.use(detour, self._bypass_changed) if detour else None
+                self._bypasses.leave(self._detour, self._bypass_changed, self._client)
+            self._detour, self._client, self._bypass = detour, client, None
+            if detour:
+                self._bypass = self._bypasses.use(detour, self._bypass_changed, client)
             self._bypass_overdue.cancel()
             if detour and detour.avoids_router:
                 self._bypass_overdue.after(_BYPASS_PATIENCE_S)

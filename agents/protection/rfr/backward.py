@@ -31,7 +31,10 @@ class BackwardHop:
         """Take the label from the LSP's latest Path."""
         given, previous = lsp.path.find(UpstreamLabel), lsp.previous_router
         if given and previous and FIRST_LABEL <= given.label <= LAST_LABEL:
-            self.hop = self._node.next_hop(previous, given.label)
+            if self.hop and (self.hop.neighbour, self.hop.label) == (previous, given.label):
+                return  # a new hop's frames could overtake those that wait in this one
+            service = lsp.service.unreserved() if lsp.service else None
+            self.hop = self._node.next_hop(previous, given.label, service)
 
     def send(self, bits: int, payload: bytes) -> bool:
         """The way back costs a packet none of its TTL: the ingress starts that afresh."""
