@@ -13,8 +13,10 @@ from testbed.experiment.evidence import Evidence, packets, some
 from testbed.experiment.false_failures import false_failures
 from testbed.experiment.harm import harm
 from testbed.experiment.load import capacity_bytes
+from testbed.experiment.marking import ignored, unmarked, was_slowed
 from testbed.experiment.result import Result
 from testbed.plan import hellos_s
+from topologies.schema import STREAMS
 
 _NOT_PACKETS = ("rsvp_", "repair_")
 """How the causes begin under which routers drop their own messages."""
@@ -24,6 +26,8 @@ def find_cautions(run: Evidence) -> list[str]:
     kinds = (
         *(_agent_errors, _overflow, _full_links, _displacement, _spent_budget, _delayed_requests),
         *(
+            unmarked,
+            ignored,
             _lock_out,
             _overtaken,
             _handed_over,
@@ -82,13 +86,18 @@ def _full_links(run: Evidence) -> Iterator[str]:
 
 
 def _displacement(run: Evidence) -> Iterator[str]:
-    """On a full link, each packet that is repaired takes the place of another."""
-    lsps, found = run.result.lsps, []
+    """On a full link, each packet that is repaired takes the place of another.
+
+    Not so if its sender is told by a mark, and gives way as it would after a loss.
+    """
+    lsps, found, would_heed = run.plan.scenario.lsps, [], False
     for hop in (h for h in run.congested if h in run.overflowed and run.loads[h].repair_bytes):
         flows = [run.result.flows[name] for name, hops in run.hops.items() if hop in hops]
-        takers = [f.lsp for f in flows if f.lsp and lsps[f.lsp].recovery != "none"]
-        losers = [f.lsp for f in flows if f.lsp in run.fell_short and f.lsp not in takers]
+        repaired = [(f.lsp, f) for f in flows if f.lsp and lsps[f.lsp].recovery != "none"]
+        takers = [lsp for lsp, flow in repaired if not was_slowed(flow)]
+        losers = [f.lsp for f in flows if f.lsp in run.fell_short - dict(repaired).keys()]
         if takers and losers:
+            would_heed |= any(f.kind in STREAMS and not lsps[lsp].ecn for lsp, f in repaired)
             found.append((run.link_name(hop), takers, losers))
     if found:
         links, all_takers, all_losers = zip(*found, strict=True)
@@ -96,6 +105,8 @@ def _displacement(run: Evidence) -> Iterator[str]:
             f"repairs for {some('LSP', sum(all_takers, []))} displaced packets of "
             f"{some('LSP', sum(all_losers, []))} on {some('link', links)}; "
             "on a full link, what recovery gains its neighbours lose"
+            + ", unless `ecn: true` on its LSP makes the sender slow down"
+            * would_heed
         )
 
 

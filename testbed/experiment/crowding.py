@@ -51,7 +51,8 @@ def crowded(scenario: Scenario, result: Result, journeys: Sequence[Journey]) -> 
     delayed: list[tuple[list[Hop], NDArray[np.bool_]]] = []
     for records, path, events in (journey for journey in journeys if journey.records.sequence):
         sent_s, sizes = np.asarray(records.sent_s), np.asarray(records.new_bytes)
-        frame_bytes = _HEADER_BYTES + float(sizes.sum() / max(np.count_nonzero(sizes), 1))
+        # By the median, as a stream's arrival that fills a hole counts all that it releases.
+        frame_bytes = _HEADER_BYTES + (float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0)
         delays_s = records.delays_s()
         late_s = sent_s[np.asarray(records.sequence)][delays_s > delays_s.min() + BACKLOG_S / 2]
         sent, late = (np.histogram(times_s, _STEPS, span_s)[0] for times_s in (sent_s, late_s))

@@ -147,6 +147,7 @@ def retransmission_rows(runs: Sequence[Run]) -> list[Row]:
             "congestion control": flow.cc,
             "retransmissions": flow.retransmissions,
             "time-outs": flow.timeouts,
+            "marked CE": flow.ce_received,
             "Median round trip (ms)": flow.rtt_ms.p50 if flow.rtt_ms else None,
             "Payload (Mbit/s)": flow.payload_mbit,
         }
@@ -191,6 +192,10 @@ def repair_rows(runs: Sequence[Run]) -> list[Row]:
                 "GBuffer hits": sum(router.gbuffer_hits for router in routers),
                 "GBuffer misses": sum(router.gbuffer_misses for router in routers),
                 "recovered, by diameter": _summed(r.recovered_by_diameter for r in routers),
+                "marked CE by recovery": sum(
+                    getattr(r, "ce_marked_by_recovery", 0) for r in routers
+                )
+                or None,
                 "drops, by cause": _summed(drops),
             }
         )

@@ -43,4 +43,4 @@ def test_what_glrp_takes_from_a_udp_neighbour_gets_a_caution_and_shows_in_the_lo
 def test_what_glrp_takes_from_a_tcp_neighbour_gets_a_caution():
     result = run_live("glrp-tcp-starves-neighbour")
     assert result.flows["priv"].goodput_mbit > 2 * result.flows["other"].goodput_mbit
-    assert cautioned(result, "LSP gold displaced", "LSP plain", "r2-r3")
+    assert cautioned(result, "LSP gold displaced", "LSP plain", "r2-r3", "`ecn: true`")

@@ -20,6 +20,7 @@ MESSAGES = {
     "answers": samples.ANSWERS,
     "foreign": FOREIGN,
     "short": SHORT,
+    "ecn": Message(1, (samples.SESSION, private.Treatment(private.Treat.ECN | 1))),
 }
 FRAMES = samples.FRAMES | {name: samples.rsvp_frame(message) for name, message in MESSAGES.items()}
 FRAMES["tunnelled"] = samples.labelled(FRAMES["path"][14:], LabelEntry(20))
@@ -37,6 +38,7 @@ EXPECTED = {
         "treatment.flags": ["0x43"],
         "treatment.divert": [1],
         "treatment.probed": [0],
+        "treatment.ecn": [0],
         "treatment.leg": [1],
         "treatment.level": [3],
         "treatment.diameter": [6],
@@ -50,6 +52,7 @@ EXPECTED = {
         "gpath.level": [3],
         "gpath.previous_hop": [B],
     },
+    "ecn": {"treatment.ecn": [1], "treatment.flags": ["0x01"], "treatment.window": [100]},
     "tunnelled": {"object": ["Treatment", "GPath"]},
     "resv": {"gresv.level": [2], "gresv.routers": [5], "gresv.next_hop": [C], "delay_us": [20_500]},
     "requests": {

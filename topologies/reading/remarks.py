@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from topologies.carrying import may_be_marked
 from topologies.reading.hopeless import hopeless_lsps
 from topologies.reading.overrides import PLACE
 from topologies.schema import ACKNOWLEDGED, Link, Lsp, Scenario
@@ -67,7 +68,13 @@ def _odd_parts(scenario: Scenario) -> Iterator[Remark]:
             cure = "add recovery: glrp or gos"
             yield f"lsps.{name}.ecn", f"marks only packets that recovery has saved; {cure}"
     ways = [way for link in scenario.links.values() for way in link.ways]
+    red_marks = any(link.ecn for link in scenario.links.values()) or any(
+        "ecn" in map(str.lower, event.set) for event in scenario.events
+    )
     for name, flow in scenario.flows.items():
+        if flow.ecn and not (red_marks or may_be_marked(scenario, flow)):
+            cure = "add ecn: true to its LSP, or to a link that has aqm: red"
+            yield f"flows.{name}.ecn", f"nothing will mark its packets; {cure}"
         limits = (flow.rate_bps, flow.window, flow.transfer_bytes, *(way.rate_bps for way in ways))
         if flow.kind == "quic" and not any(limits):
             effect = "it may fill a processor live, and take minutes in virtual time"
