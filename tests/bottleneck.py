@@ -9,6 +9,7 @@ from statistics import fmean
 from agents.clock import Clock
 from agents.probing.path import Path
 from agents.probing.probe import TcpState
+from agents.probing.ticks import TickCounter
 
 FRAMING_BYTES = 18
 PERSISTENT = (30, 20, 30, 25, 35)
@@ -97,17 +98,27 @@ class Stream:
         self.bottleneck, self.probe, self.flow = bottleneck, None, Flow(0)
         self.tcp_state = TcpState(1000, 0, 0)
         self.cut = False
+        self.counter, self.ticks, self.loss = TickCounter(), Flow(30), 0.0
+        """`loss` is that of the ticks, and of the segments, which are repaired in no time."""
 
     def send(self, size_bytes):
         if self.cut:
             return
         net, self.flow.size = self.bottleneck, size_bytes
-        delay = net.cross(self.flow)
-        arrived = net.clock.now + delay
-        net.after(delay + net.path.delay_s, lambda: self.cut or self.probe.answered(arrived))
+        if self.loss and net.random.random() < self.loss:
+            window, retransmitted, lost = self.tcp_state
+            self.tcp_state = TcpState(window, retransmitted + 1, lost + 1)
+        arrived = net.clock.now + net.cross(self.flow)
+        self.answer(arrived, arrived + net.path.delay_s)
+
+    def answer(self, arrived, back):
+        net, count = self.bottleneck, self.counter.count
+        net.after(back - net.clock.now, lambda: self.cut or self.probe.answered(arrived, count))
 
     def tick(self, number):
-        pass
+        self.bottleneck.cross(self.ticks)
+        if self.bottleneck.random.random() >= self.loss:
+            self.counter.take(number % 2**16)
 
     def state(self):
         return self.tcp_state

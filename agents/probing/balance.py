@@ -74,7 +74,9 @@ class Balance:
         for window, count in stretches:
             sojourn_s = estimate.tcp_sojourn_s(service_s, window)
             packets, rounds = packets + count * window, rounds + count
-            time_s += count * (estimate.base_s + sojourn_s)
+            # Stalls, of packets and of acknowledgements, cost nothing while a queue feeds the link.
+            stalled_s = estimate.idle_sojourn_s + 2 * estimate.stalls.holding_s(window)
+            time_s += count * (estimate.base_s + max(sojourn_s, stalled_s))
             waited_s += count * window * sojourn_s
         tooth_s = time_s * len(tooth) / len(stretches)
         return Outcome(

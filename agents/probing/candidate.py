@@ -81,7 +81,7 @@ class Candidate:
         """Whether the first estimate may still be on its way."""
         if self._way is None:
             return False
-        return self._clock.now < self._up_since_s + _WORTH_WAITING_S + 20 * self._way[1].delay_s
+        return self._clock.now < self._up_since_s + _WORTH_WAITING_S + 10 * self._round_trip_s
 
     def predict(self, demand: Demand) -> Prediction | None:
         known = self._known()
@@ -92,7 +92,9 @@ class Candidate:
         if not (known := self._known()):
             return None
         prediction = predict(*known, demand)
-        return replace(prediction, doubt=doubt(self.tunnel.config, *known, demand, prediction))
+        pause_s = self._probe.pause_s if self._probe else 0.0
+        reasons = doubt(self.tunnel.config, *known, demand, prediction, pause_s)
+        return replace(prediction, doubt=reasons)
 
     def row(self) -> Row:
         lsp, direction = self.tunnel.about
@@ -141,14 +143,18 @@ class Candidate:
     def answered(self, arrived_s: float, count: Count | None = None) -> None:
         assert self._probe
         self._probe.answered(arrived_s, count)
-        patience_s = _MOST_PATIENCE_S + _MOST_PATIENCE_RTTS * self._probe.rtt_s
-        self._watchdog.after(patience_s + self._probe.pause_s)
+        round_s = self._probe.rtt_s + self._probe.pause_s
+        self._watchdog.after(_MOST_PATIENCE_S + _MOST_PATIENCE_RTTS * round_s)
 
     def broken(self) -> None:
         if self._probe:  # it did connect, so earlier failures say nothing of the next try
             self._patience_s = _FIRST_PATIENCE_S + self._probe.rtt_s
         self._stop()
         self._watchdog.after(self._patience_s)
+
+    @property
+    def _round_trip_s(self) -> float:
+        return self.tunnel.node.te.round_trip_s(self._way[0]) if self._way else 0.0
 
     def _known(self) -> tuple[Path, Estimate] | None:
         probe = self._probe
@@ -161,7 +167,7 @@ class Candidate:
         """Of the budget. The IGP says how many LSPs cross each link, but not which are probed."""
         assert self._way
         (route, path), node = self._way, self.tunnel.node
-        portion = 1.0
+        portion = min((path.policed_bps or path.rate_bps) / path.rate_bps, 1.0)
         for hop in pairwise(route):
             probes = min(node.te.lsps_on(hop)[0], node.config.probed_in_all)
             if probes > _WHOLE_BUDGETS:
@@ -172,13 +178,14 @@ class Candidate:
     def _reconsider(self) -> None:
         tunnel = self.tunnel
         route = next((leg.route for leg in tunnel.legs if leg.current), None)
-        way = (route, Path.along(tunnel.node.te, route, tunnel.sequenced)) if route else None
+        te = tunnel.node.te
+        way = (route, Path.along(te, route, tunnel.sequenced, tunnel.config)) if route else None
         if way != self._way:
             self._stop()
             self._way, self._up_since_s = way, self._clock.now
             self._record = LossRecord()
             if way:
-                self._patience_s = _FIRST_PATIENCE_S / 2 + 2 * way[1].delay_s
+                self._patience_s = _FIRST_PATIENCE_S / 2 + self._round_trip_s
                 self._watchdog.after(0.0)  # not from inside the signalling
 
     def _restart(self) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from agents.config import TunnelConfig
+from agents.config import ASSURED, TunnelConfig
 from agents.probing.demand import Demand
 from agents.probing.estimate import Estimate
 from agents.probing.path import Path
@@ -14,15 +14,26 @@ from agents.probing.sawtooth import MODELLED
 _TOLERANCE = 0.25
 _BURST = 2
 _HEAVY_LOSS = 0.08
-_LONGEST_TOOTH_S = 60.0
+_LONGEST_TOOTH_S, _LONGEST_PAUSE_S = 60.0, 2.0
 
 
 def doubt(
-    lsp: TunnelConfig, path: Path, estimate: Estimate, demand: Demand, prediction: Prediction
+    lsp: TunnelConfig,
+    path: Path,
+    estimate: Estimate,
+    demand: Demand,
+    prediction: Prediction,
+    pause_s: float = 0.0,
 ) -> str | None:
-    """Each reason is a clause that can follow "as"."""
+    """Each reason is a clause that can follow "as". `pause_s` is between the probe's rounds."""
     reasons = [] if demand.rate_bps else list(_of_tcp(path, estimate, demand, prediction))
-    if prediction.added_loss and lsp.recovery != "none":
+    if pause_s > _LONGEST_PAUSE_S:
+        reasons.append(f"its share of the budget lets the probe look only every {pause_s:.0f} s")
+    if path.policed_bps:
+        reasons.append("the LSP is policed to a bandwidth that its other flows may be using")
+    if lsp.service_class == ASSURED and prediction.goodput_bps > lsp.bandwidth_bps:
+        reasons.append("the probe cannot tell what the LSP could borrow beyond its bandwidth")
+    if prediction.added_loss and path.has_recovery:
         reasons.append(f"{lsp.recovery} would hide the drops that are to keep the queue short")
     return " and ".join(reasons) or None
 
@@ -42,9 +53,12 @@ def _of_tcp(
         yield "no link limits the rate"
         return
     worst = at_loss(path, estimate, demand, loss.highest_rate)
-    if worst.goodput_bps < (1 - _TOLERANCE) * prediction.goodput_bps:
+    if prediction.goodput_bps > (1 + _TOLERANCE) * worst.goodput_bps:
         yield f"too few losses have been seen ({loss.events} in {loss.packets:,} packets)"
-    if loss.rate and loss.lost > _BURST * loss.events:
+    wait_s = estimate.udp_sojourn_s(path.service_s(demand.size_bytes), 0.0)
+    if loss.rate and not path.red and wait_s > path.longest_wait_s(0.0, demand.size_bytes) / 2:
+        yield "a queue that overflows drops probes more often than it cuts a connection's window"
+    elif loss.rate and loss.lost > _BURST * loss.events:
         yield "loss in bursts causes timeouts"
     elif loss.rate + prediction.added_loss > _HEAVY_LOSS:
         yield "such heavy loss causes timeouts"

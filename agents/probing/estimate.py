@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from agents.probing import equations
 from agents.probing.loss import Loss
@@ -39,6 +39,18 @@ class Round:
     """Those that the egress has judged since the round before."""
 
 
+class Stalls(NamedTuple):
+    """Recovery hides a loss, but holds up the packets behind it until it is repaired."""
+
+    rate: float = 0.0
+    """For each packet: the mean of the two directions."""
+    each_s: float = 0.0
+
+    def holding_s(self, packets: float) -> float:
+        """The mean hold-up of that many packets in a row, one way. Repairs of several overlap."""
+        return -self.each_s * math.expm1(-self.rate * packets)
+
+
 @dataclass(frozen=True)
 class Estimate:
     """The state of one LSP's bottleneck."""
@@ -57,6 +69,7 @@ class Estimate:
     """The wait where no queue stands: behind a packet or two, and in the routers."""
     loss: Loss | None = None
     """What has been counted. The paper's estimator does not count."""
+    stalls: Stalls = Stalls()
 
     def tcp_sojourn_s(self, service_s: float, window: float) -> float:
         if self.windows_s is None:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from agents.config import UNLIMITED_RATE_BPS, RedCurve
+from agents.config import EXPEDITED, UNLIMITED_RATE_BPS, RedCurve, TunnelConfig
 from agents.te.database import Route, TeDatabase
 from agents.wire.mpls import CONTROL_WORD_BYTES, ETHERNET_BYTES
+
+FORWARDING_S = 0.001
+"""A wait up to this long may be the routers', and no queue's."""
 
 _LABEL_BYTES = 4
 _LARGEST_BYTES = 1500
@@ -23,20 +26,35 @@ class Path:
     queue_packets: int | None = None
     framing_bytes: int = ETHERNET_BYTES + _LABEL_BYTES
     red: RedCurve | None = None
+    has_recovery: bool = False
+    policed_bps: float | None = None
 
     @classmethod
-    def along(cls, te: TeDatabase, route: Route, sequenced: bool) -> Path:
+    def along(cls, te: TeDatabase, route: Route, sequenced: bool, lsp: TunnelConfig) -> Path:
         """Takes the first of the narrowest links for the bottleneck."""
         rate_bps = te.rate_bps(route)
         link = next((k for k in te.links(route) if k.rate_bps == rate_bps), None)
         link = link or next(iter(te.links(route)), None)  # none has a limit
         queue = (link.queue_bytes, link.queue_packets) if link else (0, None)
         framing_bytes = cls.framing_bytes + CONTROL_WORD_BYTES * sequenced
-        return cls(rate_bps, te.delay_s(route), *queue, framing_bytes, link.red if link else None)
+        return cls(
+            rate_bps,
+            te.delay_s(route),
+            *queue,
+            framing_bytes,
+            red=link.red if link else None,
+            has_recovery=lsp.recovery != "none",
+            policed_bps=lsp.bandwidth_bps if lsp.service_class == EXPEDITED else None,
+        )
 
     @property
     def has_bottleneck(self) -> bool:
         return self.rate_bps < UNLIMITED_RATE_BPS
+
+    @property
+    def frame_s(self) -> float:
+        """The service time of the largest packet."""
+        return self.service_s(_LARGEST_BYTES)
 
     def service_s(self, size_bytes: int) -> float:
         """The paper's s: how long an IP packet of that size occupies the bottleneck."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 from agents.probing.balance import Balance
@@ -59,11 +60,11 @@ class Prediction:
 
 def predict(path: Path, estimate: Estimate, demand: Demand) -> Prediction:
     free = _uncapped(path, estimate, demand)
-    if demand.most_bps is None or free.goodput_bps <= demand.most_bps:
+    most_bps = min(demand.most_bps or math.inf, path.policed_bps or math.inf)
+    if free.goodput_bps <= most_bps:
         return free
-    steady = _uncapped(path, estimate, Demand(demand.size_bytes, rate_bps=demand.most_bps))
-    window = free.window * demand.most_bps / free.goodput_bps
-    return replace(steady, goodput_bps=demand.most_bps, window=window)
+    steady = _uncapped(path, estimate, Demand(demand.size_bytes, rate_bps=most_bps))
+    return replace(steady, goodput_bps=most_bps, window=free.window * most_bps / free.goodput_bps)
 
 
 def _uncapped(path: Path, estimate: Estimate, demand: Demand) -> Prediction:
@@ -88,7 +89,10 @@ def at_loss(path: Path, estimate: Estimate, demand: Demand, rate: float) -> Pred
         goodput_bps = min(_udp_goodput_bps(path, estimate, demand), (1 - lost) * demand.rate_bps)
     else:
         goodput_bps = 8 * demand.size_bytes * outcome.packets_per_s
-    delay_s = _delay_s(path, estimate, demand, outcome.sojourn_s)
+    # A packet waits for its own repair, and on average for half of one that is under way.
+    stalls, packets_per_s = estimate.stalls, goodput_bps / 8 / demand.size_bytes
+    held_s = stalls.holding_s(1) + stalls.holding_s(packets_per_s * stalls.each_s) / 2
+    delay_s = _delay_s(path, estimate, demand, outcome.sojourn_s) + held_s
     return Prediction(goodput_bps, delay_s, outcome.window, outcome.loss - rate, outcome.tooth_s)
 
 

@@ -80,11 +80,11 @@ class Probe:
 
     @property
     def is_stale(self) -> bool:
-        return self.age_s > _STALE_AFTER_S + _STALE_AFTER_RTTS * self.rtt_s + self.pause_s
+        return self.age_s > _STALE_AFTER_S + _STALE_AFTER_RTTS * (self.rtt_s + self.pause_s)
 
     @property
     def pause_s(self) -> float:
-        """The longest that the estimator leaves between two rounds, beyond what is usual."""
+        """What the estimator leaves between two rounds, beyond what is usual."""
         return self._estimator.extra_pause_s
 
     def estimate(self) -> Estimate | None:

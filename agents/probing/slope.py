@@ -9,9 +9,10 @@ from itertools import pairwise
 from random import Random
 from statistics import fmean, median
 
+from agents.probing import mishaps
 from agents.probing.estimate import Estimate, Round
 from agents.probing.loss import Loss, LossRecord
-from agents.probing.path import Path
+from agents.probing.path import FORWARDING_S, Path
 from agents.probing.udp_share import udp_share
 
 BUDGET = 0.032
@@ -22,16 +23,14 @@ _LEAST_LARGE, _MOST_LARGE, _SMALL = 3, 7, 3
 _TRAIN_S = 0.016  # well above the routers' own jitter
 _LEAST_WINDOW, MOST_WINDOW = 10, 40
 _LEAST_BYTES, _MOST_BYTES = 100, 1500
-_LONE_EVERY_S = 0.2
+_LONE_EVERY_S, _LONE_COSTS = 0.2, 4  # so lone packets have a quarter of the budget at most
 _SHORTEST_SPELL_S = 0.5
 _MEMORY_S, _LEAST_KEPT = 30.0, 30
 _LEVEL_OVER_S, _LEVEL_ROUNDS = 1.5, 4
 _IDLE_OVER_S = 5.0
-_FORWARDING_S = 0.001  # a wait up to this long may be the routers', and no queue's
 _TICKS_PER_FRAME, _TICKS_PER_QUEUED_FRAME, _MOST_TICKS_PER_S = 0.25, 0.1, 200
 """Against the link's rate in full frames. A tick takes little time, but a place in the queue."""
 _TEETH_OVER_S, _TEETH_EVERY_S, _TOOTH_RATIO = 10.0, 0.5, 1.5
-_USUAL_ROUNDS = 9
 
 
 class SlopeEstimator:
@@ -49,7 +48,9 @@ class SlopeEstimator:
         self._record = record or LossRecord()
         self._portion = portion
         self._random = random
-        train_bytes = _TRAIN_S * path.rate_bps / 8 if path.has_bottleneck else 0
+        # A spell would empty a policer's bucket, and so cost the LSP's own flows their packets.
+        self._has_spells = path.has_bottleneck and not path.policed_bps
+        train_bytes = _TRAIN_S * path.rate_bps / 8 if self._has_spells else 0
         self.size_bytes = min(max(round(train_bytes / _LEAST_WINDOW), _LEAST_BYTES), _MOST_BYTES)
         self._window = min(max(round(train_bytes / self.size_bytes), _LEAST_WINDOW), MOST_WINDOW)
         self._service_s = path.service_s(self.size_bytes)
@@ -61,7 +62,7 @@ class SlopeEstimator:
 
     @property
     def extra_pause_s(self) -> float:
-        return 5 * self._service_s / BUDGET * (1 / self._portion() - 1)
+        return _LONE_COSTS * self._service_s / BUDGET * (1 / self._portion() - 1)
 
     def next_round(self, now: float) -> tuple[float, int]:
         portion, due_s = self._portion(), now
@@ -72,9 +73,10 @@ class SlopeEstimator:
         if not self._spell:
             # Or the probe would keep in step with a constant rate, or with the probe coming back.
             dither = self._random.uniform(0.75, 1.25)
-            hurry = portion if len(self._rounds) < _LEVEL_ROUNDS else 1.0  # to a first estimate
-            lone_s = max(self._began_s + dither * max(_LONE_EVERY_S, 4 * cost_s * hurry), now)
-            if self._spell_due_s <= lone_s and self._path.has_bottleneck:
+            hurry = portion if self._lacks_first_estimate() else 1.0
+            pause_s = dither * max(_LONE_EVERY_S, _LONE_COSTS * cost_s * hurry)
+            lone_s = max(self._began_s + pause_s, now)
+            if self._spell_due_s <= lone_s and self._has_spells:
                 due_s = max(self._spell_due_s, now)
                 self._spell_due_s = due_s + (dither - 1) * _LEAST_LARGE * self._window * cost_s / 2
                 if due_s > now:  # a contrast needs an unbroken chain of rounds before it
@@ -92,14 +94,15 @@ class SlopeEstimator:
     def tick_gap_s(self, now: float) -> float | None:
         if not self._record.is_suspected(now):
             return None
-        frame_s = self._path.service_s(_MOST_BYTES)
-        is_queued = self._latest_wait_s() > _FORWARDING_S + 2 * frame_s
+        frame_s = self._path.frame_s
+        is_queued = self._latest_wait_s() > FORWARDING_S + 2 * frame_s
         per_s = (_TICKS_PER_QUEUED_FRAME if is_queued else _TICKS_PER_FRAME) / frame_s
         return self._random.uniform(0.5, 1.5) / min(per_s, _MOST_TICKS_PER_S) / self._portion()
 
     def take(self, finished: Round) -> None:
         rounds, now = self._rounds, finished.sent_s + finished.rtt_s
-        rounds.append(finished := self._judged(finished))
+        earlier = list(rounds)[-mishaps.USUAL_ROUNDS :]
+        rounds.append(finished := mishaps.judged(finished, earlier, self._path))
         while rounds[0].sent_s < finished.sent_s - _MEMORY_S and len(rounds) > _LEAST_KEPT:
             rounds.popleft()
         if not finished.clean:
@@ -113,30 +116,19 @@ class SlopeEstimator:
         if estimate is None:
             return None
         recent = _last([r for r in self._rounds if r.clean], _IDLE_OVER_S)
-        frames_s = 2 * self._path.service_s(_MOST_BYTES)
-        loss = self._record.loss(2 * max(map(self._wait_s, recent)) + _FORWARDING_S + frames_s)
+        frames_s = 2 * self._path.frame_s
+        loss = self._record.loss(2 * max(map(self._wait_s, recent)) + FORWARDING_S + frames_s)
         windows_s = estimate.windows_s
         if loss.rate and self._levels:
             windows_s = self._mean_level_s(windows_s or 0.0)
+        if self._path.has_recovery:
+            estimate = replace(estimate, stalls=mishaps.stalls(list(self._rounds), self._path))
         return replace(estimate, windows_s=windows_s, loss=loss)
 
-    def _judged(self, finished: Round) -> Round:
-        """Loss also hinders the answers, whose TCP has its own repairs and its own window."""
-        usual = [r for r in list(self._rounds)[-_USUAL_ROUNDS:] if r.chained or r.packets == 1]
-        if not usual:
-            return finished
-        back_s = median(r.rtt_s - r.one_way_s for r in usual)
-        # A repair takes a round trip at the least.
-        is_late = finished.rtt_s - finished.one_way_s > 2 * back_s + finished.one_way_s / 2 + 0.01
-        before, held_s = self._rounds[-1], 0.0
-        if finished.chained and before.packets > 1:
-            # A packet that GLRP repairs holds up those behind it for longer than any frame does.
-            stalled_s = before.widening_s - self._path.service_s(_MOST_BYTES) * 2
-            held_s = max(before.held_s, before.answers_spread_s, stalled_s)
-            if not before.clean:
-                held_s = max(held_s, before.rtt_s)
-        is_torn = held_s > self._wait_s(finished) + _FORWARDING_S
-        return replace(finished, clean=finished.clean and not is_late, held_s=held_s * is_torn)
+    def _lacks_first_estimate(self) -> bool:
+        """After a few tries it is no reason for haste, as the link must be losing most packets."""
+        rounds = self._rounds
+        return len(rounds) < 2 * _LEVEL_ROUNDS and sum(r.clean for r in rounds) < _LEVEL_ROUNDS
 
     def _latest_wait_s(self) -> float:
         return next((self._wait_s(r) for r in reversed(self._rounds) if r.clean), 0.0)
@@ -200,7 +192,7 @@ class SlopeEstimator:
         return max(of.one_way_s - self._path.delay_s, 0.0)
 
     def _is_queue(self, wait_s: float) -> bool:
-        return wait_s > _FORWARDING_S + self._service_s
+        return wait_s > FORWARDING_S + self._service_s
 
     def _queue_stands(self, clean: Sequence[Round], calm: Sequence[Round], base_s: float) -> bool:
         waits_s = sorted(self._wait_s(r) for r in _last(calm, _LEVEL_OVER_S))

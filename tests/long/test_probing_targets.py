@@ -43,6 +43,7 @@ def test_predictions_and_choices_over_varied_loads(cli):
     assert rows["12 loads: median error of TCP goodput (%)"] <= 15
     assert rows["12 loads: median error of TCP delay (%)"] <= 15
     assert rows["12 loads: median error of UDP delay (%)"] <= 20
+    assert rows["12 loads: worst error of UDP delay (%)"] <= 30
     assert rows["12 loads: choices within 10% of the best"] >= 11
 
 

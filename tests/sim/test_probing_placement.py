@@ -134,6 +134,50 @@ def test_needs_are_met_or_refused_with_each_prediction():
     assert net.open(1000) == "long"
 
 
+def test_loss_turns_a_connection_away_from_the_quieter_lsp():
+    net = Choice(short=(30,), long=(20,))
+    assert net.place(window=20)["lsp"] == "long"
+    net.streams["long"].loss = 0.04
+    assert net.wait(20).probes("loss_percent") == pytest.approx({"short": 0, "long": 4}, abs=1.5)
+    assert net.place(81, window=20)["lsp"] == "short"
+    refusal = net.place(82, cc="bbr", needs={"throughput_bps": 3e6})["refused"]
+    assert "in doubt, as bbr is not modelled" in refusal
+
+
+class Crowd(Watched):
+    """Fifty probed LSPs on one lossy link."""
+
+    def __init__(self):
+        lsps = {f"l{n}": {"from": "h1", "to": "h2", "probe": True} for n in range(50)}
+        super().__init__(
+            "west-east",
+            link_defaults={"rate": "2.5Mbit", "delay": "5ms"},
+            hosts={"h1": "west", "h2": "east"},
+            lsps=lsps,
+        )
+        self.queue, self.streams = Bottleneck(clock=self.routers["west"].node.clock), []
+        self.routers["west"].probing.start(self)
+        assert self.wait_ready()
+
+    def connect(self, address, candidate):
+        self.streams.append(stream := Stream(self.queue))
+        stream.probe, stream.loss = candidate, 0.04
+        self.queue.after(0.01, candidate.opened)
+        return stream
+
+
+def test_fifty_probes_share_the_budget_of_two_and_all_stay_measured():
+    net = Crowd()
+    start_s = net.wait(3).queue.clock.now
+    for _ in range(8):
+        assert {row["state"] for row in net.show("probes", "west")} == {"measured"}
+        net.wait(5)
+    flows = [flow for stream in net.streams for flow in (stream.flow, stream.ticks)]
+    sent_bps = sum(flow.goodput_bps(start_s, start_s + 40) for flow in flows)
+    assert 0.02 < sent_bps / 2.5e6 < 0.08
+    assert all("look only every 5 s" in row["doubt"] for row in net.show("probes", "west"))
+
+
 def test_a_failed_lsp_is_not_chosen_and_is_probed_again_once_mended():
     net = Choice()
     assert net.open(1000) == "long"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from testbed.errors import TestbedError
 from testbed.papers.form import Figure, Row
-from testbed.papers.probing import choosing, identifying, tracking
+from testbed.papers.probing import choosing, identifying, losing, tracking
 from testbed.papers.trials import Trials
 
 TITLE = "Mishra and Sharma, QoS routing in MPLS networks using active measurements"
@@ -20,3 +20,4 @@ def reproduce(trials: Trials) -> Iterator[Figure | Row]:
     yield from identifying.beta_and_overhead(trials)
     yield from identifying.doubling(trials)
     yield from choosing.varied_loads(trials)
+    yield from losing.under_loss(trials)

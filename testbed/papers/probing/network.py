@@ -55,6 +55,7 @@ class Network:
         queue: int = LARGE_QUEUE,
         delay_s: float = 0.005,
         site: str | None = None,
+        link: Mapping[str, Any] | None = None,
     ) -> Bottleneck:
         """`delay_s` is one way, so the default gives the paper's Δ of 10 ms."""
         made = Bottleneck(name, site or name, delay_s, tuple(estimators), [])
@@ -63,9 +64,9 @@ class Network:
         path = [ingress, *[f"{name}_mid"] * (ingress in self._routers), egress]
         self._routers |= dict.fromkeys(path)
         self._parts["hosts"] |= {ends["from"]: ingress, ends["to"]: egress}
-        link = {"rate": f"{RATE_BPS:.0f}bit", "delay": f"{delay_s * 1e3:g}ms", "queue": queue}
+        usual = {"rate": f"{RATE_BPS:.0f}bit", "delay": f"{delay_s * 1e3:g}ms", "queue": queue}
         self._parts["links"] |= {f"{a}-{b}": None for a, b in pairwise(path)}
-        self._parts["links"][f"{ingress}-{path[1]}"] = link
+        self._parts["links"][f"{ingress}-{path[1]}"] = {**usual, **(link or {})}
         for estimator in made.estimators:
             lsp = {**ends, "path": path, "probe": True, "estimator": estimator}
             self._parts["lsps"][made.lsp(estimator)] = lsp
@@ -100,9 +101,10 @@ class Network:
 
 
 def tcp(
-    window: int, start_s: float, stop_s: float | None = None, size: int = PACKET_BYTES
+    window: int | None, start_s: float, stop_s: float | None = None, size: int = PACKET_BYTES
 ) -> dict[str, Any]:
-    return {"kind": "tcp", "cc": "reno", "window": window, "size": size, **_span(start_s, stop_s)}
+    limit = {"window": window} if window else {}
+    return {"kind": "tcp", "cc": "reno", **limit, "size": size, **_span(start_s, stop_s)}
 
 
 def udp(share: float, start_s: float = 0.0, stop_s: float | None = None) -> dict[str, Any]:
