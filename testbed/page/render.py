@@ -16,7 +16,8 @@ from testbed.page.data import PageData
 # They share one scope, and are run, and told of each change, in this order.
 _SCRIPTS = (
     *("dom", "numbers", "state", "layout", "camera", "lettering", "shapes"),
-    *("links", "routes", "map", "clips", "frames", "legend", "chart", "chartpane"),
+    *("links", "routes", "map", "clips", "frames", "legend"),
+    *("columns", "arrows", "chart", "chartpane"),
     *("tables", "panel", "search", "events", "player", "plots", "page"),
 )
 _STYLES = ("page", "map", "panel", "time")

@@ -103,6 +103,24 @@ def test_the_slider_moves_the_map_the_panel_the_plots_and_the_events(show):
     assert page.inner_text("#clock") == "1.000 s"
 
 
+def test_a_bypass_in_use_takes_the_place_of_the_hop_that_it_avoids(show):
+    data = square(words="detour")
+    routers, (lsp,) = data["moments"][0]["routers"], data["moments"][0]["lsps"].values()
+    lsp["bypasses"][0]["in_use"] = True
+
+    def row(tunnel, to, label):
+        return {"lsp": tunnel, "direction": "forward", "next_hop": to, "out_label": label}
+
+    routers["north"] = {"lfib": [row("gold", "west", 55), row("detour", "west", 71)]}
+    routers["west"]["lfib"].append(row("detour", "south", 72))
+    routers["south"] = {"lfib": [row("detour", "east", 3)]}
+    page = show(data)
+    assert page.get_attribute("#routes .path", "data-routers") == "west north west south east"
+    page.click("#details [data-kind=lsp]")
+    stacks = page.locator(".hops.path .label").all_text_contents()
+    assert stacks == ["101", "71 · 55", "72 · 55", "55"]
+
+
 def test_whatever_holds_html_stays_text(show):
     words = "</script><!--<img src=x onerror=alert(1)>\"'&amp;{{7*7}}"
     a, b, lsp = "<img src=a>", "__proto__", "<img src=l>"

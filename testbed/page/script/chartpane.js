@@ -15,7 +15,7 @@ function drawChart() {
   const span_s = end_s - start_s || 0.001;
   // It fills the pane, or is longer if a hop would otherwise be too flat to write on.
   const fitting = chartScroll.clientHeight - CHART.head - 2 * CHART.top - 6;
-  const height = clamp((24 * span_s) / flight_s, Math.max(200, fitting), 4000) * chartView.stretch;
+  const height = clamp((34 * span_s) / flight_s, Math.max(200, fitting), 4000) * chartView.stretch;
   const frames = chartedFrames();
   const grid = chartGrid(frames, chartScroll.clientWidth, height / span_s);
   Object.assign(chartView, { grid, frames });
@@ -43,9 +43,10 @@ function drawChartChoices() {
   const { title, troubled, followed, frames, notes = [] } = state.clip;
   const packets = new Map(troubled);
   if (followed && !packets.has(followed)) packets.set(followed, frames.find(isFollowed));
-  const option = ([packet, { flow, lsp, sequence, reverse }]) =>
-    html("option", { value: packet }, `${flow ?? lsp ?? "packet"} ${sequence}${reverse ? " (reverse)" : ""}`);
-  redraw(byId("followed"), html("option", { value: "" }, "no one packet"), [...packets].map(option));
+  const hasFlows = unique([...packets.values()].map(({ flow }) => flow)).length > 1;
+  const option = ([packet, { flow, sequence, reverse }]) =>
+    html("option", { value: packet }, `${(hasFlows && flow) || "packet"} ${sequence}${reverse ? " back" : ""}`);
+  redraw(byId("followed"), html("option", { value: "" }, "none"), [...packets].map(option));
   byId("followed").value = followed ?? "";
   redraw(byId("chart-title"), title);
   redraw(byId("chart-notes"), [chartCaption(), ...notes].join(" "));
@@ -65,7 +66,7 @@ function chartDocument() {
   };
   const legend = [
     [...KINDS].filter(([kind]) => frames.some((frame) => frame.kind === kind)).map(([kind, { words }]) =>
-      entry(words, (at) => arrowShape(kind, at, towards(at, 0, 32), true))),
+      entry(words, (at) => arrowShape(kind, { p: at, q: towards(at, 0, 32), strong: true }))),
     frames.some((frame) => frame.lost) && entry("lost", (at) => cross(towards(at, 0, 24), 5)),
   ];
   const height = y + 32;

@@ -7,7 +7,7 @@ const KINDS = new Map([
   ["returned", { words: "returned copy", colour: VERMILION, corners: 3, dashes: "9 2 2 2" }],
   ["request", { words: "request (GReq)", colour: "#a8327f", corners: 4, square: true, dashes: "6 3" }],
   ["answer", { words: "answer (GAck)", colour: "#8a6100", corners: 4, square: true, hollow: true, dashes: "2 2.5" }],
-  ["signalling", { words: "signalling", colour: INK, corners: 5, dashes: "11 4" }],
+  ["signalling", { words: "signalling", colour: "#3e4c59", corners: 5, dashes: "11 4", width: 1 }],
   ["hello", { words: "Hello", colour: GREY, corners: 16, hollow: true, dashes: "1 4" }],
   ["oam", { words: "OAM", colour: GREY, corners: 3, hollow: true, dashes: "4 4" }],
 ]);
@@ -34,10 +34,10 @@ function prepareFrames(clip) {
     }
   }
   const flight_s = median([...flights.values()].filter((time_s) => time_s > 1e-5)) ?? 0.001;
-  const frames = clip.frames.map((frame, index) => {
+  const frames = clip.frames.map((frame) => {
     const usual_s = flights.get(keyOf(frame.sender, frame.receiver)) ?? flight_s;
     const end_s = frame.arrived_s ?? frame.sent_s + usual_s / 2;
-    return { ...frame, index, end_s, reach: frame.arrived_s == null ? 0.5 : 1, packet: packetOf(frame) };
+    return { ...frame, end_s, reach: frame.arrived_s == null ? 0.5 : 1, packet: packetOf(frame) };
   });
   return { frames: frames.filter((f) => isOnMap(f.sender) && isOnMap(f.receiver)), flight_s };
 }
@@ -60,9 +60,12 @@ function openClip(index) {
     Math.abs(frame.sent_s - clip.time_s) + (frame.lost ? 0 : 1) + (frame.lsp === clip.lsp ? 0 : 2);
   const candidates = [...troubled.values()].sort((a, b) => lateness(a) - lateness(b));
   const nearest = candidates.find(({ sequence }) => sequence === clip.sequence) ?? candidates[0];
-  const ends = frames.filter(({ kind }) => kind !== "hello").flatMap((f) => [f.sender, f.receiver]);
-  const nodes = unique([...(clip.routers ?? []), ...ends]).filter(isOnMap);
-  state.clip = { ...clip, index, frames, flight_s, troubled, nodes, followed: nearest?.packet ?? null };
+  const telling = frames.filter(({ kind }) => kind !== "hello");
+  const ends = telling.flatMap(({ sender, receiver }) => [sender, receiver]);
+  const nodes = orderColumns(unique([...(clip.routers ?? []), ...ends]).filter(isOnMap), telling);
+  const selectedBefore = state.clip ? state.clip.selectedBefore : state.selection;
+  state.clip = { ...clip, index, frames, flight_s, troubled, nodes, selectedBefore };
+  setFollowed(nearest?.packet ?? null);
   document.body.classList.add("slow");
   if (net.lsp.has(clip.lsp)) select({ kind: "lsp", name: clip.lsp });
   seek(clip.start_s, "clip");
@@ -71,14 +74,29 @@ function openClip(index) {
 
 function closeClip() {
   if (!state.clip) return;
+  const { selectedBefore } = state.clip;
   state.clip = null;
   document.body.classList.remove("slow");
   announce("clip");
+  select(selectedBefore);
   fit();
 }
 
-function follow(packet) {
+function setFollowed(packet) {
   state.clip.followed = packet;
+  state.clip.followsReverse = Boolean(state.clip.frames.find(isFollowed)?.reverse);
+}
+
+/** The followed packet and the messages of its direction or, with none followed, all but data. */
+function isProminent(frame) {
+  const { followed, followsReverse } = state.clip;
+  if (frame.kind === "hello") return false;
+  if (!followed) return frame.kind !== "data";
+  return isPacket(frame) ? isFollowed(frame) : Boolean(frame.reverse) === followsReverse;
+}
+
+function follow(packet) {
+  setFollowed(packet);
   announce("frames");
 }
 

@@ -21,6 +21,9 @@ function fill(node, children) {
   return node;
 }
 
+/** The names whose values are true. */
+const classList = (flags) => Object.keys(flags).filter((name) => flags[name]).join(" ");
+
 function html(tag, attributes = {}, ...children) {
   return fill(set(document.createElement(tag), attributes), children);
 }

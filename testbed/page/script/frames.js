@@ -12,15 +12,17 @@ function frameShape(kind, centre, radius, heading) {
 function drawFrame(lettering, frame) {
   const [p, q] = [onScreen(frame.sender), onScreen(frame.receiver)];
   const gone = clamp((state.time_s - frame.sent_s) / (frame.end_s - frame.sent_s || 1e-9), 0, 1);
-  // Messages have a lane of their own, since they often travel beside a packet.
-  const centre = along(p, q, gone * frame.reach, isPacket(frame) ? 7 : 19);
+  // Messages have lanes of their own, since they often travel beside a packet.
+  const aside = isPacket(frame) ? 8 : frame.kind === "request" || frame.kind === "answer" ? 24 : -8;
+  const centre = along(p, q, gone * frame.reach, aside);
   const isOrdinary = frame.kind === "data" && !isFollowed(frame);
   const radius = isFollowed(frame) ? 7 : isOrdinary || frame.kind === "hello" ? 4 : 5.5;
   const hasEnded = state.time_s > frame.end_s;
-  const offers = [{ from: centre, angle: bearing(p, q) + Math.PI / 2, gap: radius + 4 }];
+  const sides = isFollowed(frame) ? [-1, 1] : [Math.sign(aside)];
+  const gap = isFollowed(frame) ? 17 : radius + 4;
+  const offers = sides.map((side) => ({ from: centre, angle: bearing(p, q) + (side * Math.PI) / 2, gap }));
   const attributes = {
     class: `frame${isOrdinary ? " ordinary" : ""}`,
-    "data-frame": frame.index,
     "data-type": frame.kind,
     "data-packet": frame.packet,
   };
@@ -38,8 +40,9 @@ function drawFrames() {
     (frame) => frame.sent_s <= state.time_s && state.time_s < frame.end_s + lingers_s(frame));
   const rank = (frame) => (isFollowed(frame) ? 0 : isPacket(frame) ? 2 : 1);
   const lettering = new Lettering(camera.width, camera.height);
+  lettering.taken = [...mapLettering.taken];
   const drawn = inFlight.sort((a, b) => rank(a) - rank(b)).map((frame) => drawFrame(lettering, frame));
   redraw(byId("frames"), drawn.reverse());
 }
 
-on("time camera clip frames", drawFrames);
+on("time selection camera clip frames", drawFrames);

@@ -28,15 +28,15 @@ function lane(from, to, load_bps, rate_bps) {
   const hasArrow = distance(from, to) > 50 && width > 0.35 * widestLane();
   return [
     line(along(from, to, 0, aside), along(from, to, 1, aside), stroke),
-    hasArrow && polygon(along(from, to, 0.72, aside), 3, width + 2, bearing(from, to), { fill: colour }),
+    hasArrow && polygon(along(from, to, 0.72, aside), 3, width / 2 + 3, bearing(from, to), { class: "heading" }),
   ];
 }
 
-function drawLink(name) {
+function drawLink(name, isAside) {
   const [p, q] = endsOf(name);
   const { state: condition = "up", load_bps = [], rate_bps = [], loss = [] } = stateOf("link", name);
   const attributes = {
-    class: `link${isSelected("link", name) ? " selected" : ""}${loss.some(Boolean) ? " lossy" : ""}`,
+    class: classList({ link: true, selected: isSelected("link", name), lossy: loss.some(Boolean), aside: isAside }),
     "data-state": condition,
     ...selecting("link", name),
   };
@@ -75,8 +75,8 @@ function troubleTag(lettering, name) {
   if (isCut(name)) text = condition === "blackhole" ? "silent" : condition;
   else if (loss.some(Boolean)) text = `${unique(loss).map(percent).join(" / ")} loss`;
   else if (lost) text = `${figure(lost)} lost`;
-  if (!text || (distance(p, q) < 45 && !isCut(name))) return null;
-  const offers = besideHop(p, q, [-1, 1], state.clip ? 20 : 10);
+  if (!text || state.clip || (distance(p, q) < 45 && !isCut(name))) return null;
+  const offers = besideHop(p, q, [-1, 1], 10);
   return tag(lettering, text, offers, { class: "tag trouble", ...selecting("link", name) });
 }
 

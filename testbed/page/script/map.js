@@ -9,7 +9,7 @@ function nodesInFocus(routes) {
     ...(kind === "router" ? [name, ...neighbours.get(name).keys()] : []),
     ...(kind === "host" ? [name] : []),
     subject.a, subject.b, subject.router, subject.source, subject.destination,
-    ...routes.flatMap(({ routers }) => routers).reverse(),
+    ...routes.flatMap(({ routers }) => routers),
     ...(state.clip?.nodes ?? []),
     ...flows.flatMap(({ source, destination }) => [source, destination]),
   ];
@@ -24,10 +24,9 @@ const radiusOf = (router) => routerRadius() * (isSpur(router) ? 0.75 : 1.1);
 function drawRouter(name, focus) {
   const { state: condition = "running", gbuffer = [] } = stateOf("router", name);
   const [centre, r] = [onScreen(name), radiusOf(name)];
-  const classes = ["router", isSelected("router", name) && "selected", focus.has(name) && "focus"];
+  const classes = classList({ router: true, selected: isSelected("router", name), focus: focus.has(name) });
   const drops = dropsAt(name);
-  const attributes = { class: classes.filter(Boolean).join(" "), "data-state": condition };
-  return svg("g", { ...attributes, ...selecting("router", name) },
+  return svg("g", { class: classes, "data-state": condition, ...selecting("router", name) },
     svg("title", {}, `${name}: ${condition}${drops ? `, ${counted(drops, "frame")} dropped` : ""}`),
     svg("circle", { class: "reach", cx: centre.x, cy: centre.y, r: r + 5 }),
     svg("circle", { class: "body", cx: centre.x, cy: centre.y, r }),
@@ -40,7 +39,7 @@ const dropMark = (centre) => polygon(centre, 3, 5.5, Math.PI / 2, { class: "drop
 
 function drawHost(name) {
   const [centre, half] = [onScreen(name), 0.6 * routerRadius()];
-  const attributes = { class: `host${isSelected("host", name) ? " selected" : ""}` };
+  const attributes = { class: classList({ host: true, selected: isSelected("host", name) }) };
   return svg("g", { ...attributes, ...selecting("host", name) },
     svg("title", {}, name),
     line(centre, onScreen(routerOf(name)), {}),
@@ -59,7 +58,7 @@ function nameOf(lettering, node, inFocus) {
   const gaps = inFocus || !isSpur(routerOf(node)) ? [gap, gap + 6] : [gap];
   const offers = gaps.flatMap((each) => angles.map((angle) => ({ from, angle, gap: each })));
   return lettering.write(shorten(node, 24), size, offers, {
-    class: `name${isHost || isSpur(node) ? " minor" : ""}${inFocus ? " focus" : ""}`,
+    class: classList({ name: true, minor: isHost || isSpur(node), focus: inFocus }),
     "font-weight": isHost || isSpur(node) ? null : "bold",
     ...selecting(isHost ? "host" : "router", node),
   });
@@ -67,10 +66,17 @@ function nameOf(lettering, node, inFocus) {
 
 const byImportance = [...places.keys()].sort((a, b) => neighbours.get(b).size - neighbours.get(a).size);
 
+/** What the map has written, which the frames' words avoid. */
+let mapLettering = new Lettering(0, 0);
+
 function drawMap() {
   const routes = shownRoutes();
   const focus = nodesInFocus(routes);
   const links = [...net.link.keys()];
+  // On a mesh, what a chosen LSP does not use steps back.
+  const isNarrowed = places.size > 15 && routes.length > 0 && state.selection !== null;
+  const used = new Set(routes.flatMap(({ routers }) => pairs(routers).map(([a, b]) => neighbours.get(a).get(b))));
+  const isAside = (link) => isNarrowed && !used.has(link) && !isSelected("link", link) && !isCut(link);
   const roomAt = (node) => places.get(routerOf(node)).nearest * camera.scale;
   const hosts = [...net.host.keys()].filter(
     (host) => focus.has(host) || net.host.size <= 8 || roomAt(host) > 8 * routerRadius() + 15);
@@ -89,12 +95,13 @@ function drawMap() {
     links.map((name) => troubleTag(lettering, name)),
     labelTags(lettering, routes),
     minor.filter((name) => !focus.has(name)).map((name) => nameOf(lettering, name, false)),
-    links.map((name) => loadNotes(lettering, name)),
+    links.filter((name) => !isAside(name)).map((name) => loadNotes(lettering, name)),
   ];
 
-  mapView.classList.toggle("narrowed", places.size > 15 && routes.length > 0);
+  mapLettering = lettering;
+  mapView.classList.toggle("narrowed", isNarrowed);
   redraw(byId("routes"), routes.map(drawRoute));
-  redraw(byId("links"), links.map(drawLink));
+  redraw(byId("links"), links.map((name) => drawLink(name, isAside(name))));
   redraw(byId("nodes"), svg("g", {}, hosts.map(drawHost)), [...places.keys()].map((name) => drawRouter(name, focus)));
   redraw(byId("words"), failures, words);
 }

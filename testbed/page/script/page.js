@@ -69,7 +69,7 @@ document.body.classList.toggle("live", data.live);
 redraw(byId("facts"), [
   ...["router", "link"].map((kind) => counted(net[kind].size, kind)),
   counted(net.lsp.size, "LSP"),
-  ...Object.entries(data.facts ?? {}).map(([key, value]) => `${spaced(key)} ${wording(value)}`),
+  ...Object.entries(data.facts ?? {}).map(([key, value]) => `${spaced(key)}: ${wording(value)}`),
 ].join(" · "));
 setCautions(data.cautions ?? []);
 addEvents(data.events ?? []);

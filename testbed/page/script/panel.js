@@ -17,15 +17,17 @@ function lspBadge(name) {
 function overview() {
   const cut = [...net.link.keys()].filter(isCut);
   const failed = [...net.router.keys()].filter(hasFailed);
-  const clipButton = ({ title, kind }, index) =>
-    html("button", { class: `clip ${kind}`, "data-clip": index }, title);
+  const clipButton = (clip) =>
+    html("button", { class: `clip ${clip.kind}`, "data-clip": clips.indexOf(clip) },
+      html("span", { class: "spring" }, clip.title), html("time", {}, seconds(clip.time_s, 2)));
+  const failuresFirst = [...clips].sort((a, b) => (b.kind === "failure") - (a.kind === "failure"));
   const lspRow = ([name, { ingress, egress }]) => [
     chooser("lsp", name),
     html("span", { class: "clipped note", title: `${ingress} → ${egress}` }, `${ingress} → ${egress}`),
     lspBadge(name),
   ];
   return [
-    listSection("Watch in slow motion", clips.length, clips.map(clipButton)),
+    listSection("Watch in slow motion", clips.length, failuresFirst.map(clipButton)),
     cut.length + failed.length > 0 && section("Failed now", choosers("link", cut), choosers("router", failed)),
     listSection("LSPs", net.lsp.size, table(null, [...net.lsp].map(lspRow))),
     listSection("Flows", net.flow.size, choosers("flow", [...net.flow.keys()])),
@@ -74,7 +76,7 @@ function linkDetails(name) {
 function hopList(route) {
   const hop = (router, index) => {
     const next = route.routers[index + 1];
-    const labels = next && labelsOn(route, router, next);
+    const labels = labelWords(route.labels[index]);
     return html("span", {}, chooser("router", router),
       next && html("span", { class: "hop" }, labels && html("span", { class: "label" }, labels), "→"));
   };
@@ -84,17 +86,16 @@ function hopList(route) {
 function lspDetails(name) {
   const { reason, protected: isProtected, bypasses = [] } = stateOf("lsp", name);
   const routes = routesOf(name);
-  const own = routes.filter(({ owner }) => owner === name).reverse();
-  const title = ({ role, direction }) =>
-    direction === "reverse" ? "Path back" : { path: "Path in use", backup: "Backup", broken: "Last path" }[role];
+  const own = routes.filter(({ role }) => role !== "bypass");
+  const titles = { path: "Path in use", back: "Path back", backup: "Backup", broken: "Last path" };
   const bypass = (route) => [
-    note(route.owner, " ", route.role === "path" && html("span", { class: "badge moved" }, "in use")),
+    note(route.bypass.name, " ", route.bypass.in_use && html("span", { class: "badge moved" }, "in use")),
     hopList(route),
   ];
   return [
     reason ? note(reason) : isProtected && note("It is protected."),
-    own.map((route) => section(title(route), hopList(route))),
-    bypasses.length > 0 && section("Bypasses", routes.filter(({ owner }) => owner !== name).map(bypass)),
+    own.map((route) => section(titles[route.role], hopList(route))),
+    bypasses.length > 0 && section("Bypasses", routes.filter(({ role }) => role === "bypass").map(bypass)),
     readingNote("The labels were", own.flatMap(({ routers }) => routers.slice(0, -1))),
     nameSection("Flows", "flow", namesWhere("flow", ({ lsp }) => lsp === name)),
   ];
@@ -126,4 +127,9 @@ function drawPanel() {
 
 set(byId("deselect"), { click: () => select(null) });
 on("moment selection", drawPanel);
+// A name in the panel may be that of something beyond the edge of the map.
+onClick("kind", (_, clicked) => {
+  const routers = unique([...nodesInFocus(shownRoutes())].map(routerOf));
+  if (!mapView.contains(clicked) && !routers.map(onScreen).every(isInSight)) fit(routers);
+});
 on("selection", () => { byId("panel").scrollTop = 0; });

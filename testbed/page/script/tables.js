@@ -17,9 +17,9 @@ function badge(words, isBad) {
 }
 
 function table(headings, rows) {
-  const cell = (value) =>
-    html("td", { class: typeof value === "number" && "number" }, value instanceof Node ? value : wording(value));
   const isNumeric = (index) => rows.some((row) => typeof row[index] === "number");
+  const cell = (value, index) =>
+    html("td", { class: isNumeric(index) && "number" }, value instanceof Node ? value : wording(value));
   const heading = (words, index) => html("th", { class: isNumeric(index) && "number" }, words);
   return html("div", { class: "wide" }, html("table", {},
     headings && html("thead", {}, html("tr", {}, headings.map(heading))),
@@ -40,7 +40,7 @@ function dropSection(title, drops) {
 const SHORT_HEADINGS = new Map([
   ["in_label", "in"], ["out_label", "out"], ["bypass_label", "bypass"], ["next_hop", "to"], ["lsp", "LSP"],
 ]);
-const FIRST_COLUMNS = ["lsp", "in_label", "action", "out_label", "bypass_label", "next_hop", "packets", "bytes"];
+const FIRST_COLUMNS = ["lsp", "in_label", "action", "out_label", "bypass_label", "next_hop", "direction"];
 
 /** A table of `show`, without the columns that are empty. */
 function rowSection(title, rows, whenEmpty) {
@@ -48,11 +48,12 @@ function rowSection(title, rows, whenEmpty) {
   if (!rows.length) return section(title, note(whenEmpty));
   const keys = unique([...FIRST_COLUMNS, ...rows.flatMap(Object.keys)]).filter(
     (key) => key !== "router" && rows.some((row) => row[key] != null));
+  const isOwn = (row) => net.lsp.has(row.lsp); // and not a bypass
   const cell = (row, key) => {
     if (key !== "lsp") return row[key];
-    return html("span", { class: "clipped", title: row.lsp }, chooser("lsp", row.lsp));
+    return html("span", { class: "clipped short", title: row.lsp }, chooser("lsp", row.lsp));
   };
   return section(title, table(
     keys.map((key) => SHORT_HEADINGS.get(key) ?? spaced(key)),
-    rows.map((row) => keys.map((key) => cell(row, key)))));
+    [...rows].sort((a, b) => isOwn(b) - isOwn(a)).map((row) => keys.map((key) => cell(row, key)))));
 }
