@@ -80,7 +80,7 @@ function chartNote(lettering, text, size, offers, fill) {
 
 /** Whether it only carries on what another arrow has just brought, and so needs no name. */
 function isRelayed({ frame, p }, arrows) {
-  return ["data", "returned", "signalling"].includes(frame.kind) && arrows.some(({ frame: other, q }) =>
+  return (isPacket(frame) || frame.kind === "signalling") && arrows.some(({ frame: other, q }) =>
     other.kind === frame.kind && other.receiver === frame.sender && other.sender !== frame.receiver &&
     distance(p, q) < 6 && frameText(other) === frameText(frame));
 }

@@ -1,14 +1,15 @@
 // A clip as a message sequence chart: a line for each router, and time running down to scale.
 // It uses attributes and no style sheet, so that it looks the same when it is saved by itself.
 
-const CHART = { left: 52, right: 14, head: 30, top: 16, leastColumn: 48 };
+const CHART = { left: 52, right: 22, head: 30, top: 16, leastColumn: 48 };
 
 /** The columns, and functions from a router to x and from a time to y. */
 function chartGrid(frames, width, pixelsPerS) {
   const { clip } = state;
   const ends = new Set(frames.flatMap(({ sender, receiver }) => [sender, receiver]));
   const columns = unique([...clip.nodes, ...ends]).filter((node) => ends.has(node));
-  const widest = largest(columns.map((node) => textWidth(shorten(node, 14), 12, true) + 16), CHART.leastColumn);
+  const names = [0, ...columns.map((node) => textWidth(shorten(node, 14), 12, true)), 0];
+  const widest = largest(pairs(names).map(([left, right]) => (left + right) / 2 + 15), CHART.leastColumn);
   const column = Math.max(widest, (width - CHART.left - CHART.right) / Math.max(1, columns.length));
   const y = (time_s) => CHART.top + (clamp(time_s, clip.start_s, clip.end_s) - clip.start_s) * pixelsPerS;
   return {

@@ -33,7 +33,7 @@ function prepareFrames(clip) {
       flights.set(key, Math.min(arrived_s - sent_s, flights.get(key) ?? Infinity));
     }
   }
-  const flight_s = median([...flights.values()].filter((time_s) => time_s > 1e-5)) ?? 0.001;
+  const flight_s = Math.max(1e-5, flights.size ? sum([...flights.values()]) / flights.size : 0.001);
   const frames = clip.frames.map((frame) => {
     const usual_s = flights.get(keyOf(frame.sender, frame.receiver)) ?? flight_s;
     const end_s = frame.arrived_s ?? frame.sent_s + usual_s / 2;

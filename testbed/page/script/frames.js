@@ -9,18 +9,22 @@ function frameShape(kind, centre, radius, heading) {
   return polygon(centre, corners, size, heading + (square ? Math.PI / 4 : 0), paint);
 }
 
-function drawFrame(lettering, frame) {
-  const [p, q] = [onScreen(frame.sender), onScreen(frame.receiver)];
+/** Messages have lanes of their own, since they often travel beside a packet. */
+const laneOf = (frame) => (isPacket(frame) ? 8 : ["request", "answer"].includes(frame.kind) ? 27 : -11);
+
+function frameCentre(frame) {
   const gone = clamp((state.time_s - frame.sent_s) / (frame.end_s - frame.sent_s || 1e-9), 0, 1);
-  // Messages have lanes of their own, since they often travel beside a packet.
-  const aside = isPacket(frame) ? 8 : frame.kind === "request" || frame.kind === "answer" ? 24 : -8;
-  const centre = along(p, q, gone * frame.reach, aside);
+  return along(onScreen(frame.sender), onScreen(frame.receiver), gone * frame.reach, laneOf(frame));
+}
+
+function drawFrame(lettering, frame) {
+  const [p, q, centre] = [onScreen(frame.sender), onScreen(frame.receiver), frameCentre(frame)];
   const isOrdinary = frame.kind === "data" && !isFollowed(frame);
   const radius = isFollowed(frame) ? 7 : isOrdinary || frame.kind === "hello" ? 4 : 5.5;
   const hasEnded = state.time_s > frame.end_s;
-  const sides = isFollowed(frame) ? [-1, 1] : [Math.sign(aside)];
-  const gap = isFollowed(frame) ? 17 : radius + 4;
-  const offers = sides.map((side) => ({ from: centre, angle: bearing(p, q) + (side * Math.PI) / 2, gap }));
+  const turns = isFollowed(frame) ? [1, -1, 0, 2] : [Math.sign(laneOf(frame))];
+  const gap = isFollowed(frame) ? 15 : radius + 4;
+  const offers = turns.map((turn) => ({ from: centre, angle: bearing(p, q) + (turn * Math.PI) / 2, gap }));
   const attributes = {
     class: `frame${isOrdinary ? " ordinary" : ""}`,
     "data-type": frame.kind,
@@ -31,7 +35,7 @@ function drawFrame(lettering, frame) {
     isFollowed(frame) && svg("circle", { class: "followed", cx: centre.x, cy: centre.y, r: 12 }),
     hasEnded ? cross(centre, 5) : frameShape(frame.kind, centre, radius, bearing(p, q)),
     !isOrdinary && frame.kind !== "hello" &&
-      lettering.write(shorten(frameText(frame), 24), 11, offers, { fill: KINDS.get(frame.kind).colour }));
+      lettering.write(shorten(frameText(frame), 24), 11, offers, { fill: KINDS.get(frame.kind).colour }, true));
 }
 
 function drawFrames() {
@@ -41,6 +45,7 @@ function drawFrames() {
   const rank = (frame) => (isFollowed(frame) ? 0 : isPacket(frame) ? 2 : 1);
   const lettering = new Lettering(camera.width, camera.height);
   lettering.taken = [...mapLettering.taken];
+  for (const frame of inFlight) if (!isPacket(frame)) lettering.reserve(frameCentre(frame), 10);
   const drawn = inFlight.sort((a, b) => rank(a) - rank(b)).map((frame) => drawFrame(lettering, frame));
   redraw(byId("frames"), drawn.reverse());
 }

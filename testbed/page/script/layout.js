@@ -22,8 +22,8 @@ function bounds(points) {
 }
 
 /** Pushes apart routers in one city, which no zoom would otherwise separate. */
-function spread(points) {
-  const least = Math.min(45, (0.33 * SHEET) / Math.sqrt(points.length));
+function spread(points, most) {
+  const least = Math.min(most, (0.33 * SHEET) / Math.sqrt(points.length));
   for (let round = 0, moved = true; moved && round < 40; round++) {
     moved = false;
     points.forEach((p, i) => {
@@ -37,6 +37,22 @@ function spread(points) {
         moved = true;
       }
     });
+  }
+}
+
+/** On a large map, a router with one link gives way to the others. */
+const isSpur = (router) => net.router.size > 60 && neighbours.get(router)?.size < 2;
+
+/** Makes room round the routers that have spurs, which move with them. */
+function spreadHubs(places) {
+  const spurs = [...places.keys()].filter(isSpur);
+  const before = new Map([...places].map(([name, place]) => [name, { ...place }]));
+  if (spurs.length) spread([...places].filter(([name]) => !isSpur(name)).map(([, place]) => place), 60);
+  for (const spur of spurs) {
+    for (const hub of neighbours.get(spur).keys()) {
+      places.get(spur).x += places.get(hub).x - before.get(hub).x;
+      places.get(spur).y += places.get(hub).y - before.get(hub).y;
+    }
   }
 }
 
@@ -59,7 +75,8 @@ function layOut() {
   for (const [name, { x, y }] of net.router) {
     places.set(name, { x: (x - box.left) * widening * scale, y: (box.top - y) * scale });
   }
-  spread([...places.values()]);
+  spreadHubs(places);
+  spread([...places.values()], 45);
   const hostAngles = new Map();
   for (const [name, place] of places) {
     const taken = [...neighbours.get(name).keys()].map((other) => bearing(place, places.get(other)));

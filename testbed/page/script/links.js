@@ -83,7 +83,7 @@ function troubleTag(lettering, name) {
 /** Written along its lane, or on a mesh it could be taken for another link's. */
 function loadNotes(lettering, name) {
   const ends = endsOf(name);
-  if (isCut(name) || state.clip || distance(...ends) < (net.link.size > 30 ? 220 : 95)) return null;
+  if (isCut(name) || state.clip || distance(...ends) < (net.link.size > 30 ? 150 : 95)) return null;
   return (stateOf("link", name).load_bps ?? []).map((load_bps, way) => {
     if (load_bps < 0.1 * peak_bps) return null;
     const [p, q, text] = [ends[way], ends[1 - way], bitRate(load_bps)];

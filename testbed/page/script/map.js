@@ -17,8 +17,7 @@ function nodesInFocus(routes) {
 }
 
 const dropsAt = (router) => sum(Object.values(stateOf("router", router).drops ?? {}));
-/** On a large map, a router with one link gives way to the others. */
-const isSpur = (router) => places.size > 60 && neighbours.get(router).size < 2;
+const isMinor = (node) => net.host.has(node) || isSpur(node);
 const radiusOf = (router) => routerRadius() * (isSpur(router) ? 0.75 : 1.1);
 
 function drawRouter(name, focus) {
@@ -50,7 +49,7 @@ function nameOf(lettering, node, inFocus) {
   const from = onScreen(node);
   if (!isInSight(from)) return null;
   const isHost = net.host.has(node);
-  const size = clamp(routerRadius() + 5, 11, 14) - (isHost || isSpur(node) ? 1 : 0);
+  const size = clamp(routerRadius() + 5, 11, 14) - (isMinor(node) ? 1 : 0);
   const angles = isHost
     ? [0, 1, -1].map((turn) => hostAngles.get(node) + (turn * Math.PI) / 2)
     : places.get(node).free;
@@ -58,10 +57,10 @@ function nameOf(lettering, node, inFocus) {
   const gaps = inFocus || !isSpur(routerOf(node)) ? [gap, gap + 6] : [gap];
   const offers = gaps.flatMap((each) => angles.map((angle) => ({ from, angle, gap: each })));
   return lettering.write(shorten(node, 24), size, offers, {
-    class: classList({ name: true, minor: isHost || isSpur(node), focus: inFocus }),
-    "font-weight": isHost || isSpur(node) ? null : "bold",
+    class: classList({ name: true, minor: isMinor(node), focus: inFocus }),
+    "font-weight": isMinor(node) ? null : "bold",
     ...selecting(isHost ? "host" : "router", node),
-  });
+  }, inFocus || !isMinor(node));
 }
 
 const byImportance = [...places.keys()].sort((a, b) => neighbours.get(b).size - neighbours.get(a).size);
@@ -79,23 +78,29 @@ function drawMap() {
   const isAside = (link) => isNarrowed && !used.has(link) && !isSelected("link", link) && !isCut(link);
   const roomAt = (node) => places.get(routerOf(node)).nearest * camera.scale;
   const hosts = [...net.host.keys()].filter(
-    (host) => focus.has(host) || net.host.size <= 8 || roomAt(host) > 8 * routerRadius() + 15);
+    (host) => focus.has(host) || net.host.size <= 20 || roomAt(host) > 8 * routerRadius() + 15);
 
   const lettering = new Lettering(camera.width, camera.height);
   lettering.reserve({ x: 24, y: 56 }, 48, 112); // the buttons
-  for (const name of places.keys()) lettering.reserve(onScreen(name), 1.6 * radiusOf(name));
-  for (const name of hosts) lettering.reserve(onScreen(name), 1.2 * routerRadius());
+  const sizeOf = (node) => (net.host.has(node) ? 1.2 * routerRadius() : 1.6 * radiusOf(node));
+  const write = (nodes, inFocus = false) => nodes.map((node) => nameOf(lettering, node, inFocus));
+  const first = new Set([...focus, ...byImportance.filter(hasFailed)]);
+  const others = [...byImportance, ...hosts].filter((node) => !first.has(node));
+  const isQuiet = isNarrowed && state.clip !== null;
+  const hasRoomForLoads = links.length <= 30 || isNarrowed || usualRoom * camera.scale > 60;
+
   const failures = links.map((name) => failureMark(lettering, name));
-  const first = unique([...focus, ...byImportance.filter(hasFailed)]);
-  const others = byImportance.filter((name) => !first.includes(name));
-  const minor = [...others.filter((name) => isSpur(name) && roomAt(name) > 40), ...hosts];
+  for (const node of [...first, ...others]) {
+    if (isMinor(node) && !first.has(node)) lettering.spare(onScreen(node), sizeOf(node));
+    else lettering.reserve(onScreen(node), sizeOf(node));
+  }
   const words = [
-    first.map((name) => nameOf(lettering, name, true)),
-    others.filter((name) => !isSpur(name)).map((name) => nameOf(lettering, name, false)),
+    write([...first], true),
+    !isQuiet && write(others.filter((node) => !isMinor(node))),
     links.map((name) => troubleTag(lettering, name)),
     labelTags(lettering, routes),
-    minor.filter((name) => !focus.has(name)).map((name) => nameOf(lettering, name, false)),
-    links.filter((name) => !isAside(name)).map((name) => loadNotes(lettering, name)),
+    !isQuiet && write(others.filter((node) => isMinor(node) && (!isSpur(node) || roomAt(node) > 40))),
+    hasRoomForLoads && links.filter((name) => !isAside(name)).map((name) => loadNotes(lettering, name)),
   ];
 
   mapLettering = lettering;

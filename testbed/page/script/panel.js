@@ -47,9 +47,9 @@ function routerDetails(name) {
   const { lfib, gbuffer, drops, counters } = stateOf("router", name);
   return [
     readingNote("These tables were", [name]),
+    dropSection("Frames dropped so far", drops),
     rowSection("LFIB", lfib, "No labels."),
     rowSection("GBuffer", gbuffer, "It keeps no packets."),
-    dropSection("Frames dropped so far", drops),
     factSection("Counters", counters),
     nameSection("Links", "link", [...neighbours.get(name).values()]),
     nameSection("Hosts", "host", namesWhere("host", ({ router }) => router === name)),

@@ -9,8 +9,8 @@ const player = { request: null, slowdown: 1 };
 function timeSpan() {
   if (state.clip) return [state.clip.start_s, state.clip.end_s];
   if (!data.live) return [runStart_s, runEnd_s];
-  const starts = state.series.map(({ start_s }) => start_s);
-  return [smallest(starts, state.time_s - 10), state.time_s];
+  const start_s = Math.max(0, smallest(state.series.map((each) => each.start_s), state.time_s - 10));
+  return [start_s, Math.max(start_s + 10, state.time_s)];
 }
 
 function pause() {

@@ -40,20 +40,23 @@ function dropSection(title, drops) {
 const SHORT_HEADINGS = new Map([
   ["in_label", "in"], ["out_label", "out"], ["bypass_label", "bypass"], ["next_hop", "to"], ["lsp", "LSP"],
 ]);
-const FIRST_COLUMNS = ["lsp", "in_label", "action", "out_label", "bypass_label", "next_hop", "direction"];
+const FIRST_COLUMNS = ["lsp", "in_label", "action", "out_label", "bypass_label", "next_hop", "packets", "bytes"];
 
-/** A table of `show`, without the columns that are empty. */
+/** A table of `show`. To save width, a minor column that is the same throughout becomes a note. */
 function rowSection(title, rows, whenEmpty) {
   if (!rows) return null;
   if (!rows.length) return section(title, note(whenEmpty));
   const keys = unique([...FIRST_COLUMNS, ...rows.flatMap(Object.keys)]).filter(
     (key) => key !== "router" && rows.some((row) => row[key] != null));
+  const isShared = (key) => !FIRST_COLUMNS.includes(key) && rows.every((row) => row[key] === rows[0][key]);
+  const [shared, columns] = [keys.filter(isShared), keys.filter((key) => !isShared(key))];
   const isOwn = (row) => net.lsp.has(row.lsp); // and not a bypass
-  const cell = (row, key) => {
-    if (key !== "lsp") return row[key];
-    return html("span", { class: "clipped short", title: row.lsp }, chooser("lsp", row.lsp));
-  };
-  return section(title, table(
-    keys.map((key) => SHORT_HEADINGS.get(key) ?? spaced(key)),
-    [...rows].sort((a, b) => isOwn(b) - isOwn(a)).map((row) => keys.map((key) => cell(row, key)))));
+  const cell = (row, key) =>
+    key === "lsp" ? html("span", { class: "clipped short", title: row.lsp }, chooser("lsp", row.lsp)) : row[key];
+  return section(rows.length > 8 ? `${title} (${rows.length})` : title,
+    table(
+      columns.map((key) => SHORT_HEADINGS.get(key) ?? spaced(key)),
+      [...rows].sort((a, b) => isOwn(b) - isOwn(a)).map((row) => columns.map((key) => cell(row, key)))),
+    shared.length > 0 &&
+      note("In every row: ", shared.map((key) => `${spaced(key)} ${wording(rows[0][key])}`).join(", "), "."));
 }
