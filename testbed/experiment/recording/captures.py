@@ -12,15 +12,17 @@ from pathlib import Path
 from testbed.decode.capture import read_frames
 from testbed.errors import InputError
 from testbed.experiment.recording.conditions import Conditions, Hop
-from testbed.experiment.recording.cutter import BATCH, Cutter
+from testbed.experiment.recording.cutter import Cutter
 from testbed.experiment.recording.form import Clip
-from testbed.experiment.recording.reading import FrameReader, Sighting
+from testbed.experiment.recording.reading import FrameReader
+from testbed.experiment.recording.recent import BATCH, Batch, Sighting
 from testbed.experiment.result import Result
 from testbed.experiment.store import FAR_PCAP_FOLDER, PCAP_FOLDER
 from testbed.plan import Plan
 
 MOST_SIGHTINGS = 10_000_000
 _ALIGNING_FLOWS = 8
+_LONGEST_STALL_S = 0.3
 _CHUNK_BYTES = 1 << 16
 
 
@@ -76,11 +78,12 @@ class Captures:
 
     def clips(self, reader: FrameReader, origin_s: float) -> tuple[list[Clip], list[str]]:
         """And sentences on what they leave out. The flows started at `origin_s` in the captures."""
-        cutter = Cutter(self._plan, reader, self._result.scenario_events, 0.0)
+        stall_s = 0.0 if self._result.engine == "sim" else _LONGEST_STALL_S
+        cutter = Cutter(self._plan, reader, self._result.scenario_events, 0.0, stall_s)
         stream = self._merged(origin_s)
         wanted = islice(stream, MOST_SIGHTINGS)
         while batch := list(islice(wanted, BATCH)):
-            cutter.feed(batch)
+            cutter.feed(Batch(*zip(*batch, strict=True)))
         clips, left_out = cutter.finish(self._departures, self._arrivals)
         if unread := next(stream, None):
             left_out.append(

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict, deque
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import chain, groupby
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from itertools import groupby
 
 from agents.config import CORE_MTU
 from agents.wire.private import GReq
@@ -13,28 +13,20 @@ from testbed.experiment.outages import Outage, find_outages
 from testbed.experiment.recording.conditions import Conditions, Hop
 from testbed.experiment.recording.form import Clip
 from testbed.experiment.recording.journeys import Editor, Vantage
-from testbed.experiment.recording.reading import (
-    HELLO_FRAME_BYTES,
-    Content,
-    FrameReader,
-    Sighting,
-)
+from testbed.experiment.recording.reading import HELLO_FRAME_BYTES, Content, FrameReader
+from testbed.experiment.recording.recent import Batch, Recent
 from testbed.experiment.recording.takes import FailureTake, RepairTake, Seen, Subject, Take
 from testbed.experiment.result import ScenarioEvent
 from testbed.plan import Plan
 from topologies.timeline import moments
 
-BATCH = 2048
-"""How many sightings to feed at a time."""
 MOST_FAILURE_CLIPS = 24
-_MOST_LSPS_OF_A_FAILURE = 4
+_MOST_LSPS_OF_A_FAILURE = 8
 _FRAMES_OF_ALL_FAILURES, _MOST_FAILURE_FRAMES = 16_000, 2500
 _REPAIRS_BY_PLACE, _REPAIRS_BY_TIME, _REPAIR_FRAMES = 8, 6, 400
-_RECENT_BATCHES = 20
-_LOOKBACK_S = 3.0
+_PACKETS_FOR_A_RATE = 40
 _LONGEST_WAIT_S = 2.0
 _LEAST_LEAD_S, _LONGEST_LEAD_S = 0.02, 0.5
-_LATE_ARRIVAL_S = 0.25  # a shared machine can stall the links for so long
 _HOW = {"down": "goes down", "blackhole": "goes silent", "kill": "is killed", "restart": "restarts"}
 
 
@@ -42,13 +34,19 @@ class Cutter:
     """`played` may grow between batches, as long as it is never behind them."""
 
     def __init__(
-        self, plan: Plan, reader: FrameReader, played: Sequence[ScenarioEvent], origin_s: float
+        self,
+        plan: Plan,
+        reader: FrameReader,
+        played: Sequence[ScenarioEvent],
+        origin_s: float,
+        stall_s: float = 0.0,
     ) -> None:
+        """`stall_s` is how much later than its link would have it a frame may yet arrive."""
         self._plan, self._scenario = plan, plan.scenario
         self._reader = reader
         self._played, self._events_known = played, 0
         self._origin_s = origin_s
-        self._recent: deque[Sequence[Sighting]] = deque(maxlen=_RECENT_BATCHES)
+        self._recent = Recent()
         self._takes: list[Take] = []
         self._open: list[Take] = []
         self._outages: list[Outage] = []
@@ -63,23 +61,24 @@ class Cutter:
         self._lsps_each = min(max(MOST_FAILURE_CLIPS // failures, 1), _MOST_LSPS_OF_A_FAILURE)
         clips = min(failures * min(self._lsps_each, len(self._scenario.lsps)), MOST_FAILURE_CLIPS)
         self._failure_frames = min(_FRAMES_OF_ALL_FAILURES // max(clips, 1), _MOST_FAILURE_FRAMES)
-        self._grace_s = _LATE_ARRIVAL_S + _slowest_link_s(plan)
+        self._grace_s = stall_s + 1e-6 + _slowest_link_s(plan)
 
-    def feed(self, batch: Sequence[Sighting]) -> None:
+    def feed(self, batch: Batch) -> None:
         """The next sightings, in the order of time."""
-        if not batch:
+        if not batch.frames:
             return
-        self._now_s, read = batch[-1][0], self._reader.read
+        self._now_s, read = batch.times_s[-1], self._reader.read
         # Reading RSVP also teaches the reader the labels.
         messages = [
             (time_s, read(frame))
-            for time_s, _, frame in batch
+            for time_s, frame in zip(batch.times_s, batch.frames, strict=True)
             if frame[12] == 8 and len(frame) > HELLO_FRAME_BYTES
         ]
-        self._recent.append(batch)
+        self._recent.batches.append(batch)
         if len(self._played) != self._events_known and (self._open or self._wants_failures):
             self._events_known, self._outages = len(self._played), find_outages(self._played)
-        self._give(self._open, batch)
+        if self._open:
+            self._give(self._open, batch)
         if self._wants_failures:
             self._open_failures()
         for time_s, content in messages:
@@ -117,18 +116,18 @@ class Cutter:
                 f"{_REPAIRS_BY_PLACE} places, and others at intervals."
             )
 
-    def _give(self, takes: Sequence[Take], sightings: Iterable[Sighting]) -> None:
-        if not takes:
-            return
+    def _give(self, takes: Sequence[Take], batch: Batch) -> None:
         reader, by_lsp = self._reader, defaultdict(list)
         for take in takes:
             by_lsp[take.subject.lsp].append(take)
         lsp_of, watching = reader.lsp_of, [take for take in takes if take.watched]
-        for time_s, is_arrival, frame in sightings:
+        until_s = self._last_wanted_s(takes)
+        for time_s, is_arrival, frame in batch.since(min(take.start_s for take in takes)):
+            if time_s > until_s:
+                return
             if len(frame) == HELLO_FRAME_BYTES and frame[12] == 8:
-                wanting = [
-                    each for each in watching if reader.hops.get(frame[6:12]) in each.watched
-                ]
+                hop = reader.hops.get(frame[6:12])
+                wanting = watching and [take for take in watching if hop in take.watched]
             else:
                 wanting = by_lsp.get(lsp_of(frame) or "", [])
             if wanting and (content := reader.read(frame)):
@@ -137,24 +136,18 @@ class Cutter:
                 for take in wanting:
                     if take.start_s <= time_s <= take.end_s + self._grace_s:
                         take.add(seen)
+                until_s = self._last_wanted_s(takes)
+
+    def _last_wanted_s(self, takes: Sequence[Take]) -> float:
+        return max(take.end_s for take in takes) + self._grace_s
 
     def _begin(self, takes: Sequence[Take]) -> None:
-        start_s = min(take.start_s for take in takes)
-        if len(self._recent) == _RECENT_BATCHES and self._recent[0][0][0] > start_s:
-            for take in takes:
-                take.start_s = max(take.start_s, self._recent[0][0][0])
-        self._give(takes, chain.from_iterable(b for b in self._recent if b[-1][0] >= start_s))
+        for take in takes:
+            take.start_s = self._recent.earliest_s(take.start_s)
+        for batch in self._recent.batches:
+            self._give(takes, batch)
         self._takes += takes
         self._open += takes
-
-    def _before(self, time_s: float) -> Iterator[Sighting]:
-        """The latest first."""
-        for batch in reversed(self._recent):
-            for sighting in reversed(batch):
-                if sighting[0] < time_s - _LOOKBACK_S:
-                    return
-                if sighting[0] <= time_s:
-                    yield sighting
 
     def _subject(self, name: str, reverse: bool) -> Subject:
         lsp = self._scenario.lsps[name]
@@ -188,11 +181,13 @@ class Cutter:
         for subject, gap_s in self._varied(crossing):
             lead_s = max(min(2 * gap_s, _LONGEST_LEAD_S), _LEAST_LEAD_S, 1.5 * flight_s)
             times_s = time_s - lead_s, time_s, time_s + _LONGEST_WAIT_S + 4 * hello_s
-            title = f"{what} {_HOW[first.how]} under {subject.lsp}"
+            title = f"{subject.lsp} when {what} {_HOW[first.how]}"
             takes.append(
                 FailureTake(subject, title, times_s, self._failure_frames, self._is_broken)
             )
             takes[-1].watched = hops
+            if len(first.routers) == 1:
+                takes[-1].notes.append(f"The links of {what} stay up, so frames still reach it.")
         shown = {take.subject.lsp for take in takes}
         if others := [subject.lsp for subject in crossing if subject.lsp not in shown]:
             for take in takes:
@@ -206,13 +201,16 @@ class Cutter:
         """
         macs = {mac for mac, hop in self._reader.hops.items() if hop in hops}
         packets: dict[tuple[str, bool], dict[object, float]] = defaultdict(dict)
-        for at_s, _, frame in self._before(time_s):
-            if frame[6:12] in macs and (content := self._reader.read(frame)) and content.lsp:
+        known: set[str] = set()
+        for at_s, _, frame in self._recent.before(time_s):
+            if frame[6:12] not in macs or self._reader.lsp_of(frame) in known:
+                continue
+            if (content := self._reader.read(frame)) and content.lsp:
                 its = packets[content.lsp, content.reverse]
-                if content.packet is not None and len(its) < 100:
+                if content.packet is not None:
                     its.setdefault((content.flow, content.packet), at_s)
-                elif len(packets) >= 2 * len(self._scenario.lsps) and at_s < time_s - 1:
-                    break
+                if len(its) >= _PACKETS_FOR_A_RATE:
+                    known.add(content.lsp)
         gaps_s, steady = {}, set()
         for (lsp, reverse), its in packets.items():
             times_s = list(its.values())
@@ -251,8 +249,9 @@ class Cutter:
         place = lsp, requester, item.diameter
         is_new = len(self._places) < _REPAIRS_BY_PLACE and place not in self._places
         is_due = self._repairs_by_time < _REPAIRS_BY_TIME and time_s >= self._next_repair_s
+        its = (take for take in self._takes if take.subject.lsp == lsp)
         if not (is_new or is_due) or any(
-            take.subject.lsp == lsp and take.start_s <= time_s <= take.end_s for take in self._takes
+            take.start_s <= time_s <= take.end_s or take.focus in item.numbers for take in its
         ):
             return
         if is_new:
@@ -272,8 +271,9 @@ class Cutter:
         """A little before the packet left the ingress."""
         reader, found_s = self._reader, None
         macs = {port.mac for port in self._plan.ports[subject.ingress].values()}
-        for time_s, is_arrival, frame in self._before(asked_s):
-            content = reader.read(frame) if frame[6:12] in macs else None
+        for time_s, is_arrival, frame in self._recent.before(asked_s):
+            is_ours = frame[6:12] in macs and reader.lsp_of(frame) == subject.lsp
+            content = reader.read(frame) if is_ours else None
             if not content or content.kind != "data" or content[1:3] != subject[:2]:
                 continue
             if content.number == number:

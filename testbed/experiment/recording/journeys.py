@@ -61,6 +61,8 @@ class Editor:
         for frames in copies.values():
             self._infer_fates(frames, sizes)
         frames = [frame for frame, _ in pairs if start_s - 1e-9 <= frame.sent_s <= end_s]
+        taken = {frozenset((f.sender, f.receiver)) for f in frames if f.kind != "hello"}
+        frames = [frame for frame in frames if {frame.sender, frame.receiver} in taken]
         ends_s = (frame.arrived_s or frame.sent_s for frame in frames)
         return Clip(
             kind=take.kind,

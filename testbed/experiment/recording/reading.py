@@ -24,9 +24,6 @@ from testbed.experiment.result import Result
 from testbed.frames import ROUTERS_PREFIX
 from testbed.plan import Plan
 
-Sighting = tuple[float, bool, bytes]
-"""A time, whether the frame was then arriving or leaving, and the frame."""
-
 HELLO_FRAME_BYTES = 54
 _TURNING_SCHEMES = ("haskin", "rfr")
 _NUMBERING_FLOWS = ("udp", "poisson", "onoff", "arq")
@@ -72,6 +69,7 @@ class FrameReader:
         self._first_hops: set[tuple[str, bool, Hop]] = set()
         self._by_head: dict[bytes, str | None] = {}
         self._changes = 0
+        self._read_again = lru_cache(_MOST_CACHED)(self._read)  # each frame is seen at both ends
         self._read_rsvp = lru_cache(_MOST_CACHED)(self._decode_rsvp)  # a refresh is the same again
 
     def learn_result(self, result: Result) -> None:
@@ -82,18 +80,30 @@ class FrameReader:
                 self._first_hops |= {(name, False, (a, b)), (name, True, (b, a))}
 
     def lsp_of(self, frame: bytes) -> str | None:
-        """As `read` has it, but quick for a frame with one label."""
-        if self._changes != self.labels.changes:
-            self._changes = self.labels.changes
-            self._by_head.clear()
+        """Quicker than `read`, where the top label says it."""
+        self._forget_if_stale()
         if lsp := self._by_head.get(frame[6:17]):
             return lsp
-        content = self.read(frame) if len(frame) != HELLO_FRAME_BYTES or frame[12] != 8 else None
-        if content and len(content.labels) == 1 and content.packet is not None:
-            self._by_head[frame[6:17]] = content.lsp
+        hop = self.hops.get(frame[6:12])
+        if hop and frame[12:14] == mpls.ETHERTYPE_MPLS:
+            use = self.labels.uses.get((hop[1], int.from_bytes(frame[14:17], "big") >> 4))
+            if use and use.lsp:
+                self._by_head[frame[6:17]] = use.lsp
+                return use.lsp
+        content = self.read(frame)
         return content and content.lsp
 
     def read(self, frame: bytes) -> Content | None:
+        self._forget_if_stale()
+        return self._read_again(frame)
+
+    def _forget_if_stale(self) -> None:
+        if self._changes != self.labels.changes:
+            self._changes = self.labels.changes
+            self._by_head.clear()
+            self._read_again.cache_clear()
+
+    def _read(self, frame: bytes) -> Content | None:
         hop = self.hops.get(frame[6:12])
         try:
             if hop and frame[12:14] == mpls.ETHERTYPE_MPLS:

@@ -9,9 +9,10 @@ from typing import Any
 
 from testbed.experiment.ledger import Ledger
 from testbed.experiment.recording.captures import Captures
-from testbed.experiment.recording.cutter import BATCH, Cutter
+from testbed.experiment.recording.cutter import Cutter
 from testbed.experiment.recording.form import Clip, LinkSample, Recording, RouterSample, fingerprint
-from testbed.experiment.recording.reading import FrameReader, Sighting
+from testbed.experiment.recording.reading import FrameReader
+from testbed.experiment.recording.recent import BATCH, Batch
 from testbed.experiment.recording.sampler import Sampler
 from testbed.experiment.recording.timetable import LiveTimetable, Timetable, VirtualTimetable
 from testbed.experiment.result import Result, ScenarioEvent
@@ -36,7 +37,8 @@ class Recorder:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._reader = FrameReader(plan)
-        self._batch: list[Sighting] = []
+        self._batch: list[Any] = []
+        """The three parts of each sighting, one after another."""
         self._cutter: Cutter | None = None
         self._is_witness = False
         self._origin_s = self._capture_origin_s = 0.0
@@ -49,17 +51,17 @@ class Recorder:
         batch, self._is_witness = self._batch, True
 
         def note(_: str, frame: bytes) -> None:
-            batch.append((clock.now, False, frame))
-            if len(batch) >= BATCH:
+            batch.extend((clock.now, False, frame))
+            if len(batch) >= 3 * BATCH:
                 self._flush()
 
         return note
 
     def arrivals(self, clock: Clock, handler: Handler) -> Handler:
-        append = self._batch.append
+        extend = self._batch.extend
 
         def note(frame: bytes) -> None:
-            append((clock.now, True, frame))
+            extend((clock.now, True, frame))
             handler(frame)
 
         return note
@@ -126,7 +128,7 @@ class Recorder:
 
     def _flush(self) -> None:
         if self._cutter:
-            self._cutter.feed(self._batch.copy())
+            self._cutter.feed(Batch(*(self._batch[part::3] for part in range(3))))
         self._batch.clear()
 
 

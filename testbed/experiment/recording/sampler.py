@@ -28,9 +28,14 @@ class Sampler:
         self.routers: list[RouterSample] = []
         self._stage, self._ledger, self._labels = stage, ledger, labels
         self._plan = plan = stage.engine.plan
-        has_buffers = any(lsp.recovery != "none" for lsp in plan.scenario.lsps.values())
-        self._tables = ["lfib", *(["gbuffer"] if has_buffers else [])]
-        self._edges = set(ledger.edges)
+        recovers = any(lsp.recovery != "none" for lsp in plan.scenario.lsps.values())
+        edges = set(ledger.edges)
+        self._tables = {
+            name: ["lfib"]
+            + ["gbuffer"] * (recovers and router.gossip is not False)
+            + ["lsps"] * (name in edges)
+            for name, router in plan.scenario.routers.items()
+        }
         self._last: dict[tuple[str, str], Any] = {}
         self._most_rows = _MOST_FIRST_ROWS
         """Of one table."""
@@ -83,8 +88,7 @@ class Sampler:
             yield "The routers' tables changed so much that they were read less often."
 
     def _ask(self, router: str) -> tuple[float, dict[str, Any]]:
-        names = [*self._tables, *(["lsps"] if router in self._edges else [])]
-        tables = self._ledger.peek(router, names)
+        tables = self._ledger.peek(router, self._tables[router])
         if tables:
             self._labels.learn_lfib(router, tables["lfib"])
         return self._stage.now, tables

@@ -151,7 +151,6 @@ class RepairTake(Take):
         super().__init__(subject, title + " (reverse)" * subject.reverse, times_s[0], most_frames)
         _, self._asked_s, self.end_s = times_s
         self.time_s, self.focus = self._asked_s, number
-        self._requester = requester
 
     def _follow(self, seen: Seen) -> None:
         content, item = seen.content, seen.content.item
@@ -161,6 +160,8 @@ class RepairTake(Take):
             if content.kind == "data":
                 self.time_s = seen.time_s
         elif content.packet == self.focus and seen.hop[1] == self.subject.egress:
+            if content.kind == "data":
+                self.notes.append("The packet was late, and not lost.")
             self._end(seen.time_s)
         elif isinstance(item, GAck) and item.answer == Answer.GONE and self.focus in item.numbers:
             self.notes.append("The packet was not repaired: no router that was asked had it.")

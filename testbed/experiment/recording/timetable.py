@@ -18,7 +18,7 @@ from topologies.schema import Scenario
 from topologies.timeline import moments
 
 _LINK_FIGURES, _FEWEST_LINK_SAMPLES, _MOST_LINK_SAMPLES = 15_000, 20, 200
-_ROUTER_READINGS, _FEWEST_ROUNDS, _MOST_ROUNDS, _REGULAR_ROUNDS = 4500, 8, 160, 20
+_ROUTER_READINGS, _FEWEST_ROUNDS, _MOST_ROUNDS, _REGULAR_ROUNDS = 4500, 12, 160, 20
 _SHORTEST_STEP_S = 0.02
 # From an event, in the order in which they are worth having
 _OFFSETS_S = (-1e-6, 0.5, 0.05, 0.0, 0.015, 0.15, 1.5, 0.005, 0.03, 0.08, 0.3, 0.01, 0.4, 0.8, 3.0)
@@ -63,7 +63,7 @@ class VirtualTimetable:
         ]
         rounds = _ROUTER_READINGS // max(len(self._routers), 1)
         rounds = min(max(rounds, _FEWEST_ROUNDS), _MOST_ROUNDS)
-        regular = min(_REGULAR_ROUNDS, rounds // 2 if events_s else rounds)
+        regular = min(_REGULAR_ROUNDS, rounds // 3)
         rounds_s = _steps_s(duration_s, duration_s / regular)
         near_s = (at_s + offset_s for offset_s in _OFFSETS_S for at_s in events_s[:rounds])
         rounds_s += [at_s for at_s in near_s if 0 < at_s < duration_s][: rounds - len(rounds_s)]

@@ -46,7 +46,7 @@ def replay_data(result: Result, label: str = "") -> PageData:
     return PageData(
         title=f"{scenario.name}, {label}" if label else scenario.name,
         live=False,
-        facts={"engine": engine, "routers": len(scenario.routers), "seed": scenario.seed},
+        facts={"engine": engine, "seed": scenario.seed},
         cautions=list(_cautions(result)),
         network=network_of(scenario, {name: flow.lsp for name, flow in result.flows.items()}),
         end_s=end_s,
