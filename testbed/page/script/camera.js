@@ -23,9 +23,9 @@ function fit(routers = [...places.keys()]) {
   if (routers.length) {
     const box = bounds(routers.map((name) => places.get(name)));
     const least = Math.min(SHEET, 5 * usualRoom);
-    const margin = places.size > 60 && routers.length === places.size ? 30 : 62;
+    const margin = places.size > 60 && routers.length === places.size ? 30 : clamp(height / 8, 36, 62);
     camera.scale = Math.min(
-      Math.max(50, width - 2.6 * margin) / Math.max(box.width, least),
+      Math.max(50, width - 2 * margin - 40) / Math.max(box.width, least),
       Math.max(50, height - 2 * margin) / Math.max(box.height, least / 4),
     );
     camera.x = width / 2 - (box.left + box.width / 2) * camera.scale;

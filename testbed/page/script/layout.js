@@ -23,7 +23,7 @@ function bounds(points) {
 
 /** Pushes apart routers in one city, which no zoom would otherwise separate. */
 function spread(points, most) {
-  const least = Math.min(most, (0.33 * SHEET) / Math.sqrt(points.length));
+  const least = Math.min(most, ((points.length > 60 ? 0.22 : 0.33) * SHEET) / Math.sqrt(points.length));
   for (let round = 0, moved = true; moved && round < 40; round++) {
     moved = false;
     points.forEach((p, i) => {
@@ -47,7 +47,8 @@ const isSpur = (router) => net.router.size > 60 && neighbours.get(router)?.size 
 function spreadHubs(places) {
   const spurs = [...places.keys()].filter(isSpur);
   const before = new Map([...places].map(([name, place]) => [name, { ...place }]));
-  if (spurs.length) spread([...places].filter(([name]) => !isSpur(name)).map(([, place]) => place), 60);
+  if (spurs.length < places.size / 3) return;
+  spread([...places].filter(([name]) => !isSpur(name)).map(([, place]) => place), 60);
   for (const spur of spurs) {
     for (const hub of neighbours.get(spur).keys()) {
       places.get(spur).x += places.get(hub).x - before.get(hub).x;

@@ -38,6 +38,8 @@ function drawLegend() {
       keyEntry("lossy link", svg("g", { class: "lossy" }, stroke({ class: "wire" }))),
     routers.some((router) => router.gbuffer?.length) &&
       keyEntry("GBuffer", circle("body", 6), circle("gbuffer", 3)),
+    routers.some((router) => router.state === "none") &&
+      keyEntry("no agent", svg("g", { class: "router", "data-state": "none" }, circle("body", 6))),
     [...places.keys()].some(dropsAt) && keyEntry("has dropped frames", dropMark(KEY_MIDDLE)),
     Object.entries(ROUTE_WORDS).filter(([role]) => roles.has(role)).map(([role, words]) => {
       const width = role === "path" || role === "broken" ? 10 : 3;

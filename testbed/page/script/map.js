@@ -78,7 +78,7 @@ function drawMap() {
   const isAside = (link) => isNarrowed && !used.has(link) && !isSelected("link", link) && !isCut(link);
   const roomAt = (node) => places.get(routerOf(node)).nearest * camera.scale;
   const hosts = [...net.host.keys()].filter(
-    (host) => focus.has(host) || net.host.size <= 20 || roomAt(host) > 8 * routerRadius() + 15);
+    (host) => focus.has(host) || (net.host.size <= 20 && places.size <= 30) || roomAt(host) > 8 * routerRadius() + 15);
 
   const lettering = new Lettering(camera.width, camera.height);
   lettering.reserve({ x: 24, y: 56 }, 48, 112); // the buttons

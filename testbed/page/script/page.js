@@ -3,8 +3,12 @@
 // data.py defines the data. A selection is null, or {kind, name} with the kind "router", "link",
 // "lsp", "host" or "flow".
 
+const MOST_LIVE_MOMENTS = 50;
+
 function setCautions(sentences) {
-  redraw(set(byId("cautions"), { hidden: !sentences.length }), sentences.map((each) => html("li", {}, each)));
+  const item = (sentence) =>
+    html("li", {}, sentence.split(/`([^`]*)`/).map((part, index) => (index % 2 ? html("code", {}, part) : part)));
+  redraw(set(byId("cautions"), { hidden: !sentences.length }), sentences.map(item));
 }
 
 window.page = {
@@ -12,8 +16,14 @@ window.page = {
   network: data.network,
   /** Shows a whole Moment. What is selected, and the controls, stay as they are. */
   show(moment) {
+    const before = state.moment;
     Object.assign(state, { moment: advance(NO_MOMENT, moment), time_s: moment.time_s });
     notePeak(state.moment);
+    // The last moment before each cut says which LSPs the link carried.
+    if ([...net.link.keys()].some((link) => isCut(link) && before.link.get(link)?.state === "up")) {
+      moments.push(before);
+      moments.splice(0, moments.length - MOST_LIVE_MOMENTS);
+    }
     announce("time", "moment");
   },
   /** The Moment that is shown. */

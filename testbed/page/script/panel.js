@@ -17,6 +17,7 @@ function lspBadge(name) {
 function overview() {
   const cut = [...net.link.keys()].filter(isCut);
   const failed = [...net.router.keys()].filter(hasFailed);
+  const down = [...net.lsp.keys()].filter((name) => stateOf("lsp", name).state === "down");
   const clipButton = (clip) =>
     html("button", { class: `clip ${clip.kind}`, "data-clip": clips.indexOf(clip) },
       html("span", { class: "spring" }, clip.title), html("time", {}, seconds(clip.time_s, 2)));
@@ -28,7 +29,8 @@ function overview() {
   ];
   return [
     listSection("Watch in slow motion", clips.length, failuresFirst.map(clipButton)),
-    cut.length + failed.length > 0 && section("Failed now", choosers("link", cut), choosers("router", failed)),
+    cut.length + failed.length + down.length > 0 &&
+      section("Down now", choosers("link", cut), choosers("router", failed), choosers("lsp", down)),
     listSection("LSPs", net.lsp.size, table(null, [...net.lsp].map(lspRow))),
     listSection("Flows", net.flow.size, choosers("flow", [...net.flow.keys()])),
     data.left_out?.length > 0 && section("What this page leaves out",
@@ -67,7 +69,7 @@ function linkDetails(name) {
   return [
     section("Each way", table(["", from(a), from(b)], rows)),
     dropSection("Frames lost so far", drops),
-    nameSection("LSPs that cross it", "lsp", lspsThrough("link", name)),
+    nameSection(isCut(name) ? "LSPs that crossed it" : "LSPs that cross it", "lsp", lspsThrough(name)),
     factSection("Settings now", settings),
   ];
 }

@@ -1,6 +1,7 @@
 // The time axis with its marks, and the flows' plots, all in line with the slider.
 
-const PLOT = { left: 190, right: 24, height: 44, gap: 10 }; // left and right as in style/time.css
+// `left` and `right` are as in style/time.css.
+const PLOT = { left: 190, right: 24, height: innerHeight < 780 ? 32 : 44, gap: 10 };
 const FLOW_COLOURS = [BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION];
 const FLOW_DASHES = [null, "6 2", "2 2"];
 const plotView = { width: 0, flows: [], plots: [] };
@@ -82,7 +83,7 @@ function drawPlot({ measure, unit, series }, row) {
   };
   return svg("g", { class: "plot", "data-measure": measure },
     svg("rect", { x: left, y: top, width: Math.max(0, right - left), height: PLOT.height }),
-    svg("text", { class: "measure", x: 14, y: top + 14 }, measure, svg("tspan", {}, ` ${unit}`)),
+    svg("text", { class: "measure", x: 14, y: top + 11 }, measure, svg("tspan", {}, ` ${unit}`)),
     scale(ceiling, 8), scale(0, 0),
     series.map(flowCurve));
 }
@@ -120,7 +121,7 @@ function drawPlotCursor() {
     const [{ start_s, step_s, values }] = series;
     const steps = (state.time_s - start_s) / step_s;
     const value = data.live ? values.at(-1) : values[Math.floor(steps + 1e-9)];
-    const y = PLOT.gap / 2 + row * (PLOT.height + PLOT.gap) + 38;
+    const y = PLOT.gap / 2 + row * (PLOT.height + PLOT.gap) + 29;
     return svg("text", { class: "reading", x: 14, y }, value == null ? "–" : figure(value));
   };
   redraw(byId("plot-cursor"),

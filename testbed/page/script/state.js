@@ -74,16 +74,15 @@ function seek(time_s, ...alsoChanged) {
   announce(...changed, ...alsoChanged);
 }
 
-/** The LSPs whose traffic now passes a router or a link. */
-function lspsThrough(kind, name) {
-  const passes = (path = []) =>
-    kind === "router"
-      ? path.includes(name)
-      : pairs(path).some(([from, to]) => neighbours.get(from)?.get(to) === name);
+/** The LSPs whose traffic crosses a link. Of one that is cut, those that did when it last worked. */
+function lspsThrough(link) {
+  const worked = (moment) => moment.time_s <= state.time_s && moment.link.get(link)?.state === "up";
+  const moment = (isCut(link) && moments.findLast(worked)) || state.moment;
+  const crosses = (path = []) => pairs(path).some(([from, to]) => neighbours.get(from)?.get(to) === link);
   return [...net.lsp.keys()].filter((lsp) => {
-    const { state: condition, path, reverse_path, bypasses = [] } = stateOf("lsp", lsp);
+    const { state: condition, path, reverse_path, bypasses = [] } = moment.lsp.get(lsp) ?? {};
     const detours = bypasses.filter((bypass) => bypass.in_use).map((bypass) => bypass.path);
-    return condition !== "down" && [path, reverse_path, ...detours].some(passes);
+    return condition !== "down" && [path, reverse_path, ...detours].some(crosses);
   });
 }
 
@@ -94,7 +93,7 @@ function select(selection) {
   if (net.lsp.has(lsp)) Object.assign(state, { lsps: [lsp], lspIsChosen: true });
   else if (!selection) Object.assign(state, { lsps: usualLsps(), lspIsChosen: false });
   else if (!state.lspIsChosen && net.lsp.size > 1) {
-    state.lsps = kind === "link" ? lspsThrough(kind, name) : [];
+    state.lsps = kind === "link" ? lspsThrough(name) : [];
   }
   state.selection = selection ? { kind, name } : null;
   announce("selection");
