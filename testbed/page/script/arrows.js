@@ -22,20 +22,24 @@ function arrowEnds(grid, frame) {
 function arrowsOf(grid, frames) {
   const rank = (frame) => (isPacket(frame) ? 0 : frame.kind === "signalling" ? 2 : 1);
   const strong = [];
-  return [...frames].sort((a, b) => rank(a) - rank(b)).map((frame) => {
-    const [p, q] = arrowEnds(grid, frame);
-    const arrow = { frame, p, q, strong: isProminent(frame), bow: 0 };
-    if (!arrow.strong) return arrow;
-    if (!isPacket(frame)) {
-      const hidden = strong.filter((other) => distance(other.p, p) < 5 && distance(other.q, q) < 5);
-      const twin = hidden.find((other) => frameText(other.frame) === frameText(frame));
-      const size = Math.min(BOW, distance(p, q) / 8) * Math.sign(q.x - p.x);
-      arrow.bow = twin ? twin.bow : ([0, -1, 1, -2, 2][hidden.length] ?? 0) * size;
-      arrow.isRepeat = Boolean(twin);
-    }
-    strong.push(arrow);
-    return arrow;
-  });
+  return [...frames]
+    .sort((a, b) => rank(a) - rank(b))
+    .map((frame) => {
+      const [p, q] = arrowEnds(grid, frame);
+      const arrow = { frame, p, q, strong: isProminent(frame), bow: 0 };
+      if (!arrow.strong) return arrow;
+      if (!isPacket(frame)) {
+        const hidden = strong.filter(
+          (other) => distance(other.p, p) < 5 && distance(other.q, q) < 5,
+        );
+        const twin = hidden.find((other) => frameText(other.frame) === frameText(frame));
+        const size = Math.min(BOW, distance(p, q) / 8) * Math.sign(q.x - p.x);
+        arrow.bow = twin ? twin.bow : ([0, -1, 1, -2, 2][hidden.length] ?? 0) * size;
+        arrow.isRepeat = Boolean(twin);
+      }
+      strong.push(arrow);
+      return arrow;
+    });
 }
 
 function arrowShape(kind, { p, q, strong, bow = 0 }, hasHead = true) {
@@ -43,7 +47,11 @@ function arrowShape(kind, { p, q, strong, bow = 0 }, hasHead = true) {
   const control = along(p, q, 0.5, 2 * bow);
   const [heading, size] = [bearing(control, q), strong ? 6 + 2 * Math.min(width, 2) : 4];
   const head = [q, towards(q, heading + 2.8, size), towards(q, heading - 2.8, size)];
-  const stroke = { stroke: colour, "stroke-width": strong ? width : 0.7, "stroke-dasharray": dashes };
+  const stroke = {
+    stroke: colour,
+    "stroke-width": strong ? width : 0.7,
+    "stroke-dasharray": dashes,
+  };
   return [
     svg("path", { d: `M${pointList([p])} Q${pointList([control, q])}`, fill: "none", ...stroke }),
     hasHead && svg("polygon", { points: pointList(head), fill: colour }),
@@ -59,11 +67,14 @@ function drawArrow(arrow) {
     "data-type": frame.kind,
     "data-packet": frame.packet,
   };
-  return svg("g", attributes,
+  return svg(
+    "g",
+    attributes,
     svg("title", {}, describeFrame(frame)),
     arrowShape(frame.kind, arrow, hasEnded && frame.arrived_s != null),
     line(p, q, { stroke: "white", "stroke-opacity": 0, "stroke-width": 6 }), // for the pointer
-    frame.lost && hasEnded && cross(q, strong ? 5 : 3));
+    frame.lost && hasEnded && cross(q, strong ? 5 : 3),
+  );
 }
 
 /** On a white ground, since not every program that reads SVG can outline text. */
@@ -80,18 +91,31 @@ function chartNote(lettering, text, size, offers, fill) {
 
 /** Whether it only carries on what another arrow has just brought, and so needs no name. */
 function isRelayed({ frame, p }, arrows) {
-  return (isPacket(frame) || frame.kind === "signalling") && arrows.some(({ frame: other, q }) =>
-    other.kind === frame.kind && other.receiver === frame.sender && other.sender !== frame.receiver &&
-    distance(p, q) < 6 && frameText(other) === frameText(frame));
+  return (
+    (isPacket(frame) || frame.kind === "signalling") &&
+    arrows.some(
+      ({ frame: other, q }) =>
+        other.kind === frame.kind &&
+        other.receiver === frame.sender &&
+        other.sender !== frame.receiver &&
+        distance(p, q) < 6 &&
+        frameText(other) === frameText(frame),
+    )
+  );
 }
 
 function arrowName(lettering, { frame, p, q, bow }) {
   const down = Math.sign(q.x - p.x);
   const offers = [0.5, 0.3, 0.7].flatMap((share) =>
-    (bow ? [Math.sign(bow)] : [down, -down]).map((side) =>
-      ({ from: along(p, q, share, bow), angle: bearing(p, q) + (side * Math.PI) / 2, gap: 2 })));
+    (bow ? [Math.sign(bow)] : [down, -down]).map((side) => ({
+      from: along(p, q, share, bow),
+      angle: bearing(p, q) + (side * Math.PI) / 2,
+      gap: 2,
+    })),
+  );
   const noun = { data: "packet", repair: "repair", returned: "copy" }[frame.kind];
-  const text = noun && !frame.text && frame.sequence != null ? `${noun} ${frame.sequence}` : frameText(frame);
+  const text =
+    noun && !frame.text && frame.sequence != null ? `${noun} ${frame.sequence}` : frameText(frame);
   const size = frame.kind === "signalling" ? 10 : 12;
   return chartNote(lettering, shorten(text, 28), size, offers, KINDS.get(frame.kind).colour);
 }
@@ -118,11 +142,21 @@ function arrowNotes(grid, arrows) {
   for (const { frame, q } of arrows) if (frame.lost) lettering.reserve(q, 12);
   const isSignalling = ({ frame }) => frame.kind === "signalling";
   const main = arrows.filter((arrow) => !isSignalling(arrow));
+  const named = [];
   const names = (some) =>
-    some.filter((arrow) => !arrow.isRepeat && !isRelayed(arrow, arrows)).map((arrow) => arrowName(lettering, arrow));
+    some
+      .filter((arrow) => !arrow.isRepeat)
+      .map((arrow) => {
+        const name = isRelayed(arrow, named) ? [] : arrowName(lettering, arrow);
+        if (name) named.push(arrow);
+        return name;
+      });
   const written = new Set();
-  return svg("g", { "pointer-events": "none" },
+  return svg(
+    "g",
+    { "pointer-events": "none" },
     names(main),
     names(arrows.filter(isSignalling)),
-    main.map((arrow) => arrowTimes(lettering, arrow, written)));
+    main.map((arrow) => arrowTimes(lettering, arrow, written)),
+  );
 }

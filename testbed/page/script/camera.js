@@ -23,7 +23,8 @@ function fit(routers = [...places.keys()]) {
   if (routers.length) {
     const box = bounds(routers.map((name) => places.get(name)));
     const least = Math.min(SHEET, 5 * usualRoom);
-    const margin = places.size > 60 && routers.length === places.size ? 30 : clamp(height / 8, 36, 62);
+    const margin =
+      places.size > 60 && routers.length === places.size ? 30 : clamp(height / 8, 36, 62);
     camera.scale = Math.min(
       Math.max(50, width - 2 * margin - 40) / Math.max(box.width, least),
       Math.max(50, height - 2 * margin) / Math.max(box.height, least / 4),
@@ -52,12 +53,16 @@ onResize(mapView, () => {
   announce("camera");
 });
 
-mapView.addEventListener("wheel", (event) => {
-  event.preventDefault();
-  const box = mapView.getBoundingClientRect();
-  const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
-  zoom(Math.exp(-pixels / 400), event.clientX - box.left, event.clientY - box.top);
-}, { passive: false });
+mapView.addEventListener(
+  "wheel",
+  (event) => {
+    event.preventDefault();
+    const box = mapView.getBoundingClientRect();
+    const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
+    zoom(Math.exp(-pixels / 400), event.clientX - box.left, event.clientY - box.top);
+  },
+  { passive: false },
+);
 
 let drag = null;
 mapView.addEventListener("pointerdown", (event) => {

@@ -9,9 +9,13 @@ function chartGrid(frames, width, pixelsPerS) {
   const ends = new Set(frames.flatMap(({ sender, receiver }) => [sender, receiver]));
   const columns = unique([...clip.nodes, ...ends]).filter((node) => ends.has(node));
   const names = [0, ...columns.map((node) => textWidth(shorten(node, 14), 12, true)), 0];
-  const widest = largest(pairs(names).map(([left, right]) => (left + right) / 2 + 15), CHART.leastColumn);
+  const widest = largest(
+    pairs(names).map(([left, right]) => (left + right) / 2 + 15),
+    CHART.leastColumn,
+  );
   const column = Math.max(widest, (width - CHART.left - CHART.right) / Math.max(1, columns.length));
-  const y = (time_s) => CHART.top + (clamp(time_s, clip.start_s, clip.end_s) - clip.start_s) * pixelsPerS;
+  const y = (time_s) =>
+    CHART.top + (clamp(time_s, clip.start_s, clip.end_s) - clip.start_s) * pixelsPerS;
   return {
     columns,
     column,
@@ -24,31 +28,43 @@ function chartGrid(frames, width, pixelsPerS) {
 
 function chartHead(grid) {
   return [
-    svg("text", { x: CHART.left - 8, y: 20, "text-anchor": "end", "font-size": 11, fill: INK }, "ms"),
+    svg(
+      "text",
+      { x: CHART.left - 8, y: 20, "text-anchor": "end", "font-size": 11, fill: INK },
+      "ms",
+    ),
     grid.columns.map((node) => {
       const [text, x] = [shorten(node, 14), grid.x(node)];
       const width = Math.max(34, textWidth(text, 12, true) + 12);
       const rx = net.host.has(node) ? 0 : 11;
-      return svg("g", { class: "column", "data-node": node },
+      return svg(
+        "g",
+        { class: "column", "data-node": node },
         svg("rect", { x: x - width / 2, y: 5, width, height: 22, rx, fill: "white", stroke: INK }),
-        centredText({ x, y: 16 }, text, 12, { "font-weight": "bold", fill: INK }));
+        centredText({ x, y: 16 }, text, 12, { "font-weight": "bold", fill: INK }),
+      );
     }),
   ];
 }
 
 function chartAxes(grid) {
   const { start_s, end_s, time_s } = state.clip;
-  const across = (y, paint) => line({ x: CHART.left - 4, y }, { x: grid.width - CHART.right, y }, paint);
+  const across = (y, paint) =>
+    line({ x: CHART.left - 4, y }, { x: grid.width - CHART.right, y }, paint);
   return [
     ticks(clipMs(start_s), clipMs(end_s), grid.height / 45).map((ms) => {
       const y = grid.y(time_s + ms / 1000);
       const place = { x: CHART.left - 8, y: y + 4, "text-anchor": "end", "font-size": 11 };
-      return svg("g", { class: "tick" },
+      return svg(
+        "g",
+        { class: "tick" },
         across(y, ms ? { stroke: "#edf0f3" } : { stroke: ALARM, "stroke-dasharray": "2 3" }),
-        svg("text", { ...place, fill: ms ? "#52606d" : ALARM }, String(ms)));
+        svg("text", { ...place, fill: ms ? "#52606d" : ALARM }, String(ms)),
+      );
     }),
     grid.columns.map((node) =>
-      line({ x: grid.x(node), y: 0 }, { x: grid.x(node), y: grid.height }, { stroke: GREY })),
+      line({ x: grid.x(node), y: 0 }, { x: grid.x(node), y: grid.height }, { stroke: GREY }),
+    ),
   ];
 }
 

@@ -5,8 +5,12 @@ const chartView = { stretch: 1, grid: null, frames: [] };
 
 function chartedFrames() {
   const { start_s, end_s } = state.clip;
-  return shownFrames().filter((frame) =>
-    frame.end_s >= start_s && frame.sent_s <= end_s && (byId("others").checked || isProminent(frame)));
+  return shownFrames().filter(
+    (frame) =>
+      frame.end_s >= start_s &&
+      frame.sent_s <= end_s &&
+      (byId("others").checked || isProminent(frame)),
+  );
 }
 
 function drawChart() {
@@ -46,7 +50,11 @@ function drawChartChoices() {
   if (followed && !packets.has(followed)) packets.set(followed, frames.find(isFollowed));
   const hasFlows = unique([...packets.values()].map(({ flow }) => flow)).length > 1;
   const option = ([packet, { flow, sequence, reverse }]) =>
-    html("option", { value: packet }, `${(hasFlows && flow) || "packet"} ${sequence}${reverse ? " back" : ""}`);
+    html(
+      "option",
+      { value: packet },
+      `${(hasFlows && flow) || "packet"} ${sequence}${reverse ? " back" : ""}`,
+    );
   redraw(byId("followed"), html("option", { value: "" }, "none"), [...packets].map(option));
   byId("followed").value = followed ?? "";
   redraw(byId("chart-title"), title);
@@ -61,24 +69,33 @@ function chartDocument() {
   const entry = (words, draw) => {
     const length = 54 + textWidth(words, 11);
     if (x + length > width) [x, y] = [CHART.left, y + 18];
-    const shapes = [draw({ x, y }), svg("text", { x: x + 38, y: y + 4, "font-size": 11, fill: INK }, words)];
+    const shapes = [
+      draw({ x, y }),
+      svg("text", { x: x + 38, y: y + 4, "font-size": 11, fill: INK }, words),
+    ];
     x += length;
     return shapes;
   };
   const legend = [
-    [...KINDS].filter(([kind]) => frames.some((frame) => frame.kind === kind)).map(([kind, { words }]) =>
-      entry(words, (at) => arrowShape(kind, { p: at, q: towards(at, 0, 32), strong: true }))),
+    [...KINDS]
+      .filter(([kind]) => frames.some((frame) => frame.kind === kind))
+      .map(([kind, { words }]) =>
+        entry(words, (at) => arrowShape(kind, { p: at, q: towards(at, 0, 32), strong: true })),
+      ),
     frames.some((frame) => frame.lost) && entry("lost", (at) => cross(towards(at, 0, 24), 5)),
   ];
   const height = y + 32;
-  const root = svg("svg", { width, height, viewBox: `0 0 ${width} ${height}`, "font-family": FONT },
+  const root = svg(
+    "svg",
+    { width, height, viewBox: `0 0 ${width} ${height}`, "font-family": FONT },
     svg("title", {}, state.clip.title),
     svg("desc", {}, (state.clip.notes ?? []).join(" ")),
     svg("rect", { width, height, fill: "white" }),
     svg("g", { transform: `translate(0 ${CHART.head})` }, chartBody(grid, frames)),
     chartHead(grid),
     legend,
-    svg("text", { x: CHART.left, y: y + 22, "font-size": 11, fill: INK }, chartCaption()));
+    svg("text", { x: CHART.left, y: y + 22, "font-size": 11, fill: INK }, chartCaption()),
+  );
   return { text: new XMLSerializer().serializeToString(root), width, height };
 }
 
@@ -94,7 +111,10 @@ async function savePng() {
   const image = html("img", { src: `data:image/svg+xml,${encodeURIComponent(text)}` });
   await image.decode();
   const scale = Math.min(3, 16000 / Math.max(width, height)); // browsers refuse a larger canvas
-  const canvas = html("canvas", { width: Math.ceil(scale * width), height: Math.ceil(scale * height) });
+  const canvas = html("canvas", {
+    width: Math.ceil(scale * width),
+    height: Math.ceil(scale * height),
+  });
   canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height);
   canvas.toBlob((blob) => download(blob, "png"));
 }
@@ -109,7 +129,9 @@ onClick("stretch", ({ stretch }) => {
   chartView.stretch = clamp(chartView.stretch * Number(stretch), 1 / 16, 16);
   drawChart();
 });
-on("clip", () => { chartView.stretch = 1; });
+on("clip", () => {
+  chartView.stretch = 1;
+});
 on("clip frames", drawChartChoices);
 on("clip frames", drawChart);
 on("time", moveChartCursor);

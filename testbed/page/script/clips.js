@@ -5,8 +5,21 @@ const KINDS = new Map([
   ["data", { words: "data", colour: BLUE, corners: 16 }],
   ["repair", { words: "repair", colour: GREEN, corners: 4, width: 2.6 }],
   ["returned", { words: "returned copy", colour: VERMILION, corners: 3, dashes: "9 2 2 2" }],
-  ["request", { words: "request (GReq)", colour: "#a8327f", corners: 4, square: true, dashes: "6 3" }],
-  ["answer", { words: "answer (GAck)", colour: "#8a6100", corners: 4, square: true, hollow: true, dashes: "2 2.5" }],
+  [
+    "request",
+    { words: "request (GReq)", colour: "#a8327f", corners: 4, square: true, dashes: "6 3" },
+  ],
+  [
+    "answer",
+    {
+      words: "answer (GAck)",
+      colour: "#8a6100",
+      corners: 4,
+      square: true,
+      hollow: true,
+      dashes: "2 2.5",
+    },
+  ],
   ["signalling", { words: "signalling", colour: "#3e4c59", corners: 5, dashes: "11 4", width: 1 }],
   ["hello", { words: "Hello", colour: GREY, corners: 16, hollow: true, dashes: "1 4" }],
   ["oam", { words: "OAM", colour: GREY, corners: 3, hollow: true, dashes: "4 4" }],
@@ -115,7 +128,9 @@ function describeFrame(frame) {
     frame.lsp && `LSP ${frame.lsp}${frame.reverse ? ", reverse" : ""}`,
     frame.flow && `flow ${frame.flow}`,
     frame.labels?.length && `labels ${frame.labels.join(" · ")}`,
-  ].filter(Boolean).join("\n");
+  ]
+    .filter(Boolean)
+    .join("\n");
 }
 
 onClick("clip", ({ clip }) => {

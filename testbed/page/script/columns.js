@@ -10,8 +10,13 @@ function orderColumns(nodes, frames) {
     const key = keyOf(sender, receiver);
     hops.set(key, { sender, receiver, count: (hops.get(key)?.count ?? 0) + 1 });
   }
-  const total = (order, weigh) => sum([...hops.values()].map(
-    ({ sender, receiver, count }) => count * weigh(order.indexOf(receiver) - order.indexOf(sender))));
+  const total = (order, weigh) =>
+    sum(
+      [...hops.values()].map(
+        ({ sender, receiver, count }) =>
+          count * weigh(order.indexOf(receiver) - order.indexOf(sender)),
+      ),
+    );
   const crossings = (order) => total(order, (span) => Math.abs(span) - 1);
 
   let best = nodes;
@@ -31,7 +36,11 @@ function* rearrangements(order) {
   for (let i = 0; i < order.length; i++) {
     for (let j = i + 2; j <= order.length; j++) {
       const run = order.slice(i, j);
-      const runs = [[...run].reverse(), [...run.slice(1), run[0]], [run.at(-1), ...run.slice(0, -1)]];
+      const runs = [
+        [...run].reverse(),
+        [...run.slice(1), run[0]],
+        [run.at(-1), ...run.slice(0, -1)],
+      ];
       for (const changed of runs) yield [...order.slice(0, i), ...changed, ...order.slice(j)];
     }
   }

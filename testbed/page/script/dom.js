@@ -22,7 +22,10 @@ function fill(node, children) {
 }
 
 /** The names whose values are true. */
-const classList = (flags) => Object.keys(flags).filter((name) => flags[name]).join(" ");
+const classList = (flags) =>
+  Object.keys(flags)
+    .filter((name) => flags[name])
+    .join(" ");
 
 function html(tag, attributes = {}, ...children) {
   return fill(set(document.createElement(tag), attributes), children);

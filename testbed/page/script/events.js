@@ -41,18 +41,27 @@ function drawEvents() {
   const row = ({ time_s, text, source }, index) => {
     const when = first + index >= past ? "future" : first + index === past - 1 ? "latest" : "past";
     const parts = [html("time", {}, time_s.toFixed(data.live ? 1 : 3)), html("span", {}, text)];
-    return html(data.live ? "div" : "button",
-      { class: `event ${source} ${when}`, "data-time": !data.live && String(time_s) }, parts);
+    return html(
+      data.live ? "div" : "button",
+      { class: `event ${source} ${when}`, "data-time": !data.live && String(time_s) },
+      parts,
+    );
   };
-  const beyond = (count, words, event) => count > 0 &&
-    html(data.live ? "div" : "button", { class: "event note", "data-time": !data.live && String(event.time_s) },
-      `${figure(count)} ${words}`);
+  const beyond = (count, words, event) =>
+    count > 0 &&
+    html(
+      data.live ? "div" : "button",
+      { class: "event note", "data-time": !data.live && String(event.time_s) },
+      `${figure(count)} ${words}`,
+    );
   const list = byId("events");
-  redraw(list,
+  redraw(
+    list,
     beyond(first, "earlier", listed[first - 1]),
     listed.slice(first, last).map(row),
     beyond(listed.length - last, "later", listed[last]),
-    !listed.length && note("None."));
+    !listed.length && note("None."),
+  );
   const latest = list.querySelector(".latest");
   list.scrollTop = latest ? latest.offsetTop - list.clientHeight / 3 : 0;
 }

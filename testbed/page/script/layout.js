@@ -23,7 +23,10 @@ function bounds(points) {
 
 /** Pushes apart routers in one city, which no zoom would otherwise separate. */
 function spread(points, most) {
-  const least = Math.min(most, ((points.length > 60 ? 0.22 : 0.33) * SHEET) / Math.sqrt(points.length));
+  const least = Math.min(
+    most,
+    ((points.length > 60 ? 0.22 : 0.33) * SHEET) / Math.sqrt(points.length),
+  );
   for (let round = 0, moved = true; moved && round < 40; round++) {
     moved = false;
     points.forEach((p, i) => {
@@ -48,7 +51,10 @@ function spreadHubs(places) {
   const spurs = [...places.keys()].filter(isSpur);
   const before = new Map([...places].map(([name, place]) => [name, { ...place }]));
   if (spurs.length < places.size / 3) return;
-  spread([...places].filter(([name]) => !isSpur(name)).map(([, place]) => place), 60);
+  spread(
+    [...places].filter(([name]) => !isSpur(name)).map(([, place]) => place),
+    60,
+  );
   for (const spur of spurs) {
     for (const hub of neighbours.get(spur).keys()) {
       places.get(spur).x += places.get(hub).x - before.get(hub).x;
@@ -60,7 +66,11 @@ function spreadHubs(places) {
 /** Sixteen directions, those furthest from the taken ones first. */
 function freeDirections(taken) {
   const apart = (a, b) => Math.acos(Math.cos(a - b));
-  const room = (angle) => smallest(taken.map((other) => apart(angle, other)), Math.PI);
+  const room = (angle) =>
+    smallest(
+      taken.map((other) => apart(angle, other)),
+      Math.PI,
+    );
   return Array.from({ length: 16 }, (_, n) => ((n - 4) * Math.PI) / 8)
     .map((angle) => ({ angle, room: Math.round(100 * room(angle)) }))
     .sort((a, b) => b.room - a.room)
@@ -80,15 +90,22 @@ function layOut() {
   spread([...places.values()], 45);
   const hostAngles = new Map();
   for (const [name, place] of places) {
-    const taken = [...neighbours.get(name).keys()].map((other) => bearing(place, places.get(other)));
+    const taken = [...neighbours.get(name).keys()].map((other) =>
+      bearing(place, places.get(other)),
+    );
     for (const [host, { router }] of net.host) {
       if (router !== name) continue;
       hostAngles.set(host, freeDirections(taken)[0]);
       taken.push(hostAngles.get(host));
     }
     const others = [...places.values()].filter((other) => other !== place);
-    const near = others.filter((other) => distance(place, other) < 0.06 * SHEET && places.size <= 60);
-    place.nearest = smallest(others.map((other) => distance(place, other)), SHEET);
+    const near = others.filter(
+      (other) => distance(place, other) < 0.06 * SHEET && places.size <= 60,
+    );
+    place.nearest = smallest(
+      others.map((other) => distance(place, other)),
+      SHEET,
+    );
     place.free = freeDirections([...taken, ...near.map((other) => bearing(place, other))]);
   }
   return { places, hostAngles };

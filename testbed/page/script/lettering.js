@@ -31,8 +31,10 @@ class Lettering {
 
   isFree({ x, y, width, height }, insists) {
     const inside =
-      x >= width / 2 && y >= height / 2 &&
-      x <= this.width - width / 2 && y <= this.height - height / 2;
+      x >= width / 2 &&
+      y >= height / 2 &&
+      x <= this.width - width / 2 &&
+      y <= this.height - height / 2;
     const covers = (other) =>
       !(insists && other.isSpared) &&
       2 * Math.abs(x - other.x) < width + other.width &&

@@ -28,35 +28,59 @@ function lane(from, to, load_bps, rate_bps) {
   const hasArrow = distance(from, to) > 50 && width > 0.35 * widestLane();
   return [
     line(along(from, to, 0, aside), along(from, to, 1, aside), stroke),
-    hasArrow && polygon(along(from, to, 0.72, aside), 3, width / 2 + 3, bearing(from, to), { class: "heading" }),
+    hasArrow &&
+      polygon(along(from, to, 0.72, aside), 3, width / 2 + 3, bearing(from, to), {
+        class: "heading",
+      }),
   ];
 }
 
 function drawLink(name, isAside) {
   const [p, q] = endsOf(name);
-  const { state: condition = "up", load_bps = [], rate_bps = [], loss = [] } = stateOf("link", name);
+  const {
+    state: condition = "up",
+    load_bps = [],
+    rate_bps = [],
+    loss = [],
+  } = stateOf("link", name);
   const attributes = {
-    class: classList({ link: true, selected: isSelected("link", name), lossy: loss.some(Boolean), aside: isAside }),
+    class: classList({
+      link: true,
+      selected: isSelected("link", name),
+      lossy: loss.some(Boolean),
+      aside: isAside,
+    }),
     "data-state": condition,
     ...selecting("link", name),
   };
   const load = load_bps.length ? `, ${load_bps.map(bitRate).join(" and back ")}` : "";
   // A box and not a wide line, so that a level link has an area to be clicked in.
-  const corners = [[0, -7], [1, -7], [1, 7], [0, 7]].map(([share, aside]) => along(p, q, share, aside));
-  return svg("g", attributes,
+  const corners = [
+    [0, -7],
+    [1, -7],
+    [1, 7],
+    [0, 7],
+  ].map(([share, aside]) => along(p, q, share, aside));
+  return svg(
+    "g",
+    attributes,
     svg("title", {}, `${name}: ${condition}${load}`),
     svg("polygon", { class: "reach", points: pointList(corners) }),
     line(p, q, { class: "wire" }),
-    !isCut(name) && !state.clip && [
-      lane(p, q, load_bps[0], rate_bps[0]),
-      lane(q, p, load_bps[1], rate_bps[1]),
-    ]);
+    !isCut(name) &&
+      !state.clip && [lane(p, q, load_bps[0], rate_bps[0]), lane(q, p, load_bps[1], rate_bps[1])],
+  );
 }
 
 /** Places beside a hop, nearest its middle first. Side 1 is the right, and -1 the left. */
 function besideHop(p, q, sides, gap) {
   return [0.5, 0.36, 0.64].flatMap((share) =>
-    sides.map((side) => ({ from: along(p, q, share), angle: bearing(p, q) + (side * Math.PI) / 2, gap })));
+    sides.map((side) => ({
+      from: along(p, q, share),
+      angle: bearing(p, q) + (side * Math.PI) / 2,
+      gap,
+    })),
+  );
 }
 
 function failureMark(lettering, name) {
@@ -88,9 +112,14 @@ function loadNotes(lettering, name) {
     if (load_bps < 0.1 * peak_bps) return null;
     const [p, q, text] = [ends[way], ends[1 - way], bitRate(load_bps)];
     const [slope, length] = [Math.atan((q.y - p.y) / (q.x - p.x)), textWidth(text, 11)];
-    const offers = [0.5, 0.36, 0.64].map((share) => ({ from: along(p, q, share, widestLane() + 11) }));
+    const offers = [0.5, 0.36, 0.64].map((share) => ({
+      from: along(p, q, share, widestLane() + 11),
+    }));
     const box = lettering.place(
-      Math.max(12, length * Math.cos(slope)), Math.max(12, length * Math.abs(Math.sin(slope))), offers);
+      Math.max(12, length * Math.cos(slope)),
+      Math.max(12, length * Math.abs(Math.sin(slope))),
+      offers,
+    );
     const turned = box && `rotate(${(slope * 180) / Math.PI} ${box.x} ${box.y})`;
     return box && centredText(box, text, 11, { class: "load", transform: turned });
   });

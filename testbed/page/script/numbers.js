@@ -62,5 +62,9 @@ function wording(value) {
   }
   if (Array.isArray(value)) return value.map(wording).join(", ") || "–";
   if (typeof value !== "object") return value;
-  return Object.entries(value).map(([key, inner]) => `${key}: ${wording(inner)}`).join(", ") || "–";
+  return (
+    Object.entries(value)
+      .map(([key, inner]) => `${key}: ${wording(inner)}`)
+      .join(", ") || "–"
+  );
 }

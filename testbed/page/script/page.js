@@ -7,7 +7,11 @@ const MOST_LIVE_MOMENTS = 50;
 
 function setCautions(sentences) {
   const item = (sentence) =>
-    html("li", {}, sentence.split(/`([^`]*)`/).map((part, index) => (index % 2 ? html("code", {}, part) : part)));
+    html(
+      "li",
+      {},
+      sentence.split(/`([^`]*)`/).map((part, index) => (index % 2 ? html("code", {}, part) : part)),
+    );
   redraw(set(byId("cautions"), { hidden: !sentences.length }), sentences.map(item));
 }
 
@@ -65,26 +69,40 @@ window.page = {
 const PAGE_KEYS = new Map([
   ["/", () => searchBox.focus()],
   ["Escape", () => (state.clip ? closeClip() : select(null))],
-  ...(data.live ? [] : [[" ", playOrPause], [",", () => step(-1)], [".", () => step(1)]]),
+  ...(data.live
+    ? []
+    : [
+        [" ", playOrPause],
+        [",", () => step(-1)],
+        [".", () => step(1)],
+      ]),
 ]);
 document.addEventListener("keydown", (event) => {
   const typing = "input:not([type=range], [type=checkbox]), select, textarea";
-  const isTaken = event.target.matches(event.key === " " ? `${typing}, button, summary, [type=checkbox]` : typing);
-  if (isTaken || !PAGE_KEYS.has(event.key) || event.ctrlKey || event.metaKey || event.altKey) return;
+  const isTaken = event.target.matches(
+    event.key === " " ? `${typing}, button, summary, [type=checkbox]` : typing,
+  );
+  if (isTaken || !PAGE_KEYS.has(event.key) || event.ctrlKey || event.metaKey || event.altKey)
+    return;
   event.preventDefault();
   PAGE_KEYS.get(event.key)();
 });
 
 document.body.classList.toggle("live", data.live);
-redraw(byId("facts"), [
-  ...["router", "link"].map((kind) => counted(net[kind].size, kind)),
-  counted(net.lsp.size, "LSP"),
-  ...Object.entries(data.facts ?? {}).map(([key, value]) => `${spaced(key)}: ${wording(value)}`),
-].join(" · "));
+redraw(
+  byId("facts"),
+  [
+    ...["router", "link"].map((kind) => counted(net[kind].size, kind)),
+    counted(net.lsp.size, "LSP"),
+    ...Object.entries(data.facts ?? {}).map(([key, value]) => `${spaced(key)}: ${wording(value)}`),
+  ].join(" · "),
+);
 setCautions(data.cautions ?? []);
 addEvents(data.events ?? []);
 // Not at the very start, where no link has carried anything yet.
-const firstLoaded = moments.find(({ time_s, link }) => time_s > 0 && [...link.values()].some((each) => each.load_bps));
+const firstLoaded = moments.find(
+  ({ time_s, link }) => time_s > 0 && [...link.values()].some((each) => each.load_bps),
+);
 const firstPlayed = state.events.find(({ source }) => source === "scenario");
 const isBeforeTrouble = firstLoaded && !(firstPlayed?.time_s <= firstLoaded.time_s);
 seek(isBeforeTrouble ? firstLoaded.time_s : clamp(0, runStart_s, runEnd_s), "selection", "clip");

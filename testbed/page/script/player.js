@@ -9,7 +9,13 @@ const player = { request: null, slowdown: 1 };
 function timeSpan() {
   if (state.clip) return [state.clip.start_s, state.clip.end_s];
   if (!data.live) return [runStart_s, runEnd_s];
-  const start_s = Math.max(0, smallest(state.series.map((each) => each.start_s), state.time_s - 10));
+  const start_s = Math.max(
+    0,
+    smallest(
+      state.series.map((each) => each.start_s),
+      state.time_s - 10,
+    ),
+  );
   return [start_s, Math.max(start_s + 10, state.time_s)];
 }
 
@@ -48,20 +54,38 @@ function jump(time_s) {
 function step(direction) {
   const [start_s, end_s] = timeSpan();
   const times = state.clip
-    ? shownFrames().filter(isProminent).map((frame) => (frame.sent_s + frame.end_s) / 2)
+    ? shownFrames()
+        .filter(isProminent)
+        .map((frame) => (frame.sent_s + frame.end_s) / 2)
     : listedEvents().map(({ time_s }) => time_s);
-  jump(direction > 0
-    ? smallest(times.filter((time_s) => time_s > state.time_s + 1e-9), end_s)
-    : largest(times.filter((time_s) => time_s < state.time_s - 1e-9), start_s));
+  jump(
+    direction > 0
+      ? smallest(
+          times.filter((time_s) => time_s > state.time_s + 1e-9),
+          end_s,
+        )
+      : largest(
+          times.filter((time_s) => time_s < state.time_s - 1e-9),
+          start_s,
+        ),
+  );
 }
 
 function drawSpeeds() {
   const [start_s, end_s] = timeSpan();
   // A hop should take about a second, unless the clip would then last for minutes.
-  const usual = state.clip ? roundUp(Math.max(1, Math.min(0.7 / state.clip.flight_s, 40 / (end_s - start_s)))) : 1;
-  const choices = (state.clip ? [0.1, 0.2, 0.5, 1, 2, 5, 10] : [0.01, 0.1, 0.5, 1, 2, 10]).map((n) => n * usual);
-  const words = (n) => (n === 1 ? "real time" : n > 1 ? `${figure(n)}× slower` : `${figure(1 / n)}× faster`);
-  redraw(byId("speed"), choices.map((n) => html("option", { value: String(n) }, words(n))));
+  const usual = state.clip
+    ? roundUp(Math.max(1, Math.min(0.7 / state.clip.flight_s, 40 / (end_s - start_s))))
+    : 1;
+  const choices = (state.clip ? [0.1, 0.2, 0.5, 1, 2, 5, 10] : [0.01, 0.1, 0.5, 1, 2, 10]).map(
+    (n) => n * usual,
+  );
+  const words = (n) =>
+    n === 1 ? "real time" : n > 1 ? `${figure(n)}× slower` : `${figure(1 / n)}× faster`;
+  redraw(
+    byId("speed"),
+    choices.map((n) => html("option", { value: String(n) }, words(n))),
+  );
   player.slowdown = usual;
   byId("speed").value = String(usual);
 }
@@ -84,14 +108,22 @@ function drawClock() {
 
 fill(set(byId("clips"), { hidden: !clips.length }), [
   html("option", { value: "" }, "The whole run"),
-  html("optgroup", { label: "In slow motion" }, clips.map(({ title }, index) => html("option", { value: index }, title))),
+  html(
+    "optgroup",
+    { label: "In slow motion" },
+    clips.map(({ title }, index) => html("option", { value: index }, title)),
+  ),
 ]);
 set(byId("clips"), {
   change: ({ target }) => (target.value === "" ? closeClip() : openClip(Number(target.value))),
 });
 set(byId("close-clip"), { click: closeClip });
 set(byId("play"), { click: playOrPause });
-set(byId("speed"), { change: ({ target }) => { player.slowdown = Number(target.value); } });
+set(byId("speed"), {
+  change: ({ target }) => {
+    player.slowdown = Number(target.value);
+  },
+});
 set(slider, { input: () => jump(clamp(slider.valueAsNumber, ...timeSpan())) });
 onClick("step", ({ step: direction }) => step(Number(direction)));
 onClick("time", ({ time }) => jump(Number(time)));

@@ -20,28 +20,41 @@ function inSpan({ time_s }) {
 function drawAxis() {
   const x = timeX;
   const mark = ({ time_s, text, source }) =>
-    svg("g", { class: `mark ${source}`, "data-time": String(time_s) },
+    svg(
+      "g",
+      { class: `mark ${source}`, "data-time": String(time_s) },
       svg("title", {}, `${seconds(time_s)}: ${text}`),
       source === "scenario"
         ? polygon({ x: x(time_s), y: 7 }, 3, 7, -Math.PI / 2, {})
-        : svg("rect", { x: x(time_s) - 1, y: 1, width: 2, height: 9 }));
+        : svg("rect", { x: x(time_s) - 1, y: 1, width: 2, height: 9 }),
+    );
   // One mark for each pixel is enough, and the scenario's lie on top.
-  const marks = (source) => new Map(
-    listedEvents().filter((event) => event.source === source && inSpan(event)).reverse()
-      .map((event) => [Math.round(x(event.time_s)), event])).values();
+  const marks = (source) =>
+    new Map(
+      listedEvents()
+        .filter((event) => event.source === source && inSpan(event))
+        .reverse()
+        .map((event) => [Math.round(x(event.time_s)), event]),
+    ).values();
   const clipMark = (clip, index) =>
-    svg("g", { class: `mark clip ${clip.kind}`, "data-clip": index },
+    svg(
+      "g",
+      { class: `mark clip ${clip.kind}`, "data-clip": index },
       svg("title", {}, `Watch in slow motion: ${clip.title}`),
       svg("circle", { cx: x(clip.time_s), cy: 22, r: 7 }),
-      polygon({ x: x(clip.time_s), y: 22 }, 3, 4, 0, {}));
+      polygon({ x: x(clip.time_s), y: 22 }, 3, 4, 0, {}),
+    );
   const hasClips = clips.length > 0 && !state.clip;
   const rowName = (words, y) => svg("text", { x: PLOT.left - 14, y, "text-anchor": "end" }, words);
-  redraw(set(byId("axis"), { height: hasClips ? 46 : 30 }),
+  redraw(
+    set(byId("axis"), { height: hasClips ? 46 : 30 }),
     rowName("events", 10),
     [...marks("router"), ...marks("scenario")].map(mark),
     hasClips && [rowName("slow motion", 26), clips.map(clipMark)],
     ticks(...timeSpan(), plotView.width / 110).map((time_s) =>
-      centredText({ x: x(time_s), y: hasClips ? 39 : 22 }, `${time_s} s`, 11)));
+      centredText({ x: x(time_s), y: hasClips ? 39 : 22 }, `${time_s} s`, 11),
+    ),
+  );
 }
 
 /** The flows to colour: those of the selection, or all of them if they are few. */
@@ -61,31 +74,41 @@ const flowStroke = (index) => ({
 /** Level within each step, since a value is that of the whole step. */
 function curve({ start_s, step_s, values }, y) {
   const x = (index) => timeX(start_s + index * step_s).toFixed(1);
-  return values.map((value, index) => {
-    if (value == null) return "";
-    const start = values[index - 1] == null ? `M${x(index)},` : "V";
-    return `${start}${y(value).toFixed(1)}H${x(index + 1)}`;
-  }).join("");
+  return values
+    .map((value, index) => {
+      if (value == null) return "";
+      const start = values[index - 1] == null ? `M${x(index)},` : "V";
+      return `${start}${y(value).toFixed(1)}H${x(index + 1)}`;
+    })
+    .join("");
 }
 
 function drawPlot({ measure, unit, series }, row) {
   const top = PLOT.gap / 2 + row * (PLOT.height + PLOT.gap);
-  const highest = largest(series.map(({ values }) => largest(values.filter((value) => value != null))), 0);
+  const highest = largest(
+    series.map(({ values }) => largest(values.filter((value) => value != null))),
+    0,
+  );
   const half = roundUp(highest || 1) / 10;
   const ceiling = highest ? half * Math.ceil(highest / half - 1e-9) : 1;
   const y = (value) => top + PLOT.height * (1 - value / ceiling);
   const [left, right] = [PLOT.left, plotView.width - PLOT.right];
-  const scale = (value, drop) => svg("text", { x: left - 6, y: y(value) + drop, "text-anchor": "end" }, figure(value));
+  const scale = (value, drop) =>
+    svg("text", { x: left - 6, y: y(value) + drop, "text-anchor": "end" }, figure(value));
   const flowCurve = (each) => {
     const index = plotView.flows.indexOf(each.flow);
     const paint = index < 0 ? { class: "curve crowd" } : { class: "curve", ...flowStroke(index) };
     return svg("path", { d: curve(each, y), ...paint }, svg("title", {}, each.flow));
   };
-  return svg("g", { class: "plot", "data-measure": measure },
+  return svg(
+    "g",
+    { class: "plot", "data-measure": measure },
     svg("rect", { x: left, y: top, width: Math.max(0, right - left), height: PLOT.height }),
     svg("text", { class: "measure", x: 14, y: top + 11 }, measure, svg("tspan", {}, ` ${unit}`)),
-    scale(ceiling, 8), scale(0, 0),
-    series.map(flowCurve));
+    scale(ceiling, 8),
+    scale(0, 0),
+    series.map(flowCurve),
+  );
 }
 
 function drawPlots() {
@@ -103,14 +126,32 @@ function drawPlots() {
   const height = plotView.plots.length * (PLOT.height + PLOT.gap);
   const played = state.events.filter((event) => event.source === "scenario" && inSpan(event));
   set(byId("plots"), { height });
-  redraw(byId("curves"), plotView.plots.map(drawPlot), unique(played.map(({ time_s }) => timeX(time_s)))
-    .map((x) => line({ x, y: 0 }, { x, y: height }, { class: "played" })));
+  redraw(
+    byId("curves"),
+    plotView.plots.map(drawPlot),
+    unique(played.map(({ time_s }) => timeX(time_s))).map((x) =>
+      line({ x, y: 0 }, { x, y: height }, { class: "played" }),
+    ),
+  );
   const flowKey = (flow, index) =>
-    html("span", { class: "key" }, keyPicture(line(KEY_LEFT, KEY_RIGHT, { class: "curve", ...flowStroke(index) })), chooser("flow", flow));
+    html(
+      "span",
+      { class: "key" },
+      keyPicture(line(KEY_LEFT, KEY_RIGHT, { class: "curve", ...flowStroke(index) })),
+      chooser("flow", flow),
+    );
   const crowd = unique(shown.map(({ flow }) => flow)).length;
-  redraw(byId("flow-keys"), shown.length > 0 && (plotView.flows.length
-    ? plotView.flows.map(flowKey)
-    : html("span", { class: "key hint" }, `All ${counted(crowd, "flow")}: choose an LSP or a flow to see its own`)));
+  redraw(
+    byId("flow-keys"),
+    shown.length > 0 &&
+      (plotView.flows.length
+        ? plotView.flows.map(flowKey)
+        : html(
+            "span",
+            { class: "key hint" },
+            `All ${counted(crowd, "flow")}: choose an LSP or a flow to see its own`,
+          )),
+  );
   drawPlotCursor();
 }
 
@@ -124,9 +165,16 @@ function drawPlotCursor() {
     const y = PLOT.gap / 2 + row * (PLOT.height + PLOT.gap) + 29;
     return svg("text", { class: "reading", x: 14, y }, value == null ? "–" : figure(value));
   };
-  redraw(byId("plot-cursor"),
-    !data.live && line({ x, y: 0 }, { x, y: plotView.plots.length * (PLOT.height + PLOT.gap) }, { class: "cursor" }),
-    plotView.plots.map(reading));
+  redraw(
+    byId("plot-cursor"),
+    !data.live &&
+      line(
+        { x, y: 0 },
+        { x, y: plotView.plots.length * (PLOT.height + PLOT.gap) },
+        { class: "cursor" },
+      ),
+    plotView.plots.map(reading),
+  );
 }
 
 function scrub(event) {

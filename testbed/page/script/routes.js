@@ -1,13 +1,21 @@
 // The chosen LSPs on the map: the path in use, the backup, the bypasses, and the labels.
 
 const ROUTE_WORDS = {
-  path: "path in use", back: "path back", backup: "backup", bypass: "bypass", broken: "LSP down",
+  path: "path in use",
+  back: "path back",
+  backup: "backup",
+  bypass: "bypass",
+  broken: "LSP down",
 };
 
 /** The row of a router's LFIB that sends one leg of a tunnel on, to `to` if that is given. */
 function lfibRow(router, to, tunnel, direction = "forward", leg = "working") {
-  const rows = (stateOf("router", router).lfib ?? []).filter((row) =>
-    row.lsp === tunnel && row.direction === direction && (to ? row.next_hop === to : row.next_hop));
+  const rows = (stateOf("router", router).lfib ?? []).filter(
+    (row) =>
+      row.lsp === tunnel &&
+      row.direction === direction &&
+      (to ? row.next_hop === to : row.next_hop),
+  );
   return rows.findLast((row) => row.role === leg) ?? rows.at(-1);
 }
 
@@ -26,10 +34,14 @@ function labelWords(stack) {
 
 /** Puts a bypass in place of the hops that it avoids. Its label lies on top of the LSP's own. */
 function divert(route, bypass) {
-  const [start, end] = [bypass.path[0], bypass.path.at(-1)].map((router) => route.routers.lastIndexOf(router));
+  const [start, end] = [bypass.path[0], bypass.path.at(-1)].map((router) =>
+    route.routers.lastIndexOf(router),
+  );
   if (start < 0 || end <= start) return;
   const inner = lfibRow(bypass.path[0], null, route.lsp);
-  const stacks = labelsAlong(bypass.path, bypass.name).map((outer) => outer && inner && [...outer, inner.out_label]);
+  const stacks = labelsAlong(bypass.path, bypass.name).map(
+    (outer) => outer && inner && [...outer, inner.out_label],
+  );
   route.routers.splice(start, end - start + 1, ...bypass.path);
   route.labels.splice(start, end - start, ...stacks);
 }
@@ -38,8 +50,12 @@ function divert(route, bypass) {
 function routesOf(lsp) {
   const now = stateOf("lsp", lsp);
   const { path = [], backup = [], reverse_path = [], bypasses = [] } = now;
-  const route = (role, routers, ...whose) =>
-    ({ lsp, role, routers: [...routers], labels: labelsAlong(routers, ...whose) });
+  const route = (role, routers, ...whose) => ({
+    lsp,
+    role,
+    routers: [...routers],
+    labels: labelsAlong(routers, ...whose),
+  });
   const legs = now.on_backup ? ["backup", "working"] : ["working", "backup"];
   const carrying = route(now.state === "down" ? "broken" : "path", path, lsp, "forward", legs[0]);
   for (const bypass of bypasses) if (bypass.in_use) divert(carrying, bypass);
@@ -54,8 +70,11 @@ function routesOf(lsp) {
 
 function shownRoutes() {
   const isPlain = state.lsps.length > 1 || state.clip?.kind === "repair";
-  return state.lsps.flatMap(routesOf).filter(({ role, bypass }) =>
-    isPlain ? role === "path" || role === "broken" : !bypass?.in_use);
+  return state.lsps
+    .flatMap(routesOf)
+    .filter(({ role, bypass }) =>
+      isPlain ? role === "path" || role === "broken" : !bypass?.in_use,
+    );
 }
 
 function drawRoute({ lsp, role, routers }) {
@@ -83,6 +102,9 @@ function labelTags(lettering, routes) {
     pairs(route.routers).map(([from, to], hop) => {
       const [p, q, text] = [onScreen(from), onScreen(to), labelWords(route.labels[hop])];
       const offers = [0.3, 0.5, 0.4].map((share) => ({ from: along(p, q, share) }));
-      return text && distance(p, q) > 50 && tag(lettering, text, offers, { class: `tag ${route.role}` });
-    }));
+      return (
+        text && distance(p, q) > 50 && tag(lettering, text, offers, { class: `tag ${route.role}` })
+      );
+    }),
+  );
 }

@@ -5,7 +5,8 @@ const searchBox = byId("search");
 const found = { matches: [], current: 0 };
 
 function matching(words) {
-  const rank = ({ name }) => (name.toLowerCase() === words ? 0 : name.toLowerCase().startsWith(words) ? 1 : 2);
+  const rank = ({ name }) =>
+    name.toLowerCase() === words ? 0 : name.toLowerCase().startsWith(words) ? 1 : 2;
   return ["router", "lsp", "flow", "host", "link"]
     .flatMap((kind) => [...net[kind].keys()].map((name) => ({ kind, name })))
     .filter(({ name }) => name.toLowerCase().includes(words))
@@ -15,14 +16,28 @@ function matching(words) {
 function drawFound() {
   const isOpen = searchBox.value.trim() !== "";
   const option = ({ kind, name }, index) =>
-    html("li", { id: `found-${index}`, role: "option", "aria-selected": String(index === found.current), "data-found": index },
-      name, html("small", {}, NOUNS[kind]));
+    html(
+      "li",
+      {
+        id: `found-${index}`,
+        role: "option",
+        "aria-selected": String(index === found.current),
+        "data-found": index,
+      },
+      name,
+      html("small", {}, NOUNS[kind]),
+    );
   const more = found.matches.length - MOST_FOUND;
-  redraw(set(byId("found"), { hidden: !isOpen }),
+  redraw(
+    set(byId("found"), { hidden: !isOpen }),
     found.matches.slice(0, MOST_FOUND).map(option),
     more > 0 && html("li", { class: "note" }, `and ${more} more`),
-    !found.matches.length && html("li", { class: "note" }, "Nothing has such a name."));
-  set(searchBox, { "aria-expanded": String(isOpen), "aria-activedescendant": isOpen && `found-${found.current}` });
+    !found.matches.length && html("li", { class: "note" }, "Nothing has such a name."),
+  );
+  set(searchBox, {
+    "aria-expanded": String(isOpen),
+    "aria-activedescendant": isOpen && `found-${found.current}`,
+  });
 }
 
 function search(text) {
@@ -36,7 +51,9 @@ function search(text) {
 function goTo(match) {
   search("");
   select(match);
-  const nodes = [...nodesInFocus(match.kind === "lsp" || match.kind === "flow" ? shownRoutes() : [])];
+  const nodes = [
+    ...nodesInFocus(match.kind === "lsp" || match.kind === "flow" ? shownRoutes() : []),
+  ];
   fit(places.size > 15 && nodes.length ? unique(nodes.map(routerOf)) : undefined);
   mapView.focus();
 }

@@ -78,7 +78,8 @@ function seek(time_s, ...alsoChanged) {
 function lspsThrough(link) {
   const worked = (moment) => moment.time_s <= state.time_s && moment.link.get(link)?.state === "up";
   const moment = (isCut(link) && moments.findLast(worked)) || state.moment;
-  const crosses = (path = []) => pairs(path).some(([from, to]) => neighbours.get(from)?.get(to) === link);
+  const crosses = (path = []) =>
+    pairs(path).some(([from, to]) => neighbours.get(from)?.get(to) === link);
   return [...net.lsp.keys()].filter((lsp) => {
     const { state: condition, path, reverse_path, bypasses = [] } = moment.lsp.get(lsp) ?? {};
     const detours = bypasses.filter((bypass) => bypass.in_use).map((bypass) => bypass.path);
