@@ -14,14 +14,12 @@ from testbed.errors import TestbedError
 from testbed.experiment.datagram import DatagramFlow
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.live.loop import READ_EVERY_S, Loop, overflows, stamped
-from testbed.experiment.metrics import flow_figures
 from testbed.experiment.result import FlowResult
 from testbed.view.order import Order, check_order
 from testbed.view.sight import Sight
 
 STEP_S = 0.25
 OVERDUE_S = 1.0
-_LONGEST_DRAIN_S = 60.0
 _ASK_EVERY_S = 0.5
 
 
@@ -74,7 +72,9 @@ class Sender:
         self._arrived = bytearray()
         self._counted = self._received = self._unsent = 0
         self._lsp: str | None = None
-        self._drain_s = OVERDUE_S
+        links = (lab.read_link(name, entry) for name, entry in lab.describe()["links"].items())
+        # No path is slower than all the links in a row, but for its queues, which show in time.
+        self._crossing_s = sum(max(way.delay_s for way in link.ways) for link in links)
         self._stopping = False
         self.origin_s = 0.0
         self._consult_ingress()
@@ -101,8 +101,9 @@ class Sender:
                 loop.step()
             done.set()
             self._read()
-            measured = self._traffic.finish()
-            figures = flow_figures(measured)
+            from testbed.experiment.metrics import flow_figures  # numpy would delay the start
+
+            figures = flow_figures(self._traffic.finish())
             figures.lsp = self._lsp
             return Outcome(figures, list(self._cautions()))
 
@@ -112,7 +113,8 @@ class Sender:
             self._traffic.stop()
         if now_s < self._stop_s:
             return False
-        return not self._traffic.tally().missing or now_s > self._stop_s + self._drain_s
+        last_s = max([self._stop_s, *self._traffic.measured.records.received_s[-1:]])
+        return not self._traffic.tally().missing or now_s > last_s + self._crossing_s + OVERDUE_S
 
     def _step(self, until_s: float) -> Step:
         if self._lab.has_gone():  # our sockets would keep two of its namespaces alive
@@ -128,6 +130,7 @@ class Sender:
                 delays_s.append(records.received_s[self._counted] - records.sent_s[number])
             self._counted += 1
         self._received += len(delays_s)
+        self._crossing_s = max([self._crossing_s, *delays_s])
         return {
             "goodput_mbit": round(len(delays_s) * self._flow.size_bytes * 8e-6 / STEP_S, 6),
             "delay_ms": round(max(delays_s) * 1e3, 3) if delays_s else None,
@@ -177,5 +180,3 @@ class Sender:
             if wanted and found != wanted:
                 self._lab.command(plan.ingress, {"do": "pin", "lsp": wanted, **flow})
             self._lsp = wanted or found or self._lsp
-            settle_s = self._lab.command(plan.ingress, {"do": "settle_time"})["seconds"]
-            self._drain_s = min(OVERDUE_S + settle_s, _LONGEST_DRAIN_S)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, cast
 
 from testbed.errors import TestbedError
 from testbed.lab import Lab
 from testbed.lab.journal import Recent
+from topologies.schema import Link
 
 
 class Sight(Lab):
@@ -19,6 +21,12 @@ class Sight(Lab):
 
     def has_gone(self) -> bool:
         return self._folder.token() != self._token
+
+    def read_link(self, name: str, entry: Mapping[str, Any]) -> Link:
+        """A link as it is now, from its entry in `describe`."""
+        ends = self.plan.scenario.links[name]
+        settings = {key: value for key, value in entry.items() if key != "state"}
+        return Link.read({**settings, "a": ends.a, "b": ends.b})
 
     def changes(self, after: int) -> Recent:
         return cast(Recent, self._ask("changes", after=after))

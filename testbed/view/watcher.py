@@ -19,7 +19,6 @@ from testbed.page.data import Event, LinkState, LspState, Moment, RouterState
 from testbed.view.line import Line
 from testbed.view.sight import Sight
 from testbed.view.tables import Rows, Tables
-from topologies.schema import Link
 
 FRESH_S = 0.4
 """For so long one poll serves every tab. Each asks twice a second."""
@@ -184,9 +183,7 @@ class Watcher:
     def _link(self, name: str) -> LinkState:
         entry = self._description["links"][name]
         if name not in self._links or self._links[name][0] != entry:
-            ends = self._scenario.links[name]
-            settings = {key: value for key, value in entry.items() if key != "state"}
-            link = Link.read({**settings, "a": ends.a, "b": ends.b})
+            link = self._lab.read_link(name, entry)
             self._links[name] = entry, states.link_state(link, entry["state"])
         state = self._links[name][1].copy()
         state["drops"] = self._counters[name]["drops"]
