@@ -14,13 +14,16 @@ _TIMEOUT_S = 0.5
 
 
 class Line:
-    """It belongs to one life of the agent, and is of no more use once it `has_ended`."""
+    """It belongs to one life of the agent."""
 
     def __init__(self, path: str) -> None:
         self._channel = Channel(socket.socket(socket.AF_UNIX))
         self._unanswered_since_s: float | None = None
         self._heard = 0
-        self._is_closed = False
+        self.has_news = True
+        """After each request for `news`, the agent says once, unasked, when it has more."""
+        self.has_ended = False
+        """That agent has gone, though another may have taken its place."""
         try:
             self._channel.socket.connect(path)
         except OSError:
@@ -31,21 +34,25 @@ class Line:
         since_s = self._unanswered_since_s
         return 0.0 if since_s is None else time.monotonic() - since_s
 
-    def has_ended(self) -> bool:
-        """Whether that agent has gone, though another may have taken its place."""
+    def listen(self) -> None:
+        """Take in what has come meanwhile. That costs the agent nothing."""
         try:
-            return not self._channel.socket.recv(1, socket.MSG_PEEK)
-        except OSError as error:
-            return not isinstance(error, BlockingIOError)
+            for message in () if self.has_ended else self._channel.waiting():
+                self.has_news = True  # an answer that came too late may have been news too
+                if "has_news" not in message:
+                    self._unanswered_since_s = None
+        except EOFError:
+            self.close()
 
     def ask(self, request: Request) -> Any:
         """None if it gives no answer. An agent that still owes one is not asked again."""
+        if self.has_ended or self._unanswered_since_s:
+            return None
+        self._unanswered_since_s = time.monotonic()
+        self._channel.send(request)
         try:
-            if self._is_closed or (self._unanswered_since_s and not self._channel.waiting()):
-                return None
-            self._unanswered_since_s = time.monotonic()
-            self._channel.send(request)
-            reply = self._channel.receive(_TIMEOUT_S)
+            while "has_news" in (reply := self._channel.receive(_TIMEOUT_S)):
+                self.has_news = True
         except TimeoutError:
             return None
         except EOFError:
@@ -60,8 +67,9 @@ class Line:
         if news is None:
             return [], 0
         untold, self._heard = news["count"] - self._heard - len(news["events"]), news["count"]
+        self.has_news = False
         return [dict(event) for event in news["events"]], untold
 
     def close(self) -> None:
-        self._is_closed = True
+        self.has_ended = True
         self._channel.close()

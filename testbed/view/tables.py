@@ -19,7 +19,7 @@ class Tables:
 
     def read(self, router: str, table: str, since_s: float = -math.inf) -> Rows | None:
         """As it was at `since_s` or later. None if the router has no agent that answers."""
-        if router not in self._lines:
+        if router not in self._lines or self._lines[router].silent_s:
             return None
         kept = self._kept.setdefault(router, {})
         if table not in kept or kept[table][0] < since_s or kept[table][1] is None:

@@ -6,7 +6,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import cycle, islice, pairwise
 from typing import Any
 
 from testbed.frames import LinkCounters
@@ -25,6 +25,9 @@ FRESH_S = 0.4
 MOST_EVENTS = 1000
 _LONGEST_AVERAGE_S = 3.0
 _UNCHOSEN_LFIB_S = 5.0
+_UNPROMPTED = 10
+"""An agent says when it has news. So many more are asked in turn at each poll, to find one that is
+stuck, and as many ingresses for what changes with no event."""
 _DURING_A_RUN = "A run is using this lab. Its result will list whatever you change or send here."
 
 
@@ -46,6 +49,10 @@ class Watcher:
         self.event_count = self._last_change = 0
         self._is_of_run = False
         self._faulty: set[str] = set()
+        lsps = self._description["lsps"].values()
+        self._ingresses = {name for lsp in lsps for name in lsp["ingresses"]}
+        self._next_routers = cycle(self._scenario.routers)
+        self._next_ingresses = cycle(self._ingresses)
 
     def close(self) -> None:
         for line in self._lines.values():
@@ -66,10 +73,9 @@ class Watcher:
         events = sorted([*self._changes(), *self._news()], key=lambda event: event["time_s"])
         self._events += events
         self.event_count += len(events)
-        for router in {
-            name for lsp in self._description["lsps"].values() for name in lsp["ingresses"]
-        }:
-            rows = self._tables.read(router, "lsps", began_s)
+        in_turn = set(islice(self._next_ingresses, _UNPROMPTED))
+        for router in self._ingresses:
+            rows = self._tables.read(router, "lsps", began_s if router in in_turn else -math.inf)
             if _routes(rows) != _routes(self._lsp_rows.get(router)):
                 self._tables.forget(router)
             self._lsp_rows[router] = rows
@@ -144,7 +150,9 @@ class Watcher:
     def _connect(self) -> None:
         for name, entry in self._description["routers"].items():
             line = self._lines.get(name)
-            if line and (entry["agent"] != "running" or line.has_ended()):
+            if line:
+                line.listen()
+            if line and (entry["agent"] != "running" or line.has_ended):
                 self._lines.pop(name).close()
                 self._tables.forget(name)
                 self._faulty.discard(name)
@@ -165,8 +173,9 @@ class Watcher:
             yield event
 
     def _news(self) -> Iterator[Event]:
+        in_turn = set(islice(self._next_routers, _UNPROMPTED))
         for name, line in self._lines.items():
-            rows, untold = line.news()
+            rows, untold = line.news() if line.has_news or name in in_turn else ([], 0)
             if line.silent_s > STUCK_S:
                 self._description["routers"][name]["agent"] = "stuck"
             if rows:

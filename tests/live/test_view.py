@@ -2,15 +2,17 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import pytest
 
 from testbed import Lab, ScenarioError, load_scenario, run
+from testbed.view.line import Line
 from testbed.view.server import MOST_BODY_BYTES, MOST_CONNECTIONS, ROUTES
 from tests.live.command import Command
 from tests.live.viewing import browser, chromium, viewing  # noqa: F401
@@ -29,7 +31,7 @@ def verbs():
 @pytest.fixture(scope="module")
 def lab(verbs):
     # Hellos slow enough that a browser's start cannot be taken for a failure.
-    changes = {"lsps.gold.options": {HTML: HTML}, "router_defaults.hello": "500ms"}
+    changes = {"lsps.gold.options": {HTML: HTML}, "router_defaults.hello": "1s"}
     with Lab("ladder", changes, name=verbs.name) as lab:
         yield lab
 
@@ -183,6 +185,23 @@ def test_only_the_chosen_routers_tables_are_read_and_a_router_is_killed_and_rest
     view.act(do="restart", router="r6")
     assert lab.describe()["routers"]["r6"]["agent"] == "running"
     view.until(lambda u: u["moment"]["routers"]["r6"].get("lfib"), kind="router", name="r6")
+
+
+def test_an_agent_says_when_it_has_news_and_one_that_hangs_holds_up_nothing(view, lab):
+    router = lab.describe()["routers"]["r0"]
+    with closing(Line(router["socket"])) as line:
+        assert line.news()[0][0]["time"] == lab.show("events", "r0")[0]["time"]
+        lab.link("r0-r5", "down")
+        view.until(lambda _: line.listen() or line.has_news)
+        assert "neighbour_lost" in [row["event"] for row in line.news()[0]]
+        lab.link("r0-r5", "up")
+    os.kill(router["pid"], signal.SIGSTOP)
+    try:
+        update = view.until(lambda update: "state" not in update["moment"]["lsps"]["gold"])
+    finally:
+        os.kill(router["pid"], signal.SIGCONT)
+    assert "r0 is slow to answer" in update["moment"]["lsps"]["gold"]["reason"]
+    view.until(lambda update: update["moment"]["lsps"]["gold"].get("protected"))
 
 
 def test_a_test_flow_is_plotted_loads_its_links_and_stops(page, view, lab):
