@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 from agents.rows import EventRow
@@ -24,6 +24,8 @@ class EventLog:
         self._oldest = 0
         self.count = 0
         """Of all that were ever added."""
+        self.on_next: Callable[[], object] | None = None
+        """Called once, at the next event."""
 
     def add(
         self,
@@ -36,6 +38,9 @@ class EventLog:
         lsp, direction = about or (None, None)
         words = _shared((event, lsp, direction, detail, path))
         self.count += 1
+        if call := self.on_next:
+            self.on_next = None
+            call()
         if len(self._words) < MOST_EVENTS:
             self._times.append(time_s)
             self._words.append(words)

@@ -57,6 +57,7 @@ class Agent:
         self._supervisor = supervisor
         self._listener = listener
         self._clients: set[Channel] = set()
+        self._awaiting_news: set[Channel] = set()
         self._health = Health()
         self._tally = Tally(config.name, self._health, loop.chores)
         self._backlog: deque[tuple[float, Reader]] = deque()
@@ -223,17 +224,26 @@ class Agent:
         except EOFError:
             self.unwatch(client.socket.fileno())
             self._clients.remove(client)
+            self._awaiting_news.discard(client)
             client.close()
             return
         enter_namespace(self._namespace)
         for request in requests:
             try:
                 client.send({"result": self._answer(request, now)})
+                if request.get("do") == "news":
+                    self._awaiting_news.add(client)
+                    self.router.node.events.on_next = self._ring
             except ValueError as error:
                 client.send({"error": f"{self._name}: {error}", "bad_input": True})
             except Exception as error:
                 client.send({"error": f"{self._name}: the agent failed with {error!r}"})
                 self.survive(error)
+
+    def _ring(self) -> None:
+        """Tell those who have asked for `news` that there is more, so that they need not poll."""
+        while self._awaiting_news:
+            self._awaiting_news.pop().send({"has_news": True})
 
     def _answer(self, request: object, now: float) -> object:
         if not isinstance(request, dict):

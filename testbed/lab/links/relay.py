@@ -195,8 +195,9 @@ class Relay:
         self._in_flight[:] = [entry for entry in self._in_flight if not entry[3].cut]
         heapify(self._in_flight)
 
-    def _do_drops(self, interfaces: list[int]) -> Counter[str]:
-        return sum((self._directions[interface].drops for interface in interfaces), Counter())
+    def _do_drops(self, links: dict[str, list[int]]) -> dict[str, Counter[str]]:
+        ways = self._directions
+        return {name: ways[forth].drops + ways[back].drops for name, (forth, back) in links.items()}
 
     def _do_load_bytes(self, links: dict[str, list[int]]) -> dict[str, list[list[int]]]:
         return {

@@ -78,9 +78,7 @@ class RelayClient:
         self._choose_ways([link])
 
     def drops(self) -> dict[str, dict[str, int]]:
-        return {
-            name: self._ask("drops", interfaces=self._interfaces(name)) for name in self._inlets
-        }
+        return dict(self._ask("drops", links={n: self._interfaces(n) for n in self._inlets}))
 
     def load_bytes(self) -> dict[str, list[list[int]]]:
         relayed = self._ask("load_bytes", links={n: self._interfaces(n) for n in self._inlets})
