@@ -14,6 +14,7 @@ from testbed.experiment.false_failures import false_failures
 from testbed.experiment.harm import harm
 from testbed.experiment.load import capacity_bytes
 from testbed.experiment.marking import ignored, unmarked, was_slowed
+from testbed.experiment.queue_cautions import queue_cautions
 from testbed.experiment.result import Result
 from testbed.plan import hellos_s
 from topologies.schema import STREAMS
@@ -26,6 +27,7 @@ def find_cautions(run: Evidence) -> list[str]:
     kinds = (
         *(_agent_errors, _overflow, _full_links, _displacement, _spent_budget, _delayed_requests),
         *(
+            queue_cautions,
             unmarked,
             ignored,
             _lock_out,
@@ -78,7 +80,7 @@ def _overflow(run: Evidence) -> Iterator[str]:
 
 
 def _full_links(run: Evidence) -> Iterator[str]:
-    if hops := [hop for hop in run.congested if hop not in run.overflowed]:
+    if hops := [h for h in run.congested if h not in run.overflowed and h not in run.dropped_early]:
         yield (
             f"{some('link', [run.link_name(hop) for hop in hops])} ran over {FULL:.0%} full, "
             "so queueing shaped the delays"
@@ -91,7 +93,8 @@ def _displacement(run: Evidence) -> Iterator[str]:
     Not so if its sender is told by a mark, and gives way as it would after a loss.
     """
     lsps, found, would_heed = run.plan.scenario.lsps, [], False
-    for hop in (h for h in run.congested if h in run.overflowed and run.loads[h].repair_bytes):
+    dropping = {*run.overflowed, *run.dropped_early}
+    for hop in (h for h in run.congested if h in dropping and run.loads[h].repair_bytes):
         flows = [run.result.flows[name] for name, hops in run.hops.items() if hop in hops]
         repaired = [(f.lsp, f) for f in flows if f.lsp and lsps[f.lsp].recovery != "none"]
         takers = [lsp for lsp, flow in repaired if not was_slowed(flow)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ from itertools import pairwise
 from agents.scheme.registry import traits_of
 from testbed.experiment.crowding import BACKLOG_S, FULL, Hop, Journey, crowded
 from testbed.experiment.outages import Outage, find_outages
+from testbed.experiment.queues import queues_of
 from testbed.experiment.result import LinkLoad, ProtocolEvent, Result
 from testbed.plan import Plan
 
@@ -65,8 +67,16 @@ class Evidence:
         full = {h: k.utilisation for h, k in self.loads.items() if (k.utilisation or 0) > FULL}
         queues_s = crowded(self.plan.scenario, self.result, self._journeys())
         measures = (self.refused_frames, full, queues_s)
-        hops = {*self.overflowed, *full, *queues_s}
+        hops = {*self.overflowed, *self.dropped_early, *full, *queues_s}
         return sorted(hops, key=lambda hop: ([-(each.get(hop) or 0) for each in measures], hop))
+
+    @cached_property
+    def dropped_early(self) -> Counter[Hop]:
+        """The packets that RED dropped."""
+        found: Counter[Hop] = Counter()
+        for hop, _, queue in queues_of(self.result.links, self.plan.scenario):
+            found[hop] += queue.drops.get("red", 0)
+        return +found
 
     @cached_property
     def overflowed(self) -> set[Hop]:

@@ -63,8 +63,12 @@ def _without_agent(run: Evidence) -> Iterator[str]:
         has_class = scenario.lsps[result.flows[name].lsp or ""].service_class != BEST_EFFORT
         for hop in sorted(hop for hop in hops if not scenario.routers[hop[0]].agent):
             link = scenario.link_between(*hop)
-            over_time = settings_over_time(scenario, link.name, result.scenario_events) if link else ()
-            if any(k.leaving(hop[0]).rate_bps and (has_class or k.aqm == "red") for _, k in over_time):
+            over_time = (
+                settings_over_time(scenario, link.name, result.scenario_events) if link else ()
+            )
+            if any(
+                k.leaving(hop[0]).rate_bps and (has_class or k.aqm == "red") for _, k in over_time
+            ):
                 missed.append(run.link_name(hop))
     if missed:
         yield (

@@ -119,6 +119,8 @@ def bypasses_of(
         names = [f"bypass {near}>{far} avoiding {near}-{far}"]
         if lsp.cover == "node" and at + 2 < len(path):
             names.insert(0, f"bypass {near}>{path[at + 2]} avoiding {far}")
+        if lsp.service_class != "best_effort":  # it has its own, which go where the others' do
+            names = [own for name in names for own in routes if own.startswith(f"{name} for ")]
         if name := next((name for name in names if name in routes), None):
             found.append(Bypass(name=name, path=routes[name], in_use=near in diverting))
     return found

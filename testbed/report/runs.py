@@ -15,6 +15,7 @@ from testbed.report.canvas import Plot, house_style, save_plot
 from testbed.report.comparison import Run
 from testbed.report.page import write_page
 from testbed.report.prediction import has_prediction, prediction_plot
+from testbed.report.queues import queue_rows
 from testbed.report.timeline import timeline_plot
 from testbed.report.topology import topology_plot
 
@@ -60,6 +61,7 @@ def write_report(folder: Path, runs: Sequence[Run], flows: Sequence[str] = ()) -
         lsp_rows=tables.lsp_rows(runs),
         repair_rows=tables.repair_rows(runs),
         load_rows=tables.load_rows(runs),
+        queue_rows=queue_rows(runs),
         event_rows=[tables.event_rows(run) for run in runs],
         measurements=[list(_flatten(run.result.fidelity.measurements)) for run in runs],
         scenarios=[json.dumps(run.result.scenario, indent=1, ensure_ascii=False) for run in runs],

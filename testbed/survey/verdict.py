@@ -74,7 +74,7 @@ def judge(flow: str, case: Case, run: Played, baseline: Played) -> Harm:
         or lsp is None  # probing may spread a flow over several
         or lsp.path != lsp.initial_path
         or (lsp.detection_ms is not None and case.failure.hits(lsp.initial_backup))
-        or run.dropped("queue_overflow") > baseline.dropped("queue_overflow")
+        or any(run.dropped(cause) > baseline.dropped(cause) for cause in ("queue_overflow", "red"))
     )
     extra_lost = _extra_lost(flow, run, baseline, touched)
     ours, usual = run.continuity[flow], baseline.continuity[flow]

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from topologies.carrying import may_be_marked
 from topologies.reading.hopeless import hopeless_lsps
 from topologies.reading.overrides import PLACE
+from topologies.reading.queueing import idle_queueing
 from topologies.schema import ACKNOWLEDGED, Link, Lsp, Scenario
 from topologies.timeline import link_settings, steps
 from topologies.units import format_rate, format_seconds
@@ -29,6 +30,7 @@ def remarks(scenario: Scenario) -> list[str]:
         _too_late,
         _odd_parts,
         _idle_bursts,
+        idle_queueing,
         _odd_groups,
         hopeless_lsps,
         _stranded_flows,
