@@ -19,7 +19,7 @@ function drawChart() {
   const span_s = end_s - start_s || 0.001;
   // It fills the pane, or is longer if a hop would otherwise be too flat to write on.
   const fitting = chartScroll.clientHeight - CHART.head - 2 * CHART.top - 6;
-  const hop = state.clip.kind === "repair" ? 50 : 22;
+  const hop = state.clip.kind === "repair" ? 34 : 22;
   const height = clamp((hop * span_s) / flight_s, Math.max(200, fitting), 4000) * chartView.stretch;
   const frames = chartedFrames();
   const grid = chartGrid(frames, chartScroll.clientWidth, height / span_s);
