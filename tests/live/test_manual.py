@@ -49,3 +49,4 @@ def test_the_tutorial(cli, tmp_path):
     assert " 3 received" in said(outputs, "ping -c 3 h2")
     assert "restored" in said(outputs, "show events")
     assert (tmp_path / "four" / "report.html").exists()
+    assert (tmp_path / "watch" / "replay.html").exists()
