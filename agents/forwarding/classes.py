@@ -152,6 +152,7 @@ class Scheduler:
         return hop.limited_bytes + frame.link_bytes <= link.queue_bytes
 
     def _refuse(self, hop: ClassedHop, frame: _Frame, cause: str) -> bool:
+        hop.port.was_congested = True
         if frame.packet_bytes and not frame.bits & WILL_RETRY:
             self._node.drops[cause] += 1
             self.queues.tallies[hop.service.name].drops[cause] += 1

@@ -46,6 +46,8 @@ class Port:
         self.up = True
         """There is carrier, and the neighbour has not been lost."""
         self.drops = drops
+        self.was_congested = False
+        """The last frame that it refused found no room, and was not too big or cut off."""
         self.hops: WeakSet[NextHop] = WeakSet()
         """Those that have been pointed at it."""
         self.has_queues = False
@@ -57,8 +59,6 @@ class Port:
         self.send, self._queue_drops, self.has_queues = send, drops, True
         for hop in self.hops:
             hop.follow_port()
-        self.was_congested = False
-        """The last frame that it refused found no room, and was not too big or cut off."""
 
     def refused(self, bits: int, error: OSError, payload: bytes = b"") -> bool:
         """Count a frame that the link would not take, if that loses data. Returns False."""
