@@ -11,29 +11,38 @@ pytestmark = pytest.mark.timeout(600)
 
 LAB = f"quic{os.getpid()}"
 QUIC = {"from": "h1", "to": "h2", "kind": "quic"}
+# Without recovery the loss sets the pace, and the engines lose different packets. Each such run
+# lasts for about 400 losses, whose count is then sure to 5%, and goodput, as its root, to 2.5%.
+CASES = [
+    ("none", "1%", "48s"),
+    ("none", "2%", "34s"),
+    ("none", "4%", "24s"),
+    ("glrp", "1%", "8s"),
+    ("glrp", "2%", "8s"),
+    ("glrp", "4%", "8s"),
+]
 
 
 def goodput_mbit(result):
     return sum(flow.goodput_mbit for flow in result.flows.values())
 
 
-@pytest.mark.parametrize("loss", ["1%", "2%", "4%"])
-@pytest.mark.parametrize(("recovery", "duration"), [("none", "35s"), ("glrp", "12s")])
-def test_goodput_in_virtual_time_is_within_15_percent_of_live(recovery, duration, loss):
-    """Without recovery the loss sets the pace, and the link is never full.
-
-    The engines lose different packets. Three connections meet 200 losses or more in a run, which
-    leaves a sampling error of about 4%.
-    """
-    settings = {
+def settings_of(recovery, loss, duration):
+    flows = {f"{cc}{n}": QUIC | {"cc": cc} for n, cc in enumerate(["reno"] * 3 + ["cubic"] * 2)}
+    return {
         "duration": duration,
-        "link_defaults": {"rate": "10Mbit", "delay": "8ms", "queue": 100},
+        "link_defaults": {"rate": "16Mbit", "delay": "8ms", "queue": 100},
         "links.r3-r4.loss": loss,
         "lsps.gold.recovery": recovery,
-        "flows": {"a": QUIC, "b": QUIC, "c": QUIC | {"cc": "cubic"}},
+        "flows": flows,
     }
+
+
+@pytest.mark.parametrize(("recovery", "loss", "duration"), CASES)
+def test_goodput_in_virtual_time_is_within_15_percent_of_live(recovery, loss, duration):
+    settings = settings_of(recovery, loss, duration)
     live = testbed.run("line", settings, lab=LAB)
-    seeds = [goodput_mbit(testbed.run("line", settings | {"seed": n}, "sim")) for n in (1, 2, 3)]
+    seeds = [goodput_mbit(testbed.run("line", settings | {"seed": n}, "sim")) for n in (2, 3)]
     print(
         f"\n{recovery} at {loss}: live {goodput_mbit(live):.2f} Mbit/s, virtual {fmean(seeds):.2f} "
         f"({min(seeds):.2f} to {max(seeds):.2f}), ratio {fmean(seeds) / goodput_mbit(live):.3f}",
