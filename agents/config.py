@@ -86,6 +86,8 @@ class TeLink:
     """None where the queue is limited in bytes."""
     srlg: Sequence[str] = ()
     """The shared-risk groups that it belongs to."""
+    burst: float = 0.0
+    """How many frames it is known to lose in a row, on average, so that Hellos can outlast that."""
     is_one_way: bool = False
     """The figures are those from a to b, and another entry has those of the way back."""
     red: RedCurve | None = None

@@ -135,7 +135,7 @@ class Plan:
         return [replace(forth, is_one_way=False)] if forth == turned else [forth, back]
 
     def _te_link(self, link: Link, way: Way) -> TeLink:
-        """Loss is not advertised."""
+        """How much it loses is not advertised."""
         port = self.ports[way.sender][way.receiver]
         return TeLink(
             way.sender,
@@ -148,6 +148,7 @@ class Plan:
             way.queue_bytes or (way.queue_packets or 0) * CORE_MTU,
             None if way.queue_bytes else way.queue_packets,
             link.srlg,
+            burst=max(each.burst or 0.0 if each.loss else 0.0 for each in link.ways),
             is_one_way=True,
             red=red_curve(link, way),
         )

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from agents.clock import Timer
+from agents.config import HELLO_BITS
 from agents.forwarding.port import Port
 from agents.node import Node, rsvp_packet
 from agents.rows import NeighbourRow
@@ -17,6 +18,8 @@ _OVERDUE_INTERVALS = 1.25
 _PROBED_INTERVALS = 1.5
 _PROBES_PER_INTERVAL = 8
 """An overdue neighbour is asked this often, so that a lossy link is not taken for a dead one."""
+_PROBES_PER_BURST_FRAME, _MOST_PROBES_PER_INTERVAL, _MOST_PROBE_SHARE = 6, 64, 0.5
+"""A burst lasts for so many frames, however slowly they come, so it takes more to outlast it."""
 _SILENT_INTERVAL_S = 0.5
 _LEAST_STALL_S = 0.002
 _LONGEST_EXCUSE_S = 1.0
@@ -126,6 +129,11 @@ class Adjacency:
         # A request and its ack may each meet jitter, and wait for a frame that has begun to leave.
         waits_s = sum(te.frames_s(way) + te.jitter_s(way) for way in (hop, hop[::-1]))
         usual_s = _OVERDUE_INTERVALS * self._interval_s + waits_s
+        room = _MOST_PROBE_SHARE * te.two_way_rate_bps(hop) * self._interval_s / HELLO_BITS
+        wanted = _PROBES_PER_BURST_FRAME * te.links(hop)[0].burst
+        self._probes: float = max(
+            _PROBES_PER_INTERVAL, min(wanted, room, _MOST_PROBES_PER_INTERVAL)
+        )
         self._dead_s: float = te.silence_s(hop)
         self._overdue_s = min(usual_s, self._dead_s - _PROBED_INTERVALS * self._interval_s)
 
@@ -151,7 +159,7 @@ class Adjacency:
             )
             return
         overdue_s = self._heard_s + self._overdue_s
-        due_s = max(overdue_s, self._asked_s + interval_s / _PROBES_PER_INTERVAL)
+        due_s = max(overdue_s, self._asked_s + interval_s / self._probes)
         if self._leads:
             due_s = min(due_s, self._asked_s + interval_s)
         self._timer.at(min(due_s, self._dead_at_s()))

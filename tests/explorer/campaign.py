@@ -7,7 +7,14 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from tests.explorer.observe import observe
-from tests.explorer.promises import breaches, covered_by_b, failures, findings, fullest
+from tests.explorer.promises import (
+    breaches,
+    covered_by_b,
+    covered_by_g,
+    failures,
+    findings,
+    fullest,
+)
 from tests.explorer.scenarios import draw
 from tests.explorer.shrink import shrink
 
@@ -19,6 +26,8 @@ def explore(seed):
         "runs under a": not failures(seen) and fullest(seen) <= 0.9,
         "runs under b": any(covered_by_b(seen)),
         "flows under b": len(list(covered_by_b(seen))),
+        "overloaded runs under g": any(covered_by_g(seen)) and fullest(seen) > 1,
+        "flows under g": len(list(covered_by_g(seen))),
     }
     return findings(seen), tried
 

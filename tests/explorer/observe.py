@@ -40,6 +40,10 @@ class Seen:
     """What was signalled or logged after that, but for refreshes."""
 
 
+def ways_of(scenario):
+    return [way for link in scenario.links.values() for way in link.ways]
+
+
 def port_of(frame):
     """The destination port of the host's packet in a frame, or None if it holds none."""
     if frame[12] != 0x88:
@@ -95,7 +99,7 @@ def observe(document, settle=True):
     packet_bytes = seen.packet_bytes.copy()  # an LSP that comes back later may still replay
     if settle:
         # With time for ten messages of each LSP on the slowest link
-        slowest_bps = min(link.rate_bps or 1e9 for link in scenario.links.values())
+        slowest_bps = min(way.rate_bps or 1e9 for way in ways_of(scenario))
         network.run_until(network.now + SETTLING_S + 2e4 * len(scenario.lsps) / slowest_bps)
         seen.settled = network.show("lsps")
         for row in network.show("neighbors"):

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from tests.explorer.scenarios import LOSSLESS, offered_bps
+from tests.explorer.observe import ways_of
+from tests.explorer.scenarios import LOSSLESS, frame_bps, offered_bps
 
 TWO_LEGS = ("haskin", "rfr", "1+1", "hitless")
 REROUTING = ("reroute", "frr")
@@ -50,12 +51,20 @@ def cautions(seen):
 
 def fullest(seen):
     """The most that any link was offered, as a share of its rate."""
-    link = seen.scenario.link_between
-    return max((bps / link(*hop).rate_bps for hop, bps in offered_bps(seen).items()), default=0)
+    way = seen.scenario.way
+    return max((bps / way(*hop).rate_bps for hop, bps in offered_bps(seen).items()), default=0)
 
 
-def links_of(seen, *paths):
-    return [seen.scenario.link_between(*hop) for path in paths for hop in pairwise(path)]
+def ways_along(seen, *paths):
+    return [seen.scenario.way(*hop) for path in paths for hop in pairwise(path)]
+
+
+def paths_of(seen, name):
+    """A flow's path and backup at the start, in its own direction."""
+    flow = seen.scenario.flows[name]
+    outcome = seen.result.lsps[flow.lsp]
+    step = 1 if flow.source == seen.scenario.lsps[flow.lsp].source else -1
+    return outcome.initial_path[::step], outcome.initial_backup[::step]
 
 
 def ends_of(seen, lsp):
@@ -74,7 +83,7 @@ def network_without(seen, failed):
 
 def is_contended(seen):
     """Whether the reservations could exceed some link."""
-    least_bps = min(link.rate_bps for link in seen.scenario.links.values())
+    least_bps = min(way.rate_bps for way in ways_of(seen.scenario))
     return sum(lsp.bandwidth_bps for lsp in seen.scenario.lsps.values()) > least_bps
 
 
@@ -90,23 +99,28 @@ def flows_of(seen):
 def a_no_loss_and_little_control(seen):
     if failures(seen) or fullest(seen) > 0.9:
         return
-    for name, flow, lsp, outcome in flows_of(seen):
-        links = links_of(seen, outcome.initial_path, outcome.initial_backup)
-        if flow.lost and not any(max(link.loss) for link in links):
-            # The 1+1 paper's window turns away a packet that jitter has made late.
-            excused = lsp.protection == "1+1" and any(link.jitter_s for link in links)
-            yield ("excused: " if excused and cautions(seen) else "") + f"{name} lost {flow.lost}"
+    for name, flow, lsp, _ in flows_of(seen):
+        yield from _loss_on_sound_links(seen, name, flow, lsp)
     for hop, sent in seen.control_bytes.items():
-        share = 8 * sent / seen.scenario.link_between(*hop).rate_bps / seen.scenario.duration_s
+        share = 8 * sent / seen.scenario.way(*hop).rate_bps / seen.scenario.duration_s
         if share > 0.05:
             excused = _hello_is_too_quick(seen, seen.scenario.link_between(*hop)) and cautions(seen)
             yield ("excused: " if excused else "") + f"control took {share:.1%} of {'>'.join(hop)}"
 
 
+def _loss_on_sound_links(seen, name, flow, lsp):
+    ways = ways_along(seen, *paths_of(seen, name))
+    if flow.lost and not any(way.loss for way in ways):
+        # The 1+1 paper's window turns away a packet that jitter has made late.
+        excused = lsp.protection == "1+1" and any(way.jitter_s for way in ways)
+        yield ("excused: " if excused and cautions(seen) else "") + f"{name} lost {flow.lost}"
+
+
 def _hello_is_too_quick(seen, link):
     """The user has asked for 54-byte Hellos that take more than half of the 5%."""
     set_s = [seen.scenario.routers[end].hello_s for end in (link.a, link.b)]
-    return any(8 * 54 / hello_s > 0.025 * link.rate_bps for hello_s in filter(None, set_s))
+    rate_bps = min(way.rate_bps for way in link.ways)
+    return any(8 * 54 / hello_s > 0.025 * rate_bps for hello_s in filter(None, set_s))
 
 
 def covered_by_b(seen):
@@ -128,7 +142,8 @@ def covered_by_b(seen):
             covered = gossips and not (is_contended(seen) and _may_lack_room(seen, flow.lsp))
         else:
             second = paths[1] and not all(map(failure.hits, paths)) and flow.lsp not in bare
-            covered = second and not any(max(link.loss) for link in links_of(seen, *paths))
+            ways = ways_along(seen, *paths, *(path[::-1] for path in paths))
+            covered = second and not any(way.loss for way in ways)
         if covered:
             yield name, flow, lsp
 
@@ -202,7 +217,7 @@ def d_what_fits_is_placed_both_ways(seen):
     for hop, reserved_bps in seen.reserved_bps.items():
         expected_bps = sum(bps for _, bps in held.get(hop, ()))
         beside_failure = any(not failure.routers.isdisjoint(hop) for failure in lasting)
-        if reserved_bps > 1.0001 * seen.scenario.link_between(*hop).rate_bps:
+        if reserved_bps > 1.0001 * seen.scenario.way(*hop).rate_bps:
             yield f"{'>'.join(hop)} is overbooked"
         elif not beside_failure and abs(reserved_bps - expected_bps) > 100:
             yield f"{'>'.join(hop)} holds {reserved_bps:.0f} bit/s for {expected_bps:.0f}"
@@ -222,15 +237,13 @@ def _room_for(seen, lsp, held, lasting):
     room.add_nodes_from(graph)
     leaves_its_path = lsp.protection in REROUTING and any(f.hits(lsp.path) for f in lasting)
     for a, b in graph.to_directed().edges:
-        taken_bps = max(
-            sum(bps for priority, bps in held.get(hop, ()) if priority <= lsp.priority[0])
+        free_bps = min(
+            seen.scenario.way(*hop).rate_bps
+            - sum(bps for priority, bps in held.get(hop, ()) if priority <= lsp.priority[0])
             for hop in [(a, b), (b, a)][: 1 + lsp.bidirectional]
         )
         allowed = not lsp.path or leaves_its_path or (a, b) in pairwise(lsp.path)
-        if (
-            allowed
-            and taken_bps + lsp.bandwidth_bps + 100 < seen.scenario.link_between(a, b).rate_bps
-        ):
+        if allowed and lsp.bandwidth_bps + 100 < free_bps:
             room.add_edge(a, b)
     return room
 
@@ -306,7 +319,10 @@ def _wrong_times(seen, name, outcome):
 
 def _crossing_s(seen, flow):
     """Ample time to cross the network: its ten slowest links, each behind a few frames."""
-    times_s = (k.delay_s + k.jitter_s + 5 * 12e3 / k.rate_bps for k in seen.scenario.links.values())
+    times_s = (
+        max(way.delay_s + way.jitter_s + 5 * 12e3 / way.rate_bps for way in link.ways)
+        for link in seen.scenario.links.values()
+    )
     return sum(sorted(times_s)[-10:])
 
 
@@ -328,6 +344,26 @@ def f_what_shaped_the_result_is_said(seen):
         yield f"a healthy run has a caution: {said[0]}"
 
 
+def covered_by_g(seen):
+    """The flows of a class that keep within its bandwidth, and whose LSP nothing has disturbed."""
+    preempted = {event.lsp for event in seen.result.events if event.event == "preempted"}
+    for name, flow, lsp, _ in flows_of(seen):
+        paths = paths_of(seen, name)
+        is_hit = any(failure.hits(path) for failure in failures(seen) for path in paths)
+        is_within = frame_bps(seen.scenario.flows[name], lsp) <= lsp.bandwidth_bps
+        if (
+            lsp.service_class != "best_effort"
+            and is_within
+            and not (is_hit or flow.lsp in preempted)
+        ):
+            yield name, flow, lsp
+
+
+def g_a_class_is_safe_from_congestion(seen):
+    for name, flow, lsp in covered_by_g(seen):
+        yield from _loss_on_sound_links(seen, name, flow, lsp)
+
+
 def load_is_what_the_links_carried(seen):
     for hop, packet_bytes in seen.packet_bytes.items():
         link = seen.result.links[seen.scenario.link_between(*hop).name]
@@ -343,6 +379,7 @@ PROMISES = {
     "d": d_what_fits_is_placed_both_ways,
     "e": e_losses_and_times_are_accounted_for,
     "f": f_what_shaped_the_result_is_said,
+    "g": g_a_class_is_safe_from_congestion,
     "load": load_is_what_the_links_carried,
 }
 

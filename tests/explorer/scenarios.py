@@ -1,8 +1,9 @@
 """A random scenario for each seed: a real mesh, many LSPs, tight links, and something going wrong.
 
-A new scheme joins SCHEMES, and a new feature the function that draws its part of the scenario.
+A new scheme joins SCHEMES, and a new key is drawn in variations.py.
 """
 
+import math
 from functools import cache
 from itertools import pairwise, product
 from random import Random
@@ -11,6 +12,7 @@ import networkx as nx
 
 from testbed import load_scenario
 from tests.explorer.observe import observe
+from tests.explorer.variations import vary_links, vary_load
 from topologies.importers.convert import convert
 
 MESHES = (
@@ -36,6 +38,8 @@ def _mesh(name):
 
 def frame_bps(flow, lsp):
     """What a flow takes of a link while it is sending: Ethernet, labels, numbers and marks too."""
+    if flow.kind == "quic":
+        return math.inf  # it takes all that it can
     headers = 18 + 4 * (lsp.protection == "frr") + 44 * (lsp.recovery == "gos")
     headers += 4 * (lsp.recovery == "glrp" or lsp.protection in ("rfr", "1+1", "hitless"))
     return flow.rate_bps * (flow.size_bytes + headers) / flow.size_bytes
@@ -54,9 +58,9 @@ def offered_bps(seen):
     return loads
 
 
-def draw(seed, meshes=MESHES):
-    """The scenario, as a mapping."""
-    random = Random(f"explorer/{seed}")
+def draw(seed, meshes=MESHES, varied=True):
+    """The scenario, as a mapping. Unless it is `varied`, its links are even and drop-tail."""
+    random, extra = Random(f"explorer/{seed}"), Random(f"explorer/{seed}/variations")
     delays_s = _mesh(random.choice(meshes))
     graph = nx.Graph()
     graph.add_weighted_edges_from((*name.split("-"), s) for name, s in delays_s.items())
@@ -75,7 +79,16 @@ def draw(seed, meshes=MESHES):
     hello_s = 0.03 if document["router_defaults"] else 0.1 + 0.01 * max(len(delays_s) - 20, 0)
     document |= _faults(random, document, graph, 3.5 * (max(hello_s, 0.35) if slow else hello_s))
     shares = _reservations(random, document, contended)
-    _size_links(random, document, shares, slow)
+    if varied:
+        vary_links(extra, document)
+    seen, rates_bps = _size_links(random, document, shares, slow)
+    if varied:
+        needs_bps = dict.fromkeys(document["lsps"], 0)
+        for flow in seen.scenario.flows.values():
+            need_bps = frame_bps(flow, seen.scenario.lsps[flow.lsp])
+            needs_bps[flow.lsp] = max(needs_bps[flow.lsp], need_bps)
+        paths = {name: lsp.initial_path for name, lsp in seen.result.lsps.items()}
+        vary_load(extra, document, rates_bps, needs_bps, paths)
     return document
 
 
@@ -175,7 +188,10 @@ def _reservations(random, document, contended):
 
 
 def _size_links(random, document, shares, slow):
-    """A dry run with a trickle of packets shows which flows meet on each link."""
+    """A dry run with a trickle of packets shows which flows meet on each link.
+
+    Returns that run, and the rate that each direction would need by itself.
+    """
 
     def set_rates(rates_bps):
         for name, link in document["links"].items():
@@ -195,10 +211,12 @@ def _size_links(random, document, shares, slow):
     most = 0.79 if document["events"] else 0.89
     load = random.choice([most, most, most, random.uniform(0.2, most)])
     load = random.uniform(1, 1.6) if random.random() < 0.05 else load
-    least_bps, rates_bps = 64e3 if slow else 500e3, {}
+    least_bps, rates_bps, hop_bps = 64e3 if slow else 500e3, {}, {}
     for name in document["links"]:
         a, b = name.split("-")
-        rates_bps[name] = max(loads.get((a, b), 0) / load, loads.get((b, a), 0) / load, least_bps)
+        hop_bps |= {hop: max(loads.get(hop, 0) / load, least_bps) for hop in ((a, b), (b, a))}
+        rates_bps[name] = max(hop_bps[a, b], hop_bps[b, a])
     if max(shares.values(), default=0) > 0.015 or random.random() < 0.4:
         rates_bps = dict.fromkeys(rates_bps, max(rates_bps.values()))
     set_rates(rates_bps)
+    return seen, hop_bps

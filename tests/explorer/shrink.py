@@ -4,6 +4,8 @@ import copy
 
 import networkx as nx
 
+import testbed
+
 
 def shrink(document, still_fails):
     """Take away ever smaller parts for as long as `still_fails(smaller)` holds."""
@@ -16,10 +18,19 @@ def shrink(document, still_fails):
                 names = list(parts(document))
                 for at in reversed(range(0, len(names), size)):
                     smaller = without(copy.deepcopy(document), names[at : at + size])
-                    if smaller and still_fails(smaller):
+                    if smaller and _is_valid(smaller) and still_fails(smaller):
                         document = smaller
                 size //= 2
     return document
+
+
+def _is_valid(document):
+    """A class needs its bandwidth, for one."""
+    try:
+        testbed.load_scenario(document)
+    except testbed.ScenarioError:
+        return False
+    return True
 
 
 def _without_lsps(document, names):
@@ -53,10 +64,10 @@ def _without_links(document, names):
 
 
 _OPTIONAL = {
-    "links": ("loss", "jitter"),
+    "links": ("loss", "burst", "jitter", "queue", "aqm", "ecn"),
     "routers": ("gossip",),
-    "lsps": ("path", "level", "equalize", "priority", "bandwidth"),
-    "flows": ("kind", "on", "off", "start"),
+    "lsps": ("path", "level", "equalize", "priority", "bandwidth", "class", "ecn"),
+    "flows": ("kind", "on", "off", "start", "ecn"),
 }
 
 
@@ -76,10 +87,22 @@ def _without_settings(document, settings):
     return document
 
 
+def _pairs(document):
+    links = document["links"].items()
+    return [(name, key) for name, link in links for key in link if isinstance(link[key], list)]
+
+
+def _with_first_halves(document, pairs):
+    for name, key in pairs:
+        document["links"][name][key] = document["links"][name][key][0]
+    return document
+
+
 _CUTS = (
     (lambda document: document["lsps"], _without_lsps),
     (lambda document: document["flows"], _without_flows),
     (lambda document: range(len(document["events"])), _without_events),
     (_settings, _without_settings),
     (lambda document: document["links"], _without_links),
+    (_pairs, _with_first_halves),
 )

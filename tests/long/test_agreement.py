@@ -36,7 +36,7 @@ def att_is_ok(multiple):
 def test_each_flows_median_is_that_of_virtual_time_or_the_run_is_flagged():
     flagged, wrong = [], {}
     for seed in range(FIRST_SEED, FIRST_SEED + 20):
-        document = draw(seed)
+        document = draw(seed, varied=False)
         expected = medians_ms(testbed.run(document, engine="sim"))
         live = testbed.run(document, lab=LAB)
         found = medians_ms(live)

@@ -3,6 +3,8 @@
 import pytest
 
 import testbed
+from testbed.plan import Plan
+from testbed.sim import Network
 from testbed.sim.clock import Clock
 from testbed.sim.wire import Wire
 from tests.gilbert import assert_bursts
@@ -56,9 +58,16 @@ def test_an_event_begins_the_bursts_that_a_flow_then_meets():
     assert result.cautions == []
 
 
+def test_short_bursts_on_an_idle_link_are_not_taken_for_failures():
+    # Some 400 bursts, of which one in seventy is over twenty frames long
+    network = Network(Plan(testbed.load_scenario(scenario({"loss": "30%", "burst": 5}))))
+    network.run_until(200)
+    assert [row for row in network.show("events") if row["event"] == "neighbour_lost"] == []
+
+
 def test_a_burst_that_silences_a_quiet_link_has_a_caution():
-    events = [{"at": 0, "link": "a-b", "set": {"loss": "50%", "burst": 40}}]
-    result = testbed.run(with_flow({}, "1kbit", duration="30s", events=events), engine="sim")
+    events = [{"at": 0, "link": "a-b", "set": {"loss": "50%", "burst": 200}}]
+    result = testbed.run(with_flow({}, "1kbit", duration="60s", events=events), engine="sim")
     assert any("link a-b lost so many Hellos" in caution for caution in result.cautions)
 
 

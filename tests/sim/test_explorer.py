@@ -10,13 +10,14 @@ from tests.explorer.shrink import shrink
 
 pytestmark = pytest.mark.slow
 
-# Each of the later ones once broke a promise.
-SEEDS = [*range(2, 12), 36, 69, 100, 101, 102, 106, 111, 583, 621, 787, 1099, 100055, 100640]
+SEEDS = [*range(2, 12)]
+# Each of these once broke a promise, with no variations.
+PLAIN_SEEDS = [36, 69, 100, 101, 102, 106, 111, 583, 621, 787, 1099, 100055, 100640]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, *PLAIN_SEEDS])
 def test_a_random_mesh_keeps_the_promises(seed):
-    assert breaches(observe(draw(seed))) == {}
+    assert breaches(observe(draw(seed, varied=seed in SEEDS))) == {}
 
 
 def test_a_scheme_that_is_off_breaks_a_promise_and_the_scenario_shrinks(monkeypatch):
