@@ -154,6 +154,8 @@ class _Sender:
         length = size_bytes - self._header_bytes
         segment = _LENGTH.pack(length).ljust(length, b"\0")
         with suppress(OSError):  # the next read will tell
+            # After a loss Linux acknowledges each answer apart, which would read as UDP in a train.
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 0)
             self._socket.send(segment, socket.MSG_EOR | socket.MSG_NOSIGNAL)
         self._tcp.flush()
 

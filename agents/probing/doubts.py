@@ -8,7 +8,7 @@ from agents.config import ASSURED, TunnelConfig
 from agents.probing.demand import Demand
 from agents.probing.estimate import Estimate
 from agents.probing.path import Path
-from agents.probing.prediction import Prediction, at_loss
+from agents.probing.prediction import Prediction, at_loss, overflows
 from agents.probing.sawtooth import MODELLED
 
 _TOLERANCE = 0.25
@@ -52,13 +52,13 @@ def _of_tcp(
     if demand.unlimited and not path.has_bottleneck and not loss.rate:
         yield "no link limits the rate"
         return
+    if overflows(path, estimate, demand):
+        yield "connections share a queue that overflows unevenly"
+        return
     worst = at_loss(path, estimate, demand, loss.highest_rate)
     if prediction.goodput_bps > (1 + _TOLERANCE) * worst.goodput_bps:
         yield f"too few losses have been seen ({loss.events} in {loss.packets:,} packets)"
-    wait_s = estimate.udp_sojourn_s(path.service_s(demand.size_bytes), 0.0)
-    if loss.rate and not path.red and wait_s > path.longest_wait_s(0.0, demand.size_bytes) / 2:
-        yield "a queue that overflows drops probes more often than it cuts a connection's window"
-    elif loss.rate and loss.lost > _BURST * loss.events:
+    if loss.rate and loss.lost > _BURST * loss.events:
         yield "loss in bursts causes timeouts"
     elif loss.rate + prediction.added_loss > _HEAVY_LOSS:
         yield "such heavy loss causes timeouts"

@@ -70,6 +70,8 @@ class Estimate:
     loss: Loss | None = None
     """What has been counted. The paper's estimator does not count."""
     stalls: Stalls = Stalls()
+    peak_s: float = 0.0
+    """The longest wait of the last few seconds."""
 
     def tcp_sojourn_s(self, service_s: float, window: float) -> float:
         if self.windows_s is None:

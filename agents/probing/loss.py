@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 _MEMORY_S = 120.0
@@ -20,10 +20,17 @@ class Loss:
     lost: int = 0
     events: int = 0
     """Losses in a row are one event, as TCP slows down once for them all."""
+    episodes: int = 0
+    """Events within two round trips of each other are one episode, such as an overflow."""
+    span_s: float = 0.0
 
     def __add__(self, other: Loss) -> Loss:
         return Loss(
-            self.packets + other.packets, self.lost + other.lost, self.events + other.events
+            self.packets + other.packets,
+            self.lost + other.lost,
+            self.events + other.events,
+            self.episodes + other.episodes,
+            self.span_s + other.span_s,
         )
 
     @property
@@ -54,7 +61,8 @@ class LossRecord:
 
     def __init__(self) -> None:
         self._slots: deque[_Slot] = deque()
-        self._suspected_s = -math.inf
+        self._suspected_s = self._lost_s = -math.inf
+        self._added_s = math.inf
 
     def suspect(self, now: float) -> None:
         """Something was lost, though perhaps on the way back."""
@@ -63,14 +71,16 @@ class LossRecord:
     def is_suspected(self, now: float) -> bool:
         return now < self._suspected_s + _MEMORY_S
 
-    def add(self, now: float, wait_s: float, loss: Loss) -> None:
+    def add(self, now: float, wait_s: float, rtt_s: float, loss: Loss) -> None:
         """`wait_s` is the queue's at the time. A count below zero takes back an earlier one."""
         slots = self._slots
         if not slots or now >= slots[-1].began_s + _SLOT_S:
             slots.append(_Slot(now, wait_s, Loss()))
-        slots[-1].loss += loss
+        is_new = loss.events > 0 and now > self._lost_s + 2 * rtt_s
+        slots[-1].loss += replace(loss, episodes=int(is_new), span_s=max(now - self._added_s, 0.0))
+        self._added_s = now
         if loss.events > 0:
-            self.suspect(now)
+            self._suspected_s = self._lost_s = now
         while slots[0].began_s < now - _MEMORY_S:
             slots.popleft()
 
@@ -79,10 +89,12 @@ class LossRecord:
         newest_first = (s.loss for s in reversed(self._slots) if s.wait_s <= longest_wait_s)
         totals = [Loss()]
         for total in accumulate(newest_first):
-            totals.append(Loss(total.packets, max(total.lost, 0), max(total.events, 0)))
+            totals.append(replace(total, lost=max(total.lost, 0), events=max(total.events, 0)))
             if total.events >= _ENOUGH_EVENTS:
                 break
-        return _since_last_change(totals)
+        # The calm between two overflows looks like a change, so episodes are counted across it.
+        whole = totals[-1]
+        return replace(_since_last_change(totals), episodes=whole.episodes, span_s=whole.span_s)
 
 
 def _since_last_change(totals: Sequence[Loss]) -> Loss:

@@ -11,13 +11,14 @@ from agents.probing.equations import tcp_packets_per_s
 from agents.probing.estimate import Estimate
 from agents.probing.loss import Loss
 from agents.probing.path import Path
-from agents.probing.sawtooth import MODELLED
+from agents.probing.sawtooth import MODELLED, renos_loss
 from agents.rows import Expected
 
 __all__ = ["Demand", "Prediction", "predict"]
 
 _CURVE_EVENTS = 4
 """RED's curve counts for as much as that many losses, since the packets' sizes are a guess."""
+_NEARLY_FULL = 0.6  # by the wait: the probe's own packets take places, and it may miss the peak
 
 
 @dataclass(frozen=True)
@@ -96,9 +97,23 @@ def at_loss(path: Path, estimate: Estimate, demand: Demand, rate: float) -> Pred
     return Prediction(goodput_bps, delay_s, outcome.window, outcome.loss - rate, outcome.tooth_s)
 
 
+def overflows(path: Path, estimate: Estimate, demand: Demand) -> bool:
+    """Whether the loss seems to be that of a drop-tail queue which connections keep filling."""
+    is_full = estimate.peak_s > _NEARLY_FULL * path.longest_wait_s(0.0, demand.size_bytes)
+    is_lossy = estimate.loss is not None and estimate.loss.episodes > 1
+    return is_full and is_lossy and bool(estimate.windows_s) and not path.red
+
+
 def _loss_rate(path: Path, estimate: Estimate, demand: Demand, loss: Loss) -> float:
-    """The count's. While that is small, RED's curve may know better at the queue that stands."""
-    wait_s = estimate.udp_sojourn_s(path.service_s(demand.size_bytes), 0.0)
+    """The count's, unless the kind of queue says more about what connections meet."""
+    service_s = path.service_s(demand.size_bytes)
+    wait_s = estimate.udp_sojourn_s(service_s, 0.0)
+    if overflows(path, estimate, demand):
+        # An overflow cuts each window once, however many packets it drops. So it is the time
+        # between two that tells how far the windows climb, though none can exceed their sum.
+        rounds = loss.span_s / loss.episodes / (estimate.base_s + wait_s)
+        peak = min(2 * rounds, 4 / 3 * (estimate.windows_s or 0.0) / service_s)
+        return min(loss.rate or 1.0, renos_loss(max(peak, 2.0)))
     by_curve = path.red_share(wait_s, demand.size_bytes)
     if by_curve <= loss.rate or not estimate.windows_s:
         return loss.rate

@@ -40,6 +40,11 @@ def mean_window(stretches: Sequence[Stretch]) -> float:
     return sum(s.window * s.rounds for s in stretches) / sum(s.rounds for s in stretches)
 
 
+def renos_loss(peak: float) -> float:
+    """The loss rate at which Reno's teeth reach that window."""
+    return 1 / (3 * peak**2 / 8 + peak / 2)
+
+
 def _tooth(cc: str, packets: float, limit: float, rtt_s: float) -> list[Stretch]:
     cut, step = (_CUBIC_CUT, _cubic_step(packets, rtt_s)) if cc == "cubic" else (0.5, 1.0)
     # The climb sends area * peak² packets, and the round of the repair cut * peak.

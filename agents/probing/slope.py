@@ -108,22 +108,26 @@ class SlopeEstimator:
         if not finished.clean:
             self._record.suspect(now)
         segments = Loss(finished.packets, finished.lost, finished.lost)
-        self._record.add(now, self._latest_wait_s(), segments + Loss(*finished.ticks))
+        wait_s = self._latest_wait_s()
+        rtt_s = 2 * self._path.delay_s + wait_s
+        self._record.add(now, wait_s, rtt_s, segments + Loss(*finished.ticks))
         self._note_level(now)
 
     def estimate(self) -> Estimate | None:
         estimate = self._of_the_moment()
         if estimate is None:
             return None
-        recent = _last([r for r in self._rounds if r.clean], _IDLE_OVER_S)
-        frames_s = 2 * self._path.frame_s
-        loss = self._record.loss(2 * max(map(self._wait_s, recent)) + FORWARDING_S + frames_s)
+        clean = [r for r in self._rounds if r.clean]
+        recent_s, peak_s = (
+            max(map(self._wait_s, _last(clean, over_s))) for over_s in (_IDLE_OVER_S, _TEETH_OVER_S)
+        )
+        loss = self._record.loss(2 * (recent_s + self._path.frame_s) + FORWARDING_S)
         windows_s = estimate.windows_s
-        if loss.rate and self._levels:
+        if (loss.rate or loss.episodes > 1) and self._levels:
             windows_s = self._mean_level_s(windows_s or 0.0)
         if self._path.has_recovery:
             estimate = replace(estimate, stalls=mishaps.stalls(list(self._rounds), self._path))
-        return replace(estimate, windows_s=windows_s, loss=loss)
+        return replace(estimate, windows_s=windows_s, loss=loss, peak_s=peak_s)
 
     def _lacks_first_estimate(self) -> bool:
         """After a few tries it is no reason for haste, as the link must be losing most packets."""

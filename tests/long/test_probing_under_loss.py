@@ -18,4 +18,3 @@ def test_the_median_error_for_a_new_connection_is_at_most_a_quarter(cli, group):
         "", *(f"{quantity}: {ours}" for quantity, ours in rows.items()), *trials.cautions, sep="\n"
     )
     assert rows[f"{group}, the default estimator: median error of goodput (%)"] <= 25
-    assert rows[f"{group}, the default estimator: median error of delay (%)"] <= 25

@@ -57,16 +57,16 @@ def test_the_record_is_long_while_the_rate_holds_and_short_once_it_changes(befor
     record, random = LossRecord(), Random(1)
     for step in range(150):
         lost = sum(random.random() < (before if step < 120 else after) for _ in range(30))
-        record.add(step / 2, 0.0, Loss(30, lost, lost))
+        record.add(step / 2, 0.0, 0.05, Loss(30, lost, lost))
     assert record.loss().rate == approx(after, rel=0.35)
     assert (record.loss().packets == 4500) == (before == after)
 
 
 def test_the_drops_of_a_queue_that_has_gone_are_left_out():
     record = LossRecord()
-    record.add(0.0, 0.2, Loss(100, 3, 3))
-    record.add(1.0, 0.0, Loss(50))
-    assert (record.loss().events, record.loss(longest_wait_s=0.01)) == (3, Loss(50))
+    record.add(0.0, 0.2, 0.25, Loss(100, 3, 3))
+    record.add(1.0, 0.0, 0.05, Loss(50))
+    assert (record.loss().events, record.loss(longest_wait_s=0.01).events) == (3, 0)
 
 
 @pytest.mark.parametrize("loss", [0, 0.01, 0.04])
@@ -163,6 +163,16 @@ def test_under_red_a_newcomer_gets_an_equal_share_before_any_loss_is_counted():
     # Four connections of 8.5 packets keep 24 in the queue, where RED drops the 2% that Reno needs.
     busy = Estimate(0, 1, 0.05, windows_s=0.05 + 25 * FRAME_S, loss=Loss(20))
     assert predict(RED, busy, GREEDY).goodput_bps == approx(12_000 / FRAME_S / 5, rel=0.15)
+
+
+def test_an_overflow_counts_once_however_many_probes_it_drops():
+    # Two connections of 45 packets have a round trip of 90 frames, and overflow in every 30th.
+    rtt_s, record = 90 * FRAME_S, LossRecord()
+    for number in range(120):
+        lost = 3 * (number % 30 < 2)
+        record.add(number * rtt_s, rtt_s - 0.05, rtt_s, Loss(15, lost, lost))
+    full = Estimate(0, 1, 0.05, windows_s=rtt_s, loss=record.loss(), peak_s=100 * FRAME_S)
+    assert predict(PATH, full, GREEDY).goodput_bps == approx(12_000 / FRAME_S / 3, rel=0.1)
 
 
 def test_udp_loses_what_the_link_loses_and_a_cap_or_a_policer_holds():
