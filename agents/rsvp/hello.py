@@ -135,7 +135,8 @@ class Adjacency:
             _PROBES_PER_INTERVAL, min(wanted, room, _MOST_PROBES_PER_INTERVAL)
         )
         self._dead_s: float = te.silence_s(hop)
-        self._overdue_s = min(usual_s, self._dead_s - _PROBED_INTERVALS * self._interval_s)
+        probed_s = _PROBED_INTERVALS * self._interval_s + te.burst_wait_s(hop)
+        self._overdue_s = min(usual_s, self._dead_s - probed_s)
 
     def _link_changed(self) -> None:
         before_s = self._delays_s

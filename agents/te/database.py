@@ -166,7 +166,12 @@ class TeDatabase:
 
     def silence_s(self, hop: Hop) -> float:
         """After this a neighbour is lost. Jitter can bring one Hello early and the next late."""
-        return DEAD_INTERVALS * self.hello_s(*hop) + 2 * self.longer_way_s(self.jitter_s, hop)
+        jitter_s = self.longer_way_s(self.jitter_s, hop)
+        return DEAD_INTERVALS * self.hello_s(*hop) + 2 * jitter_s + self.burst_wait_s(hop)
+
+    def burst_wait_s(self, hop: Hop) -> float:
+        """A burst takes Hello after Hello until more are asked for, which takes a round trip."""
+        return self.round_trip_s(hop) if any(k.burst for k in self.links(hop)) else 0.0
 
     def detection_s(self, route: Route) -> float:
         times_s = (

@@ -189,6 +189,7 @@ def _detection_s(scenario: Scenario, how: How) -> float:
         DEAD_INTERVALS * max(hellos_s(scenario, link))
         + max(way.delay_s for way in link.ways)
         + 2 * max(way.jitter_s for way in link.ways)
+        + sum(way.delay_s for way in link.ways) * any(way.burst for way in link.ways)
         for link in scenario.links.values()
     )
     return math.ceil(10 * max(silences_s, default=0.0)) / 10

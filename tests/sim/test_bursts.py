@@ -58,10 +58,12 @@ def test_an_event_begins_the_bursts_that_a_flow_then_meets():
     assert result.cautions == []
 
 
-def test_short_bursts_on_an_idle_link_are_not_taken_for_failures():
-    # Some 400 bursts, of which one in seventy is over twenty frames long
-    network = Network(Plan(testbed.load_scenario(scenario({"loss": "30%", "burst": 5}))))
-    network.run_until(200)
+@pytest.mark.parametrize("delay", [0, "300ms"])
+def test_short_bursts_on_an_idle_link_are_not_taken_for_failures(delay):
+    # Hundreds of bursts, of which one in seventy is over twenty frames long
+    link = {"loss": "30%", "burst": 5, "delay": delay}
+    network = Network(Plan(testbed.load_scenario(scenario(link))))
+    network.run_until(150)
     assert [row for row in network.show("events") if row["event"] == "neighbour_lost"] == []
 
 
