@@ -1,7 +1,7 @@
 """How expedited and assured LSPs share a link with each other and with best effort.
 
 The link itself only serves the three classes in strict order. Each LSP with a class has a queue of
-its own in the router, a ClassedHop, and the port's Scheduler lets a frame through to the link when
+its own in the router, and the port's Scheduler lets a frame through to the link when
 
 1. its LSP is within its bandwidth, the reserved LSPs before the others; or else when
 2. the link can lend it the time. Borrowers share equally in half of what rule 1 leaves, and in
@@ -11,38 +11,23 @@ its own in the router, a ClassedHop, and the port's Scheduler lets a frame throu
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
 
 from agents.clock import Timer
 from agents.config import ASSURED, BEST_EFFORT, CORE_MTU, EXPEDITED, Service
-from agents.forwarding.metering import BURST_S, EXPEDITED_BURST_PACKETS, Meter, packet_bytes
+from agents.forwarding.backlog import Backlog, Frame
+from agents.forwarding.metering import BURST_S, EXPEDITED_BURST_PACKETS, Meter
 from agents.forwarding.port import NextHop, Port
 from agents.forwarding.queues import PortQueues
 from agents.forwarding.red import Red, following
-from agents.forwarding.sorting import replay_queue_bytes
 from agents.wire import mpls
-from agents.wire.mpls import ETHERNET_BYTES, IMPLICIT_NULL, WILL_RETRY
+from agents.wire.mpls import IMPLICIT_NULL, WILL_RETRY
 
 _TICK_S = 0.002
 _AHEAD_S = 3 * _TICK_S
 """How much the link is given in advance, so that a late timer does not leave it idle."""
 _SLACK_S, _SLACK_BYTES = 0.02, 4 * CORE_MTU
 """How far the borrowers may be behind their half, or ahead of it: the longer of these."""
-_FRAMING_BYTES = ETHERNET_BYTES + 4
-
-
-class _Frame(NamedTuple):
-    bits: int
-    payload: bytes
-    packet_bytes: int
-    is_limited: bool
-    """It counts against the link's `queue`, as replays and the routers' own frames do not."""
-
-    @property
-    def link_bytes(self) -> int:
-        return len(self.payload) + _FRAMING_BYTES
 
 
 class ClassedHop(NextHop):
@@ -56,8 +41,7 @@ class ClassedHop(NextHop):
         is_expedited = service.name == EXPEDITED
         burst = (2 * BURST_S, 2 * EXPEDITED_BURST_PACKETS) if is_expedited else (BURST_S, 1)
         self.meter = Meter(service.rate_bps, *burst)
-        self.frames: deque[_Frame] = deque()
-        self.limited_frames = self.limited_bytes = self.other_bytes = 0
+        self.frames = Backlog()
         self.borrowed_bytes = 0
         self.red: Red | None = None
         self._schedulers = schedulers
@@ -84,16 +68,7 @@ class ClassedHop(NextHop):
         self._send = self._scheduler.queues.outlet(self.service.name).send
 
     def send(self, bits: int, payload: bytes) -> bool:
-        size = packet_bytes(bits, payload)
-        frame = _Frame(bits, payload, size, bool(size) and not mpls.is_replay(bits))
-        return self._scheduler.take(self, frame)
-
-    def count(self, frame: _Frame, more: int) -> None:
-        if frame.is_limited:
-            self.limited_frames += more
-            self.limited_bytes += more * frame.link_bytes
-        else:
-            self.other_bytes += more * frame.link_bytes
+        return self._scheduler.take(self, Frame.of(bits, payload))
 
 
 class Scheduler:
@@ -109,7 +84,7 @@ class Scheduler:
         self._lend_at_s = -math.inf
         self._timer = Timer(self._node.clock, self._serve)
 
-    def take(self, hop: ClassedHop, frame: _Frame) -> bool:
+    def take(self, hop: ClassedHop, frame: Frame) -> bool:
         """Send a frame, or let it wait. Returns False if it is refused."""
         queues, name = self.queues, hop.service.name
         tally, is_marked = queues.tallies[name], False
@@ -124,7 +99,7 @@ class Scheduler:
             frame, is_marked = frame._replace(payload=marked), True
         if not hop.frames and self._may_pass(hop):
             went_on = self._transmit(hop, frame)
-        elif went_on := self._has_room(hop, frame):
+        elif went_on := hop.frames.has_room(frame, queues.link):
             self._hold(hop, frame)
         else:
             self._refuse(hop, frame, "queue_overflow")
@@ -137,21 +112,13 @@ class Scheduler:
         for frame in [self._release(hop) for _ in range(len(hop.frames))]:
             other._hold(hop, frame)
 
-    def _is_hit(self, hop: ClassedHop, frame: _Frame) -> bool:
-        queues, waiting = self.queues, (hop.limited_frames, hop.limited_bytes)
+    def _is_hit(self, hop: ClassedHop, frame: Frame) -> bool:
+        queues, waiting = self.queues, hop.frames.length
         red = hop.red = following(hop.red, queues.link.red, queues.random)
         now = self._node.clock.now
         return red is not None and red.hits(waiting, frame.link_bytes, queues.byte_s, now)
 
-    def _has_room(self, hop: ClassedHop, frame: _Frame) -> bool:
-        link = self.queues.link
-        if not frame.is_limited:
-            return hop.other_bytes < replay_queue_bytes(link.rate_bps or 0)
-        if link.queue_packets:
-            return hop.limited_frames < link.queue_packets
-        return hop.limited_bytes + frame.link_bytes <= link.queue_bytes
-
-    def _refuse(self, hop: ClassedHop, frame: _Frame, cause: str) -> bool:
+    def _refuse(self, hop: ClassedHop, frame: Frame, cause: str) -> bool:
         hop.port.was_congested = True
         if frame.packet_bytes and not frame.bits & WILL_RETRY:
             self._node.drops[cause] += 1
@@ -166,24 +133,23 @@ class Scheduler:
             return hop.service.name in self._classes_with_room()
         return not self._hops and self._can_lend()
 
-    def _hold(self, hop: ClassedHop, frame: _Frame) -> None:
-        hop.frames.append(frame._replace(bits=frame.bits & ~WILL_RETRY))  # it is ours now
+    def _hold(self, hop: ClassedHop, frame: Frame) -> None:
+        hop.frames.put(frame._replace(bits=frame.bits & ~WILL_RETRY))  # it is ours now
         self._count(hop, frame, 1)
         if hop not in self._hops:
             self._hops[hop] = None
             hop.borrowed_bytes = max(hop.borrowed_bytes, self._borrowed_bytes)
         self._timer.by(self._node.clock.now + _TICK_S)
 
-    def _release(self, hop: ClassedHop) -> _Frame:
-        frame = hop.frames.popleft()
+    def _release(self, hop: ClassedHop) -> Frame:
+        frame = hop.frames.take()
         self._count(hop, frame, -1)
         del self._hops[hop]
         if hop.frames:
             self._hops[hop] = None
         return frame
 
-    def _count(self, hop: ClassedHop, frame: _Frame, more: int) -> None:
-        hop.count(frame, more)
+    def _count(self, hop: ClassedHop, frame: Frame, more: int) -> None:
         if frame.packet_bytes:
             self._node.held_packets += more
             self.queues.tallies[hop.service.name].held_packets += more
@@ -223,7 +189,7 @@ class Scheduler:
     def _in_link_bytes(self, name: str) -> int:
         return self.queues.outlet(name).waiting()[1]
 
-    def _transmit(self, hop: ClassedHop, frame: _Frame) -> bool:
+    def _transmit(self, hop: ClassedHop, frame: Frame) -> bool:
         if not NextHop.send(hop, frame.bits, frame.payload):
             return False
         now, byte_s = self._node.clock.now, self.queues.byte_s
