@@ -44,7 +44,9 @@ def balanced(graph: nx.Graph[str]) -> dict[str, Point]:
     if len(graph) > _MOST_BALANCED_NODES:
         layout = nx.spring_layout(graph, seed=1)
     else:
-        layout = nx.kamada_kawai_layout(graph)
+        # It starts from a circle, and cannot untwist a ring whose routers are out of order there.
+        circle = nx.circular_layout(nx.path_graph(list(nx.dfs_preorder_nodes(graph))))
+        layout = nx.kamada_kawai_layout(graph, pos=circle)
     points = np.array([layout[node] for node in graph])
     points -= points.mean(axis=0)
     if len(points) > 1:
