@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.congestion import flow, lsp, sharing
 from tests.live.command import Command
 from tests.live.footprint import footprint
 from tests.live.test_faults import PAIR
@@ -142,6 +143,18 @@ def test_a_queue_holds_more_than_one_socket_may(alice, home):
     alice("exec", "h1", "--", sys.executable, "-c", send)
     drops = wait_until(lambda: alice.json("show", "counters", "a")[0]["drops"])
     assert list(drops) == ["queue_overflow"] and drops["queue_overflow"] <= 500
+
+
+def test_her_assured_lsp_loses_nothing_beside_a_flood_that_red_drops(alice, home):
+    gold = lsp("assured", "1Mbit"), flow("0.5Mbit", 500, "udp")
+    link = {"rate": "2Mbit", "aqm": "red", "red_weight": "5%"}
+    scenario = sharing({"a-c": link}, "1s", gold=gold, bulk=({}, flow("4Mbit")))
+    (home / "flood.json").write_text(json.dumps(scenario))
+    result = alice.json("run", home / "flood.json", "--out", home / "out")
+    assert result["flows"]["gold"]["lost"] == 0 and result["routers"]["a"]["drops"]["red"] > 100
+    assert (
+        3 * result["flows"]["gold"]["delay_ms"]["p50"] < result["flows"]["bulk"]["delay_ms"]["p50"]
+    )
 
 
 def test_the_fixture_serves_her_tests(alice, home):

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from agents.config import EXPEDITED
 from agents.linux.process import ahead_of_routers, namespace_of
 from testbed.errors import InputError, TestbedError
 from testbed.lab.iproute import batch
@@ -47,6 +48,7 @@ class Links:
         self.settings = dict(plan.scenario.links)
         self.states = dict.fromkeys(self.settings, "up")
         self._lost_at_ports: dict[str, Counter[str]] = {name: Counter() for name in self.settings}
+        self._expedites = any(k.service_class == EXPEDITED for k in plan.scenario.lsps.values())
         self._shaped: set[str] = set()
         self._shape(list(self.settings.values()))
         with namespace_of(pids[MIDDLE]):
@@ -110,9 +112,9 @@ class Links:
             for router, interface in self._ports(link):
                 was_in_bytes = self.settings[link.name].leaving(router).queue_bytes is not None
                 commands.setdefault(router, []).extend(
-                    reshape_commands(interface, link.leaving(router), was_in_bytes)
+                    reshape_commands(interface, link.leaving(router), was_in_bytes, self._expedites)
                     if link.name in self._shaped
-                    else shape_commands(interface, link.leaving(router))
+                    else shape_commands(interface, link.leaving(router), self._expedites)
                 )
         for_each(lambda router: batch(self._pids[router], "tc", commands[router]), commands)
         self._shaped.update(link.name for link in limited)
@@ -122,7 +124,7 @@ class Links:
             if queued := queued_frames(self._pids[router], interface):
                 anew = [
                     f"qdisc del dev {interface} root",
-                    *shape_commands(interface, link.leaving(router)),
+                    *shape_commands(interface, link.leaving(router), self._expedites),
                 ]
                 batch(self._pids[router], "tc", anew)
                 self._lost_at_ports[link.name]["blackhole"] += queued

@@ -22,17 +22,22 @@ _CONTROL_QUEUE_PACKETS = 100_000
 _NO_LIMIT_BPS = 1e12
 # Enough to make up for a late timer, and little enough that a burst leaves at the link's rate.
 _BURST_S = 0.0005
+# On a full link that burst stands in the middle, where nothing can overtake it.
+_BURST_BESIDE_EXPEDITED_S = 0.0001
 # Each class owns a share of the link, and borrows the rest in order of priority. What it owns it
 # sends even while the link is busy, so the LSPs' classes own next to nothing.
 _NOTHING = "rate 80bit burst 64"
 
 
-def shape_commands(interface: str, way: Way) -> list[str]:
-    """`tc` commands that make a bare interface behave as `way` says."""
+def shape_commands(interface: str, way: Way, expedites: bool = False) -> list[str]:
+    """`tc` commands that make a bare interface behave as `way` says.
+
+    `expedites` says that the lab has an expedited LSP.
+    """
     device = f"dev {interface}"
     return [
         f"qdisc add {device} root handle 1: htb default 20",
-        *reshape_commands(interface, way, was_in_bytes=None),
+        *reshape_commands(interface, way, None, expedites),
         *(
             f"qdisc add {device} parent {child} pfifo limit {_CONTROL_QUEUE_PACKETS}"
             for child in (_CLASSES[Queue.FIRST], _CLASSES[Queue.SIGNALLING], *_AHEAD_OF_DATA)
@@ -40,11 +45,14 @@ def shape_commands(interface: str, way: Way) -> list[str]:
     ]
 
 
-def reshape_commands(interface: str, way: Way, was_in_bytes: bool | None) -> list[str]:
+def reshape_commands(
+    interface: str, way: Way, was_in_bytes: bool | None, expedites: bool = False
+) -> list[str]:
     """`tc` commands that change classes and queues in place, which keeps what is waiting."""
     device = f"dev {interface}"
     rate_bps = way.rate_bps or _NO_LIMIT_BPS
-    burst_bytes = max(round(rate_bps * _BURST_S / 8), 64)
+    burst_s = _BURST_BESIDE_EXPEDITED_S if expedites else _BURST_S
+    burst_bytes = max(round(rate_bps * burst_s / 8), 64)
     ceiling = f"ceil {rate_bps:.0f}bit cburst {burst_bytes} quantum {CORE_MTU}"
     little = f"rate {max(rate_bps * frames.DATA_SHARE, 80):.0f}bit burst 64"
     assured = f"rate {rate_bps * frames.ASSURED_SHARE:.0f}bit burst {frames.ASSURED_BURST_BYTES}"
