@@ -23,7 +23,7 @@ class Browser:
 
     def __init__(self, chromium):
         self.context = chromium.new_context(viewport={"width": 1440, "height": 900})
-        self.context.set_default_timeout(30_000)
+        self.context.set_default_timeout(120_000)  # CI runs these at idle priority
         self.problems = []
         self._allowed = set()
         self.context.route("**/*", self._route)

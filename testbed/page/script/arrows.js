@@ -61,9 +61,11 @@ function arrowShape(kind, { p, q, strong, bow = 0 }, hasHead = true) {
 function drawArrow(arrow) {
   const { frame, p, q, strong } = arrow;
   const hasEnded = frame.end_s <= state.clip.end_s;
+  const opacity = strong ? null : frame.kind === "data" && !frame.lost ? 0.22 : 0.45;
   const attributes = {
     class: "arrow",
-    opacity: strong ? null : frame.kind === "data" && !frame.lost ? 0.22 : 0.45,
+    "stroke-opacity": opacity,
+    "fill-opacity": opacity,
     "data-type": frame.kind,
     "data-packet": frame.packet,
   };

@@ -33,7 +33,11 @@ function drawChart() {
 function moveChartCursor() {
   if (!state.clip || !chartView.grid) return;
   const y = chartView.grid.y(state.time_s);
-  set(byId("chart-cursor"), { x1: CHART.left - 4, x2: chartView.grid.width, y1: y, y2: y });
+  // A layer of its own, or each step would repaint the arrows under it.
+  Object.assign(byId("chart-cursor").style, {
+    width: `${chartView.grid.width - CHART.left}px`,
+    transform: `translate(${CHART.left}px, ${CHART.head + y}px)`,
+  });
   const [top, room] = [chartScroll.scrollTop, chartScroll.clientHeight - CHART.head];
   if (y < top || y > top + room - 10) chartScroll.scrollTop = y - room / 4;
 }
