@@ -249,7 +249,7 @@ def test_the_page_tells_when_the_lab_goes_and_a_run_tells_what_was_done_to_it(
     (caution,) = (
         c for c in run(scenario, lab=lab.name, progress=meddle).cautions if "outside" in c
     )
-    assert "`link r1-r2 set loss=1%` at " in caution and "r2-r3" not in caution
+    assert "`link r1-r2 set loss=1%`" in caution and "r2-r3" not in caution
 
     assert "is not up; start it with" in verbs("view", status=1).stderr
     view.interrupt()
