@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 from agents.clock import Timer
-from agents.forwarding.allowance import Allowance
+from agents.forwarding.allowance import Allowance, Share
 from agents.node import Node
 from agents.te.database import Route
 
@@ -74,11 +74,16 @@ class Refresh:
     def send_now(self) -> None:
         """Out of turn, at the cost of those that wait."""
         sent_bytes = self._take_turn()
-        if share := self._node.share_of(self._way()):
+        if share := self._share():
             share.charge(sent_bytes)
 
+    def _share(self) -> Share | None:
+        """A repeated Path is answered at once, so the way back must have room for as many."""
+        way = self._way()
+        return self._node.share_of(way + way[-2::-1])
+
     def _due(self) -> None:
-        share = self._node.share_of(self._way())
+        share = self._share()
         if self._waits_in or share is None:
             self.send_now()
             return

@@ -143,6 +143,15 @@ def test_glrp_waits_one_true_round_trip_and_so_asks_only_once(delay):
     assert load.repair_bytes / (200 + 22) <= lost
 
 
+def test_repeats_on_a_fast_way_do_not_fill_the_slow_way_back_with_answers():
+    slow_back = {"rate": ["300kbit", "64kbit"], "delay": ["120ms", "1ms"]}
+    links = dict.fromkeys(("a-b", "b-c", "c-z", "a-m", "m-z"), slow_back)
+    lsp = ENDS | {"protection": "hitless", "bidirectional": False, "path": list("abcz")}
+    result = run(network(links, lsps={f"l{n}": lsp for n in range(8)}, duration="4s"))
+    back_bytes = [link.load[name[-1]].control_bytes for name, link in result.links.items()]
+    assert 8 * max(back_bytes) / 4 < 0.05 * 64e3
+
+
 UNEVEN = {
     "a-b": {"rate": ["10Mbit", "4Mbit"], "delay": ["2ms", "60ms"], "queue": [100, "64KB"]},
     "b-c": {"rate": ["5Mbit", "8Mbit"], "delay": ["1ms", "70ms"]},
