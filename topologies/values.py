@@ -33,6 +33,7 @@ _UNWRAPPED = (
     UNWRAPPING,
     rewriting(r"(\blink: *)\[\s*(\w+)\s*,\s*(\w+)\s*\]", r"\1\2-\3"),
 )
+_TWO_QUANTITIES = re.compile(r"([\d.]+ ?[A-Za-z]+) *[/,;] *([\d.]+ ?[A-Za-z]+)")
 _JOINED = re.compile(r"\w+(?:[-‐‑–—−<>→↔=,;:/ ]+\w+)+")
 
 
@@ -264,7 +265,16 @@ def write_pair(both: tuple[T, T], writer: Callable[[T], object]) -> object:
 
 
 def reads_each_way(reader: Reader[T], example: str) -> PlainValidator:
-    return PlainValidator(lambda value: either(*pair(reader, example)(value)))
+    def read(value: object) -> T | Pair[T]:
+        if isinstance(value, Mapping):
+            raise BadValue(f"takes one value, or one for each direction; write {example}")
+        if isinstance(value, str) and (halves := _TWO_QUANTITIES.fullmatch(value.strip())):
+            right = f"[{halves[1]}, {halves[2]}]"
+            cause = f"{quote(value)} is one word; for the two directions write {right}"
+            raise BadValue(cause, fixes=[instead(value, right)])
+        return either(*pair(reader, example)(value))
+
+    return PlainValidator(read)
 
 
 def writes_each_way(writer: Callable[[Any], object]) -> PlainSerializer:

@@ -3,6 +3,8 @@
 import pytest
 
 import testbed
+from agents.node import Node
+from agents.wire.private import GReq
 from testbed.plan import Plan
 from testbed.sim import Network
 from topologies.reading.remarks import remarks
@@ -75,6 +77,12 @@ def test_each_direction_has_its_own_delay_rate_and_utilisation(turn):
     assert [load[end].utilisation for end in "az"] == pytest.approx([0.0407, 0.407], rel=0.05)
 
 
+@pytest.mark.parametrize("rate", ["10Mbit/1Mbit", {"down": "10Mbit", "up": "1Mbit"}])
+def test_a_pair_in_another_form_is_shown_its_own(rate):
+    with pytest.raises(testbed.ScenarioError, match=r"links.a-z.rate: .*\[10Mbit, 1Mbit\]"):
+        testbed.load_scenario(network({"a-z": {"rate": rate}}))
+
+
 def test_an_event_overloads_one_direction_and_the_caution_names_it():
     flow = {"rate": "2Mbit", "size": 1000}
     events = [{"at": 0, "link": "z-a", "set": {"rate": ["1Mbit", "9Mbit"], "queue": [10, 500]}}]
@@ -134,13 +142,21 @@ def test_hellos_suit_the_slower_direction():
 
 
 @pytest.mark.parametrize("delay", [["2ms", "80ms"], ["80ms", "2ms"]])
-def test_glrp_waits_one_true_round_trip_and_so_asks_only_once(delay):
+def test_glrp_waits_one_true_round_trip_and_so_asks_only_once(delay, monkeypatch):
+    requests, send = [], Node.send_in_hello
+
+    def note(node, item, *more, **options):
+        requests.extend([item] * isinstance(item, GReq))
+        return send(node, item, *more, **options)
+
+    monkeypatch.setattr(Node, "send_in_hello", note)
     link = {"rate": "10Mbit", "delay": delay, "loss": ["2%", 0]}
     flows = {"f": ENDS | {"rate": "500kbit"}}
     result = run(network({"a-z": link}, {"recovery": "glrp"}, flows=flows, duration="3s"))
     lost, load = result.links["a-z"].drops["link_loss"], result.links["a-z"].load["a"]
     assert result.flows["f"].lost == 0 and lost > 10
     assert load.repair_bytes / (200 + 22) <= lost
+    assert len(requests) <= lost
 
 
 def test_repeats_on_a_fast_way_do_not_fill_the_slow_way_back_with_answers():
