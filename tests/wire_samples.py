@@ -2,7 +2,7 @@
 
 import struct
 
-from agents.wire import gos, icmp, intserv, ip, mpls, objects, private, routes
+from agents.wire import diffserv, gos, icmp, intserv, ip, mpls, objects, private, routes
 from agents.wire.mpls import LabelEntry
 from agents.wire.notice import Kind, Notice
 from agents.wire.oam import Measurement
@@ -24,6 +24,8 @@ PATH = Message(
         routes.ExplicitRoute((routes.Prefix(C), routes.Prefix(D, 30, loose=True))),
         objects.LabelRequest(),
         objects.SessionAttribute(5, 4, 0x17, "gold"),
+        diffserv.DiffservLLsp(diffserv.EF),
+        diffserv.DiffservELsp(((5, diffserv.EF), (0, 0))),
         objects.FastReroute(5, 4, 9, 2, 1000.0),
         TREATMENT,
         private.GPath(3, B),
