@@ -122,7 +122,7 @@ function arrowName(lettering, { frame, p, q, bow }) {
   return chartNote(lettering, shorten(text, 28), size, offers, KINDS.get(frame.kind).colour);
 }
 
-/** Each time is written once, on the side of the line that its arrow leaves free. */
+/** Each time is written once, across the line from its arrow: an arrival above, a departure below. */
 function arrowTimes(lettering, { frame, p, q }, written) {
   const ends = [
     [p, q, frame.sent_s, frame.computed === "sent" || frame.computed === "lost"],
@@ -130,10 +130,11 @@ function arrowTimes(lettering, { frame, p, q }, written) {
   ];
   return ends.map(([from, other, time_s, isComputed]) => {
     if (time_s == null || time_s < state.clip.start_s || time_s > state.clip.end_s) return null;
-    const text = `${isComputed ? "~" : ""}${(Math.round(100 * clipMs(time_s)) / 100 + 0).toFixed(2)}`;
+/** Each is written once, across the line from its arrow: arrivals above, departures below. */
     if (written.has(keyOf(from.x, text))) return null;
     written.add(keyOf(from.x, text));
-    const angle = other.x > from.x ? Math.PI + 0.5 : -0.5;
+    const below = from === p ? 0.5 : -0.5;
+    const angle = other.x > from.x ? Math.PI - below : below;
     return chartNote(lettering, text, 10, [{ from, angle, gap: 3 }], "#52606d");
   });
 }

@@ -10,8 +10,7 @@ function frameShape(kind, centre, radius, heading) {
 }
 
 /** Messages have lanes of their own, since they often travel beside a packet. */
-const laneOf = (frame) =>
-  isPacket(frame) ? 8 : ["request", "answer"].includes(frame.kind) ? 27 : -11;
+const laneOf = (frame) => ({ answer: 26, signalling: -11, hello: -11, oam: -11 })[frame.kind] ?? 8;
 
 function frameCentre(frame) {
   const gone = clamp((state.time_s - frame.sent_s) / (frame.end_s - frame.sent_s || 1e-9), 0, 1);

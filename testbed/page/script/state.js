@@ -74,7 +74,7 @@ function seek(time_s, ...alsoChanged) {
   announce(...changed, ...alsoChanged);
 }
 
-/** The LSPs whose traffic crosses a link. Of one that is cut, those that did when it last worked. */
+/** The LSPs whose traffic crosses a link or, if it is cut, did when it last worked. */
 function lspsThrough(link) {
   const worked = (moment) => moment.time_s <= state.time_s && moment.link.get(link)?.state === "up";
   const moment = (isCut(link) && moments.findLast(worked)) || state.moment;
