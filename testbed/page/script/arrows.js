@@ -122,7 +122,7 @@ function arrowName(lettering, { frame, p, q, bow }) {
   return chartNote(lettering, shorten(text, 28), size, offers, KINDS.get(frame.kind).colour);
 }
 
-/** Each time is written once, across the line from its arrow: an arrival above, a departure below. */
+/** Each is written once, across the line from its arrow: arrivals above, departures below. */
 function arrowTimes(lettering, { frame, p, q }, written) {
   const ends = [
     [p, q, frame.sent_s, frame.computed === "sent" || frame.computed === "lost"],
@@ -130,7 +130,8 @@ function arrowTimes(lettering, { frame, p, q }, written) {
   ];
   return ends.map(([from, other, time_s, isComputed]) => {
     if (time_s == null || time_s < state.clip.start_s || time_s > state.clip.end_s) return null;
-/** Each is written once, across the line from its arrow: arrivals above, departures below. */
+    const rounded_ms = Math.round(100 * clipMs(time_s)) / 100 + 0; // adding 0 turns -0 into 0
+    const text = `${isComputed ? "~" : ""}${rounded_ms.toFixed(2)}`;
     if (written.has(keyOf(from.x, text))) return null;
     written.add(keyOf(from.x, text));
     const below = from === p ? 0.5 : -0.5;
