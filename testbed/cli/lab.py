@@ -70,11 +70,14 @@ def status(name: LabOption = "default", as_json: JsonOption = False) -> None:
         return
     _print_summary(report)
     bursts = ["burst"] * any("burst" in link for link in report["links"].values())
+    red = ["aqm", "ecn"] * any(link.get("aqm") == "red" for link in report["links"].values())
     for rows in (
         _rows("router", report["routers"], ("address", "agent", "forwarding", "pid")),
         _rows("host", report["hosts"], ("address", "address_v6", "router")),
         _rows(
-            "link", report["links"], ("state", "rate", "delay", "jitter", "loss", *bursts, "queue")
+            "link",
+            report["links"],
+            ("state", "rate", "delay", "jitter", "loss", *bursts, "queue", *red),
         ),
     ):
         if rows:
@@ -132,8 +135,9 @@ def _print_summary(report: Status) -> None:
     if lsps:
         always = ("state", "from", "to", "path", "protection", "recovery")
         if_any = [key for key in ("backup", "reason") if any(lsp.get(key) for lsp in lsps.values())]
+        classes = ["class"] * any(lsp["class"] != "best_effort" for lsp in lsps.values())
         print()
-        print_table(_rows("lsp", lsps, (*always, *if_any)))
+        print_table(_rows("lsp", lsps, (*always, *classes, *if_any)))
 
 
 def _print_suggestions(report: Status) -> None:

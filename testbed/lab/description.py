@@ -104,9 +104,10 @@ class RelayEntry(TypedDict):
 
 
 _Ends = TypedDict("_Ends", {"from": str, "to": str})
+_Class = TypedDict("_Class", {"class": str}, total=False)
 
 
-class LspEntry(_Ends):
+class LspEntry(_Ends, _Class):
     """An LSP as the scenario has it."""
 
     ingresses: list[str]
@@ -114,7 +115,7 @@ class LspEntry(_Ends):
     recovery: str
 
 
-class LspStatus(_Ends):
+class LspStatus(_Ends, _Class):
     """Its directions together, as their ingresses have them."""
 
     state: str

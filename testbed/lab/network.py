@@ -137,6 +137,7 @@ class LiveNetwork:
                     ],
                     "protection": lsp.protection,
                     "recovery": lsp.recovery,
+                    "class": lsp.service_class,
                 }
                 for name, lsp in plan.scenario.lsps.items()
             },

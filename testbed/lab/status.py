@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from agents.config import BEST_EFFORT
 from agents.rows import LspRow, absent_lsp
 from testbed.lab.description import Description, LspStatus
 from testbed.lab.processes.state import Folder
@@ -24,6 +25,7 @@ def summarise_lsps(description: Description, rows: list[LspRow]) -> dict[str, Ls
             "backup": directions[0]["backup"],
             "protection": lsp["protection"],
             "recovery": lsp["recovery"],
+            "class": lsp.get("class", BEST_EFFORT),
             "protected": all(row["protected"] for row in directions),
             "shared_srlgs": sorted({group for row in directions for group in row["shared_srlgs"]}),
             "ready": all(row["ready"] for row in directions),

@@ -54,7 +54,7 @@ def test_floods_in_every_class_get_their_shares_and_harm_nobody_else():
     assert queue(result).drops == {"queue_overflow": flows["bulk"].lost}
     assert queue(result).peak_packets == 100 and queue(result, "expedited").mean_packets < 1
     assert cautioned(result, "policing at router a") and not cautioned(result, "within its")
-    rows = {row["class"]: row for row in queue_rows([Run("one", result)]) if row["link"] == "a-b"}
+    rows = {row["class"]: row for row in queue_rows([Run({}, result)]) if row["link"] == "a-b"}
     assert rows["expedited"]["Policed"] == flows["voice"].lost
     assert rows["assured"]["Sent"] == flows["modest"].received + flows["greedy"].received
 
