@@ -60,6 +60,7 @@ class Editor:
         sizes = {id(frame): each.size_bytes for frame, each in pairs if each}
         for frames in copies.values():
             self._infer_fates(frames, sizes)
+            self._mark_drops(frames)
         frames = [frame for frame, _ in pairs if start_s - 1e-9 <= frame.sent_s <= end_s]
         taken = {frozenset((f.sender, f.receiver)) for f in frames if f.kind != "hello"}
         frames = [frame for frame in frames if {frame.sender, frame.receiver} in taken]
@@ -147,6 +148,21 @@ class Editor:
                     if not frame.lost and not self._routers[frame.receiver].discard:
                         frame.lost, frame.computed = "link_loss", "lost"
                     break
+
+    def _mark_drops(self, frames: Sequence[Frame]) -> None:
+        """A router has dropped a packet if it had to be given it again, and sent only that on."""
+        for at, frame in enumerate(frames):
+            router = frame.receiver
+            later = [each for each in frames[at + 1 :] if router in (each.sender, each.receiver)]
+            onward = [each for each in later if each.sender == router]
+            if (
+                frame.arrived_s is not None
+                and len(onward) == 1
+                and later[0].receiver == router
+                and later[0].kind == onward[0].kind == "repair"
+                and (router, onward[0].receiver) in self._vantage.departures
+            ):
+                frame.lost = "dropped_by_router"
 
     def _transit_s(self, seen: Seen) -> float:
         return self._conditions.transit_s(seen.hop, seen.time_s, seen.size_bytes)
