@@ -30,6 +30,7 @@ _LEVEL_OVER_S, _LEVEL_ROUNDS = 1.5, 4
 _IDLE_OVER_S = 5.0
 _TICKS_PER_FRAME, _TICKS_PER_QUEUED_FRAME, _MOST_TICKS_PER_S = 0.25, 0.1, 200
 """Against the link's rate in full frames. A tick takes little time, but a place in the queue."""
+_TRAINS_OF_ROOM = 4  # the probe that comes the other way sends its answers here too
 _TEETH_OVER_S, _TEETH_EVERY_S, _TOOTH_RATIO = 10.0, 0.5, 1.5
 
 
@@ -107,8 +108,11 @@ class SlopeEstimator:
             rounds.popleft()
         if not finished.clean:
             self._record.suspect(now)
-        segments = Loss(finished.packets, finished.lost, finished.lost)
-        wait_s = self._latest_wait_s()
+        wait_s, segments = self._latest_wait_s(), Loss()
+        # A train can overflow a queue by itself, and TCP may learn of that a round later.
+        train_s = (max(r.packets for r in (*earlier[-1:], finished)) - 1) * self._service_s
+        if _TRAINS_OF_ROOM * train_s <= self._path.longest_wait_s(wait_s, self.size_bytes) - wait_s:
+            segments = Loss(finished.packets, finished.lost, finished.lost)
         rtt_s = 2 * self._path.delay_s + wait_s
         self._record.add(now, wait_s, rtt_s, segments + Loss(*finished.ticks))
         self._note_level(now)

@@ -85,3 +85,14 @@ def test_a_one_way_lsp_between_routers_with_no_limit_is_probed_too(mpls_lab):
     wait_for(lambda: states(lab, "a") == {"up": "measured"})
     row = probes(lab, "a")["up"]
     assert 40 <= row["base_ms"] < 100 and (row["beta"], row["overhead_percent"]) == (1, None)
+
+
+def test_ticks_count_the_loss_of_the_direction_that_has_it(mpls_lab):
+    link = {"rate": "10Mbit", "delay": "2ms", "loss": ["5%", "0%"]}
+    lsps = {"gold": {"from": "a", "to": "b", "probe": True}}
+    lab = mpls_lab({"routers": ["a", "b"], "links": {"a-b": link}, "lsps": lsps})
+    # The probe's own 26 packets a second would take 20 s to lose so many.
+    wait_for(lambda: probes(lab, "a")["gold"].get("losses", 0) >= 25, 12)
+    assert 2 < probes(lab, "a")["gold"]["loss_percent"] < 12
+    assert probes(lab, "b")["gold"].get("loss_percent", 0) < 2
+    wait_for(lambda: "bbr" in lab.show("probes", "a", cc="bbr")[0].get("doubt", ""))

@@ -204,3 +204,21 @@ def test_a_prediction_says_why_it_cannot_be_trusted(path, loss, demand, words):
     lsp = TunnelConfig("gold", 1, "east")
     found = doubt(lsp, path, estimate, demand, predict(path, estimate, demand))
     assert words in found if words else found is None
+
+
+class Overflowing(Stream):
+    """A queue of 8 drops the end of each spell's first train."""
+
+    def send(self, size_bytes):
+        net = self.bottleneck
+        if net.free_s - net.clock.now > 8 * net.path.service_s(size_bytes):
+            window, retransmitted, lost = self.tcp_state
+            self.tcp_state = type(self.tcp_state)(window, retransmitted + 1, lost + 1)
+        super().send(size_bytes)
+
+
+def test_what_the_probes_own_trains_push_out_of_a_small_queue_is_not_the_lsps_loss():
+    net = Bottleneck(delay_s=0.025)
+    net.path = replace(net.path, queue_packets=8)
+    stream = probed(net, Overflowing)
+    assert stream.tcp_state.lost > 1 and stream.probe.estimate().loss.events == 0
