@@ -84,15 +84,23 @@ def test_a_reservation_guards_its_flow_once_it_is_assured():
 def test_bypasses_backups_and_replays_keep_the_class_on_flooded_links(service_class, schemes):
     gold = lsp(service_class, "2Mbit", path=list("abc"), **schemes), flow("2Mbit", 500, "udp")
     scenario = sharing(SQUARE, "0.6s", gold=gold, **flooding("abdc", "adc"))
-    scenario["flows"]["back"] = {"from": "h2", "to": "h1", **flow("13Mbit", 1500)}
-    scenario["lsps"]["back"] = {"from": "h2", "to": "h1", "path": list("cdba")}
-    scenario["lsps"]["back"]["bidirectional"] = False
-    scenario["lsps"]["gold"]["bidirectional"] = False
     hello = {"router_defaults.hello": "20ms"}
     result = simulate(scenario, hello, events=[event(0.3, "b-c", "blackhole")])
     assert damage(result, "gold") == NOTHING_AMISS
     # A full queue of the flood's is 120 ms.
     assert result.flows["gold"].delay_ms.p50 < 12 and result.records["gold"].delays_s()[-1] < 0.012
+
+
+@pytest.mark.parametrize("protection", ["rfr", "haskin"])
+def test_a_backward_lsp_keeps_the_class_beside_a_flood(protection):
+    its = lsp("assured", "2Mbit", path=list("abc"), protection=protection, bidirectional=False)
+    scenario = sharing(SQUARE, "0.6s", gold=(its, flow("2Mbit", 500, "udp")))
+    back = {"from": "h3", "to": "h1"}
+    scenario["hosts"]["h3"] = "b"
+    scenario["lsps"]["back"], scenario["flows"]["back"] = back, back | flow("20Mbit", 1500)
+    result = simulate(scenario, events=[event(0.3, "b-c", "down")])
+    assert result.links["a-b"].queues["b"].assured.sent > 0 and result.flows["gold"].lost <= 2
+    assert result.flows["gold"].delay_ms.max < 20
 
 
 def test_what_piles_up_behind_a_long_replay_is_not_lost():
