@@ -1,11 +1,15 @@
-"""QUIC live against virtual time. It needs a quiet machine for under four minutes."""
+"""QUIC live against virtual time. It needs a quiet machine for about four minutes."""
 
 import os
+import subprocess
+import sys
 from statistics import fmean
 
 import pytest
 
 import testbed
+from tests.live.command import CHECKOUT
+from tests.live.users import as_user, users_machine
 
 pytestmark = pytest.mark.timeout(600)
 
@@ -50,3 +54,29 @@ def test_goodput_in_virtual_time_is_within_15_percent_of_live(recovery, loss, du
         sep="; ",
     )
     assert fmean(seeds) == pytest.approx(goodput_mbit(live), rel=0.15)
+
+
+@pytest.mark.parametrize("ipv6", [False, True])
+def test_live_marks_keep_a_red_queue_from_overflowing(ipv6):
+    settings = {
+        "duration": "5s",
+        "links.r3-r4": {"rate": "5Mbit", "aqm": "red", "ecn": True},
+        "lsps.gold.recovery": "none",
+        "flows": {"q": QUIC | {"ecn": True, "ipv6": ipv6}},
+    }
+    found = testbed.run("line", settings, lab=LAB).flows["q"]
+    print(f"\n{found.ce_received} marks, {found.lost} lost, {found.goodput_mbit:.2f} Mbit/s")
+    assert found.ce_received > 0 == found.lost and found.goodput_mbit > 4
+
+
+def test_an_ordinary_user_gets_a_transfer_across():
+    settings = {
+        "duration": "4s",
+        "router_defaults.hello": "500ms",  # the user's agents have no priority over other work
+        "flows": {"q": QUIC | {"bytes": "300KB", "ecn": True}},
+    }
+    run = f"testbed.run('line', {settings!r}, lab={LAB!r})"
+    code = f"import testbed; print({run}.flows['q'].transfers.completed)"
+    with users_machine() as machine:
+        words = [*as_user(machine, 54321), "env", "-C", CHECKOUT, sys.executable, "-c", code]
+        assert subprocess.check_output(words, text=True).split() == ["1"]

@@ -215,3 +215,10 @@ def test_one_seed_gives_the_same_files_whatever_tls_and_the_hashes_draw(tmp_path
 def test_what_cannot_apply_is_refused(flow, message):
     with pytest.raises(ScenarioError, match=message):
         line(**flow)
+
+
+@pytest.mark.parametrize("ipv6", [False, True])
+def test_red_slows_it_by_marks_if_it_has_ecn_and_else_by_drops(ipv6):
+    red = {"links.r2-r3": {"rate": "1500kbit", "queue": 40, "aqm": "red", "ecn": True}}
+    marked, plain = (line(red, ecn=ecn, ipv6=ipv6).flows["q"] for ecn in (True, False))
+    assert marked.ce_received > 0 == marked.retransmissions < plain.retransmissions
