@@ -1,4 +1,4 @@
-"""Sampling error within one run."""
+"""Sampling error, within one run and between runs."""
 
 from __future__ import annotations
 
@@ -22,5 +22,11 @@ def batch_mean(samples: ArrayLike) -> Estimate:
     """By batch means, since the fates of neighbouring packets are not independent."""
     values = np.asarray(samples, dtype=np.float64)
     means = [batch.mean() for batch in np.array_split(values, _BATCHES)]
-    error = t.ppf(0.975, _BATCHES - 1) * np.std(means, ddof=1) / np.sqrt(_BATCHES)
+    return Estimate(float(values.mean()), run_mean(means).error)
+
+
+def run_mean(samples: ArrayLike) -> Estimate:
+    """Of independent samples, such as one from each of a few runs. There must be two or more."""
+    values = np.asarray(samples, dtype=np.float64)
+    error = t.ppf(0.975, len(values) - 1) * values.std(ddof=1) / np.sqrt(len(values))
     return Estimate(float(values.mean()), float(error))

@@ -52,6 +52,13 @@ def test_glrp_repairs_in_a_round_trip_if_its_buffer_holds_one():
     hits = "hit ratio, constant rate, GBuffer of {} × rate × RTT_d (%)".format
     assert ours[hits(0.5)] < 5 and ours[hits(1.1)] > 90
     assert ours["delivered, 24 KB, 200 Mbit/s (%)"] > 99 > ours["delivered, 6 KB, 200 Mbit/s (%)"]
+    assert {"bursts", "sharing-goodput"} <= figures
+    # 12 KB is one packet more than this link needs, which four lost packets in five then lack.
+    recovered = "recovered, {}, 12 KB (%)".format
+    assert ours[recovered("bursts of 5")] < 40 and ours[recovered("independent loss")] > 80
+    got = "{} QUIC on att, {}, 1% discarded (Mbit/s)".format
+    assert ours[got("privileged", "GLRP")] == pytest.approx(4, rel=0.1)  # all that it asks for
+    assert ours[got("plain", "GLRP")] < 1.2 < 5 / 3 < ours[got("plain", "GLRP with ecn")]
 
 
 def test_rfr_restores_as_eq_6_says_and_sooner_than_haskin():

@@ -39,3 +39,13 @@ def buffer_needed_bytes(rate_bps: float, round_trip_s: float) -> float:
 def still_buffered(held_packets: int, packets_per_s: float, round_trip_s: float) -> float:
     """The chance that Poisson arrivals have not overwritten a packet yet. Not in the paper."""
     return float(poisson.cdf(held_packets - 1, packets_per_s * round_trip_s))
+
+
+def outlasts_burst(spare_packets: int, goes_on: float) -> float:
+    """The share of a steady flow's lost packets that are still buffered. Not in the paper.
+
+    A gap shows only once its burst is over, and the rest of the burst has been stored meanwhile.
+    `spare_packets` is the buffer's room beyond rate x RTT_d and the packet that shows the gap, and
+    `goes_on` is the chance that a loss is followed by another.
+    """
+    return 1 - goes_on ** max(spare_packets, 0)
