@@ -153,3 +153,11 @@ def test_with_the_marks_a_connection_leaves_its_neighbour_a_share_and_retransmit
     assert fair.flows["priv"].retransmissions == 0 < fair.flows["priv"].ce_received
     assert cautioned(starved, "LSP gold displaced", "`ecn: true`")
     assert not cautioned(fair, "displaced")
+
+
+@both
+def test_what_red_discards_is_repaired_and_marked(recovery):
+    result = neighbours(gold(ecn=True, recovery=recovery) | {"links.r2-r3.aqm": "red"})
+    drops, flow = result.routers["r2"].drops, result.flows["priv"]
+    assert drops["red"] > drops.get("queue_overflow", 0)
+    assert flow.lost == 0 and flow.ce_received > drops.get("queue_overflow", 0)
