@@ -22,11 +22,21 @@ _SAME_PLACE_SHARE = 0.002
 def place_routers(scenarios: Sequence[Scenario]) -> dict[str, Point]:
     """East and north: by their positions, and those that have none beside their neighbours."""
     graph = graph_of(scenarios)
-    given = {n: at for each in scenarios for n, r in each.routers.items() if (at := r.position)}
-    if len(set(given.values())) < max(2, len(graph) // 10):
+    if not has_map(scenarios):
         return balanced(graph)
+    given = _positions(scenarios)
     places = _among_neighbours(graph, _projected(given))
     return _fanned_out(places, given)
+
+
+def has_map(scenarios: Sequence[Scenario]) -> bool:
+    """Whether enough routers have positions to place the others by."""
+    routers = {name for each in scenarios for name in each.routers}
+    return len(set(_positions(scenarios).values())) >= max(2, len(routers) // 10)
+
+
+def _positions(scenarios: Sequence[Scenario]) -> dict[str, Point]:
+    return {n: at for each in scenarios for n, r in each.routers.items() if (at := r.position)}
 
 
 def graph_of(scenarios: Sequence[Scenario]) -> nx.Graph[str]:

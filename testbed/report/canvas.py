@@ -93,6 +93,15 @@ def add_legend(figure: Figure, entries: Sequence[tuple[str, Artist]]) -> None:
     figure.legend(handles, labels, loc="outside upper left", ncols=columns)
 
 
+def lay_out(figure: Figure, legend: Sequence[tuple[str, Artist]]) -> None:
+    """Fix the panels' sizes, for what is to be drawn in them by the point."""
+    if legend:
+        add_legend(figure, legend)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+
+
 def add_series_legend(figure: Figure, labels: Sequence[str], lines: bool = True) -> None:
     """Name the colours, with their dashes or else their markers."""
     entries: list[tuple[str, Artist]] = []

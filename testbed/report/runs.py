@@ -13,11 +13,12 @@ from testbed.experiment.store import REPLAY_FILE
 from testbed.report import tables, traffic
 from testbed.report.canvas import Plot, house_style, save_plot
 from testbed.report.comparison import Run
+from testbed.report.lsp_maps import lsp_maps_plot
 from testbed.report.page import write_page
 from testbed.report.prediction import has_prediction, prediction_plot
 from testbed.report.queues import queue_rows
 from testbed.report.timeline import timeline_plot
-from testbed.report.topology import topology_plot
+from testbed.report.topology import CAPTION, MOST_LSPS, topology_plot
 
 _MOST_FLOWS_IN_DETAIL = 3
 _PREDICTION = (
@@ -32,7 +33,11 @@ def write_report(folder: Path, runs: Sequence[Run], flows: Sequence[str] = ()) -
     detailed = [name for name in names if name in flows]
     detailed = detailed or traffic.most_troubled(runs, _MOST_FLOWS_IN_DETAIL)
     with house_style():
-        topology = save_plot(topology_plot(runs), folder, "topology", "")
+        topology = save_plot(topology_plot(runs), folder, "topology", CAPTION)
+        lsp_maps = None
+        if any(len(run.result.lsps) > MOST_LSPS for run in runs):
+            figure, caption = lsp_maps_plot(runs)
+            lsp_maps = save_plot(figure, folder, "lsps", caption)
         overview = list(_overview_plots(folder, runs, names)) if len(names) > 1 else []
         details = {name: list(_flow_plots(folder, runs, name)) for name in detailed}
         predicted = [name for name in flows or names if has_prediction(runs, name)]
@@ -66,6 +71,7 @@ def write_report(folder: Path, runs: Sequence[Run], flows: Sequence[str] = ()) -
         measurements=[list(_flatten(run.result.fidelity.measurements)) for run in runs],
         scenarios=[json.dumps(run.result.scenario, indent=1, ensure_ascii=False) for run in runs],
         topology=topology,
+        lsp_maps=lsp_maps,
         overview=overview,
         details=details,
         prediction_rows=tables.prediction_rows(runs),

@@ -1,49 +1,72 @@
-"""The picture of the network, with its LSPs, lossy links and failures."""
+"""The picture of the network, with its loads, lossy links and failures, and a few LSPs."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import cycle
 
-import networkx as nx
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from testbed.page.places import balanced, graph_of, has_map, place_routers
 from testbed.report import canvas
 from testbed.report.comparison import Run
-from topologies.schema import Scenario
+from testbed.report.routes import Routes, failure_handle, failures_of, pair_of, routes_of
+from testbed.report.sheet import Pair, Sheet
+from testbed.report.sheet import Places as Places
+from topologies.schema import Link, Scenario
 
-Pair = tuple[str, str]
-Places = Mapping[str, tuple[float, float]]
+MOST_LSPS = 4
+"""More cannot be told apart on one map."""
+_MOST_BOXED_NODES = 24
+_MOST_HOSTS = 6
+_MOST_DESCRIBED_LINKS = 12
+_BUSIEST_LINKS = 24
+_LOAD_COLOUR, _WIDEST_PT = "#cfd8e3", 11.0
+_PLATE = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none"}
+_LSP_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")
 
-_MOST_NAMED_ROUTERS = 30
-_MOST_LABELLED_LINKS = 12
-_MOST_BALANCED_NODES = 250  # Kamada and Kawai's layout takes the cube of this
-_STROKES = {
-    "LSP at the start": ("#7cc0ea", 7.0, "-"),
-    "its backup": ("#0072b2", 2.2, ":"),
-    "LSP after moving": ("#009e73", 3.2, "-"),
-    "link": (canvas.FAINT, 1.0, "-"),
-    "lossy link": (canvas.ALARM, 1.4, "--"),
-}
+CAPTION = (
+    "A link's load is the mean of its busier direction while the flows ran, and the busiest links "
+    "have it in Mbit/s, with the share of their rate. "
+    "Runs that share a panel have the highest of their loads."
+)
 
 
 @dataclass(frozen=True)
 class _Picture:
-    """What is drawn of a run. Runs that look the same share a panel."""
+    """What is drawn of a run, but for its loads. Runs that look the same share a panel."""
 
     routers: tuple[str, ...]
     hosts: tuple[Pair, ...]
-    strokes: tuple[tuple[str, frozenset[Pair]], ...]
-    notes: tuple[tuple[Pair, str], ...]
+    links: tuple[tuple[Pair, str], ...]
+    """Each with the words on its settings."""
+    lossy: frozenset[Pair]
+    discarding: frozenset[str]
+    lsps: tuple[Routes, ...]
     failures: frozenset[Pair]
-    """A failed router is a pair of its name twice."""
+
+
+@dataclass(frozen=True)
+class _Load:
+    rate_bps: float
+    share: float | None
+
+    @property
+    def brief(self) -> str:
+        return _mbit(self.rate_bps) + self._in_use(0.2)
+
+    def __str__(self) -> str:
+        return f"{_mbit(self.rate_bps)} Mbit/s{self._in_use(0.005)}"
+
+    def _in_use(self, least: float) -> str:
+        return f" ({self.share:.0%})" if self.share and self.share >= least else ""
 
 
 def topology_plot(runs: Sequence[Run]) -> Figure:
@@ -54,137 +77,178 @@ def topology_plot(runs: Sequence[Run]) -> Figure:
     hosts = dict(pair for picture in alike for pair in picture.hosts)
     places = place_nodes([run.scenario for run in runs], hosts)
     width, height = np.ptp(np.array(list(places.values())), axis=0)
-    columns = 2 if len(alike) > 1 and height > 0.2 * width else 1
+    columns = 2 if len(alike) > 1 and height > 0.2 * width and len(places) <= 15 else 1
     rows = math.ceil(len(alike) / columns)
-    tallest_in = 2.6 if len(places) <= 15 else 6.0
-    panel_in = min(tallest_in, 1.0 + canvas.WIDTH_IN / columns * height / (width or 1))
-    figure, panels = canvas.panels(rows, columns, 0.4 + rows * (panel_in + 0.15))
-    legend: dict[str, Artist] = {}
+    tallest_in = 3.2 if len(places) <= 15 else 8.0
+    panel_in = min(tallest_in, 1.2 + canvas.WIDTH_IN / columns * height / (width or 1))
+    figure, panels = canvas.panels(rows, columns, 0.5 + rows * (panel_in + 0.15))
+    loads = {picture: _loads(same) for picture, same in alike.items()}
+    top_bps = max((load.rate_bps for each in loads.values() for load in each.values()), default=0)
+    lsps = list(dict.fromkeys(routes.lsp for picture in alike for routes in picture.lsps))
+    colours = dict(zip(lsps, cycle(_LSP_COLOURS))) if len(lsps) > 1 else {}
     for axes in panels:
         axes.set_axis_off()
-    for axes, (picture, same) in zip(panels, alike.items(), strict=False):
-        legend |= _draw(axes, picture, places)
+    for axes, same in zip(panels, alike.values(), strict=False):
         if len(alike) > 1:
             axes.set_title(canvas.shorten("; ".join(run.label for run in same), 110 // columns))
-    if legend:
-        canvas.add_legend(figure, list(legend.items()))
+    canvas.lay_out(figure, list(dict(_legend(list(alike), colours, top_bps)).items()))
+    for axes, picture in zip(panels, alike, strict=False):
+        sheet = Sheet(axes, places, 22, 30 if len(places) <= 60 else 12)
+        _draw_links(sheet, picture, loads[picture], top_bps, colours)
+        _draw_nodes(sheet, picture, loads[picture])
     return figure
 
 
-def _pair(a: str, b: str) -> Pair:
-    return min(a, b), max(a, b)
-
-
-def _hops(paths: Iterable[Sequence[str]]) -> frozenset[Pair]:
-    return frozenset(_pair(*hop) for path in paths for hop in pairwise(path))
-
-
 def _picture(run: Run) -> _Picture:
-    scenario, lsps = run.scenario, run.result.lsps.values()
-    links = {_pair(link.a, link.b): link for link in scenario.links.values()}
-    lossy = frozenset(pair for pair, link in links.items() if any(link.loss))
-    hops = (
-        _hops(lsp.initial_path or lsp.path for lsp in lsps),
-        _hops(lsp.initial_backup for lsp in lsps),
-        _hops(lsp.path for lsp in lsps if lsp.initial_path not in ([], lsp.path)),
-        frozenset(links) - lossy,
-        lossy,
-    )
-    notes = {}
-    if len(links) <= _MOST_LABELLED_LINKS:
-        for pair, link in links.items():
-            losses = " / ".join(dict.fromkeys(f"{100 * share:g}%" for share in link.loss))
-            delays = " / ".join(dict.fromkeys(f"{1000 * way.delay_s:.3g}" for way in link.ways))
-            parts = [f"{delays} ms"] if delays != "0" else []
-            notes[pair] = ", ".join([*parts, f"{losses} loss"] if pair in lossy else parts)
-    failures = set()
-    for event in run.result.scenario_events:
-        if event.link and event.do in ("down", "blackhole"):
-            link = scenario.find_link(event.link)
-            failures.add(_pair(link.a, link.b))
-        elif event.router and event.do in ("kill", "restart"):
-            failures.add((event.router, event.router))
-    small = len(scenario.routers) <= _MOST_NAMED_ROUTERS and len(scenario.hosts) <= 12
+    scenario = run.scenario
+    links = {pair_of(link.a, link.b): link for link in scenario.links.values()}
+    is_small = len(links) <= _MOST_DESCRIBED_LINKS
+    has_hosts = len(scenario.routers) <= _MOST_BOXED_NODES and len(scenario.hosts) <= _MOST_HOSTS
     return _Picture(
         routers=tuple(scenario.routers),
-        hosts=tuple(scenario.hosts.items()) if small else (),
-        strokes=tuple(zip(_STROKES, hops, strict=True)),
-        notes=tuple(notes.items()),
-        failures=frozenset(failures),
+        hosts=tuple(scenario.hosts.items()) if has_hosts else (),
+        links=tuple((pair, _settings(link) if is_small else "") for pair, link in links.items()),
+        lossy=frozenset(pair for pair, link in links.items() if any(w.loss for w in link.ways)),
+        discarding=frozenset(name for name, router in scenario.routers.items() if router.discard),
+        lsps=tuple(routes_of(run)) if len(scenario.lsps) <= MOST_LSPS else (),
+        failures=failures_of(run),
     )
+
+
+def _settings(link: Link) -> str:
+    losses = " / ".join(dict.fromkeys(f"{100 * way.loss:g}%" for way in link.ways))
+    delays = " / ".join(dict.fromkeys(f"{1000 * way.delay_s:.3g}" for way in link.ways))
+    return ", ".join([f"{delays} ms"] * (delays != "0") + [f"{losses} loss"] * (losses != "0%"))
+
+
+def _loads(runs: Sequence[Run]) -> dict[Pair, _Load]:
+    """Of the links that carried users' packets."""
+    loads: dict[Pair, _Load] = {}
+    for run in runs:
+        for name, link in run.scenario.links.items():
+            pair = pair_of(link.a, link.b)
+            for sent in run.result.links[name].load.values() if name in run.result.links else ():
+                all_bytes = sent.data_bytes + sent.repair_bytes + sent.control_bytes
+                load = _Load(8 * all_bytes / run.played_s, sent.utilisation)
+                is_highest = pair not in loads or load.rate_bps > loads[pair].rate_bps
+                if is_highest and all_bytes > sent.control_bytes:
+                    loads[pair] = load
+    return loads
+
+
+def _mbit(rate_bps: float) -> str:
+    return f"{float(f'{rate_bps / 1e6:.2g}'):g}"
+
+
+def _legend(
+    pictures: Sequence[_Picture], colours: Mapping[str, str], top_bps: float
+) -> Iterator[tuple[str, Artist]]:
+    for name, colour in colours.items():
+        yield f"LSP {name}", Line2D([], [], color=colour, marker="s", ms=7, ls="")
+    for picture in pictures:
+        for routes in picture.lsps:
+            yield from routes.legend(canvas.INK if colours else None)
+    if top_bps:
+        band = Line2D([], [], color=_LOAD_COLOUR, lw=_WIDEST_PT, solid_capstyle="butt")
+        yield f"load, up to {_mbit(top_bps)} Mbit/s", band
+    if any(picture.lossy for picture in pictures):
+        yield "lossy link", Line2D([], [], color=canvas.ALARM, lw=1.2, ls="--")
+    if any(picture.discarding for picture in pictures):
+        ring = Line2D([], [], marker="o", ls="", mfc="white", mec=canvas.ALARM, mew=1.3)
+        yield "router that discards", ring
+    if any(picture.failures for picture in pictures):
+        yield "failure", failure_handle()
 
 
 def place_nodes(scenarios: Sequence[Scenario], hosts: Mapping[str, str]) -> Places:
     """Where each node goes: on the map if the scenario has one, and the same in every panel."""
-    graph: nx.Graph[str] = nx.Graph()
-    mapped: dict[str, tuple[float, float]] = {}
-    for scenario in scenarios:
-        graph.add_nodes_from(scenario.routers)
-        graph.add_edges_from((link.a, link.b) for link in scenario.links.values())
-        mapped |= {name: at for name, r in scenario.routers.items() if (at := r.position)}
-    if len(mapped) == len(graph) and len(set(mapped.values())) > 0.8 * len(graph):
-        points = np.array(list(mapped.values()))
-        reach = 0.07 * (np.ptp(points, axis=0).max() or 1)
-        for number, (host, router) in enumerate(hosts.items()):
-            east, north = np.array(mapped[router]) - points.mean(axis=0)
-            outwards = math.atan2(north, east) + 0.7 * list(hosts.values())[:number].count(router)
-            x, y = mapped[router]
-            mapped[host] = x + reach * math.cos(outwards), y + reach * math.sin(outwards)
-        return mapped
-    graph.add_edges_from(hosts.items(), weight=0.7)
-    # Unseen edges hold separate parts near each other.
-    graph.add_edges_from(pairwise([min(part) for part in nx.connected_components(graph)]), weight=2)
-    if len(graph) > _MOST_BALANCED_NODES:
-        layout = nx.spring_layout(graph, seed=1)
+    if not has_map(scenarios):
+        graph = graph_of(scenarios)
+        graph.add_edges_from(hosts.items(), weight=0.7)
+        return balanced(graph)
+    mapped = place_routers(scenarios)
+    points = np.array(list(mapped.values()))
+    reach = 0.07 * (np.ptp(points, axis=0).max() or 1)
+    for number, (host, router) in enumerate(hosts.items()):
+        east, north = np.array(mapped[router]) - points.mean(axis=0)
+        outwards = math.atan2(north, east) + 0.7 * list(hosts.values())[:number].count(router)
+        x, y = mapped[router]
+        mapped[host] = x + reach * math.cos(outwards), y + reach * math.sin(outwards)
+    return mapped
+
+
+def _draw_links(
+    sheet: Sheet,
+    picture: _Picture,
+    loads: Mapping[Pair, _Load],
+    top_bps: float,
+    colours: Mapping[str, str],
+) -> None:
+    widths_pt = [_WIDEST_PT * load.rate_bps / top_bps for load in loads.values()]
+    sheet.lines(loads, colors=_LOAD_COLOUR, lw=widths_pt or 1)
+    sound = [pair for pair, _ in picture.links if pair not in picture.lossy]
+    sheet.lines([*sound, *picture.hosts], colors=canvas.FAINT, lw=0.7)
+    # The link's own line stays in sight, between the LSPs.
+    for at, routes in enumerate(picture.lsps):
+        routes.draw(sheet, colours.get(routes.lsp), (-1) ** at * (2.2 + 2.8 * (at // 2)))
+    sheet.lines(sorted(picture.lossy), colors=canvas.ALARM, lw=1.2, ls="--")
+
+
+def _draw_nodes(sheet: Sheet, picture: _Picture, loads: Mapping[Pair, _Load]) -> None:
+    """And all the words, in the order in which they get what room there is."""
+    nodes = [*picture.routers, *(host for host, _ in picture.hosts)]
+    names = {node: canvas.shorten(node, 14) for node in nodes}
+    size_pt = 8.5 if len(nodes) <= 15 else 7.5 if len(nodes) <= 60 else 6.5
+    is_boxed = len(nodes) <= _MOST_BOXED_NODES and sheet.fits_boxes(names, size_pt)
+    failed_links = [pair for pair in picture.failures if not is_boxed or pair[0] != pair[1]]
+    if failed_links:
+        sheet.crosses(sorted(failed_links), 11)
+    stubs = {} if is_boxed else _stubs(picture)
+    if is_boxed:
+        for node, text in names.items():
+            sheet.boxed(node, text, size_pt, _box_of(node, picture))
     else:
-        layout = nx.kamada_kawai_layout(graph)
-    points = np.array([layout[node] for node in graph])
-    points -= points.mean(axis=0)
-    if len(points) > 1:
-        # Turn the longest axis across the page, with the first router at the top left.
-        points = points @ np.linalg.svd(points, full_matrices=False)[2].T
-        points *= (-1 if points[0, 0] > 0 else 1, -1 if points[1, 1] < 0 else 1)
-    return {node: (float(x), float(y)) for node, (x, y) in zip(graph, points, strict=True)}
-
-
-def _draw(axes: Axes, picture: _Picture, places: Places) -> dict[str, Artist]:
-    """Draw one panel, and return what it needs in the legend."""
-    legend: dict[str, Artist] = {}
-    named = len(picture.routers) <= _MOST_NAMED_ROUTERS
-
-    def middle(pair: Pair) -> tuple[float, float]:
-        (x1, y1), (x2, y2) = places[pair[0]], places[pair[1]]
-        return (x1 + x2) / 2, (y1 + y2) / 2
-
-    for label, pairs in (*picture.strokes, ("link", frozenset(picture.hosts))):
-        colour, width, dashes = _STROKES[label]
-        width *= 1 if named else 0.6
-        segments = [(places[a], places[b]) for a, b in sorted(pairs)]
-        axes.add_collection(LineCollection(segments, colors=colour, lw=width, ls=dashes))
-        if pairs and label != "link":
-            legend[label] = Line2D([], [], color=colour, lw=width, ls=dashes)
-    for pair, note in picture.notes:
-        where, box = middle(pair), {"fc": "white", "ec": "none", "pad": 0.5, "alpha": 0.7}
-        axes.annotate(
-            note, where, (0, 9), textcoords="offset points", ha="center", size=7.5, bbox=box
-        )
-    if named:
-        for node in (*picture.routers, *(host for host, _ in picture.hosts)):
-            is_router = node in picture.routers
-            shape = "round,pad=0.45,rounding_size=0.9" if is_router else "square,pad=0.35"
-            failed = (node, node) in picture.failures
-            box = {"boxstyle": shape, "ec": canvas.ALARM if failed else canvas.INK}
-            box["fc"] = "#fde2e2" if failed else "white" if is_router else "#e9edf1"
-            text, size = canvas.shorten(node, 14), 8.5 if len(places) <= 15 else 6.5
-            axes.text(*places[node], text, ha="center", va="center", size=size, bbox=box)
+        sheet.dots(stubs, 3, fc="white", ec=canvas.INK, lw=0.5)
+        hubs = [node for node in nodes if node not in stubs]
+        inks = [canvas.ALARM if node in picture.discarding else canvas.INK for node in hubs]
+        sheet.dots(hubs, 6, fc="white", ec=inks, lw=1.1)
+        for node in hubs:
+            _name(sheet, node, names[node], size_pt)
+    style = {"color": "#3e4c59", "style": "italic"}
+    if len(picture.links) <= _MOST_DESCRIBED_LINKS:
+        for pair, settings in picture.links:
+            for words in filter(None, (settings, str(loads.get(pair, "")))):
+                sheet.along(pair, words, size_pt - 1.5, 11 if pair in loads else 8, **style)
     else:
-        x, y = zip(*(places[router] for router in picture.routers), strict=True)
-        axes.plot(x, y, "o", ms=4, mfc="white", mec=canvas.INK, mew=0.8)
-    if picture.failures:
-        x, y = zip(*map(middle, sorted(picture.failures)), strict=True)
-        (legend["failure"],) = axes.plot(x, y, "X", ms=11, color=canvas.ALARM, mec="white")
-    frame(axes, places, (0.05, 0.12))
-    return legend
+        for pair in sorted(loads, key=lambda pair: -loads[pair].rate_bps)[:_BUSIEST_LINKS]:
+            sheet.along(pair, loads[pair].brief, size_pt - 1, 0, bbox=_PLATE, **style)
+    for node, text in stubs.items():
+        sheet.beside(sheet.at[node], canvas.shorten(text, 14), size_pt - 2, 2.4, color="#52606d")
+
+
+def _name(sheet: Sheet, node: str, text: str, size_pt: float) -> None:
+    """In a crowd it is written smaller, and then further off."""
+    for scale, gap_pt in ((1, 4.2), (0.8, 4.2), (0.8, 9), (0.7, 14)):
+        if sheet.beside(sheet.at[node], text, scale * size_pt, gap_pt):
+            return
+
+
+def _stubs(picture: _Picture) -> dict[str, str]:
+    """On a crowded map, the routers with one link, by what each name adds to its neighbour's."""
+    if len(picture.routers) <= 60:
+        return {}
+    degrees = Counter(router for pair, _ in picture.links for router in pair)
+    ways = (way for pair, _ in picture.links for way in (pair, pair[::-1]))
+    return {near: near.removeprefix(f"{far}_") for near, far in ways if degrees[near] == 1}
+
+
+def _box_of(node: str, picture: _Picture) -> dict[str, object]:
+    if node not in picture.routers:
+        return {"boxstyle": "square,pad=0.35", "ec": canvas.INK, "fc": "#e9edf1"}
+    has_failed = (node, node) in picture.failures
+    ink = canvas.ALARM if has_failed or node in picture.discarding else canvas.INK
+    paper = "#fde2e2" if has_failed else "white"
+    return {"boxstyle": "round,pad=0.45,rounding_size=0.9", "ec": ink, "fc": paper}
 
 
 def frame(axes: Axes, places: Places, shares: tuple[float, float]) -> None:

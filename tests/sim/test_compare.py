@@ -42,6 +42,15 @@ def test_each_run_is_judged_and_the_report_says_how(compared):
     assert "Expectations: 1 of 2 met, 1 FAILED." in page and '<td class="bad">FAILED</td>' in page
 
 
+def test_each_run_has_a_replay_to_which_the_report_links(compared):
+    page = (compared[0] / "report.html").read_text()
+    assert "<script" not in page
+    for folder in ("1-none", "2-glrp"):
+        assert f'href="{folder}/replay.html"' in page
+        replay = (compared[0] / folder / "replay.html").read_text()
+        assert ('"kind":"request"' in replay) == (folder == "2-glrp")
+
+
 def test_plots_are_saved_for_papers(compared):
     for name in (*PLOTS, "distribution-voice"):
         assert (compared[0] / "plots" / f"{name}.png").read_bytes().startswith(b"\x89PNG")

@@ -2,16 +2,20 @@
 
 import re
 from html.parser import HTMLParser
+from itertools import combinations
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+import testbed
 from testbed.errors import InputError
 from testbed.experiment.records import FlowRecords
 from testbed.experiment.result import Result
 from testbed.report import comparison, tables, traffic
 from testbed.report.comparison import Run
 from testbed.report.prediction import prediction_plot
+from testbed.report.routes import routes_of
 from testbed.report.runs import write_report
 from testbed.report.topology import topology_plot
 from topologies.reading.loader import load
@@ -144,6 +148,27 @@ def test_the_failure_is_drawn_between_the_routers_of_the_cut_link():
     at = {text.get_text(): np.array(text.get_position()) for text in axes.texts}
     (cross,) = axes.lines
     assert cross.get_xydata()[0] == pytest.approx((at["r3"] + at["r4"]) / 2)
+
+
+def test_a_crowded_map_names_every_router_and_no_name_covers_another():
+    run = Run({}, result({}, scenario="att"))
+    figure = topology_plot([run])
+    texts = figure.axes[0].texts
+    core = {name for name in run.scenario.routers if "_e" not in name}
+    assert core <= {text.get_text() for text in texts} and len(texts) >= 0.95 * 150
+    renderer = FigureCanvasAgg(figure).get_renderer()
+    boxes = [text.get_window_extent(renderer).padded(-1.5) for text in texts]
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_the_map_has_the_loads_and_the_bypass_that_was_used():
+    cut = {"duration": "0.4s", "events": [{"at": "0.2s", "link": "r3-r4", "do": "down"}]}
+    run = Run({}, testbed.run("demo", cut | {"links.r2-r3.loss": 0}, "sim"))
+    (routes,) = routes_of(run)
+    assert dict(routes.strokes)["bypass that was used"] == {("r3", "r6"), ("r4", "r6")}
+    # 800 kbit/s of packets of 200 bytes, each with 22 more on a link of 20 Mbit/s
+    words = [text.get_text() for text in topology_plot([run]).axes[0].texts]
+    assert sum(each.endswith("Mbit/s (4%)") or each.endswith("(5%)") for each in words) == 2
 
 
 def test_the_page_stands_alone_and_shows_markup_as_text(tmp_path):

@@ -18,6 +18,10 @@ Hop = tuple[str, str]
 _CAUSES = {"down": "link_down", "blackhole": "blackhole"}
 
 
+def sending_s(way: Way, size_bytes: int) -> float:
+    return 8 * size_bytes / way.rate_bps if way.rate_bps else 0.0
+
+
 class Conditions:
     def __init__(self, scenario: Scenario, played: Sequence[ScenarioEvent]) -> None:
         self._scenario = scenario
@@ -38,7 +42,7 @@ class Conditions:
     def transit_s(self, hop: Hop, time_s: float, size_bytes: int) -> float:
         """From a frame's first bit leaving to its last arriving, without jitter."""
         way = self.way(hop, time_s)
-        return way.delay_s + (8 * size_bytes / way.rate_bps if way.rate_bps else 0.0)
+        return way.delay_s + sending_s(way, size_bytes)
 
     def outage(self, hop: Hop, from_s: float, until_s: float) -> str | None:
         """The cause under which the link destroyed all frames, if it did at some time in there."""

@@ -133,9 +133,9 @@ class Recorder:
 
 
 def may_have_clips(scenario: Scenario) -> bool:
-    """Whether anything in it can fail, or be repaired."""
+    """Whether anything in it can fail, be diverted or be repaired."""
     fails = any(event.do not in (None, "up") for event in scenario.events)
-    return fails or any(lsp.recovery != "none" for lsp in scenario.lsps.values())
+    return fails or any(lsp.recovery != "none" or lsp.divert for lsp in scenario.lsps.values())
 
 
 def links_that_lose(scenario: Scenario, most: int = 8) -> list[str]:

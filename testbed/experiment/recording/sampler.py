@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -73,13 +72,13 @@ class Sampler:
     def read_router(self, router: str) -> None:
         self._changed_rows += self._keep(router, *self._ask(router))
 
-    def concerned(self, events: Sequence[ScenarioEvent]) -> deque[str]:
+    def concerned(self, events: Sequence[ScenarioEvent]) -> list[str]:
         """The routers of those events, and then the others of the LSPs that pass there."""
-        near = [router for event in events for router in sorted(routers_of(event))]
+        near = dict.fromkeys(router for event in events for router in sorted(routers_of(event)))
         lfibs = {router: self._last.get((router, "lfib"), ()) for router in self._plan.agents}
         lsps = {row["lsp"] for rows in lfibs.values() for row in rows if row["next_hop"] in near}
         others = (name for name, rows in lfibs.items() if any(row["lsp"] in lsps for row in rows))
-        return deque(name for name in dict.fromkeys([*near, *others]) if name in lfibs)
+        return [name for name in dict.fromkeys([*near, *others]) if name in lfibs]
 
     def left_out(self) -> Iterator[str]:
         if self._cut_short:

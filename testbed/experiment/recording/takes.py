@@ -8,7 +8,10 @@ from typing import Literal, NamedTuple
 from agents.wire.private import Answer, GAck
 from testbed.experiment.recording.conditions import Hop
 from testbed.experiment.recording.reading import Content
+from testbed.plan import Plan
 
+LONGEST_WAIT_S = 2.0
+"""For a repair, or for traffic to be restored once a failure can have been detected."""
 _LEAST_TAIL_S = 0.02
 _LONGEST_REPLAY_S = 0.5
 _CROSSINGS_TO_ASK = 3  # a request may have to wait for the signalling of the new way
@@ -35,6 +38,13 @@ class Subject(NamedTuple):
     egress: str
     recovers: bool
     """It has a scheme that asks for lost packets."""
+
+    @classmethod
+    def of(cls, plan: Plan, name: str, reverse: bool) -> Subject:
+        lsp = plan.scenario.lsps[name]
+        ends = [plan.router_of(end) for end in (lsp.source, lsp.destination)]
+        ingress, egress = ends[::-1] if reverse else ends
+        return cls(name, reverse, ingress, egress, lsp.recovery != "none")
 
 
 class Take:

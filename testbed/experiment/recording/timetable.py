@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Protocol
 
 from testbed.experiment.recording.sampler import Sampler
@@ -53,7 +54,11 @@ class VirtualTimetable:
         duration_s = scenario.duration_s
         events_s = list(dict.fromkeys(batch[0].at_s for batch in moments(scenario)))
         count = link_samples(scenario)
-        marks_s = events_s[: count // 2]
+        apart = pairwise([0.0, *events_s])
+        marks_s = [
+            b for a, b in apart if a + _SHORTEST_STEP_S <= b <= duration_s - _SHORTEST_STEP_S
+        ]
+        del marks_s[count // 2 :]
         step_s = max(duration_s / count, _SHORTEST_STEP_S)
         # A sliver of an interval would have a load that means nothing.
         links_s = [
@@ -67,7 +72,7 @@ class VirtualTimetable:
         rounds_s = _steps_s(duration_s, duration_s / regular)
         near_s = (at_s + offset_s for offset_s in _OFFSETS_S for at_s in events_s[:rounds])
         rounds_s += [at_s for at_s in near_s if 0 < at_s < duration_s][: rounds - len(rounds_s)]
-        self._links_s = deque(origin_s + at_s for at_s in sorted({*links_s, *marks_s} - {0.0}))
+        self._links_s = deque(origin_s + at_s for at_s in sorted({*links_s, *marks_s}))
         self._rounds_s = deque(origin_s + at_s for at_s in sorted(set(rounds_s)))
         self._rounds = len(self._rounds_s)
 
@@ -102,6 +107,7 @@ class LiveTimetable:
         self._links_s = origin_s + self._link_step_s
         self._router_s = origin_s + _CALM_AFTER_S if self._agents else math.inf
         self._turns: deque[str] = deque()
+        self._news: list[ScenarioEvent] = []
         self._slowest_s = 0.0
         self._calm_s = -math.inf
 
@@ -119,6 +125,9 @@ class LiveTimetable:
             self._links_s = began_s + max(self._link_step_s, self._rest_s(began_s))
             return
         if self._sampler.has_room((began_s - self._origin_s) / self._duration_s):
+            if self._news:
+                first = self._sampler.concerned(self._news)
+                self._turns, self._news = deque(dict.fromkeys([*first, *self._turns])), []
             self._turns = self._turns or deque(self._agents)
             self._sampler.read_router(self._turns.popleft())
         self._router_s = began_s + max(self._router_step_s, self._rest_s(began_s))
@@ -126,7 +135,7 @@ class LiveTimetable:
     def played(self, events: Sequence[ScenarioEvent]) -> None:
         """The routers that they concern are read first."""
         self._calm_s = self._stage.now + _CALM_AFTER_S
-        self._turns = deque(dict.fromkeys([*self._sampler.concerned(events), *self._turns]))
+        self._news += events
 
     def _rest_s(self, began_s: float) -> float:
         took_s = self._stage.now - began_s

@@ -42,13 +42,26 @@ def moments_of(
     changes.sort(key=lambda change: change.time_s)
     changes += _totals(scenario, result, recording, end_s)
     moments = []
+    known: dict[tuple[str, str], dict[str, Any]] = {}
     for time_s, together in groupby(changes, lambda change: min(max(change.time_s, 0.0), end_s)):
         moment = Moment(time_s=time_s, links={}, routers={}, lsps={})
         for _, group, name, fields in together:
             states: dict[str, Any] = moment[group]
-            states.setdefault(name, {}).update(fields)
+            state = known.setdefault((group, name), {})
+            state.update(fields)
+            states[name] = _consistent(state)
         moments.append(moment)
     return [m for m in only_changes(moments) if m["links"] or m["routers"] or m["lsps"]]
+
+
+def _consistent(state: Mapping[str, Any]) -> dict[str, Any]:
+    """An event has an exact time, and overrules what was read before it."""
+    shown = dict(state)
+    if "load_bps" in state and state.get("state") == "down":
+        shown["load_bps"] = [0, 0]
+    if "protected" in state and (state.get("state") == "down" or state.get("on_backup")):
+        shown["protected"] = False
+    return shown
 
 
 def _bounded(changes: Iterable[_Change], what: str, left_out: list[str]) -> Iterator[_Change]:

@@ -21,6 +21,8 @@ from testbed.report.replay.series import series_of
 from topologies.reading.loader import load
 from topologies.schema import Scenario
 
+_LSP_KEYS = {"lsp", "direction", "state", "path", "backup", "protected", "reason"}
+
 
 def write_replay(result: Result, label: str = "") -> Path:
     """Write replay.html in the result's folder. `label` sets it apart from the runs beside it."""
@@ -36,8 +38,8 @@ def replay_data(result: Result, label: str = "") -> PageData:
     """What the page shows of a run."""
     scenario = load(result.scenario)
     recording = form.load(result) or recover(scenario, result)
-    if result.folder and (stranger := next(_strangers(scenario, recording), None)):
-        raise form.damaged(result.folder / RECORDING_FILE, f"the scenario has no {stranger}")
+    if result.folder and (flaw := next(_flaws(scenario, recording), None)):
+        raise form.damaged(result.folder / RECORDING_FILE, flaw)
     played_s = result.played_s or scenario.duration_s
     last_s = (max(each.received_s, default=0.0) for each in result.records.values())
     end_s = round(max([played_s, *last_s, *(clip.end_s for clip in recording.clips)]), 9)
@@ -58,13 +60,20 @@ def replay_data(result: Result, label: str = "") -> PageData:
     )
 
 
-def _strangers(scenario: Scenario, recording: Recording) -> Iterator[str]:
-    """The names in a recording that are not its scenario's."""
+def _flaws(scenario: Scenario, recording: Recording) -> Iterator[str]:
+    """What its types let through, and the page could not show."""
     links = {name for sample in recording.links for name in (*sample.sent_bytes, *sample.drops)}
     routers = {sample.router for sample in recording.routers}
     routers |= {end for c in recording.clips for f in c.frames for end in (f.sender, f.receiver)}
-    yield from (f"link {name!r}" for name in sorted(links.difference(scenario.links)))
-    yield from (f"router {name!r}" for name in sorted(routers.difference(scenario.routers)))
+    yield from (f"there is no link {name!r}" for name in sorted(links.difference(scenario.links)))
+    yield from (
+        f"there is no router {name!r}" for name in sorted(routers.difference(scenario.routers))
+    )
+    for sample in recording.routers:
+        if not all(row.keys() >= _LSP_KEYS for row in sample.lsps or ()):
+            yield f"a row of the LSPs of {sample.router} is not whole"
+        if not isinstance((sample.counters or {}).get("drops", {}), dict):
+            yield f"the drops of {sample.router} have no causes"
 
 
 def _cautions(result: Result) -> Iterator[str]:
