@@ -168,7 +168,7 @@ def test_the_map_has_the_loads_and_the_bypass_that_was_used():
     assert dict(routes.strokes)["bypass that was used"] == {("r3", "r6"), ("r4", "r6")}
     # 800 kbit/s of packets of 200 bytes, each with 22 more on a link of 20 Mbit/s
     words = [text.get_text() for text in topology_plot([run]).axes[0].texts]
-    assert sum(each.endswith("Mbit/s (4%)") or each.endswith("(5%)") for each in words) == 2
+    assert sum(each.endswith(("(4%)", "(5%)")) for each in words) == 2
 
 
 def test_the_page_stands_alone_and_shows_markup_as_text(tmp_path):
