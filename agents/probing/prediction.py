@@ -99,7 +99,9 @@ def at_loss(path: Path, estimate: Estimate, demand: Demand, rate: float) -> Pred
 
 def overflows(path: Path, estimate: Estimate, demand: Demand) -> bool:
     """Whether the loss seems to be that of a drop-tail queue which connections keep filling."""
-    is_full = estimate.peak_s > _NEARLY_FULL * path.longest_wait_s(0.0, demand.size_bytes)
+    full_s = path.longest_wait_s(0.0, demand.size_bytes)
+    wait_s = estimate.udp_sojourn_s(path.service_s(demand.size_bytes), 0.0)
+    is_full = estimate.peak_s > _NEARLY_FULL * full_s and wait_s > estimate.peak_s / 2
     is_lossy = estimate.loss is not None and estimate.loss.episodes > 1
     return is_full and is_lossy and bool(estimate.windows_s) and not path.red
 

@@ -13,7 +13,7 @@ from agents.probing import mishaps
 from agents.probing.estimate import Estimate, Round
 from agents.probing.loss import Loss, LossRecord
 from agents.probing.path import FORWARDING_S, Path
-from agents.probing.udp_share import udp_share
+from agents.probing.udp_share import MOST_SHARE, udp_share
 
 BUDGET = 0.032
 """The share of the bottleneck for the probe's segments. Answers add up to a third as much."""
@@ -30,6 +30,7 @@ _LEVEL_OVER_S, _LEVEL_ROUNDS = 1.5, 4
 _IDLE_OVER_S = 5.0
 _TICKS_PER_FRAME, _TICKS_PER_QUEUED_FRAME, _MOST_TICKS_PER_S = 0.25, 0.1, 200
 """Against the link's rate in full frames. A tick takes little time, but a place in the queue."""
+_COARSE_FRAME_S = _TRAIN_S / 2
 _TRAINS_OF_ROOM = 4  # the probe that comes the other way sends its answers here too
 _TEETH_OVER_S, _TEETH_EVERY_S, _TOOTH_RATIO = 10.0, 0.5, 1.5
 
@@ -176,6 +177,8 @@ class SlopeEstimator:
             mean_s = fmean(wait_s for wait_s in idle_waits_s if wait_s <= usual_s)
             idle_s = sojourn_s = min(mean_s, max(map(self._wait_s, _last(calm, _LEVEL_OVER_S))))
             windows_s = min(self._hidden_windows_s(rounds, share), (1 - share) * (base_s + idle_s))
+            if self._record.is_suspected(rounds[-1].sent_s):
+                share = max(share, self._busy_share(calm) - windows_s / (base_s + idle_s))
         rtt_s = base_s + sojourn_s
         packets = sum(r.packets for r in rounds)
         probe_share = packets * self._service_s / (rounds[-1].sent_s - rounds[0].sent_s + rtt_s)
@@ -198,6 +201,17 @@ class SlopeEstimator:
 
     def _wait_s(self, of: Round) -> float:
         return max(of.one_way_s - self._path.delay_s, 0.0)
+
+    def _busy_share(self, calm: Sequence[Round]) -> float:
+        """How often a lone packet finds the link busy. Loss shortens the trains until on a slow
+        link they pass between two UDP packets, and this then shows what they miss."""
+        if self._path.frame_s < _COARSE_FRAME_S:
+            return 0.0
+        longer, lately = (
+            fmean(self._is_queue(self._wait_s(r) - FORWARDING_S) for r in _last(calm, over_s))
+            for over_s in (_TEETH_OVER_S, 2 * _LEVEL_OVER_S)
+        )
+        return min(longer, 2 * lately, MOST_SHARE)
 
     def _is_queue(self, wait_s: float) -> bool:
         return wait_s > FORWARDING_S + self._service_s

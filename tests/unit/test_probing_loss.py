@@ -222,3 +222,9 @@ def test_what_the_probes_own_trains_push_out_of_a_small_queue_is_not_the_lsps_lo
     net.path = replace(net.path, queue_packets=8)
     stream = probed(net, Overflowing)
     assert stream.tcp_state.lost > 1 and stream.probe.estimate().loss.events == 0
+
+
+def test_udp_that_short_trains_miss_on_a_slow_lossy_link_is_found_by_lone_packets():
+    net = Bottleneck(0.8e6, 0.03)
+    net.udp(0.25, 1500)
+    assert probed(net, loss=0.02, for_s=30).probe.estimate().beta == approx(1 / 0.75, rel=0.15)
