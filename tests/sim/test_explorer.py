@@ -1,8 +1,11 @@
 """A short campaign of the explorer, and proof that it can find and shrink a breach."""
 
+from dataclasses import replace
+
 import pytest
 
 from agents.protection.rfr.copies import Copies
+from testbed.plan import Plan
 from tests.explorer.observe import observe
 from tests.explorer.promises import breaches
 from tests.explorer.scenarios import draw
@@ -37,3 +40,24 @@ def test_a_scheme_that_is_off_breaks_a_promise_and_the_scenario_shrinks(monkeypa
     }
     small = shrink(document, lambda smaller: breaches(observe(smaller, settle=False), "b"))
     assert (list(small["lsps"]), list(small["links"])) == (["l1"], ["a-b", "a-c", "c-b"])
+
+
+def test_a_class_that_is_off_breaks_its_promise(monkeypatch):
+    ends = {"from": "h1", "to": "h2"}
+    document = {
+        "duration": "1s",
+        "routers": ["a", "b"],
+        "hosts": {"h1": "a", "h2": "b"},
+        "links": {"a-b": {"rate": "1Mbit", "queue": 10}},
+        "lsps": {"gold": ends | {"class": "assured", "bandwidth": "300kbit"}, "flood": ends},
+        "flows": {
+            "gold": ends | {"lsp": "gold", "port": 5000, "rate": "250kbit"},
+            "flood": ends | {"lsp": "flood", "port": 5001, "rate": "2Mbit"},
+        },
+    }
+    assert breaches(observe(document, settle=False), "g") == {}
+    tunnel = Plan._tunnel
+    monkeypatch.setattr(
+        Plan, "_tunnel", lambda *given: replace(tunnel(*given), service_class="best_effort")
+    )
+    assert "gold lost" in breaches(observe(document, settle=False), "g")["g"][0]
