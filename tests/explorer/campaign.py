@@ -1,9 +1,10 @@
-"""Many seeds on every core: python -m tests.explorer.campaign FIRST COUNT [--shrink FOLDER]"""
+"""Many seeds on every core: python -m tests.explorer.campaign FIRST COUNT [OPTIONS]"""
 
 import argparse
 import json
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from tests.explorer.observe import observe
@@ -19,9 +20,9 @@ from tests.explorer.scenarios import draw
 from tests.explorer.shrink import shrink
 
 
-def explore(seed):
+def explore(seed, varied=True):
     """What one seed's run showed, and which promises it put to the test."""
-    seen = observe(draw(seed))
+    seen = observe(draw(seed, varied=varied))
     tried = {
         "runs under a": not failures(seen) and fullest(seen) <= 0.9,
         "runs under b": any(covered_by_b(seen)),
@@ -48,9 +49,11 @@ def campaign(seeds, explore=explore):
     return totals, broken
 
 
-def smallest(seed, promise):
+def smallest(seed, promise, varied=True):
     """A small scenario that breaks the promise as that seed's does."""
-    return shrink(draw(seed), lambda document: breaches(observe(document), [promise]))
+    return shrink(
+        draw(seed, varied=varied), lambda document: breaches(observe(document), [promise])
+    )
 
 
 def main():
@@ -58,13 +61,15 @@ def main():
     parser.add_argument("first", type=int)
     parser.add_argument("count", type=int)
     parser.add_argument("--shrink", type=Path, help="save each breach there, as a small scenario")
+    parser.add_argument("--plain", action="store_true", help="leave out the variations")
     arguments = parser.parse_args()
-    _, broken = campaign(range(arguments.first, arguments.first + arguments.count))
+    seeds, varied = range(arguments.first, arguments.first + arguments.count), not arguments.plain
+    _, broken = campaign(seeds, partial(explore, varied=varied))
     for promise, seeds in broken.items() if arguments.shrink else ():
         for seed in seeds:
             arguments.shrink.mkdir(parents=True, exist_ok=True)
             path = arguments.shrink / f"{seed}-{promise}.json"
-            path.write_text(json.dumps(smallest(seed, promise), indent=1))
+            path.write_text(json.dumps(smallest(seed, promise, varied), indent=1))
             print(f"saved {path}")
     raise SystemExit(bool(broken))
 

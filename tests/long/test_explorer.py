@@ -22,7 +22,7 @@ def test_two_thousand_runs_break_no_promise():
 def under_b_and_c():
     """The scenarios with one failure, which is repaired, and with flows that must not suffer."""
     for seed in count(FIRST_SEED):
-        seen = observe(document := draw(seed), settle=False)
+        seen = observe(document := draw(seed, varied=False), settle=False)
         if any(covered_by_b(seen)) and failures(seen)[0].until_s < 1e9 and not is_contended(seen):
             yield seed, document, seen
 

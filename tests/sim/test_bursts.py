@@ -98,6 +98,14 @@ def test_an_event_is_checked_against_the_link_as_it_then_is():
         load({"burst": 9}, {"loss": "90%"})
 
 
+def test_a_run_is_saved_though_an_event_would_not_suit_the_link_as_it_began(tmp_path):
+    settings = [{"burst": "none"}, {"loss": "100%"}]
+    events = [{"at": f"0.{n + 1}s", "link": "a-b", "set": s} for n, s in enumerate(settings)]
+    document = with_flow({"loss": "1%", "burst": 2}, "8kbit", duration="0.4s", events=events)
+    testbed.run(document, engine="sim", out=tmp_path / "run")
+    assert testbed.Result.load(tmp_path / "run").flows["f"].lost >= 1
+
+
 def test_a_burst_without_loss_is_remarked_on():
     (remark,) = remarks(testbed.load_scenario(scenario({"burst": 5})))
     assert "links.a-b.burst: changes nothing without loss" in remark

@@ -17,6 +17,7 @@ from testbed.experiment.recording.takes import Seen, Take
 from testbed.experiment.result import ScenarioEvent
 from testbed.plan import Plan
 from topologies.schema import Scenario
+from topologies.timeline import link_settings
 
 _NOT_LABELLED = 0x08  # how IPv4's Ethernet type begins
 _WHAT_A_CLIP_LACKS = (
@@ -114,8 +115,6 @@ class Cutter:
 
 def _slowest_link_s(scenario: Scenario) -> float:
     """The longest that a frame is on any link, whatever the events make of it."""
-    events = (event for event in scenario.events if event.set)
-    changed = (scenario.find_link(event.link).changed(event.set) for event in events if event.link)
-    ways = [way for link in (*scenario.links.values(), *changed) for way in link.ways]
+    ways = [way for link in link_settings(scenario) for way in link.ways]
     flight_s = max((way.delay_s + way.jitter_s for way in ways), default=0.0)
     return flight_s + max((sending_s(way, CORE_MTU + 14) for way in ways), default=0.0)
