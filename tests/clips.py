@@ -98,11 +98,18 @@ def check_clips(result, clips, origin_s):
                 _check_virtual_fate(scenario, result, frame, row)
             elif frame["arrived_s"] is not None and computed != "arrived":
                 _find(frame, arrived, "arrived_s")
-            elif frame.get("lost") and not computed and row.what == "packet":
+            elif (
+                frame["arrived_s"] is None
+                and frame.get("lost")
+                and not computed
+                and row.what == "packet"
+            ):
                 soon = [r for r in arrived[hop] if 0 <= r.time_s - row.time_s < 0.25]
                 twins = [r for r in left[hop] if 0 < abs(r.time_s - row.time_s) < 0.25]
                 count = [sum(r[1:] == row[1:] for r in rows) for rows in (soon, twins)]
                 assert count[0] <= count[1], frame
+            if frame.get("lost") == "dropped_by_router":
+                assert result.routers[frame["receiver"]].drops, frame
             if row.what == "packet":
                 _check_kind(scenario, result, frame, row)
                 shown[hop, row] += 1
@@ -133,7 +140,7 @@ def _check_virtual_fate(scenario, result, frame, row):
     cuts = [e for e in result.scenario_events if e.link == link and e.time_s <= due_s]
     if cuts and cuts[-1].do != "up":
         assert frame["lost"] == {"down": "link_down"}.get(cuts[-1].do, cuts[-1].do)
-    elif frame.get("lost"):
+    elif frame.get("lost") and frame["arrived_s"] is None:
         assert (frame["lost"], way.loss > 0) == ("link_loss", True)
     else:
         assert abs(frame["arrived_s"] - due_s) < 1e-8

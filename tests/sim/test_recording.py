@@ -186,3 +186,21 @@ def test_a_fast_flow_is_thinned_to_whole_journeys(tmp_path):
     (clip,) = replay_data(result)["clips"]
     assert len(clip["frames"]) <= 2500 and any("one packet in" in note for note in clip["notes"])
     check_clips(result, [clip], origin_of(result))
+
+
+def test_an_lsp_that_is_turned_round_by_congestion_has_a_clip_though_nothing_failed(tmp_path):
+    narrow = {"links.r2-r3.rate": "300kbit", "links.r2-r3.queue": 5, "lsps.gold.bandwidth": 0}
+    narrow |= {"lsps.gold.divert": True, "flows.voice.rate": "500kbit", "events": []}
+    result = testbed.run("ladder", narrow | {"duration": "0.6s"}, "sim", tmp_path)
+    (clip,) = replay_data(result)["clips"]
+    (found_s,) = (e.time_s for e in result.events if e.event == "failure_detected")
+    assert clip["time_s"] == pytest.approx(found_s, abs=1e-3)
+    assert any(frame["kind"] == "returned" for frame in clip["frames"])
+
+
+def test_an_lsp_that_never_came_up_is_shown_down(tmp_path):
+    result = testbed.run(
+        "line", {"duration": "50ms", "lsps.gold.bandwidth": "1Gbit"}, "sim", tmp_path
+    )
+    gold = state_at(replay_data(result), 0, "lsps", "gold")
+    assert (gold["state"], gold["path"]) == ("down", []) and "1000 Mbit/s" in gold["reason"]

@@ -7,23 +7,27 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 from agents.wire.mpls import ETHERNET_BYTES
-from agents.wire.notice import Kind, Notice
+from agents.wire.rsvp import MessageType
 from testbed.experiment.outages import Outage, find_outages
 from testbed.experiment.recording.conditions import Hop
 from testbed.experiment.recording.reading import FrameReader
 from testbed.experiment.recording.recent import Batch, Recent
 from testbed.experiment.recording.takes import LONGEST_WAIT_S, FailureTake, Subject, Take
 from testbed.experiment.result import ScenarioEvent
+from testbed.frames import FAULT_NOTICE
 from testbed.plan import Plan
+from topologies.schema import Scenario
 from topologies.timeline import moments
 
 MOST_CLIPS = 24
-_MOST_LSPS_OF_ONE, _MOST_EXAMINED, _MOST_DIVERSIONS = 8, 200, 4
-_FRAMES_OF_ALL, _MOST_FRAMES = 16_000, 2500
+_MOST_LSPS_OF_ONE, _MOST_EXAMINED, _MOST_SURPRISES = 8, 200, 4
+_FRAMES_OF_ALL, _MOST_FRAMES, _SURPRISE_FRAMES = 16_000, 2500, 1200
 _PACKETS_FOR_A_RATE = 40
 _LEAST_LEAD_S, _LONGEST_LEAD_S = 0.02, 0.5
 _HOW = {"down": "goes down", "blackhole": "goes silent", "kill": "is killed", "restart": "restarts"}
-_CONGESTION = Notice(Kind.FAULT, (1,)).encode()
+_PATH_ERR = bytes((MessageType.PATH_ERR,))
+_AFTERMATH_S = 5.0
+"""For so long, the news of a fault is taken to be of the last event's."""
 
 
 class FailureChooser:
@@ -44,8 +48,8 @@ class FailureChooser:
         self._examined: set[object] = set()
         self._idle: list[str] = []
         """The failures that no LSP's frames came near."""
-        self._diverted: set[str] = set()
-        self._may_divert = any(lsp.divert for lsp in scenario.lsps.values())
+        self._surprised: set[str] = set()
+        self._may_surprise = may_surprise(scenario)
         self._room = MOST_CLIPS
         self._open_until_s = -math.inf
         failures = max(_count_failures(plan), 1)
@@ -65,7 +69,8 @@ class FailureChooser:
                 break
             if outage.failure not in self._examined:
                 new[outage.failure].append(outage)
-        takes = list(self._diversions(batch)) if self._may_divert else []
+        is_alert = self._may_surprise and len(self._surprised) < _MOST_SURPRISES and self._has_room
+        takes = list(self._surprises(batch)) if is_alert else []
         for failure, outages in new.items():
             if self._has_room:
                 self._examined.add(failure)
@@ -78,8 +83,8 @@ class FailureChooser:
         failures = {outage.failure for outage in find_outages(self._played)}
         if missed := len(failures - self._examined):
             yield f"Of {len(failures)} failures, the last {missed} have no clip."
-        if self._diverted:
-            yield f"Of diversions from congestion, {_MOST_DIVERSIONS} LSPs' first ones are shown."
+        if self._surprised:
+            yield f"Of faults with no event, only the first of {_MOST_SURPRISES} LSPs get clips."
 
     @property
     def _has_room(self) -> bool:
@@ -116,20 +121,34 @@ class FailureChooser:
         self._room -= len(takes)
         return takes
 
-    def _diversions(self, batch: Batch) -> Iterator[Take]:
-        """No event foretells congestion, which RFR takes for a failure. Its notice does."""
+    def _surprises(self, batch: Batch) -> Iterator[Take]:
+        """Congestion, pre-emption and heavy loss are no events, and show only in the signalling."""
         for time_s, _, frame in batch.since(self._origin_s):
-            if len(self._diverted) >= _MOST_DIVERSIONS:
-                return
-            is_news = frame.startswith(_CONGESTION, ETHERNET_BYTES + 4)
+            is_news = (
+                frame.startswith(FAULT_NOTICE, ETHERNET_BYTES + 4) or frame[35:36] == _PATH_ERR
+            )
             content = self._reader.read(frame) if is_news else None
-            if content and content.lsp and content.lsp not in self._diverted:
-                self._diverted.add(content.lsp)
-                subject = Subject.of(self._plan, content.lsp, content.reverse)
-                title = f"{content.lsp} when {self._reader.hops[frame[6:12]][0]} finds congestion"
-                times_s = time_s - _LEAST_LEAD_S, time_s, time_s + LONGEST_WAIT_S
-                frames = _FRAMES_OF_ALL // MOST_CLIPS * 2
-                yield FailureTake(subject, title, times_s, frames, self._is_broken)
+            if not (content and content.lsp and content.text in ("FAULT notice", "PathErr")):
+                continue
+            since_s = (time_s - self._origin_s - outage.from_s for outage in self._outages)
+            if content.lsp in self._surprised or any(0 <= s < _AFTERMATH_S for s in since_s):
+                continue
+            self._surprised.add(content.lsp)
+            subject = self._busier_way(content.lsp)
+            title = f"{content.lsp} when {self._reader.hops[frame[6:12]][0]} reports a fault"
+            times_s = time_s - _LEAST_LEAD_S, time_s, time_s + LONGEST_WAIT_S
+            yield FailureTake(subject, title, times_s, _SURPRISE_FRAMES, self._is_broken)
+            if len(self._surprised) >= _MOST_SURPRISES:
+                return
+
+    def _busier_way(self, name: str) -> Subject:
+        """Either direction's signalling may come first, but the packets go where the flows do."""
+        forward, router_of = Subject.of(self._plan, name, False), self._plan.router_of
+        ways = {
+            (router_of(f.source), router_of(f.destination)) for f in self._scenario.flows.values()
+        }
+        is_back = forward[2:4] not in ways and forward[2:4][::-1] in ways
+        return Subject.of(self._plan, name, is_back)
 
     def _crossing(self, hops: Collection[Hop], time_s: float) -> dict[Subject, float]:
         """The LSPs whose packets took those hops, the busiest first, with the time between two.
@@ -178,6 +197,12 @@ class FailureChooser:
             if outage.lasts_at(time_s - self._origin_s) and outage.hits(hop):
                 return True
         return False
+
+
+def may_surprise(scenario: Scenario) -> bool:
+    """Whether an LSP is apt to fail while all its links and routers work."""
+    changes = any(event.set for event in scenario.events)
+    return changes or any(lsp.divert for lsp in scenario.lsps.values())
 
 
 def _count_failures(plan: Plan) -> int:

@@ -10,6 +10,7 @@ from typing import Any
 from testbed.experiment.ledger import Ledger
 from testbed.experiment.recording.captures import Captures
 from testbed.experiment.recording.cutter import Cutter
+from testbed.experiment.recording.failures import may_surprise
 from testbed.experiment.recording.form import Clip, LinkSample, Recording, RouterSample, fingerprint
 from testbed.experiment.recording.reading import FrameReader
 from testbed.experiment.recording.recent import BATCH, Batch
@@ -133,9 +134,10 @@ class Recorder:
 
 
 def may_have_clips(scenario: Scenario) -> bool:
-    """Whether anything in it can fail, be diverted or be repaired."""
+    """Whether anything in it can fail, or be repaired."""
     fails = any(event.do not in (None, "up") for event in scenario.events)
-    return fails or any(lsp.recovery != "none" or lsp.divert for lsp in scenario.lsps.values())
+    repairs = any(lsp.recovery != "none" for lsp in scenario.lsps.values())
+    return fails or repairs or may_surprise(scenario)
 
 
 def links_that_lose(scenario: Scenario, most: int = 8) -> list[str]:

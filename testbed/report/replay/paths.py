@@ -39,9 +39,9 @@ class Paths:
         self._diverting: dict[str, set[str]] = defaultdict(set)
         """For each LSP, the routers that have it on a bypass."""
         # A log that has overflowed has lost its beginning.
-        signalled = {event.lsp for event in result.events if event.time_s < 0}
+        heard = {event.router for event in result.events if event.time_s < 0}
         for name, lsp in result.lsps.items():
-            if name not in signalled:
+            if not heard.issuperset(lsp.initial_path[:1] + lsp.initial_path[-1:]):
                 routes = [lsp.initial_path, lsp.initial_backup]
                 for reverse in (False, True):
                     step = -1 if reverse else 1

@@ -49,9 +49,12 @@ def _curves(flow: str, records: FlowRecords, step_s: float, end_s: float) -> Ite
     got_bytes = np.bincount(_steps(received_s, wide_s), np.asarray(records.new_bytes), whole)
     yield curve("Goodput", "Mbit/s", wide_s, got_bytes[:whole] * 8e-6 / wide_s)
     count = math.floor(end_s / step_s) + 1
-    slowest_ms = np.full(count, math.nan)
-    np.fmax.at(slowest_ms, _steps(received_s, step_s).clip(max=count - 1), records.delays_s() * 1e3)
-    yield curve("Longest delay", "ms", step_s, slowest_ms)
+    # Each step of a steady flow has a packet, so that a gap in the curve is one in the flow.
+    filled_s = max(step_s, _round_up(min(1.5 * gap_s, end_s / 10) or step_s))
+    slowest_ms = np.full(math.floor(end_s / filled_s) + 1, math.nan)
+    steps = _steps(received_s, filled_s).clip(max=len(slowest_ms) - 1)
+    np.fmax.at(slowest_ms, steps, records.delays_s() * 1e3)
+    yield curve("Longest delay", "ms", filled_s, slowest_ms)
     lost = np.bincount(_steps(sent_s[records.lost()], step_s), minlength=count)
     yield Series(
         flow=flow, measure="Lost", unit="packets", start_s=0, step_s=step_s, values=lost.tolist()
