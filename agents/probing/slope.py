@@ -249,7 +249,11 @@ class SlopeEstimator:
             return 0.0
         others_s = [self._others_s(*pair, share) for pair in pairs]
         # Spells are seconds apart, and windows that the latest did not meet have gone.
-        return max(min(median(others_s), max(others_s[-_LEAST_LARGE:])), 0.0)
+        latest_s = others_s[-_LEAST_LARGE:]
+        # If one of its leads found no queue the link was idle in part, so each figure is too high.
+        least_wait_s = min(self._wait_s(after) for _, after in pairs[-_LEAST_LARGE:])
+        bound_s = max(latest_s) if self._is_queue(least_wait_s - self._service_s) else min(latest_s)
+        return max(min(median(others_s), bound_s), 0.0)
 
 
 def _last(rounds: Sequence[Round], period_s: float) -> Sequence[Round]:
