@@ -194,7 +194,7 @@ def _in_order(subject: Subject, frames: Sequence[Frame]) -> list[str]:
     """The routers along the way that the packets took first, and then those of their other ways."""
     onward: dict[str, list[str]] = defaultdict(list)
     for frame in frames:
-        if frame.kind == "data" and frame.reverse == subject.reverse:
+        if frame.kind in ("data", "repair") and frame.reverse == subject.reverse:
             onward[frame.sender].append(frame.receiver)
     order: dict[str, None] = {}
     waiting = [subject.ingress]
