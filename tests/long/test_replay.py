@@ -10,6 +10,8 @@ from testbed.lab.machine import require_lab
 from testbed.report.replay import replay_data, write_replay
 from tests.clips import check_clips, mixed_mesh, origin_of
 
+pytestmark = pytest.mark.timeout(1200)
+
 LAB = f"replay{os.getpid()}"
 LADDER = {"duration": "1.8s"}
 CASES = {
