@@ -2,10 +2,12 @@
 
 import json
 import socket
+import time
 from contextlib import ExitStack, suppress
 
 import pytest
 
+from agents.linux.outlet import KernelQueue
 from testbed.frames import Queue
 from testbed.lab.iproute import batch
 from testbed.lab.links.redirections import Redirections
@@ -137,3 +139,26 @@ def test_a_replay_neither_fills_the_queue_of_data_nor_escapes_a_cut(lab, port, l
             arrived.append(receiver.recv(2000))
     assert len(arrived) < 10
     assert lab.link_counters()["a-b"]["drops"]["blackhole"] - before == 30 - len(arrived)
+
+
+def test_a_router_knows_what_waits_in_a_class_and_counts_nothing_in_flight(lab, port):
+    queues = {name: KernelQueue(name, lambda: port("a")) for name in ("assured", "best_effort")}
+    lab.set_link("a-b", {"delay": "30s"})
+    for _ in range(5):
+        queues["assured"].send(bytes(1500))
+    time.sleep(0.2)
+    assert queues["assured"].waiting() == (0, 0)
+
+    lab.set_link("a-b", {"rate": "1kbit"})  # at which a full frame takes twelve seconds
+    for name, queue in queues.items():
+        for length in [1500, 1500, 1500, 64, 700, 200, 1000] * (2 + (name == "assured")):
+            queue.send(bytes(length))
+    shown = lab.exec("a", ["tc", "-s", "-j", "qdisc", "show", "dev", "eth0"], capture_output=True)
+    backlogs = {q.get("parent"): (q["qlen"], q["backlog"]) for q in json.loads(shown.stdout)}
+    assert [queue.waiting() for queue in queues.values()] == [backlogs["1:13"], backlogs["1:20"]]
+    assert backlogs["1:13"][0] > backlogs["1:20"][0] > 10
+
+    lab.link("a-b", "blackhole")
+    assert [queue.waiting() for queue in queues.values()] == [(0, 0), (0, 0)]
+    lab.link("a-b", "up")
+    lab.set_link("a-b", {"rate": "10Mbit", "delay": 0})
