@@ -109,7 +109,7 @@ def diverting_routers(name: str, lfibs: Mapping[str, Sequence[Row]]) -> set[str]
 
 
 def bypasses_of(
-    lsp: Lsp, path: Sequence[str], routes: Routes, diverting: Collection[str]
+    name: str, lsp: Lsp, path: Sequence[str], routes: Routes, diverting: Collection[str]
 ) -> list[Bypass]:
     """The bypass of each router on `path`: round the next router, or else round the link to it."""
     found: list[Bypass] = []
@@ -119,10 +119,10 @@ def bypasses_of(
         names = [f"bypass {near}>{far} avoiding {near}-{far}"]
         if lsp.cover == "node" and at + 2 < len(path):
             names.insert(0, f"bypass {near}>{path[at + 2]} avoiding {far}")
-        if lsp.service_class != "best_effort":  # it has its own, which go where the others' do
-            names = [own for name in names for own in routes if own.startswith(f"{name} for ")]
-        if name := next((name for name in names if name in routes), None):
-            found.append(Bypass(name=name, path=routes[name], in_use=near in diverting))
+        if lsp.service_class != "best_effort":  # it has its own, with labels of their own
+            names = [f"{shared} for {name}" for shared in names]
+        if bypass := next((each for each in names if each in routes), None):
+            found.append(Bypass(name=bypass, path=routes[bypass], in_use=near in diverting))
     return found
 
 

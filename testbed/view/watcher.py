@@ -218,7 +218,7 @@ class Watcher:
             since_s = self._polled_s - (0 if is_chosen else _UNCHOSEN_LFIB_S)
             lfibs = self._tables.lfibs_along(path, since_s)
             routes, diverting = states.tunnel_routes(lfibs), states.diverting_routers(name, lfibs)
-            state["bypasses"] = states.bypasses_of(lsp, path, routes, diverting)
+            state["bypasses"] = states.bypasses_of(name, lsp, path, routes, diverting)
         return state
 
     def _is_broken(self, path: Sequence[str]) -> bool:

@@ -204,3 +204,12 @@ def test_an_lsp_that_never_came_up_is_shown_down(tmp_path):
     )
     gold = state_at(replay_data(result), 0, "lsps", "gold")
     assert (gold["state"], gold["path"]) == ("down", []) and "1000 Mbit/s" in gold["reason"]
+
+
+def test_each_lsp_with_a_class_is_shown_with_its_own_bypasses(tmp_path):
+    lsp = {"from": "h1", "to": "h2", "bandwidth": "1Mbit", "protection": "frr", "class": "assured"}
+    changes = {"duration": "50ms", "events": [], "expect": {}, "lsps.a": lsp, "lsps.b": lsp}
+    data = replay_data(testbed.run("demo", changes, "sim", tmp_path))
+    for name in "ab":
+        bypasses = state_at(data, 0.04, "lsps", name)["bypasses"]
+        assert {bypass["name"].partition(" for ")[2] for bypass in bypasses} == {name}

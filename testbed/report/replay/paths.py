@@ -70,7 +70,7 @@ class Paths:
             path=forward.route(),
             backup=forward.route(spare=True),
             on_backup=forward.on_backup,
-            bypasses=bypasses_of(lsp, forward.route(), self._bypasses, self._diverting[name]),
+            bypasses=bypasses_of(name, lsp, forward.route(), self._bypasses, self._diverting[name]),
         )
         if lsp.bidirectional:
             state["reverse_path"] = ways[1].route()
