@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from testbed.papers.form import SOURCES, Figure, Panel, Reproduction, Series
 from testbed.report.canvas import INK, add_legend, colour, house_style, panels, save_plot
@@ -63,6 +63,10 @@ def draw(figure: Figure) -> Canvas:
 def _draw_panel(axes: Axes, panel: Panel, labels: list[str]) -> None:
     axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
     axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    for axis, is_log in ((axes.xaxis, panel.log_x), (axes.yaxis, panel.log_y)):
+        if is_log:  # its own labels are mathematical text, which the canvas does not parse
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
     shown = [series for series in panel.series if series.x]
     for series in shown:
         y = [math.nan if v is None or (panel.log_y and v <= 0) else v for v in series.y]

@@ -209,7 +209,10 @@ def _panel(found: Mapping[Case, Sequence[Outcome]], group: str, field: str) -> P
         if estimates:
             y, error = zip(*estimates.values(), strict=True)
             label, x = variant.label, list(estimates)
-            series.append(Series(label=label, source="sim", x=x, y=y, error=error, style="joined"))
+            points = Series(label=label, source="sim", x=x, y=y, error=error)
+            if len(x) == len(_LOSSES):  # a line past a loss that was not tried would mislead
+                points.style = "joined"
+            series.append(points)
     return Panel(
         title=group.capitalize(),
         x_label="Discarded (%)",
