@@ -98,8 +98,10 @@ const flowList = html("div", { id: "test-flows" });
 const flowRows = new Map();
 
 function offerLsps() {
-  const ends = [source, destination].map((end) => network.hosts[end.value].router);
-  const joins = ([, lsp]) => ends.includes(lsp.ingress) && ends.includes(lsp.egress);
+  const [from, to] = [source, destination].map((end) => network.hosts[end.value].router);
+  const joins = ([, { ingress, egress, facts }]) =>
+    (ingress === from && egress === to) ||
+    (ingress === to && egress === from && facts.bidirectional !== false);
   const names = Object.entries(network.lsps).filter(joins).map(([name]) => name);
   carrier.replaceChildren(html("option", { value: "" }, "as routed"), ...options(names));
 }

@@ -26,8 +26,8 @@ MOST_EVENTS = 1000
 _LONGEST_AVERAGE_S = 3.0
 _UNCHOSEN_LFIB_S = 5.0
 _UNPROMPTED = 10
-"""An agent says when it has news. So many more are asked in turn at each poll, to find one that is
-stuck, and as many ingresses for what changes with no event."""
+"""An agent says when it has news. So many more are asked in turn at each poll, for their drops and
+to find one that is stuck, and as many ingresses for what changes with no event."""
 _DURING_A_RUN = "A run is using this lab. Its result will list whatever you change or send here."
 
 
@@ -45,6 +45,8 @@ class Watcher:
         self._counters: dict[str, LinkCounters] = {}
         self._loads_bps: dict[str, list[float]] = {}
         self._lsp_rows: dict[str, Rows | None] = {}
+        self._marks: dict[str, RouterState] = {}
+        self._has_gbuffers = any(lsp.recovery != "none" for lsp in self._scenario.lsps.values())
         self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
         self.event_count = self._last_change = 0
         self._is_of_run = False
@@ -70,9 +72,12 @@ class Watcher:
         self._description = self._lab.describe()
         self._count_loads()
         self._connect()
-        events = sorted([*self._changes(), *self._news()], key=lambda event: event["time_s"])
+        in_turn = set(islice(self._next_routers, _UNPROMPTED))
+        events = sorted([*self._changes(), *self._news(in_turn)], key=lambda event: event["time_s"])
         self._events += events
         self.event_count += len(events)
+        for router in in_turn:
+            self._read_marks(router, began_s)
         in_turn = set(islice(self._next_ingresses, _UNPROMPTED))
         for router in self._ingresses:
             rows = self._tables.read(router, "lsps", began_s if router in in_turn else -math.inf)
@@ -83,8 +88,10 @@ class Watcher:
 
     def moment(self, chosen_router: str = "", chosen_lsp: str = "") -> Moment:
         """As of the last poll, with the tables of the router and the LSP that are chosen."""
+        if chosen_router in self._scenario.routers:
+            self._read_marks(chosen_router, self._polled_s)
         routers = {
-            router: RouterState(state=entry["agent"])
+            router: RouterState(state=entry["agent"]) | self._marks.get(router, RouterState())
             for router, entry in self._description["routers"].items()
         }
         lsps = {lsp: self._lsp(lsp, lsp == chosen_lsp) for lsp in self._scenario.lsps}
@@ -155,6 +162,7 @@ class Watcher:
             if line and (entry["agent"] != "running" or line.has_ended):
                 self._lines.pop(name).close()
                 self._tables.forget(name)
+                self._marks.pop(name, None)
                 self._faulty.discard(name)
             if entry["agent"] == "running" and name not in self._lines:
                 self._lines[name] = Line(entry["socket"])
@@ -172,8 +180,14 @@ class Watcher:
                 event["router"] = change["router"]
             yield event
 
-    def _news(self) -> Iterator[Event]:
-        in_turn = set(islice(self._next_routers, _UNPROMPTED))
+    def _read_marks(self, router: str, since_s: float) -> None:
+        """The map marks each router that has dropped frames or keeps a GBuffer, chosen or not."""
+        gbuffer = self._tables.read(router, "gbuffer", since_s) if self._has_gbuffers else None
+        self._marks[router] = marks = states.router_tables(gbuffer=gbuffer)
+        if counters := self._tables.read(router, "counters", since_s):
+            marks["drops"] = counters[0]["drops"]
+
+    def _news(self, in_turn: set[str]) -> Iterator[Event]:
         for name, line in self._lines.items():
             rows, untold = line.news() if line.has_news or name in in_turn else ([], 0)
             if line.silent_s > STUCK_S:
@@ -214,7 +228,9 @@ class Watcher:
         state = states.lsp_state(lsp, rows.get("forward"), rows.get("reverse"), on_backup)
         path = state["path"]
         # An ingress does not know the bypasses, which matter once its path has a failure on it.
-        if lsp.protection == "frr" and (is_chosen or self._is_broken(path)):
+        # Hellos can also lose a link that is up, and then only the ingress's reason tells.
+        is_diverted = "on the bypass" in state["reason"]
+        if lsp.protection == "frr" and (is_chosen or is_diverted or self._is_broken(path)):
             since_s = self._polled_s - (0 if is_chosen else _UNCHOSEN_LFIB_S)
             lfibs = self._tables.lfibs_along(path, since_s)
             routes, diverting = states.tunnel_routes(lfibs), states.diverting_routers(name, lfibs)

@@ -192,8 +192,10 @@ def test_an_agent_says_when_it_has_news_and_one_that_hangs_holds_up_nothing(view
     with closing(Line(router["socket"])) as line:
         assert line.news()[0][0]["time"] == lab.show("events", "r0")[0]["time"]
         lab.link("r0-r5", "down")
-        view.until(lambda _: line.listen() or line.has_news)
-        assert "neighbour_lost" in [row["event"] for row in line.news()[0]]
+        heard = []
+        while "neighbour_lost" not in heard:  # the last test's restart may still make news
+            view.until(lambda _: line.listen() or line.has_news)
+            heard += [row["event"] for row in line.news()[0]]
         lab.link("r0-r5", "up")
     os.kill(router["pid"], signal.SIGSTOP)
     try:
@@ -224,7 +226,13 @@ def test_a_test_flow_is_plotted_loads_its_links_and_stops(page, view, lab):
     assert f" {(sent_bytes() - before_bytes) // 222} sent, 0 lost, 0 duplicates" in text
     lab.link_states({"r0-r1": "down", "r0-r5": "down"})
     figures = json.loads(paste(f"{command} --duration 100ms --json"))
-    assert (figures["sent"], figures["lost"]) == (50, 50)
+    assert figures["lost"] == figures["sent"]
+    assert figures["sent"] == 50 or "too slow to send" in figures["cautions"][0]
+    # The ingress had nowhere to send them, and the map marks it though it is not chosen.
+    drops = lab.show("counters", "r0")[0]["drops"]
+    assert sum(drops.values()) >= figures["sent"]
+    view.until(lambda update: update["moment"]["routers"]["r0"]["drops"].keys() >= drops.keys())
+    page.wait_for_selector("#map g.router[data-name=r0] .drops", state="attached")
 
 
 def test_the_page_tells_when_the_lab_goes_and_a_run_tells_what_was_done_to_it(
@@ -252,6 +260,7 @@ def test_the_page_tells_when_the_lab_goes_and_a_run_tells_what_was_done_to_it(
     assert "`link r1-r2 set loss=1%`" in caution and "r2-r3" not in caution
 
     assert "is not up; start it with" in verbs("view", status=1).stderr
+    page.wait_for_selector("body.stale #status:has-text('has gone')")
     view.interrupt()
     page.wait_for_selector("body.stale #status:has-text('cannot be reached')")
     browser.problems[:] = [line for line in browser.problems if "net::ERR_" not in line]

@@ -96,6 +96,19 @@ def test_att_is_updated_every_second_and_costs_nothing_while_nobody_looks(cli, b
             tab.close()
 
 
+def test_an_lsp_that_is_not_chosen_is_shown_on_its_bypass_when_a_link_loses_every_hello(cli):  # noqa: F811
+    with (
+        Lab("demo", {"router_defaults.hello": "200ms"}, name=cli.name) as lab,
+        viewing(cli) as view,
+    ):
+        lab.set_link("r3-r4", {"loss": "100%"})
+        update = view.until(
+            lambda update: "bypass from" in update["moment"]["lsps"]["gold"]["reason"]
+        )
+        bypasses = update["moment"]["lsps"]["gold"]["bypasses"]
+        assert [each["path"] for each in bypasses if each["in_use"]] == [["r3", "r6", "r4"]]
+
+
 def test_without_root_a_flow_runs_and_ends_when_view_is_killed():
     with users_machine() as machine, ExitStack() as stack:
         alice = Command(as_user(machine, 54321))
