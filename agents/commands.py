@@ -17,7 +17,7 @@ from agents.requests import Request
 from agents.rows import Counters, ForecastRow, Held, News, Placed, Row, Wait
 from agents.rsvp.hello import Adjacency
 from agents.rsvp.speaker import Speaker
-from agents.scheme.registry import loadable_schemes
+from agents.scheme.registry import BUILT_IN_TABLES, loadable_schemes
 from agents.tunnels.switch import Switch
 from agents.wire.ip import Connection
 
@@ -76,7 +76,7 @@ class Commands:
 
     def _show(self, request: Request) -> list[Row]:
         table = request.get("table", "")
-        if table not in TABLES:
+        if table not in (*TABLES, *BUILT_IN_TABLES):
             tables = [*TABLES, *(t for each in loadable_schemes().values() for t in each.tables)]
             if table not in tables:
                 choices = ", ".join(dict.fromkeys(tables))

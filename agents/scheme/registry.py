@@ -20,6 +20,8 @@ BUILT_IN = {
     "glrp": "agents.recovery.glrp:Glrp",
     "gos": "agents.recovery.gos:Gos",
 }
+BUILT_IN_TABLES = ("gtable", "gbuffer")
+"""Known without loading every scheme, which would stop a router for tens of milliseconds."""
 
 
 @cache

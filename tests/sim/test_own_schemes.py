@@ -17,6 +17,8 @@ from agents.wire.objects import LOCAL_PROTECTION, Unknown
 from agents.wire.private import ENTERPRISE, GPath, PrivateObject
 from agents.wire.rsvp import Message, MessageType
 from examples.standby.standby import Progress, Standby
+from testbed.plan import Plan
+from testbed.sim import Network
 from tests.own_schemes import CHECKOUT, PAGE, STANDBY, run_repeat, run_standby
 from tests.sim.signalling import FOREIGN, PATH, Peer, Watched, gold
 
@@ -205,3 +207,11 @@ def test_a_scheme_that_cannot_work_is_refused_with_the_scenario(own, attributes,
 def test_an_object_that_no_router_could_read_is_refused_when_it_is_defined(c_type, layout, cause):
     with pytest.raises(TypeError, match=cause):
         type("Own", (PrivateObject,), {"CLASS": 252, "C_TYPE": c_type, "LAYOUT": layout})
+
+
+def test_a_built_in_schemes_table_is_shown_without_a_search_for_other_schemes(monkeypatch):
+    """`view` and a run's recording ask for one while packets flow."""
+    tables = {table for name in registry.BUILT_IN for table in registry.traits_of(name).tables}
+    network = Network(Plan(testbed.load_scenario("ladder")))
+    monkeypatch.setattr(registry, "scheme_names", lambda: pytest.fail("it searched"))
+    assert [network.show(table, "r1") for table in tables] == [[], []]
