@@ -18,10 +18,11 @@ class Frame(NamedTuple):
     payload: bytes
     packet_bytes: int
     """0 for a frame of the routers' own."""
+    came_s: float
 
     @classmethod
-    def of(cls, bits: int, payload: bytes) -> Frame:
-        return cls(bits, payload, packet_bytes(bits, payload))
+    def of(cls, bits: int, payload: bytes, now: float) -> Frame:
+        return cls(bits, payload, packet_bytes(bits, payload), now)
 
     @property
     def link_bytes(self) -> int:
@@ -47,6 +48,10 @@ class Backlog:
 
     def __len__(self) -> int:
         return len(self._frames)
+
+    @property
+    def first(self) -> Frame:
+        return self._frames[0]
 
     @property
     def length(self) -> tuple[int, int]:

@@ -3,7 +3,8 @@
 The link itself only serves the three classes in strict order. Each LSP with a class has a queue of
 its own in the router, and the port's Scheduler lets a frame through to the link when
 
-1. its LSP is within its bandwidth, the reserved LSPs before the others; or else when
+1. its LSP is within its bandwidth, the reserved LSPs before the others, and then the frame that is
+   due first (Zhang's VirtualClock, 1990); or else when
 2. the link can lend it the time. Borrowers share equally in half of what rule 1 leaves, and in
    all that best effort does not use.
 """
@@ -53,6 +54,11 @@ class ClassedHop(NextHop):
         """Admission has made room for it on this link, which a bypass does not."""
         return self.service.is_reserved and self.tunnel_label == IMPLICIT_NULL
 
+    def turn(self) -> tuple[bool, float]:
+        """Of the LSPs that wait within their bandwidths, that with the least goes next."""
+        frame = self.frames.first
+        return not self.is_reserved, self.meter.due_s(frame.packet_bytes, frame.came_s)
+
     def serve_as(self, service: Service) -> None:
         """Follow a change of bandwidth. The class of an LSP never changes."""
         self.service, self.meter.rate_bps = service, service.rate_bps
@@ -68,7 +74,7 @@ class ClassedHop(NextHop):
         self._send = self._scheduler.queues.outlet(self.service.name).send
 
     def send(self, bits: int, payload: bytes) -> bool:
-        return self._scheduler.take(self, Frame.of(bits, payload))
+        return self._scheduler.take(self, Frame.of(bits, payload, self._scheduler.clock.now))
 
 
 class Scheduler:
@@ -77,12 +83,13 @@ class Scheduler:
     def __init__(self, queues: PortQueues) -> None:
         self.queues = queues
         self._node = queues.node
+        self.clock = queues.node.clock
         self._hops: dict[ClassedHop, None] = {}
-        """Those with frames, the one that was served last at the end."""
+        """Those with frames."""
         self._borrowed_bytes = 0
         """The count of the last borrower, from which a new one starts."""
         self._lend_at_s = -math.inf
-        self._timer = Timer(self._node.clock, self._serve)
+        self._timer = Timer(self.clock, self._serve)
 
     def take(self, hop: ClassedHop, frame: Frame) -> bool:
         """Send a frame, or let it wait. Returns False if it is refused."""
@@ -115,7 +122,7 @@ class Scheduler:
     def _is_hit(self, hop: ClassedHop, frame: Frame) -> bool:
         queues, waiting = self.queues, hop.frames.length
         red = hop.red = following(hop.red, queues.link.red, queues.random)
-        now = self._node.clock.now
+        now = self.clock.now
         return red is not None and red.hits(waiting, frame.link_bytes, queues.byte_s, now)
 
     def _refuse(self, hop: ClassedHop, frame: Frame, cause: str) -> bool:
@@ -129,7 +136,7 @@ class Scheduler:
         """Whether a frame that is alone in its queue goes straight on."""
         if not self.queues.byte_s or not self.queues.port.up:
             return True
-        if hop.meter.allows(self._node.clock.now):
+        if hop.meter.allows(self.clock.now):
             return hop.service.name in self._classes_with_room()
         return not self._hops and self._can_lend()
 
@@ -139,14 +146,13 @@ class Scheduler:
         if hop not in self._hops:
             self._hops[hop] = None
             hop.borrowed_bytes = max(hop.borrowed_bytes, self._borrowed_bytes)
-        self._timer.by(self._node.clock.now + _TICK_S)
+        self._timer.by(self.clock.now + _TICK_S)
 
     def _release(self, hop: ClassedHop) -> Frame:
         frame = hop.frames.take()
         self._count(hop, frame, -1)
-        del self._hops[hop]
-        if hop.frames:
-            self._hops[hop] = None
+        if not hop.frames:
+            del self._hops[hop]
         return frame
 
     def _count(self, hop: ClassedHop, frame: Frame, more: int) -> None:
@@ -161,15 +167,15 @@ class Scheduler:
         while self._hops and (hop := self._next_hop()):
             self._transmit(hop, self._release(hop))
         if self._hops:
-            self._timer.by(self._node.clock.now + _TICK_S)
+            self._timer.by(self.clock.now + _TICK_S)
 
     def _next_hop(self) -> ClassedHop | None:
         if not self.queues.byte_s:
             return next(iter(self._hops))
-        now, with_room = self._node.clock.now, self._classes_with_room()
+        now, with_room = self.clock.now, self._classes_with_room()
         within = [x for x in self._hops if x.service.name in with_room and x.meter.allows(now)]
         if within:
-            return next((hop for hop in within if hop.is_reserved), within[0])
+            return min(within, key=ClassedHop.turn)
         return min(self._hops, key=lambda x: x.borrowed_bytes) if self._can_lend() else None
 
     def _classes_with_room(self) -> list[str]:
@@ -180,7 +186,7 @@ class Scheduler:
     def _can_lend(self) -> bool:
         if self._in_link_bytes(EXPEDITED) + self._in_link_bytes(ASSURED) >= self._ahead_bytes:
             return False
-        return self._lend_at_s <= self._node.clock.now or not self._in_link_bytes(BEST_EFFORT)
+        return self._lend_at_s <= self.clock.now or not self._in_link_bytes(BEST_EFFORT)
 
     @property
     def _ahead_bytes(self) -> float:
@@ -192,11 +198,11 @@ class Scheduler:
     def _transmit(self, hop: ClassedHop, frame: Frame) -> bool:
         if not NextHop.send(hop, frame.bits, frame.payload):
             return False
-        now, byte_s = self._node.clock.now, self.queues.byte_s
+        now, byte_s = self.clock.now, self.queues.byte_s
         self.queues.tallies[hop.service.name].sent += bool(frame.packet_bytes)
         link_s = frame.link_bytes * byte_s
         if hop.meter.allows(now):
-            hop.meter.spend(frame.packet_bytes, now)
+            hop.meter.spend(frame.packet_bytes, frame.came_s)
         else:
             self._borrowed_bytes = max(self._borrowed_bytes, hop.borrowed_bytes)
             hop.borrowed_bytes += frame.link_bytes

@@ -24,10 +24,14 @@ class Meter:
     def allows(self, now: float) -> bool:
         return bool(self.rate_bps) and self._paid_s - now <= self._burst_s
 
-    def spend(self, packet_bytes: int, now: float) -> None:
-        packet_s = 8 * packet_bytes / self.rate_bps
-        self._burst_s = max(self._burst_s, self._more_packets * packet_s)
-        self._paid_s = max(self._paid_s, now) + packet_s
+    def due_s(self, packet_bytes: int, came_s: float) -> float:
+        """When the packet would have left a link of its own that had this rate."""
+        return max(self._paid_s, came_s) + 8 * packet_bytes / self.rate_bps
+
+    def spend(self, packet_bytes: int, came_s: float) -> None:
+        """It counts from when the packet came, so that its wait costs none of the bandwidth."""
+        self._burst_s = max(self._burst_s, self._more_packets * 8 * packet_bytes / self.rate_bps)
+        self._paid_s = self.due_s(packet_bytes, came_s)
 
 
 class Policer(Meter):

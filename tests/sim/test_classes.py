@@ -140,6 +140,15 @@ def test_fifty_lsps_of_mixed_classes_share_one_slow_link():
     assert result.flows["bulk"].received + result.flows["more"].received > 100 + 10
 
 
+def test_small_packets_keep_their_bandwidth_beside_many_floods_of_large_ones():
+    floods = {f"l{n}": (lsp("assured", "12kbit"), flow("40kbit", 1500)) for n in range(12)}
+    small = lsp("assured", "48kbit"), flow("48kbit", 200, "udp")
+    result = simulate(sharing({"a-c": {"rate": "256kbit", "queue": 20}}, "8s", **floods, a=small))
+    assert damage(result, "a") == NOTHING_AMISS
+    # It waits for the frame that is leaving and for one more, and not for a frame of each flood.
+    assert result.flows["a"].delay_ms.max / 1e3 < 3 * 8 * 1518 / 256e3
+
+
 def test_the_classes_hold_while_the_link_is_slowed_freed_and_given_red():
     changes = [{"rate": "3.4Mbit"}, {"rate": "none"}, {"rate": "4Mbit", "queue": "9KB"}]
     changes[-1]["aqm"] = "red"
