@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 
 import networkx as nx
 import numpy as np
@@ -17,6 +17,7 @@ _MOST_BALANCED_NODES = 250  # Kamada and Kawai's layout takes the cube of this
 _AVERAGING_ROUNDS = 200
 _FAN_SHARE = 0.022  # of the map's longer side
 _SAME_PLACE_SHARE = 0.002
+_MOST_NUDGED_NODES, _NUDGING_ROUNDS = 60, 20
 
 
 def place_routers(scenarios: Sequence[Scenario]) -> dict[str, Point]:
@@ -26,7 +27,7 @@ def place_routers(scenarios: Sequence[Scenario]) -> dict[str, Point]:
         return balanced(graph)
     given = _positions(scenarios)
     places = _among_neighbours(graph, _projected(given))
-    return _fanned_out(places, given)
+    return _off_links(graph, _fanned_out(places, given))
 
 
 def has_map(scenarios: Sequence[Scenario]) -> bool:
@@ -62,7 +63,29 @@ def balanced(graph: nx.Graph[str]) -> dict[str, Point]:
     if len(points) > 1:
         points = points @ np.linalg.svd(points, full_matrices=False)[2].T
         points *= (-1 if points[0, 0] > 0 else 1, -1 if points[1, 1] < 0 else 1)
-    return {node: (float(x), float(y)) for node, (x, y) in zip(graph, points, strict=True)}
+    places = {node: (float(x), float(y)) for node, (x, y) in zip(graph, points, strict=True)}
+    return _off_links(graph, places)
+
+
+def _off_links(graph: nx.Graph[str], places: dict[str, Point]) -> dict[str, Point]:
+    """A node that lay on the link of two others would seem to be on every path along that link."""
+    if len(places) > _MOST_NUDGED_NODES:
+        return places
+    span = float(np.ptp(np.array(list(places.values())), axis=0).max())
+    room = span * min(0.06, 0.4 / len(places))
+    at = {name: complex(*place) for name, place in places.items()}
+    for _ in range(_NUDGING_ROUNDS):
+        before = dict(at)
+        for (a, b), node in product(graph.edges, graph):
+            if node in (a, b) or (length := abs(at[b] - at[a])) <= 2 * room:
+                continue
+            heading = (at[b] - at[a]) / length
+            offset = (at[node] - at[a]) / heading
+            if room < offset.real < length - room and abs(offset.imag) < 0.9 * room:
+                at[node] = at[a] + heading * complex(offset.real, math.copysign(room, offset.imag))
+        if at == before:
+            break
+    return {name: (place.real, place.imag) for name, place in at.items()}
 
 
 def _projected(given: Mapping[str, Point]) -> dict[str, Point]:
