@@ -84,6 +84,31 @@ def test_a_cut_shows_in_the_links_the_bypass_and_the_lfib_from_its_time_on(demo)
     assert state_at(data, 9, "links", "r2-r3")["drops"] == result.links["r2-r3"].drops
 
 
+def test_a_full_slow_link_shows_its_rate_and_no_load_once_its_queue_has_emptied(tmp_path):
+    scenario = {
+        "duration": "1s",
+        "routers": ["a", "b"],
+        "hosts": {"h1": "a", "h2": "b"},
+        "links": {"a-b": {"rate": ["200kbit", "10Mbit"], "queue": 2}},
+        "lsps": {"gold": {"from": "h1", "to": "h2"}},
+        "flows": {"bulk": {"from": "h1", "to": "h2", "rate": "1Mbit", "size": 1400}},
+    }
+    data = replay_data(testbed.run(scenario, (), "sim", tmp_path))
+    # A frame takes 57 ms, and the counters are read every 20.
+    loads = [state_at(data, n / 100, "links", "a-b")["load_bps"][0] for n in range(10, 100)]
+    assert loads == pytest.approx([200e3] * 90, rel=0.02)
+    assert state_at(data, data["end_s"], "links", "a-b")["load_bps"][0] < 190e3
+
+
+def test_an_lsp_that_is_up_again_does_not_keep_the_reason_why_it_was_down(tmp_path):
+    events = [{"at": f"{s}s", "link": "r2-r3", "do": do} for s, do in ((0.1, "down"), (0.2, "up"))]
+    changes = {"duration": "0.6s", "events": events, "lsps.gold.protection": "reroute"}
+    data = replay_data(testbed.run("line", changes, "sim", tmp_path))
+    states = [state_at(data, moment["time_s"], "lsps", "gold") for moment in data["moments"]]
+    assert any("r2-r3 is down" in each["reason"] for each in states) and states[-1]["path"]
+    assert not any("r2-r3 is down" in each["reason"] for each in states if each["path"])
+
+
 def test_the_curves_add_up_to_the_figures(mesh):
     result, data = mesh
     lost = {s["flow"]: sum(s["values"]) for s in data["series"] if s["measure"] == "Lost"}

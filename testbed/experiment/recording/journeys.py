@@ -44,7 +44,7 @@ class Editor:
     def clip(self, take: Take) -> Clip:
         origin_s = self._vantage.origin_s
         seen = [each._replace(time_s=each.time_s - origin_s) for each in take.seen]
-        start_s = take.start_s - origin_s
+        start_s = max(take.start_s - origin_s, 0.0)
         end_s = min(take.end_s, self._vantage.until_s) - origin_s
         pairs = [(self._frame(left, came), left or came) for left, came in self._paired(seen)]
         pairs.sort(key=lambda pair: pair[0].sent_s)

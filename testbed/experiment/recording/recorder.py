@@ -95,6 +95,7 @@ class Recorder:
 
     def end(self) -> None:
         """All has landed, and the agents are still there."""
+        self._sampler.read_links()  # or the flows' last load would seem to go on without them
         self._sampler.read_all_routers()
 
     def recording(self, result: Result, folder: Path) -> Recording:

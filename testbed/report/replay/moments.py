@@ -7,6 +7,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby, pairwise
 from typing import Any, Literal, NamedTuple
 
+from agents.config import CORE_MTU
+from agents.wire.mpls import ETHERNET_BYTES
+from testbed.experiment.recording.conditions import Conditions, Hop
 from testbed.experiment.recording.form import Recording
 from testbed.experiment.result import Result
 from testbed.page.changes import only_changes
@@ -15,6 +18,7 @@ from testbed.page.states import link_state, lsp_state, router_tables
 from testbed.report.replay.paths import Paths
 from topologies.schema import Scenario
 
+_FULL_FRAME_BYTES = CORE_MTU + ETHERNET_BYTES
 _MOST_CHANGES = 6000
 """Of the links by the scenario's events, and again of the LSPs' paths."""
 
@@ -36,7 +40,7 @@ def moments_of(
     changes = [
         *_bounded(_played(scenario, result), "The links' and routers' states", left_out),
         *_bounded(paths, "The LSPs' paths", left_out),
-        *_loads(recording),
+        *_loads(scenario, result, recording),
         *_tables(scenario, recording),
     ]
     changes.sort(key=lambda change: change.time_s)
@@ -48,10 +52,17 @@ def moments_of(
         for _, group, name, fields in together:
             states: dict[str, Any] = moment[group]
             state = known.setdefault((group, name), {})
+            if group == "lsps" and _has_moved(state, fields):
+                state["reason"] = ""
             state.update(fields)
             states[name] = _consistent(state)
         moments.append(moment)
     return [m for m in only_changes(moments) if m["links"] or m["routers"] or m["lsps"]]
+
+
+def _has_moved(state: Mapping[str, Any], news: Mapping[str, Any]) -> bool:
+    """The reason that was read before then is of another path, and may not be read again soon."""
+    return "path" in state and "path" in news and news["path"] != state["path"]
 
 
 def _consistent(state: Mapping[str, Any]) -> dict[str, Any]:
@@ -101,17 +112,30 @@ def _played(scenario: Scenario, result: Result) -> Iterator[_Change]:
             yield _Change(event.time_s, "links", name, link_state(links[name], states[name]))
 
 
-def _loads(recording: Recording) -> Iterator[_Change]:
+def _loads(scenario: Scenario, result: Result, recording: Recording) -> Iterator[_Change]:
     """A load holds from one reading of the counters until the next."""
+    conditions = Conditions(scenario, result.scenario_events)
     totals: dict[str, tuple[int, int]] = {}
+    unsent_bytes: dict[Hop, float] = {}
+
+    def load_bps(hop: Hop, counted_bytes: int, from_s: float, span_s: float) -> int:
+        """A counter has all of a frame at once, though a slow link takes steps to send it."""
+        due_bytes = counted_bytes + unsent_bytes.get(hop, 0.0)
+        room_bytes = span_s / 8 * (conditions.way(hop, from_s + span_s / 2).rate_bps or math.inf)
+        unsent_bytes[hop] = min(max(due_bytes - room_bytes, 0.0), _FULL_FRAME_BYTES)
+        return _brief(8 * (due_bytes - unsent_bytes[hop]) / span_s)
+
     for sample, following in pairwise(recording.links):
         totals |= sample.sent_bytes
         # Before the flows there is next to nothing on a link.
-        span_s = following.time_s - max(sample.time_s, 0.0)
+        from_s = max(sample.time_s, 0.0)
+        span_s = following.time_s - from_s
         for name, before in totals.items() if span_s > 0 else ():
             after = following.sent_bytes.get(name, before)
-            load_bps = [_brief(8 * (b - a) / span_s) for a, b in zip(before, after, strict=True)]
-            yield _Change(sample.time_s, "links", name, {"load_bps": load_bps})
+            link = scenario.links[name]
+            ways = zip(((link.a, link.b), (link.b, link.a)), before, after, strict=True)
+            loads_bps = [load_bps(hop, last - first, from_s, span_s) for hop, first, last in ways]
+            yield _Change(sample.time_s, "links", name, {"load_bps": loads_bps})
     for sample in recording.links:
         for name, drops in sample.drops.items():
             yield _Change(sample.time_s, "links", name, {"drops": drops})
