@@ -12,6 +12,7 @@ from importlib.resources import files
 import jinja2
 
 from testbed.page.data import PageData
+from testbed.page.packing import packed
 
 # They share one scope, and are run, and told of each change, in this order.
 _SCRIPTS = (
@@ -45,7 +46,8 @@ def render_page(data: PageData, script: str = "", style: str = "") -> Page:
     if data["live"]:
         policy += "; connect-src 'self'"
     # With no `<` in it, no name can end the element that holds it.
-    document = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    document = json.dumps(packed(data), separators=(",", ":"), allow_nan=False)
+    document = document.replace("<", "\\u003c")
     template = jinja2.Template(_read("page.html"), autoescape=True)
     html = template.render(
         title=data["title"], policy=policy, document=document, scripts=scripts, styles=styles

@@ -121,6 +121,32 @@ def test_a_bypass_in_use_takes_the_place_of_the_hop_that_it_avoids(show):
     assert stacks == ["101", "71 · 55", "72 · 55", "55"]
 
 
+def test_a_link_names_what_the_queues_before_it_have_dropped(show):
+    data = square()
+    data["moments"][0]["routers"]["west"]["drops"] = {"red": 58, "ttl_expired": 3}
+    page = show(data)
+    page.evaluate("page.select({kind: 'link', name: 'west-north'})")
+    words = page.inner_text("#details")
+    assert "queues of west" in words and "red\n58" in words and "ttl" not in words
+
+
+def test_a_clip_does_not_keep_its_viewer_waiting_while_nothing_moves(show):
+    data = square()
+    data["clips"][0]["start_s"] = 0  # at the speed that it gets, the first frame is 50 s away
+    page = show(data)
+    page.click("#details button.clip")
+    page.wait_for_selector("#clock:text-matches('^(0[.]9|1)')", timeout=10_000)
+
+
+def test_a_table_that_is_read_again_and_again_adds_little_to_the_file():
+    data = square()
+    rows = [{"lsp": f"lsp{n}", "in_label": n, "action": "swap", "out_label": n} for n in range(300)]
+    data["moments"] = [data["moments"][0] | {"routers": {"west": {"lfib": rows}}}]
+    once = len(render_page(data).html)
+    data["moments"] *= 11
+    assert len(render_page(data).html) - once < 10 * 8 * len(rows)
+
+
 def test_whatever_holds_html_stays_text(show):
     words = "</script><!--<img src=x onerror=alert(1)>\"'&amp;{{7*7}}"
     a, b, lsp = "<img src=a>", "__proto__", "<img src=l>"

@@ -87,6 +87,16 @@ function routerDetails(name) {
   ];
 }
 
+const QUEUE_CAUSES = ["queue_overflow", "red", "policed"];
+
+/** What never entered a link is counted by the router before it, for all its links together. */
+function queueDrops(router) {
+  const { drops = {} } = stateOf("router", router);
+  const queued = Object.entries(drops).filter(([cause]) => QUEUE_CAUSES.includes(cause));
+  const title = `Dropped so far in the queues of ${router}, for any of its links`;
+  return queued.length > 0 && dropSection(title, Object.fromEntries(queued));
+}
+
 function linkDetails(name) {
   const { a, b } = net.link.get(name);
   const { load_bps, rate_bps, loss, drops, settings } = stateOf("link", name);
@@ -107,7 +117,8 @@ function linkDetails(name) {
   const from = (router) => ["from ", chooser("router", router)];
   return [
     section("Each way", table(["", from(a), from(b)], rows)),
-    dropSection("Frames lost so far", drops),
+    dropSection("Frames lost on the wire so far", drops),
+    [a, b].map(queueDrops),
     nameSection(
       isCut(name) ? "LSPs that crossed it" : "LSPs that cross it",
       "lsp",

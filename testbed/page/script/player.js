@@ -4,6 +4,7 @@ const slider = byId("slider");
 const runStart_s = moments[0]?.time_s ?? 0;
 const runEnd_s = Math.max(data.end_s ?? -Infinity, moments.at(-1)?.time_s ?? 0);
 const player = { request: null, slowdown: 1 };
+const LONGEST_LULL_S = 1;
 
 /** The times at the two ends of the slider and the plots. */
 function timeSpan() {
@@ -25,6 +26,15 @@ function pause() {
   redraw(set(byId("play"), { class: "primary" }), "Play");
 }
 
+/** A slow flow leaves the links empty for most of a clip, and nobody would wait through that. */
+function pastLull(time_s) {
+  if (!state.clip) return time_s;
+  const coming = shownFrames().filter(({ end_s }) => end_s >= time_s);
+  const times = [state.clip.time_s, state.clip.end_s].filter((each) => each >= time_s);
+  const next_s = smallest([...times, ...coming.map(({ sent_s }) => sent_s)], state.clip.end_s);
+  return Math.max(time_s, next_s - LONGEST_LULL_S / player.slowdown);
+}
+
 function play() {
   pause();
   const [start_s, end_s] = timeSpan();
@@ -35,7 +45,7 @@ function play() {
     // A tab that was hidden goes on from where it was.
     const passed_s = Math.min(0.25, (performance.now() - last_ms) / 1000);
     last_ms = performance.now();
-    seek(Math.min(end_s, state.time_s + passed_s / player.slowdown));
+    seek(Math.min(end_s, pastLull(state.time_s) + passed_s / player.slowdown));
     if (state.time_s >= end_s) pause();
     else player.request = requestAnimationFrame(tick);
   });

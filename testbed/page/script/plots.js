@@ -57,13 +57,12 @@ function drawAxis() {
   );
 }
 
-/** The flows to colour: those of the selection, or all of them if they are few. */
+/** The flows to plot: those of the selection, or else all of them. */
 function flowsInFocus() {
   const all = unique(state.series.map(({ flow }) => flow));
   if (state.selection?.kind === "flow") return all.filter((flow) => flow === state.selection.name);
   const chosen = all.filter((flow) => state.lsps.includes(net.flow.get(flow)?.lsp));
-  if (chosen.length && state.selection) return chosen;
-  return all.length <= FLOW_COLOURS.length ? all : [];
+  return chosen.length && state.selection ? chosen : all;
 }
 
 const flowStroke = (index) => ({
@@ -113,10 +112,12 @@ function drawPlot({ measure, unit, series }, row) {
 
 function drawPlots() {
   plotView.width = byId("timeline").clientWidth;
-  plotView.flows = flowsInFocus();
+  const wanted = new Set(flowsInFocus());
+  // More than there are colours are drawn as a crowd.
+  plotView.flows = wanted.size <= FLOW_COLOURS.length ? [...wanted] : [];
   drawAxis();
   byId("plot-choice").hidden = Boolean(state.clip) || !state.series.length;
-  const isWanted = ({ flow }) => !plotView.flows.length || plotView.flows.includes(flow);
+  const isWanted = ({ flow }) => wanted.has(flow);
   const shown = !state.clip && byId("show-plots").checked ? state.series.filter(isWanted) : [];
   const planOf = ({ measure, unit }) => keyOf(measure, unit);
   plotView.plots = unique(shown.map(planOf)).map((plan) => {
@@ -149,7 +150,7 @@ function drawPlots() {
         : html(
             "span",
             { class: "key hint" },
-            `All ${counted(crowd, "flow")}: choose an LSP or a flow to see its own`,
+            `${counted(crowd, "flow")}: choose an LSP or a flow to see its own`,
           )),
   );
   drawPlotCursor();

@@ -1,6 +1,20 @@
 // The network, and what is being looked at. Each view draws itself again when told of a change.
 
-const data = JSON.parse(byId("data").textContent);
+/** Undoes packing.py. */
+function unpacked({ shapes, rows, ...data }) {
+  const whole = rows.map(([shape, ...values]) =>
+    Object.fromEntries(shapes[shape].map((key, at) => [key, values[at]])),
+  );
+  const routers = data.moments.flatMap((moment) => Object.values(moment.routers));
+  for (const owner of [...routers, ...data.clips]) {
+    for (const key of ["lfib", "gbuffer", "frames"]) {
+      if (owner[key]) owner[key] = owner[key].map((at) => whole[at]);
+    }
+  }
+  return data;
+}
+
+const data = unpacked(JSON.parse(byId("data").textContent));
 
 // Maps, because a router may be called "constructor".
 const named = (object) => new Map(Object.entries(object ?? {}));
