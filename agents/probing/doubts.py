@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from agents.config import ASSURED, TunnelConfig
 from agents.probing.demand import Demand
 from agents.probing.estimate import Estimate
 from agents.probing.path import Path
-from agents.probing.prediction import Prediction, at_loss, overflows
+from agents.probing.prediction import Prediction, at_loss, overflows, predict
 from agents.probing.sawtooth import MODELLED
 
 _TOLERANCE = 0.25
 _BURST = 2
+_ACK_BYTES = 52
 _HEAVY_LOSS = 0.08
 _LONGEST_TOOTH_S, _LONGEST_PAUSE_S = 60.0, 2.0
 
@@ -27,6 +29,10 @@ def doubt(
 ) -> str | None:
     """Each reason is a clause that can follow "as". `pause_s` is between the probe's rounds."""
     reasons = [] if demand.rate_bps else list(_of_tcp(path, estimate, demand, prediction))
+    if estimate.beta_margin > 1:
+        worst = predict(path, replace(estimate, beta=estimate.beta * estimate.beta_margin), demand)
+        if prediction.goodput_bps > (1 + _TOLERANCE) * worst.goodput_bps:
+            reasons.append("too little has been seen of UDP's share of the link")
     if pause_s > _LONGEST_PAUSE_S:
         reasons.append(f"its share of the budget lets the probe look only every {pause_s:.0f} s")
     if path.policed_bps:
@@ -42,6 +48,10 @@ def _of_tcp(
     path: Path, estimate: Estimate, demand: Demand, prediction: Prediction
 ) -> Iterator[str]:
     loss = estimate.loss
+    # A receiver may answer every packet, and does so after a loss and at low rates.
+    acks_bps = prediction.goodput_bps / demand.size_bytes * (_ACK_BYTES + path.framing_bytes)
+    if acks_bps > path.back_bps:
+        yield "its acknowledgements could fill the way back"
     if demand.cc not in MODELLED:
         yield f"{demand.cc} is not modelled"
         return

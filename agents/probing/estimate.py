@@ -72,6 +72,8 @@ class Estimate:
     stalls: Stalls = Stalls()
     peak_s: float = 0.0
     """The longest wait of the last few seconds."""
+    beta_margin: float = 1.0
+    """The factor by which two standard errors would raise beta."""
 
     def tcp_sojourn_s(self, service_s: float, window: float) -> float:
         if self.windows_s is None:

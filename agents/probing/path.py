@@ -28,6 +28,8 @@ class Path:
     red: RedCurve | None = None
     has_recovery: bool = False
     policed_bps: float | None = None
+    back_bps: float = UNLIMITED_RATE_BPS
+    """The rate of the narrowest link on the way back."""
 
     @classmethod
     def along(cls, te: TeDatabase, route: Route, sequenced: bool, lsp: TunnelConfig) -> Path:
@@ -45,6 +47,7 @@ class Path:
             red=link.red if link else None,
             has_recovery=lsp.recovery != "none",
             policed_bps=lsp.bandwidth_bps if lsp.service_class == EXPEDITED else None,
+            back_bps=te.rate_bps(route[::-1]),
         )
 
     @property

@@ -167,7 +167,7 @@ class SlopeEstimator:
         # The lead that follows a large window may be waiting behind the probe's own packets.
         calm = [r for before, r in pairwise([clean[0], *clean]) if before.packets == 1] or clean
         stands = path.has_bottleneck and self._queue_stands(clean, calm, base_s)
-        share = udp_share(rounds, self._service_s, stands)
+        share, error = udp_share(rounds, self._service_s, path.frame_s, stands)
         if stands:
             idle_s, sojourn_s = 0.0, fmean(map(self._wait_s, recent))
             windows_s = self._windows_s(rounds, share)
@@ -177,8 +177,9 @@ class SlopeEstimator:
             mean_s = fmean(wait_s for wait_s in idle_waits_s if wait_s <= usual_s)
             idle_s = sojourn_s = min(mean_s, max(map(self._wait_s, _last(calm, _LEVEL_OVER_S))))
             windows_s = min(self._hidden_windows_s(rounds, share), (1 - share) * (base_s + idle_s))
-            if self._record.is_suspected(rounds[-1].sent_s):
-                share = max(share, self._busy_share(calm) - windows_s / (base_s + idle_s))
+            # Two noisy measures, of which the plain maximum would be too high.
+            busy = self._busy_share(calm) - windows_s / (base_s + idle_s)
+            share = max(busy, share - error) if busy > 0 else share
         rtt_s = base_s + sojourn_s
         packets = sum(r.packets for r in rounds)
         probe_share = packets * self._service_s / (rounds[-1].sent_s - rounds[0].sent_s + rtt_s)
@@ -189,6 +190,7 @@ class SlopeEstimator:
             probe_s=min(probe_share, BUDGET) * rtt_s,
             windows_s=windows_s,
             idle_sojourn_s=idle_s,
+            beta_margin=(1 - share) / (1 - min(share + 2 * error, MOST_SHARE)),
         )
 
     def _pattern(self, cost_s: float) -> list[bool]:
@@ -203,8 +205,8 @@ class SlopeEstimator:
         return max(of.one_way_s - self._path.delay_s, 0.0)
 
     def _busy_share(self, calm: Sequence[Round]) -> float:
-        """How often a lone packet finds the link busy. Loss shortens the trains until on a slow
-        link they pass between two UDP packets, and this then shows what they miss."""
+        """How often a lone packet finds the link busy. On a slow link the trains can pass between
+        two UDP packets, above all once loss has shortened them, and this shows what they miss."""
         if self._path.frame_s < _COARSE_FRAME_S:
             return 0.0
         longer, lately = (

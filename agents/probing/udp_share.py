@@ -10,7 +10,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby, pairwise
-from statistics import fmean, median
+from statistics import fmean, median, pstdev
 from typing import NamedTuple
 
 from agents.probing.estimate import Round
@@ -35,9 +35,18 @@ class Slope(NamedTuple):
     by_trains: float
 
 
-def udp_share(rounds: Sequence[Round], service_s: float, queue_stands: bool) -> float:
+class Share(NamedTuple):
+    """A value of rho, with the standard error that the trains have."""
+
+    share: float
+    error: float = 0.0
+
+
+def udp_share(
+    rounds: Sequence[Round], service_s: float, frame_s: float, queue_stands: bool
+) -> Share:
     """The trains are the sharper measure, but may take TCP for UDP. The slope tells if they do."""
-    share = by_trains(rounds, service_s)
+    share, error = by_trains(rounds, service_s, frame_s)
     if queue_stands:
         slope = by_slope(rounds, service_s) or Slope(_PRIOR, math.inf, share)
         refuted = slope.by_trains - slope.share > _LEAST_EXCESS + 2 * slope.error
@@ -45,10 +54,10 @@ def udp_share(rounds: Sequence[Round], service_s: float, queue_stands: bool) -> 
         if refuted or share > _ALL_OF_THE_LINK:
             trust = _PRIOR_ERROR**2 / (_PRIOR_ERROR**2 + slope.error**2)
             share = min(share, _PRIOR + trust * (slope.share - _PRIOR))
-    return min(max(share, 0.0), MOST_SHARE)
+    return Share(min(max(share, 0.0), MOST_SHARE), error)
 
 
-def by_trains(rounds: Sequence[Round], service_s: float) -> float:
+def by_trains(rounds: Sequence[Round], service_s: float, frame_s: float) -> Share:
     """What slips in between the packets of a train that was whole in the round before.
 
     While that train was being served no other connection was, so one with the probe's round trip
@@ -56,12 +65,15 @@ def by_trains(rounds: Sequence[Round], service_s: float) -> float:
     """
     trains = [later for earlier, later in pairwise(rounds) if _is_train(earlier, later, service_s)]
     # No steady flow opens a gap by more than a packet or two. A machine that stalls does.
-    steady = [t for t in trains if t.widening_s < _STEADY_WIDENING * service_s + _JITTER_S]
+    fine_s = _STEADY_WIDENING * service_s + _JITTER_S
+    steady = [t for t in trains if t.widening_s < max(fine_s, frame_s + _JITTER_S)]
     trains = steady if len(steady) > len(trains) / 4 else trains
     if not trains:
-        return 0.0
+        return Share(0.0)
     recent = sum(train.sent_s > trains[-1].sent_s - _TRAIN_MEMORY_S for train in trains)
     trains = trains[-max(recent, _LEAST_TRAINS) :]
+    if frame_s + _JITTER_S > fine_s and any(train.widening_s > fine_s for train in trains):
+        return _by_large_packets(trains, service_s, frame_s)
     shares = [_slipped_in(train, service_s) for train in trains]
     steps = [abs(after - before) for before, after in pairwise(shares)]
     noise = max(median(steps) if steps else 0.0, _LEAST_NOISE)
@@ -69,7 +81,19 @@ def by_trains(rounds: Sequence[Round], service_s: float) -> float:
     weights = [_relevance(train, trains[-1]) for train in trains[-len(shares) :]]
     middle = _weighted_median(shares, weights)
     tamed = (min(max(share, middle - 2 * noise), middle + 2 * noise) for share in shares)
-    return sum(weight * share for weight, share in zip(weights, tamed, strict=True)) / sum(weights)
+    mean = sum(weight * share for weight, share in zip(weights, tamed, strict=True)) / sum(weights)
+    return Share(mean, pstdev(shares) / math.sqrt(len(shares)))
+
+
+def _by_large_packets(trains: Sequence[Round], service_s: float, frame_s: float) -> Share:
+    """A packet that is about as long as a train slips into few of them, so a median is 0.
+
+    Those few are the measure, and no outliers. The error is that of a count of rare events.
+    """
+    span_s = sum(train.sent_span_s for train in trains)
+    share = sum(_slipped_in(train, service_s) * train.sent_span_s for train in trains) / span_s
+    packet_s = min(max(train.widening_s for train in trains), frame_s)
+    return Share(share, math.sqrt(max(share, 0.0) * packet_s / span_s))
 
 
 def _is_train(earlier: Round, later: Round, service_s: float) -> bool:

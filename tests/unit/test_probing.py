@@ -1,11 +1,14 @@
 """The equations and both estimators, against a queue that is played packet by packet."""
 
 import math
+from statistics import fmean
 
 import pytest
 from pytest import approx
 
+from agents.config import TunnelConfig
 from agents.probing import equations, paper
+from agents.probing.doubts import doubt
 from agents.probing.estimate import Estimate
 from agents.probing.paper import PaperEstimator
 from agents.probing.path import Path
@@ -64,6 +67,23 @@ def test_the_default_estimator_finds_alpha_and_beta_within_its_budget(share):
     assert found.alpha_s == approx(FIVE_WINDOWS_S, rel=0.15)
     assert found.base_s == approx(0.01)  # although the queue was never empty
     assert 0 < stream.flow.goodput_bps(0, 10) < 0.04 * 2.5e6
+
+
+@pytest.mark.parametrize("windows", [(), (30,)])
+@pytest.mark.parametrize("share", [0, 0.4])
+def test_udp_packets_as_long_as_a_train_are_seen_and_leave_a_doubt(windows, share):
+    shares, doubts = [], []
+    for seed in range(8):
+        net = Bottleneck(rate_bps=5e5, seed=seed).loaded(windows)
+        if share:
+            net.udp(share, size=1500)
+        found = probed(net, for_s=15).probe.estimate()
+        expected = predict(net.path, found, Demand())
+        shares.append(1 - 1 / found.beta)
+        doubts.append(doubt(TunnelConfig("gold", 1, "east"), net.path, found, Demand(), expected))
+    assert fmean(shares) == approx(share, abs=0.1)
+    doubted = sum("UDP's share" in (each or "") for each in doubts)
+    assert doubted >= 6 if share else not doubted
 
 
 def test_the_papers_estimator_fits_the_delay_but_not_beta():

@@ -197,6 +197,9 @@ def test_udp_loses_what_the_link_loses_and_a_cap_or_a_policer_holds():
         (replace(PATH, queue_packets=20_000), Loss(10**12), GREEDY, "minutes"),
         (replace(PATH, policed_bps=1e6), Loss(400), Demand(rate_bps=1e5), "policed"),
         (PATH, None, GREEDY, "need a window"),
+        # 206 packets a second fill the link, and answers of 70 bytes to them make 115 kbit/s.
+        (replace(PATH, back_bps=1e5), Loss(400), Demand(), "the way back"),
+        (replace(PATH, back_bps=1.3e5), Loss(400), Demand(), None),
     ],
 )
 def test_a_prediction_says_why_it_cannot_be_trusted(path, loss, demand, words):
