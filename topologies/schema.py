@@ -130,10 +130,14 @@ class LinkSettings(Part):
     red_weight: Fraction | None = None
 
     @model_validator(mode="after")
-    def _thresholds_in_order(self) -> LinkSettings:
-        if self.red_min and self.red_max and self.red_min > self.red_max:
-            raise BadValue("RED's lower threshold is above red_max; swap the two", "red_min")
+    def _is_consistent(self) -> LinkSettings:
+        self._check_thresholds()
         return self
+
+    def _check_thresholds(self) -> None:
+        if self.red_min and self.red_max and self.red_min > self.red_max:
+            least, most = map(units.format_fraction, (self.red_min, self.red_max))
+            raise BadValue(f"{least} is above red_max, which is {most}; lower it", "red_min")
 
     @classmethod
     def check_keys(cls, settings: object) -> Mapping[str, Any]:
@@ -171,6 +175,7 @@ class Link(LinkKeys):
 
     def _check(self) -> None:
         """What shows only in a whole link, and not in an event's settings by themselves."""
+        self._check_thresholds()
         for loss, burst in zip(self.loss, both(self.burst), strict=True):
             check_burst(loss, burst)
 

@@ -205,3 +205,10 @@ def test_a_failure_costs_nothing_whichever_end_a_link_is_named_from(lsp, monkeyp
         assert twin.model_dump() == flow.model_dump()
     assert one.lsps == other.lsps and one.cautions == other.cautions == []
     assert [k.load for k in one.links.values()] == [k.load for k in other.links.values()]
+
+
+def test_an_event_cannot_put_reds_thresholds_in_the_wrong_order():
+    event = {"at": "1s", "link": "r2-r3", "set": {"red_max": "50%"}}
+    red = {"links.r2-r3.aqm": "red", "links.r2-r3.red_min": "70%", "events": [event]}
+    with pytest.raises(testbed.ScenarioError, match="70% is above red_max, which is 50%"):
+        testbed.load_scenario("line", red)
