@@ -204,7 +204,10 @@ class ScenarioEvent(BaseModel):
     @property
     def label(self) -> str:
         """A few words for a plot, such as `r3-r4 down` or `r1-r2 loss=2%`."""
-        settings = " ".join(f"{key}={value}" for key, value in self.set.items())
+        settings = " ".join(
+            f"{key}=[{', '.join(map(str, value))}]" if isinstance(value, list) else f"{key}={value}"
+            for key, value in self.set.items()
+        )
         group = f" ({self.srlg})" if self.srlg else ""
         return f"{self.link or self.router} {settings or self.do}{group}"
 
