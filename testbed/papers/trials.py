@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import multiprocessing
+import os
 import signal
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
@@ -42,7 +45,7 @@ class Trials:
 
     def each(self, measure: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
         """`measure(item)` for each item, on every core. `measure` is a module's own function."""
-        pool = ProcessPoolExecutor(initializer=_leave_ctrl_c_to_the_parent)
+        pool = ProcessPoolExecutor(initializer=_depend_on_the_parent)
         try:
             return list(pool.map(measure, items))
         finally:
@@ -68,5 +71,13 @@ def _whole(result: Result) -> Result:
     return result
 
 
-def _leave_ctrl_c_to_the_parent() -> None:
+def _depend_on_the_parent() -> None:
+    """Leave Ctrl-C to it, and end with it: a worker would wait for its next item for ever."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_the_parent, daemon=True).start()
+
+
+def _end_with_the_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -37,6 +37,24 @@ def test_gos_is_saved_and_can_be_drawn_again(tmp_path):
     assert (tmp_path / "plots" / "figure-8.pdf").exists()
 
 
+def test_no_worker_outlives_a_parent_that_is_killed(tmp_path):
+    script = tmp_path / "busy.py"
+    script.write_text(
+        "import os, time\n"
+        "from testbed.papers.trials import Trials\n"
+        "def measure(_):\n"
+        "    print(flush=True)\n"
+        "    time.sleep(20)\n"
+        "    os._exit(0)\n"
+        "if __name__ == '__main__':\n"
+        "    Trials().each(measure, range(os.cpu_count()))\n"
+    )
+    with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE) as parent:
+        assert parent.stdout.readline()
+        parent.terminate()
+        parent.communicate(timeout=10)  # each worker holds the pipe open
+
+
 def test_an_unknown_paper_is_refused_with_the_nearest():
     done = verb("reproduce", "glpr")
     assert (done.returncode, "did you mean glrp" in done.stderr) == (2, True)
