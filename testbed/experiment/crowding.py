@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -50,9 +51,7 @@ def crowded(scenario: Scenario, result: Result, journeys: Sequence[Journey]) -> 
     at_once_bytes: dict[Hop, float] = defaultdict(float)
     delayed: list[tuple[list[Hop], NDArray[np.bool_]]] = []
     for records, path, events in (journey for journey in journeys if journey.records.sequence):
-        sent_s, sizes = np.asarray(records.sent_s), np.asarray(records.new_bytes)
-        # By the median, as a stream's arrival that fills a hole counts all that it releases.
-        frame_bytes = _HEADER_BYTES + (float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0)
+        sent_s, frame_bytes = np.asarray(records.sent_s), _frame_bytes(records)
         delays_s = records.delays_s()
         late_s = sent_s[np.asarray(records.sequence)][delays_s > delays_s.min() + BACKLOG_S / 2]
         sent, late = (np.histogram(times_s, _STEPS, span_s)[0] for times_s in (sent_s, late_s))
@@ -68,10 +67,18 @@ def crowded(scenario: Scenario, result: Result, journeys: Sequence[Journey]) -> 
     }
     found: dict[Hop, float] = {}
     for hops, steps in delayed:
-        queue_s, hop = max((float(queues_s[hop][steps].max()), hop) for hop in hops)
+        longest_s = {hop: float(queues_s[hop][steps].max()) for hop in hops}
+        # Of equal links in a row, the first has the queue.
+        hop, queue_s = max(longest_s.items(), key=itemgetter(1))
         if queue_s > BACKLOG_S:
             found[hop] = max(queue_s, found.get(hop, 0))
     return found
+
+
+def _frame_bytes(records: FlowRecords) -> float:
+    """The mean. No one arrival tells, as that which fills a stream's hole counts all behind it."""
+    arrived = len(records.sent_s) - len(records.lost())
+    return _HEADER_BYTES + float(np.asarray(records.new_bytes).sum()) / arrived
 
 
 def _rates(scenario: Scenario, result: Result, hop: Hop) -> NDArray[np.float64]:

@@ -2,9 +2,13 @@
 
 import csv
 import json
+from types import SimpleNamespace
 
 import pytest
 
+from testbed import load_scenario
+from testbed.experiment.crowding import Journey, crowded
+from testbed.experiment.records import FlowRecords
 from tests.cases import case, cautioned
 from tests.sim.schemes import damage, event, gold, line, simulate, two_paths, voice
 from tests.sim.test_compare import verb
@@ -134,6 +138,24 @@ def test_of_links_in_a_row_only_the_full_one_is_named_whatever_is_lost_behind_it
     late = voice(start="6s") | {"links.r3-r4.loss": "20%"}
     result = simulate(line(4, queue=1000), gold(recovery="none"), rates, late, duration="8s")
     assert [caution[:27] for caution in result.cautions] == ["link r1-r2 from r1 ran over"]
+
+
+def test_of_equal_links_in_a_row_the_first_is_named():
+    parts = line(4, queue=1000, rate="1500kbit"), gold(recovery="none"), voice(start="6s")
+    result = simulate(*parts, duration="8s")
+    assert [caution[:27] for caution in result.cautions] == ["link r1-r2 from r1 ran over"]
+
+
+def test_a_stream_that_is_read_in_lumps_does_not_seem_to_fill_its_link():
+    """It takes 0.6 of 1 Mbit/s, and every fourth packet is late and releases the three behind."""
+    scenario = load_scenario("line", {"link_defaults.rate": "1Mbit", "flows": {}, "expect": {}})
+    records = FlowRecords()
+    for number in range(300):
+        is_late = number % 4 == 0
+        records.sent_s.append(number / 50)
+        records.arrive(number, number / 50 + 0.07 * is_late, 4 * 1500 * is_late)
+    result = SimpleNamespace(played_s=6.0, scenario_events=[])
+    assert crowded(scenario, result, [Journey(records, ["r1", "r2"], [])]) == {}
 
 
 def test_repairs_displace_nothing_where_no_queue_overflows():
