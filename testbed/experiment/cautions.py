@@ -13,7 +13,7 @@ from testbed.experiment.evidence import Evidence, packets, some
 from testbed.experiment.false_failures import false_failures
 from testbed.experiment.harm import harm
 from testbed.experiment.load import capacity_bytes
-from testbed.experiment.marking import ignored, unmarked, was_slowed
+from testbed.experiment.marking import dropped_instead, ignored, unmarked, was_slowed
 from testbed.experiment.queue_cautions import queue_cautions
 from testbed.experiment.result import Result
 from testbed.plan import hellos_s
@@ -29,6 +29,7 @@ def find_cautions(run: Evidence) -> list[str]:
         *(
             queue_cautions,
             unmarked,
+            dropped_instead,
             ignored,
             _lock_out,
             _overtaken,

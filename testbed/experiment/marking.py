@@ -1,10 +1,11 @@
-"""Where an LSP's `ecn` could not make a sender slow down."""
+"""Where an LSP's or a link's `ecn` could not make a sender slow down."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
 from testbed.experiment.evidence import Evidence, some
+from testbed.experiment.load import settings_over_time
 from testbed.experiment.result import FlowResult
 from topologies.schema import STREAMS
 
@@ -30,6 +31,28 @@ def unmarked(run: Evidence) -> Iterator[str]:
         yield (
             f"packets that recovery saved from congestion could not be marked, as "
             f"{some('flow', flows)} did not use ECN; a flow's `ecn: true` makes it"
+        )
+
+
+def dropped_instead(run: Evidence) -> Iterator[str]:
+    """A link's `ecn`, unlike an LSP's, does not turn on that of the flows."""
+    scenario, events = run.plan.scenario, run.result.scenario_events
+    marking = {
+        hop
+        for hop in run.dropped_early
+        if (link := scenario.link_between(*hop))
+        if any(then.ecn for _, then in settings_over_time(scenario, link.name, events))
+    }
+    flows = [
+        name
+        for name, flow in run.result.flows.items()
+        if flow.kind in STREAMS and flow.ce_received is None and scenario.flows[name].ecn is None
+        if flow.lost and marking.intersection(run.hops.get(name, ()))
+    ]
+    if flows:
+        yield (
+            f"RED could not mark the packets of {some('flow', flows)}, which did not use ECN; "
+            "a flow's `ecn: true` makes it"
         )
 
 

@@ -222,3 +222,9 @@ def test_red_slows_it_by_marks_if_it_has_ecn_and_else_by_drops(ipv6):
     red = {"links.r2-r3": {"rate": "1500kbit", "queue": 40, "aqm": "red", "ecn": True}}
     marked, plain = (line(red, ecn=ecn, ipv6=ipv6).flows["q"] for ecn in (True, False))
     assert marked.ce_received > 0 == marked.retransmissions < plain.retransmissions
+
+
+@pytest.mark.parametrize(("flow", "said"), [({}, True), ({"ecn": False}, False)])
+def test_a_links_ecn_that_the_flow_was_not_told_to_use_gets_a_caution(flow, said):
+    red = {"links.r2-r3": {"rate": "1500kbit", "queue": 40, "aqm": "red", "ecn": True}}
+    assert any("RED could not mark" in caution for caution in line(red, **flow).cautions) == said
