@@ -39,6 +39,8 @@ class Service(NamedTuple):
     rate_bps: float
     is_reserved: bool = True
     """Admission has made room for that rate."""
+    lsp: str = ""
+    """Its name, by which a queue reports whose packets it has dropped."""
 
     def unreserved(self) -> Service:
         return self._replace(is_reserved=False)

@@ -85,6 +85,7 @@ QueueRow = TypedDict(
         "sent": int,
         "marked": int,
         "drops": dict[str, int],
+        "dropped_from": list[str],
         "waiting_packets": int,
         "mean_packets": float,
         "peak_packets": int,

@@ -129,7 +129,9 @@ class Scheduler:
         hop.port.was_congested = True
         if frame.packet_bytes and not frame.bits & WILL_RETRY:
             self._node.drops[cause] += 1
-            self.queues.tallies[hop.service.name].drops[cause] += 1
+            tally = self.queues.tallies[hop.service.name]
+            tally.drops[cause] += 1
+            tally.dropped_from.add(hop.service.lsp)
         return False
 
     def _may_pass(self, hop: ClassedHop) -> bool:

@@ -27,6 +27,8 @@ class Tally:
     sent: int = 0
     marked: int = 0
     drops: Counter[str] = field(default_factory=Counter)
+    dropped_from: set[str] = field(default_factory=set)
+    """The LSPs with a class whose own queues have dropped a packet."""
     arrivals: int = 0
     found_packets: int = 0
     """The sum of what each arrival found waiting."""
@@ -80,6 +82,7 @@ class PortQueues:
                     "sent": tally.sent,
                     "marked": tally.marked,
                     "drops": dict(tally.drops),
+                    "dropped_from": sorted(tally.dropped_from),
                     "waiting_packets": in_link + tally.held_packets,
                     "mean_packets": round(tally.found_packets / (tally.arrivals or 1), 3),
                     "peak_packets": tally.peak_packets,

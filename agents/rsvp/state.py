@@ -161,7 +161,8 @@ class LspState:
     def service(self) -> Service | None:
         """None for best effort."""
         granted_bps = 8 * self.reservation.flowspec.rate if self.reservation else math.inf
-        return service_of(self.path, min(granted_bps, self.bandwidth_bps))
+        service = service_of(self.path, min(granted_bps, self.bandwidth_bps))
+        return service._replace(lsp=self.about[0]) if service else None
 
     @property
     def treatment(self) -> Treatment | None:

@@ -40,6 +40,8 @@ class Evidence:
     """Those LSPs, each with its reason."""
     refused_frames: Mapping[Hop, int]
     """By the links' queues, at the routers that dropped a packet for that."""
+    dropping_hops: Mapping[str, Hop]
+    """Where the queue of an LSP with a class dropped its packets."""
 
     @cached_property
     def outages(self) -> list[Outage]:

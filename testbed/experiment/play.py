@@ -17,7 +17,7 @@ from testbed.experiment.ledger import Ledger
 from testbed.experiment.load import LoadMeter
 from testbed.experiment.metrics import flow_figures
 from testbed.experiment.placement import Placement, carrier, forecast, is_probed, pin, place
-from testbed.experiment.queues import add_queues, overflows_in_routers
+from testbed.experiment.queues import add_queues, dropping_hops, overflows_in_routers
 from testbed.experiment.recording.recorder import Recorder
 from testbed.experiment.records import FlowRecords
 from testbed.experiment.restoration import Stopwatch
@@ -247,7 +247,8 @@ class Play:
         refused = {hop: n for name in overflowed for hop, n in stage.refused_frames(name).items()}
         for hop, packets in overflows_in_routers(links, self._scenario).items():
             refused[hop] = refused.get(hop, 0) + packets
-        run = Evidence(routers.plan, result, routers.down_at_start, refused)
+        dropping = dropping_hops(routers.queue_rows)
+        run = Evidence(routers.plan, result, routers.down_at_start, refused, dropping)
         self._judge_lsps(run)
         of_flows = (caution for each in measured.values() for caution in each.cautions)
         result.cautions = [*stage.notes, *of_flows, *find_cautions(run)]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 from agents.config import ASSURED, BEST_EFFORT
-from testbed.experiment.evidence import Evidence, packets, some
+from testbed.experiment.evidence import Evidence, direction_of, packets, some
 from testbed.experiment.load import settings_over_time
-from testbed.experiment.queues import queues_of
 
 
 def queue_cautions(run: Evidence) -> Iterator[str]:
@@ -33,24 +34,23 @@ def _policed(run: Evidence) -> Iterator[str]:
 
 
 def _not_assured(run: Evidence) -> Iterator[str]:
-    """An LSP that was offered no more than its bandwidth lost packets, and its class overflowed."""
-    scenario, result = run.plan.scenario, run.result
-    full = {
-        (hop, kind)
-        for hop, kind, queue in queues_of(result.links, scenario)
-        if kind != BEST_EFFORT and queue.drops
-    }
-    found = []
-    for name in (name for name in scenario.lsps if name in run.fell_short):
-        lsp, flows = scenario.lsps[name], [n for n, f in result.flows.items() if f.lsp == name]
-        rates_bps = [scenario.flows[n].rate_bps or float("inf") for n in flows]
-        hops = sorted(h for n in flows for h in run.hops[n] if (h, lsp.service_class) in full)
-        if hops and lsp.service_class == ASSURED and sum(rates_bps) <= lsp.bandwidth_bps:
-            found.append((name, run.link_name(hops[0])))
+    """An LSP that was offered no more than its bandwidth lost packets in its own queue."""
+    scenario, found = run.plan.scenario, []
+    for name, lsp in scenario.lsps.items():
+        hop = run.dropping_hops.get(name)
+        if not (hop and lsp.service_class == ASSURED and name in run.fell_short):
+            continue
+        offered_bps: dict[str, float] = defaultdict(float)
+        for flow in (n for n, each in run.result.flows.items() if each.lsp == name):
+            offered_bps[direction_of(run.plan, flow, name)] += (
+                scenario.flows[flow].rate_bps or math.inf
+            )
+        if max(offered_bps.values()) <= lsp.bandwidth_bps:
+            found.append((name, run.link_name(hop)))
     if found:
         names, links = zip(*found, strict=True)
         yield (
-            f"{some('LSP', names)} lost packets within its `bandwidth`, and its class dropped some "
+            f"{some('LSP', names)} lost packets within its `bandwidth`, as its queue dropped some "
             f"on {some('link', links)}; bursts may have outgrown `queue`, or headers and bypasses, "
             "for which nothing is reserved, have overbooked the link"
         )

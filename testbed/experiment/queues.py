@@ -47,6 +47,16 @@ def overflows_in_routers(links: Mapping[str, LinkResult], scenario: Scenario) ->
     return found
 
 
+def dropping_hops(rows: Mapping[str, Sequence[QueueRow]]) -> dict[str, Hop]:
+    """For each LSP with a class whose own queue, or that of its bypass, dropped: one such hop."""
+    return {
+        name.rpartition(" for ")[2]: (router, row["neighbor"])
+        for router, its in rows.items()
+        for row in its
+        for name in row["dropped_from"]
+    }
+
+
 def _summed(rows: Sequence[QueueRow]) -> QueueResult:
     arrivals = sum(row["arrivals"] for row in rows)
     found_packets = sum(row["mean_packets"] * row["arrivals"] for row in rows)

@@ -161,10 +161,17 @@ def test_the_classes_hold_while_the_link_is_slowed_freed_and_given_red():
 def test_a_link_that_headers_overbook_is_named_and_best_effort_keeps_a_little():
     gold = lsp("assured", "2Mbit"), flow("2Mbit", 200, "udp")
     scenario = sharing({"a-c": {"rate": "2Mbit"}}, gold=gold, bulk=({}, flow("1Mbit", 200)))
+    scenario["flows"]["back"] = {"from": "h2", "to": "h1", "dscp": 1} | flow("100kbit")
     result = simulate(scenario)
     assert cautioned(result, "LSP gold lost packets within its `bandwidth`", "a-c from a")
     in_time = sum(s < 2 for s in result.records["bulk"].received_s)
     assert in_time == pytest.approx(0.01 * 2 * 2e6 / (8 * 218), abs=4)
+
+
+def test_an_lsp_is_not_said_to_overflow_when_only_its_neighbour_does():
+    result = simulate(all_flooding("0.3s"), {"links.b-c.loss": "5%"})
+    assert result.flows["modest"].lost and queue(result, "assured").drops
+    assert not cautioned(result, "within its")
 
 
 def test_packets_that_wait_in_a_router_are_accounted_for_when_it_or_its_link_dies():
