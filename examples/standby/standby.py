@@ -52,7 +52,8 @@ class Standby(Scheme):
     def hold_s(self, tunnel: Tunnel, routes: Sequence[Route]) -> float:
         """The failure is noticed, and then the question, the answer and the packets travel."""
         te = self.node.te
-        return sum(te.detection_s(route) + 3 * te.delay_s(route) for route in routes) + MARGIN_S
+        times_s = (te.detection_s(r) + te.round_trip_s(r) + te.delay_s(r) for r in routes)
+        return sum(times_s) + MARGIN_S
 
 
 class Sender(Stage):
