@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import cycle, pairwise
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -14,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from testbed.page.places import balanced, graph_of, has_map, place_routers
+from testbed.page.places import graph_of, has_map, place_routers
 from testbed.report import canvas
 from testbed.report.comparison import Run
 from testbed.report.routes import Routes, failure_handle, failures_of, pair_of, routes_of
@@ -28,6 +29,8 @@ _MOST_BOXED_NODES = 24
 _MOST_HOSTS = 6
 _MOST_DESCRIBED_LINKS = 12
 _BUSIEST_LINKS = 24
+_FULL_SHARE = 0.8
+"""A link or a direction that is fuller is named before one that only carries more."""
 _LOAD_COLOUR, _WIDEST_PT = "#cfd8e3", 11.0
 _PLATE = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none"}
 _LSP_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")
@@ -57,6 +60,10 @@ class _Picture:
 class _Load:
     rate_bps: float
     share: float | None
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        return (self.share or 0) > _FULL_SHARE, self.rate_bps
 
     @property
     def brief(self) -> str:
@@ -130,7 +137,7 @@ def _loads(runs: Sequence[Run]) -> dict[Pair, _Load]:
             for sent in run.result.links[name].load.values() if name in run.result.links else ():
                 all_bytes = sent.data_bytes + sent.repair_bytes + sent.control_bytes
                 load = _Load(8 * all_bytes / run.played_s, sent.utilisation)
-                is_highest = pair not in loads or load.rate_bps > loads[pair].rate_bps
+                is_highest = pair not in loads or load.rank > loads[pair].rank
                 if is_highest and all_bytes > sent.control_bytes:
                     loads[pair] = load
     return loads
@@ -161,20 +168,26 @@ def _legend(
 
 
 def place_nodes(scenarios: Sequence[Scenario], hosts: Mapping[str, str]) -> Places:
-    """Where each node goes: on the map if the scenario has one, and the same in every panel."""
-    if not has_map(scenarios):
-        graph = graph_of(scenarios)
-        graph.add_edges_from(hosts.items(), weight=0.7)
-        return balanced(graph)
-    mapped = place_routers(scenarios)
-    points = np.array(list(mapped.values()))
-    reach = 0.07 * (np.ptp(points, axis=0).max() or 1)
-    for number, (host, router) in enumerate(hosts.items()):
-        east, north = np.array(mapped[router]) - points.mean(axis=0)
-        outwards = math.atan2(north, east) + 0.7 * list(hosts.values())[:number].count(router)
-        x, y = mapped[router]
-        mapped[host] = x + reach * math.cos(outwards), y + reach * math.sin(outwards)
-    return mapped
+    """The routers as on every other map of the run, and each host where its router has room."""
+    places, graph = place_routers(scenarios), graph_of(scenarios)
+    if has_map(scenarios):
+        reach = 0.07 * (np.ptp(np.array(list(places.values())), axis=0).max() or 1)
+    else:
+        reach = 0.55 * np.median([math.dist(places[a], places[b]) for a, b in graph.edges] or 1)
+    for host, router in hosts.items():
+        at = complex(*places[router])
+        taken = [cmath.phase(complex(*places[near]) - at) for near in graph[router]]
+        spot = at + cmath.rect(reach, _widest_gap(taken))
+        places[host] = spot.real, spot.imag
+        graph.add_edge(router, host)
+    return places
+
+
+def _widest_gap(angles: Sequence[float]) -> float:
+    """Its middle."""
+    turn = sorted(angles) or [0.0]
+    low, high = max(pairwise([*turn, turn[0] + math.tau]), key=lambda gap: gap[1] - gap[0])
+    return (low + high) / 2
 
 
 def _draw_links(
@@ -215,12 +228,13 @@ def _draw_nodes(sheet: Sheet, picture: _Picture, loads: Mapping[Pair, _Load]) ->
         for node in hubs:
             _name(sheet, node, names[node], size_pt)
     style = {"color": "#3e4c59", "style": "italic"}
+    busiest = sorted(loads, key=lambda pair: loads[pair].rank, reverse=True)
     if len(picture.links) <= _MOST_DESCRIBED_LINKS:
-        for pair, settings in picture.links:
-            for words in filter(None, (settings, str(loads.get(pair, "")))):
+        for pair, words in [*((pair, str(loads[pair])) for pair in busiest), *picture.links]:
+            if words:
                 sheet.along(pair, words, size_pt - 1.5, 11 if pair in loads else 8, **style)
     else:
-        for pair in sorted(loads, key=lambda pair: -loads[pair].rate_bps)[:_BUSIEST_LINKS]:
+        for pair in busiest[:_BUSIEST_LINKS]:
             sheet.along(pair, loads[pair].brief, size_pt - 1, 0, bbox=_PLATE, **style)
     for node, text in stubs.items():
         sheet.beside(sheet.at[node], canvas.shorten(text, 14), size_pt - 2, 2.4, color="#52606d")

@@ -171,6 +171,17 @@ def test_the_map_has_the_loads_and_the_bypass_that_was_used():
     assert sum(each.endswith(("(4%)", "(5%)")) for each in words) == 2
 
 
+def test_the_map_names_a_full_direction_before_one_that_only_carries_more():
+    ways = {"a": (2e6, 0.2), "b": (1e6, 1.0)}
+    sent = {
+        end: {"data_bytes": bps / 8, "utilisation": share} for end, (bps, share) in ways.items()
+    }
+    links = {"a-b": {"rate": ["10Mbit", "1Mbit"]}}
+    scenario = {"duration": "1s", "routers": ["a", "b"], "links": links}
+    run = Run({}, result({}, scenario=scenario, links={"a-b": {"load": sent}}))
+    assert "1 Mbit/s (100%)" in [text.get_text() for text in topology_plot([run]).axes[0].texts]
+
+
 def test_the_page_stands_alone_and_shows_markup_as_text(tmp_path):
     doubted = result(
         {"dead": flow(5, 5)},
