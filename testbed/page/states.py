@@ -15,7 +15,7 @@ Routes = Mapping[str, Sequence[str]]
 
 _PHRASES = {
     "lsp_up": "{lsp} is up",
-    "lsp_down": "{lsp} is down",
+    "lsp_down": "the working path of {lsp} is down",
     "backup_up": "the backup of {lsp} is up",
     "backup_down": "the backup of {lsp} is down",
     "backup_failed": "the backup of {lsp} has failed",

@@ -138,6 +138,19 @@ def test_a_clip_does_not_keep_its_viewer_waiting_while_nothing_moves(show):
     page.wait_for_selector("#clock:text-matches('^(0[.]9|1)')", timeout=10_000)
 
 
+def test_a_lost_frame_is_drawn_towards_its_receiver_and_not_the_column_beside_its_sender(show):
+    data = square()
+    (clip,) = data["clips"]
+    sent = clip["frames"][0] | {"arrived_s": 1.001, "lost": None}
+    hops = [("west", "south"), ("south", "east"), ("east", "north")] * 2
+    clip["frames"] += [sent | {"sender": a, "receiver": b} for a, b in hops]
+    page = show(data)
+    page.select_option("#clips", "0")
+    x = {n: float(page.get_attribute(f"[data-node={n}] text", "x")) for n in ("east", "north")}
+    lost = page.locator(".arrow:has(title:text-matches('lost:')) > line").first
+    assert float(lost.get_attribute("x2")) == pytest.approx((x["east"] + x["north"]) / 2, abs=0.1)
+
+
 def test_a_table_that_is_read_again_and_again_adds_little_to_the_file():
     data = square()
     rows = [{"lsp": f"lsp{n}", "in_label": n, "action": "swap", "out_label": n} for n in range(300)]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from statistics import median_low
 from typing import Any
 
 from testbed.errors import TestbedError
@@ -81,6 +83,11 @@ class Sampler:
         return [name for name in dict.fromkeys([*near, *others]) if name in lfibs]
 
     def left_out(self) -> Iterator[str]:
+        if steps_s := [b.time_s - a.time_s for a, b in pairwise(self.links)]:
+            yield (
+                "A link's load is its mean between two readings, which are about "
+                f"{median_low(steps_s):.2g} s apart."
+            )
         if self._cut_short:
             yield f"Of a router's longer tables, only the first {self._most_rows} rows are kept."
         if self._skipped:

@@ -2,11 +2,11 @@
 
 const BOW = 13;
 
-/** The part of a frame's flight that lies within the clip. A lost one stops short of any line. */
+/** The part of a frame's flight that lies within the clip. A lost one stops short of its receiver. */
 function arrowEnds(grid, frame) {
   const from = grid.x(frame.sender);
   const way = grid.x(frame.receiver) - from;
-  const length = frame.arrived_s == null ? (Math.sign(way) * grid.column) / 2 : way;
+  const length = frame.arrived_s == null ? way - (Math.sign(way) * grid.column) / 2 : way;
   const point = (time_s, whole) => {
     const within_s = clamp(time_s, state.clip.start_s, state.clip.end_s);
     const flown = (within_s - frame.sent_s) / (frame.end_s - frame.sent_s || 1);
