@@ -36,21 +36,22 @@ function drawAxis() {
         .reverse()
         .map((event) => [Math.round(x(event.time_s)), event]),
     ).values();
-  const clipMark = (clip, index) =>
+  const clipMark = (clip) =>
     svg(
       "g",
-      { class: `mark clip ${clip.kind}`, "data-clip": index },
+      { class: `mark clip ${clip.kind}`, "data-clip": clips.indexOf(clip) },
       svg("title", {}, `Watch in slow motion: ${clip.title}`),
       svg("circle", { cx: x(clip.time_s), cy: 22, r: 7 }),
       polygon({ x: x(clip.time_s), y: 22 }, 3, 4, 0, {}),
     );
+  const failuresOnTop = [...clips].sort((a, b) => (a.kind === "failure") - (b.kind === "failure"));
   const hasClips = clips.length > 0 && !state.clip;
   const rowName = (words, y) => svg("text", { x: PLOT.left - 14, y, "text-anchor": "end" }, words);
   redraw(
     set(byId("axis"), { height: hasClips ? 46 : 30 }),
     rowName("events", 10),
     [...marks("router"), ...marks("scenario")].map(mark),
-    hasClips && [rowName("slow motion", 26), clips.map(clipMark)],
+    hasClips && [rowName("slow motion", 26), failuresOnTop.map(clipMark)],
     ticks(...timeSpan(), plotView.width / 110).map((time_s) =>
       centredText({ x: x(time_s), y: hasClips ? 39 : 22 }, `${time_s} s`, 11),
     ),
