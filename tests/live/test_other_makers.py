@@ -4,7 +4,7 @@ import os
 import select
 import socket
 import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 from testbed import Lab
 from tests import stranger as s
@@ -42,7 +42,8 @@ def stranger(lab):
 
     def send(far, ethertype, data):
         mac = bytes.fromhex(cables[far]["neighbour_mac"].replace(":", ""))
-        socks[far].sendto(data, (cables[far]["name"], ethertype, 0, 0, mac))
+        with suppress(OSError):  # the link is cut
+            socks[far].sendto(data, (cables[far]["name"], ethertype, 0, 0, mac))
 
     def serve():
         while not done.is_set():
