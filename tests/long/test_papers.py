@@ -16,11 +16,11 @@ def reproduce(paper, folder):
         [sys.executable, "-m", "testbed", "reproduce", paper, *options]
     )
     print(f"{paper}: {(seconds := time.monotonic() - began):.0f} s")
-    assert seconds < 300 * (1 + (paper == "glrp"))  # its many connections are a second evaluation
+    assert seconds < 300
     return json.loads(printed)["rows"]
 
 
-@pytest.mark.timeout(900)
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize(
     ("paper", "basis", "source", "count", "tolerance"),
     [
@@ -30,7 +30,9 @@ def reproduce(paper, folder):
         ("one-plus-one", "eq. 11", "live", 3, {"abs": 0.04}),
     ],
 )
-def test_a_paper_is_reproduced_in_time(tmp_path, paper, basis, source, count, tolerance):
+def test_a_paper_is_reproduced_within_five_minutes(
+    tmp_path, paper, basis, source, count, tolerance
+):
     rows = [
         row
         for row in reproduce(paper, tmp_path)
