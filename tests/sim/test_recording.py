@@ -100,6 +100,16 @@ def test_a_full_slow_link_shows_its_rate_and_no_load_once_its_queue_has_emptied(
     assert state_at(data, data["end_s"], "links", "a-b")["load_bps"][0] < 190e3
 
 
+def test_a_load_that_was_read_across_a_cut_in_rate_is_not_above_the_new_rate(tmp_path):
+    events = [{"at": "0.1s", "link": "r1-r2", "set": {"rate": "500kbit"}}]
+    result = testbed.run("line", {"duration": "0.2s", "events": events}, "sim", tmp_path)
+    recording = form.load(result)
+    # A live lab is not read near an event.
+    recording.links = [each for each in recording.links if not 0.07 < each.time_s < 0.13]
+    form.save(recording, tmp_path)
+    assert state_at(replay_data(result), 0.11, "links", "r1-r2")["load_bps"][0] == 500e3
+
+
 def test_an_lsp_that_is_up_again_does_not_keep_the_reason_why_it_was_down(tmp_path):
     events = [{"at": f"{s}s", "link": "r2-r3", "do": do} for s, do in ((0.1, "down"), (0.2, "up"))]
     changes = {"duration": "0.6s", "events": events, "lsps.gold.protection": "reroute"}

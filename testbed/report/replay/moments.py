@@ -70,6 +70,9 @@ def _consistent(state: Mapping[str, Any]) -> dict[str, Any]:
     shown = dict(state)
     if "load_bps" in state and state.get("state") == "down":
         shown["load_bps"] = [0, 0]
+    elif "load_bps" in state and "rate_bps" in state:
+        ways = zip(state["load_bps"], state["rate_bps"], strict=True)
+        shown["load_bps"] = [min(load, rate or load) for load, rate in ways]
     if "protected" in state and (state.get("state") == "down" or state.get("on_backup")):
         shown["protected"] = False
     return shown
