@@ -114,6 +114,11 @@ def check_object(fields, element):
         assert counts == numbers(element, "rsvp.adspec.uint")[:3]
         assert agrees(fields["bandwidth"], values(element, "rsvp.adspec.float")[0])
         assert fields["break_bits"] >> 7 == numbers(element, "rsvp.adspec.break_bit")[0]
+    elif number == 65:
+        entries = fields.get("entries", ())
+        ids = [fields["psc"]] if "psc" in fields else [phb for _, phb in entries]
+        assert [exp for exp, _ in entries] == numbers(element, "rsvp.diffserv.map.exp")
+        assert [phb >> 10 for phb in ids] == numbers(element, "rsvp.diffserv.phbid.dscp")
     elif number >= 188 and number not in FIELDS:
         assert values(element, "rsvp.obj_private.enterprise") == ["32473"]
     else:
