@@ -27,7 +27,7 @@ from agents.wire.mpls import IMPLICIT_NULL, WILL_RETRY
 _TICK_S = 0.002
 _AHEAD_S = 3 * _TICK_S
 """How much the link is given in advance, so that a late timer does not leave it idle."""
-_SLACK_S, _SLACK_BYTES = 0.02, 4 * CORE_MTU
+_SLACK_S, _SLACK_BYTES = _AHEAD_S, 4 * CORE_MTU
 """How far the borrowers may be behind their half, or ahead of it: the longer of these."""
 
 

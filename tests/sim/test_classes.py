@@ -67,6 +67,13 @@ def test_an_assured_lsp_borrows_all_that_best_effort_leaves():
     assert cautioned(result, "overflowed on link a-b from a")
 
 
+def test_a_borrower_that_starts_leaves_best_effort_its_half_at_once():
+    greedy = lsp("assured", "1Mbit"), flow("120Mbit", 1500, "udp", start="20ms")
+    light = {}, flow("30Mbit", 500, "udp")
+    result = simulate(sharing({"a-c": {"rate": "100Mbit"}}, "0.1s", greedy=greedy, light=light))
+    assert damage(result, "light") == NOTHING_AMISS
+
+
 def test_a_reservation_guards_its_flow_once_it_is_assured():
     result = simulate(case("reservation-ignored"), {"lsps.voice.class": "assured"}, duration="2s")
     assert damage(result) == NOTHING_AMISS
