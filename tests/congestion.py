@@ -37,15 +37,18 @@ def beside_a_flood(duration="2s"):
     )
 
 
-def all_flooding(duration="2s"):
+def all_flooding(duration="2s", link_mbit=LINK_MBIT):
     """But for `modest`, which keeps within its bandwidth."""
-    return sharing(
+    tenths = {n: f"{n * link_mbit / 10:g}Mbit" for n in (1, 2, 3, 10, 12)}
+    scenario = sharing(
         duration=duration,
-        voice=(lsp("expedited", "1Mbit"), flow("3Mbit")),
-        modest=(lsp("assured", "2Mbit"), flow("2Mbit", 500, "udp")),
-        greedy=(lsp("assured", "1Mbit"), flow("12Mbit")),
-        bulk=({}, flow("12Mbit")),
+        voice=(lsp("expedited", tenths[1]), flow(tenths[3])),
+        modest=(lsp("assured", tenths[2]), flow(tenths[2], 500, "udp")),
+        greedy=(lsp("assured", tenths[1]), flow(tenths[12])),
+        bulk=({}, flow(tenths[12])),
     )
+    scenario["link_defaults"]["rate"] = tenths[10]
+    return scenario
 
 
 def red_link(rate, duration="4s", settings=(), its_lsp=(), **more):
@@ -61,14 +64,14 @@ def queue(result, service_class="best_effort", link="a-b"):
     return getattr(result.links[link].queues[link[0]], service_class)
 
 
-def settled(result, name="bulk", after_s=1.5, size=1000):
+def settled(result, name="bulk", after_s=1.5, size=1000, link_mbit=LINK_MBIT):
     """From the hosts' records alone: the share that was lost, and the frames that a packet found
     waiting. The least delay is that of an empty queue, and half a frame is on its way out."""
     records = result.records[name]
     late = {n for n, sent_s in enumerate(records.sent_s) if sent_s >= after_s}
     delays_s = records.delays_s()
     waits_s = [d for n, d in zip(records.sequence, delays_s, strict=True) if n in late]
-    frame_s = 8 * (size + FRAMING_BYTES) / (LINK_MBIT * 1e6)
+    frame_s = 8 * (size + FRAMING_BYTES) / (link_mbit * 1e6)
     waiting = (sum(waits_s) / len(waits_s) - min(delays_s)) / frame_s - 0.5
     return 1 - len(waits_s) / len(late), waiting
 

@@ -1,10 +1,15 @@
 """The figures of docs/measurements.md for classes and RED. They need a quiet machine."""
 
+import os
+
 import pytest
 
 import testbed
 from tests.congestion import beside_a_flood, on_the_curve, on_the_link_mbit, red_link, settled
-from tests.live.test_congestion import run_live
+
+
+def run_live(scenario):
+    return testbed.run(scenario, lab=f"queues{os.getpid()}")
 
 
 def test_beside_a_flood_live_and_virtual_time_agree():
