@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from agents.config import CONTROL_SHARE, HELLO_BITS, HELLO_SHARE
+from agents.config import BEST_EFFORT, CONTROL_SHARE, HELLO_BITS, HELLO_SHARE
 from testbed.experiment.crowding import FULL
 from testbed.experiment.evidence import Evidence, packets, some
 from testbed.experiment.false_failures import false_failures
@@ -95,11 +95,15 @@ def _displacement(run: Evidence) -> Iterator[str]:
     """
     lsps, found, would_heed = run.plan.scenario.lsps, [], False
     dropping = {*run.overflowed, *run.dropped_early}
+    # An LSP with a class has a queue of its own, and lost nothing to others unless that dropped.
+    short = {
+        n for n in run.fell_short if lsps[n].service_class == BEST_EFFORT or n in run.dropping_hops
+    }
     for hop in (h for h in run.congested if h in dropping and run.loads[h].repair_bytes):
         flows = [run.result.flows[name] for name, hops in run.hops.items() if hop in hops]
         repaired = [(f.lsp, f) for f in flows if f.lsp and lsps[f.lsp].recovery != "none"]
         takers = [lsp for lsp, flow in repaired if not was_slowed(flow)]
-        losers = [f.lsp for f in flows if f.lsp in run.fell_short - dict(repaired).keys()]
+        losers = [f.lsp for f in flows if f.lsp in short - dict(repaired).keys()]
         if takers and losers:
             would_heed |= any(f.kind in STREAMS and not lsps[lsp].ecn for lsp, f in repaired)
             found.append((run.link_name(hop), takers, losers))

@@ -181,6 +181,13 @@ def test_an_lsp_is_not_said_to_overflow_when_only_its_neighbour_does():
     assert not cautioned(result, "within its")
 
 
+def test_repairs_are_not_said_to_displace_what_was_policed():
+    result = simulate(
+        all_flooding("0.3s"), {"links.a-b.loss": "5%", "lsps.modest.recovery": "glrp"}
+    )
+    assert result.flows["voice"].lost and cautioned(result, "displaced packets of LSP greedy and 1")
+
+
 def test_packets_that_wait_in_a_router_are_accounted_for_when_it_or_its_link_dies():
     scenario = sharing(duration="0.5s", greedy=(lsp("assured", "1Mbit"), flow("20Mbit")))
     for target, do, cause in (("a", "kill", "held_when_killed"), ("a-b", "down", "link_down")):
