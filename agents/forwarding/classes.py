@@ -27,6 +27,8 @@ from agents.wire.mpls import IMPLICIT_NULL, WILL_RETRY
 _TICK_S = 0.002
 _AHEAD_S = 3 * _TICK_S
 """How much the link is given in advance, so that a late timer does not leave it idle."""
+_BORROWERS_SHARE, _REPLAY_SHARE = 0.5, 0.2
+"""Of the spare time. So a replay takes nothing from best effort on a link that is 80% full."""
 _SLACK_S, _SLACK_BYTES = _AHEAD_S, 4 * CORE_MTU
 """How far the borrowers may be behind their half, or ahead of it: the longer of these."""
 
@@ -44,6 +46,8 @@ class ClassedHop(NextHop):
         self.meter = Meter(service.rate_bps, *burst)
         self.frames = Backlog()
         self.borrowed_bytes = 0
+        self.replayed_bytes = 0
+        """By how much replays have put it behind, and it has not yet made good by borrowing."""
         self.red: Red | None = None
         self._schedulers = schedulers
         self._scheduler = schedulers(port)
@@ -58,6 +62,10 @@ class ClassedHop(NextHop):
         """Of the LSPs that wait within their bandwidths, that with the least goes next."""
         frame = self.frames.first
         return not self.is_reserved, self.meter.due_s(frame.packet_bytes, frame.came_s)
+
+    def is_within_bandwidth(self, now: float) -> bool:
+        """A replay gets no burst, which would overflow best effort's queue."""
+        return self.meter.allows(now, may_burst=not self.replayed_bytes)
 
     def serve_as(self, service: Service) -> None:
         """Follow a change of bandwidth. The class of an LSP never changes."""
@@ -97,6 +105,8 @@ class Scheduler:
         tally, is_marked = queues.tallies[name], False
         if hop.frames:
             self._serve()
+        if mpls.is_replay(frame.bits):
+            hop.replayed_bytes += frame.link_bytes
         if frame.packet_bytes:
             tally.arrive(queues.outlet(name).waiting()[0])
         if frame.is_limited and self._is_hit(hop, frame):
@@ -138,7 +148,7 @@ class Scheduler:
         """Whether a frame that is alone in its queue goes straight on."""
         if not self.queues.byte_s or not self.queues.port.up:
             return True
-        if hop.meter.allows(self.clock.now):
+        if hop.is_within_bandwidth(self.clock.now):
             return hop.service.name in self._classes_with_room()
         return not self._hops and self._can_lend()
 
@@ -175,8 +185,8 @@ class Scheduler:
         if not self.queues.byte_s:
             return next(iter(self._hops))
         now, with_room = self.clock.now, self._classes_with_room()
-        within = [x for x in self._hops if x.service.name in with_room and x.meter.allows(now)]
-        if within:
+        waiting = (hop for hop in self._hops if hop.service.name in with_room)
+        if within := [hop for hop in waiting if hop.is_within_bandwidth(now)]:
             return min(within, key=ClassedHop.turn)
         return min(self._hops, key=lambda x: x.borrowed_bytes) if self._can_lend() else None
 
@@ -203,12 +213,15 @@ class Scheduler:
         now, byte_s = self.clock.now, self.queues.byte_s
         self.queues.tallies[hop.service.name].sent += bool(frame.packet_bytes)
         link_s = frame.link_bytes * byte_s
-        if hop.meter.allows(now):
+        if hop.is_within_bandwidth(now):
             hop.meter.spend(frame.packet_bytes, frame.came_s)
         else:
             self._borrowed_bytes = max(self._borrowed_bytes, hop.borrowed_bytes)
             hop.borrowed_bytes += frame.link_bytes
-            link_s *= 2  # as much again is best effort's
+            link_s /= _REPLAY_SHARE if hop.replayed_bytes else _BORROWERS_SHARE
+            hop.replayed_bytes = max(hop.replayed_bytes - frame.link_bytes, 0)
+        if not hop.frames:
+            hop.replayed_bytes = 0
         slack_s = max(_SLACK_S, _SLACK_BYTES * byte_s)
         self._lend_at_s = min(max(self._lend_at_s, now - slack_s) + link_s, now + slack_s)
         return True

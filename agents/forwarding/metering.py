@@ -21,8 +21,8 @@ class Meter:
         self._paid_s = -math.inf
         """When the bucket will be full again."""
 
-    def allows(self, now: float) -> bool:
-        return bool(self.rate_bps) and self._paid_s - now <= self._burst_s
+    def allows(self, now: float, may_burst: bool = True) -> bool:
+        return bool(self.rate_bps) and self._paid_s - now <= self._burst_s * may_burst
 
     def due_s(self, packet_bytes: int, came_s: float) -> float:
         """When the packet would have left a link of its own that had this rate."""

@@ -119,6 +119,17 @@ def test_what_piles_up_behind_a_long_replay_is_not_lost():
     assert damage(result, "gold") == NOTHING_AMISS
 
 
+@pytest.mark.parametrize("service_class", ["expedited", "assured"])
+def test_a_replay_costs_best_effort_nothing_on_a_link_that_is_four_fifths_full(service_class):
+    its = lsp(service_class, "3Mbit", path=list("abc"), protection="rfr")
+    bulk = {"path": list("adc")}, flow("4.8Mbit", 1000, "udp")
+    scenario = sharing(SQUARE, "1.5s", gold=(its, flow("3Mbit", 1000, "udp")), bulk=bulk)
+    result = simulate(
+        scenario, {"link_defaults.queue": 30}, events=[event(0.1, "b-c", "blackhole")]
+    )
+    assert damage(result, "gold") == damage(result, "bulk") == NOTHING_AMISS
+
+
 @pytest.mark.parametrize("recovery", ["glrp", "gos"])
 def test_repairs_and_their_headers_cost_an_expedited_lsp_none_of_its_bandwidth(recovery):
     gold = lsp("expedited", "1Mbit", recovery=recovery), flow("1Mbit", 200, "udp")
