@@ -1,6 +1,7 @@
 """`compare` and `report`, as a user types them."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -48,7 +49,7 @@ def test_each_run_has_a_replay_to_which_the_report_links(compared):
     for folder in ("1-none", "2-glrp"):
         assert f'href="{folder}/replay.html"' in page
         replay = (compared[0] / folder / "replay.html").read_text()
-        assert ('"kind":"request"' in replay) == (folder == "2-glrp")
+        assert bool(re.search(r'"GReq \d+"', replay)) == (folder == "2-glrp")
 
 
 def test_plots_are_saved_for_papers(compared):
