@@ -179,6 +179,11 @@ class TeDatabase:
         )
         return max(times_s, default=0.0)
 
+    def news_s(self, route: Route) -> float:
+        """The time in which a failure on the route is detected and signalled to either end."""
+        way_s = self.longer_way_s(self.delay_s, route)
+        return self.detection_s(route) + way_s + self.signalling_s(route)
+
     def signalling_s(self, route: Route) -> float:
         return sum(
             MESSAGE_BITS * (self._crossing(a, b) + self._crossing(b, a)) / min(rates_bps)

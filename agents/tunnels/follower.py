@@ -116,10 +116,7 @@ class Follower(Routing):
 
     def _reconcile_soon(self) -> None:
         """A failure reaches the two directions at different times, and each meets it itself."""
-        te, routes = self._te, (leg.route for leg in self._head.legs)
-        waits_s = (
-            te.detection_s(r) + te.longer_way_s(te.delay_s, r) + te.signalling_s(r) for r in routes
-        )
+        waits_s = (self._te.news_s(leg.route) for leg in self._head.legs)
         self._timer.after(max(waits_s) + _MARGIN_S)
 
     def _release_lone_legs(self) -> None:

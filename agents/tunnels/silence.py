@@ -71,11 +71,7 @@ class Unreported:
         if was_cut and not self._is_cut:
             self._repaired = None
         if lsp and self._is_cut:
-            te, route = self._node.te, lsp.route
-            wait_s = (
-                te.detection_s(route) + te.longer_way_s(te.delay_s, route) + te.signalling_s(route)
-            )
-            self._timer.by(self._node.clock.now + wait_s)
+            self._timer.by(self._node.clock.now + self._node.te.news_s(lsp.route))
 
     def _run_out(self) -> None:
         if (lsp := self._lsp) and not lsp.removed and (hop := self._cut(lsp)):
