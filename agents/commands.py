@@ -24,6 +24,7 @@ from agents.wire.ip import Connection
 TABLES = ("lsps", "lfib", "neighbors", "queues", "counters", "oam", "probes", "events")
 """Schemes add theirs."""
 _MOST_NEWS = 50
+_SOON_S = 600
 
 
 class Commands:
@@ -41,12 +42,14 @@ class Commands:
         self._adjacencies = adjacencies
         self._switch = switch
         self._probing = probing
+        self._oam = oam
         self._handlers: dict[str, Callable[[Request], object]] = {
             "show": self._show,
             "counters": lambda _: self._counters(),
             "news": self._news,
             "topology": self._topology,
             "use": self._use,
+            "align": self._align,
             "pin": self._pin,
             "lookup": self._lookup,
             "place": self._place,
@@ -140,6 +143,14 @@ class Commands:
 
     def _use(self, request: Request) -> None:
         self._switch.room.hear(request.get("use", ()))
+
+    def _align(self, request: Request) -> None:
+        origin_s = request.get("origin_s")
+        if not isinstance(origin_s, float) or not abs(origin_s - self._node.clock.now) < _SOON_S:
+            raise ValueError("`origin_s` is a time on the router's clock, close to the present")
+        for adjacency in self._adjacencies.values():
+            adjacency.align(origin_s)
+        self._oam.align(origin_s)
 
     def _pin(self, request: Request) -> None:
         flow = flow_of(request)

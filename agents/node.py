@@ -14,6 +14,7 @@ from agents.config import HELLO_BITS, HELLO_SHARE, RouterConfig, Service
 from agents.events import EventLog
 from agents.forwarding.allowance import PORT_SHARE, Allowance, Share
 from agents.forwarding.classes import ClassedHop, Scheduler
+from agents.forwarding.dice import Dice
 from agents.forwarding.kernel import Kernel
 from agents.forwarding.lfib import Entry, Lfib
 from agents.forwarding.port import Forward, NextHop, Port
@@ -44,6 +45,7 @@ class Node:
         self.kernel = kernel
         self.clock = Clock(now)
         self.random = Random(config.seed)
+        self.dice = Dice(str(config.seed))
         self.te = TeDatabase(config.routers, config.links)
         # Each protected LSP asks, and the answer changes only with the network.
         self._risks_round = cache(partial(risks.shared_by_bypass, self.te))
@@ -86,6 +88,10 @@ class Node:
         self, event: str, detail: str = "", about: tuple[str, str] | None = None, path: Route = ()
     ) -> None:
         self.events.add(self.clock.now, event, about, detail, path)
+
+    def phase(self, of: str) -> float:
+        """From 0 to 1, by the seed alone: how far into its period something first happens."""
+        return Random(f"{self.config.seed}/{of}").random()
 
     def note_peak(self, counter: str, value: int) -> None:
         if value > self.counters[counter]:

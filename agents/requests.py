@@ -50,6 +50,8 @@ class Request(Flow, total=False):
     """`show`"""
     after: int
     """`news`: how many events the asker has heard of."""
+    origin_s: float
+    """`align`: when a run's flows begin. Hellos and OAM then keep time from it in both engines."""
     lsp: str
     """`pin`"""
     needs: Needs

@@ -98,6 +98,11 @@ class Oam:
         if self._tallies:
             self._timer.after(INTERVAL_S * self._node.random.uniform(0.5, 1))
 
+    def align(self, origin_s: float) -> None:
+        """Query at times that depend only on that one and the seed."""
+        if self._tallies:
+            self._timer.at(origin_s + INTERVAL_S * self._node.phase("oam"))
+
     def measure(self) -> Wait:
         """Query every tunnel now, and say how long links may take to send all such queries."""
         for tunnel in self._tallies:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -23,6 +24,7 @@ _PROBES_PER_BURST_FRAME, _MOST_PROBES_PER_INTERVAL, _MOST_PROBE_SHARE = 6, 64, 0
 _SILENT_INTERVAL_S = 0.5
 _LEAST_STALL_S = 0.002
 _LONGEST_EXCUSE_S = 1.0
+_ROUNDING = 1e-6
 HELLO_BYTES = 40
 """Of the IP packet."""
 _REMEMBERED_HELLOS = 4096
@@ -54,7 +56,8 @@ class Adjacency:
         self._speaks = False
         self._carrier = True
         self._heard_s = self._asked_s = self._excused_until_s = node.clock.now
-        self._first_answer_s = node.clock.now
+        self._first_answer_s = self._beat_s = node.clock.now
+        """The leader asks at whole intervals from this time, so lateness does not add up."""
         self._timer = Timer(node.clock, self._tick)
         node.te.watch(self._link_changed)
 
@@ -62,6 +65,14 @@ class Adjacency:
         if self._carrier:
             self._ask()
             self._schedule()
+
+    def align(self, origin_s: float) -> None:
+        """Keep a beat that depends only on that time and the seed."""
+        phase = self._node.phase(f"hello/{self._port.neighbour}")
+        self._beat_s = origin_s + phase * self._interval_s
+        if self._timer.order:
+            self._schedule()
+            self._timer.at(max(self._timer.due_s, self._node.clock.now))  # or it would seem late
 
     def carrier_changed(self, up: bool) -> None:
         if up == self._carrier:
@@ -162,7 +173,8 @@ class Adjacency:
         overdue_s = self._heard_s + self._overdue_s
         due_s = max(overdue_s, self._asked_s + interval_s / self._probes)
         if self._leads:
-            due_s = min(due_s, self._asked_s + interval_s)
+            beats = math.floor((self._asked_s - self._beat_s) / interval_s + _ROUNDING) + 1
+            due_s = min(due_s, self._beat_s + beats * interval_s)
         self._timer.at(min(due_s, self._dead_at_s()))
 
     def _lose(self, cause: str) -> None:

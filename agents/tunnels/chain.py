@@ -44,10 +44,10 @@ def _needs_frames(stage: Stage) -> bool:
 
 
 def _congested(node: Node, stages: Sequence[Stage], onward: Forward) -> Forward:
-    share, random = node.config.discard, node.random.random
+    share, throw = node.config.discard, node.dice.throw
 
     def forward(bits: int, payload: bytes) -> bool:
-        if not bits & BOTTOM or random() >= share:
+        if not bits & BOTTOM or throw(payload)[0] >= share:
             return onward(bits, payload)
         node.drops["discard"] += 1
         for stage in stages:

@@ -51,6 +51,8 @@ class VirtualStage:
             self._receivers[source][back.key] = flow.receive_reply
 
     def begin(self) -> float:
+        for router in self.engine.routers:
+            self.engine.command(router, {"do": "align", "origin_s": float(self.now)})
         for flow in self._flows.values():
             flow.begin(self.now)
         return self.now

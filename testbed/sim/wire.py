@@ -5,11 +5,10 @@ from __future__ import annotations
 import errno
 from collections import Counter
 from collections.abc import Callable
-from random import Random
 
 from agents.config import CORE_MTU
 from testbed import frames
-from testbed.bursts import Bursts
+from testbed.chance import Chance
 from testbed.frames import Load
 from testbed.sim.clock import Clock
 from testbed.sim.queues import Queues
@@ -20,14 +19,7 @@ _LARGEST_FRAME = CORE_MTU + ETHERNET_BYTES
 
 Tap = Callable[[str, bytes], object]
 """Given the sender's name and a frame as it leaves. Returning False destroys the frame."""
-
-
-class _TrafficClass:
-    """Labelled, or RSVP. Each has its own dice, so that Hellos do not decide which data is lost."""
-
-    def __init__(self, seed: str, arrive: Callable[[bytes], None]) -> None:
-        self.random = Random(seed).random
-        self.arrive = arrive
+Arrive = Callable[[bytes], None]
 
 
 class Wire:
@@ -39,8 +31,8 @@ class Wire:
         link: Link,
         sender: str,
         seed: int,
-        on_labelled: Callable[[bytes], None],
-        on_rsvp: Callable[[bytes], None],
+        on_labelled: Arrive,
+        on_rsvp: Arrive,
     ) -> None:
         self.state = "up"
         self.drops: Counter[str] = Counter()
@@ -50,10 +42,9 @@ class Wire:
         self.taps: list[Tap] = []
         self._clock = clock
         self._sender = sender
-        self._data = _TrafficClass(f"{seed}/{link.name}/{sender}/data", on_labelled)
-        self._rsvp = _TrafficClass(f"{seed}/{link.name}/{sender}/rsvp", on_rsvp)
-        self._burst_dice = Random(f"{seed}/{sender}/{link.leaving(sender).receiver}/bursts")
-        self.queues: Queues[_TrafficClass] = Queues()
+        self._data, self._rsvp = on_labelled, on_rsvp
+        self._chance = Chance(seed, sender, link.leaving(sender).receiver)
+        self.queues: Queues[Arrive] = Queues()
         self._free_at_s = 0.0
         # Nothing leaves before the clock first runs, so a tap added by then sees every frame.
         self._backlogged = True
@@ -64,9 +55,8 @@ class Wire:
         """Take new settings. Queued frames stay, and frames in flight arrive as they would have."""
         way = link.leaving(self._sender)
         self._byte_s = 8 / way.rate_bps if way.rate_bps else 0.0
-        self._delay_s, self._jitter_s, self._loss = way.delay_s, way.jitter_s, way.loss
-        # A burst takes whatever frames come, as it does live, and so has dice of its own.
-        self._bursts = Bursts(way.loss, way.burst, self._burst_dice.random) if way.burst else None
+        self._delay_s = way.delay_s
+        self._chance.configure(way.delay_s, way.jitter_s, way.loss, way.burst)
         self.queues.configure(way)
 
     def set_state(self, state: str) -> None:
@@ -74,7 +64,7 @@ class Wire:
         self.state = state
         if state == "up":
             return
-        destroyed = sum(self._clock.cancel(kind.arrive) for kind in (self._data, self._rsvp))
+        destroyed = self._clock.cancel(self._data) + self._clock.cancel(self._rsvp)
         destroyed += self.queues.clear()
         self._clock.cancel(self._serve)
         self._free_at_s, self._backlogged = 0.0, False
@@ -101,8 +91,8 @@ class Wire:
     def _outage(self) -> str:
         return "link_down" if self.state == "down" else "blackhole"
 
-    def _enqueue(self, frame: bytes, kind: _TrafficClass, service_class: str = "") -> None:
-        if not self.queues.put(frame, kind, service_class):
+    def _enqueue(self, frame: bytes, arrive: Arrive, service_class: str = "") -> None:
+        if not self.queues.put(frame, arrive, service_class):
             self.refused_frames += 1
             raise OSError(errno.ENOBUFS, "No buffer space available")
         if not self._backlogged:
@@ -119,7 +109,7 @@ class Wire:
         else:
             self._backlogged = False
 
-    def _transmit(self, frame: bytes, kind: _TrafficClass) -> None:
+    def _transmit(self, frame: bytes, arrive: Arrive) -> None:
         if self.state == "down":
             self.drops["link_down"] += 1
             return
@@ -130,12 +120,9 @@ class Wire:
             self.drops["tap"] += 1
         elif self.state != "up":
             self.drops[self._outage] += 1
-        elif self._loss and (
-            self._bursts.takes_frame() if self._bursts else kind.random() < self._loss
-        ):
-            self.drops["link_loss"] += 1
-        elif self._jitter_s:
-            delay_s = self._delay_s + self._jitter_s * (2 * kind.random() - 1)
-            clock.post(sent_s + max(delay_s, 0.0), kind.arrive, frame)
         else:
-            clock.post(sent_s + self._delay_s, kind.arrive, frame)
+            delay_s = self._chance.delay_s(frame) if self._chance.matters else self._delay_s
+            if delay_s is None:
+                self.drops["link_loss"] += 1
+            else:
+                clock.post(sent_s + delay_s, arrive, frame)

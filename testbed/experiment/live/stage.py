@@ -28,6 +28,7 @@ from testbed.experiment.result import Fidelity
 from testbed.experiment.stage import Measured, Tally
 from testbed.lab import Lab
 from testbed.lab.capture import recording
+from testbed.lab.description import Description
 from testbed.lab.journal import Unplanned, caution
 from testbed.lab.processes.entering import join_users
 from testbed.lab.processes.sharing import keep_on, share_out
@@ -60,6 +61,10 @@ class _LabOfRun(Lab):
         """What others have done to the lab, from `view` or by the verbs."""
         return cast(Unplanned, self._ask("unplanned"))
 
+    def align(self, description: Description, origin_s: float) -> None:
+        request = {"do": "align", "origin_s": origin_s}
+        self._ask_agents(description, description["routers"], request)
+
     def _ask(self, do: str, **arguments: object) -> Any:
         return super()._ask(do, planned=True, **arguments)
 
@@ -80,7 +85,7 @@ class LiveStage:
         self._namespaces: dict[str, int] = {}
         self._flows: Sequence[FlowPlan] = ()
         self._workers: dict[str, Worker] = {}
-        self._origin_s = 0.0
+        self._origin_s = self._counted_from_s = 0.0
         self._machine_before = MachineCounters.read()
         self._load = self._machine_before.since(self._machine_before)
         self._played_s = 0.0
@@ -113,7 +118,9 @@ class LiveStage:
         self.tally()  # answered once the sockets are made
 
     def begin(self) -> float:
+        began_s = self.now
         self.engine.health(reset=True, watched=[key_of(flow) for flow in self._flows])
+        asking_all_s = self.now - began_s
         # Only real time is sure to come before those loops, which are of another session.
         if self._is_shared and may_be_real_time():
             self._awake = self._cleanup.enter_context(closing(Awake(os.sched_getaffinity(0))))
@@ -121,7 +128,9 @@ class LiveStage:
         entries = (*lab["routers"].values(), lab["relay"])
         self._cpu_before_s = _cpu_by_pid({e["pid"] for e in entries if e and e["pid"]})
         self._machine_before = MachineCounters.read(self._awake.spent_s())
-        self._origin_s = self.now + _HEAD_START_S
+        self._counted_from_s = self.now
+        self._origin_s = self.now + asking_all_s + _HEAD_START_S
+        self.engine.align(lab, self._origin_s)
         self._call("begin", self._origin_s)
         return self._origin_s
 
@@ -139,7 +148,7 @@ class LiveStage:
         self._load = MachineCounters.read(self._awake.spent_s()).since(self._machine_before)
         before_s = self._cpu_before_s
         self._cpu_s = {pid: s - before_s[pid] for pid, s in _cpu_by_pid(before_s).items()}
-        self._played_s = round(self.now - self._origin_s + _HEAD_START_S, 3)
+        self._played_s = round(self.now - self._counted_from_s, 3)
 
     def tally(self) -> Tally:
         return Tally.total(list(self._call("tally").values()))

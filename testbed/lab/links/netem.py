@@ -10,7 +10,7 @@ import json
 from collections import Counter
 from typing import Any
 
-from testbed.bursts import chances
+from testbed.chance import chances
 from testbed.errors import InputError
 from testbed.lab.iproute import batch
 from testbed.lab.links.backend import DROP_CAUSES

@@ -17,7 +17,6 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from heapq import heapify, heappop, heappush
 from itertools import count
-from random import Random
 from typing import Any
 
 from agents.linux.alarm import Alarm
@@ -25,7 +24,7 @@ from agents.linux.channel import Channel, enlarge_buffers
 from agents.linux.health import Health, HealthReport
 from agents.linux.process import WIRE_PRIORITY, die_with_parent, raise_priority, set_name
 from agents.linux.ring import ETH_P_ALL, Fact, Ring
-from testbed.bursts import Bursts
+from testbed.chance import Chance
 from testbed.frames import FIRST_REDIRECTED_INDEX, Load, load_of
 
 _RING_SLOTS = 16384
@@ -43,21 +42,16 @@ class _Direction:
 
     name: str
     to: tuple[str, int]
-    random: Random
+    chance: Chance
     byte_s: float = 0.0
     delay_s: float = 0.0
     jitter_s: float = 0.0
-    loss: float = 0.0
-    bursts: Bursts | None = None
     cut: str | None = None
     """While the link is cut, the cause that its drops are counted under."""
     free_at_s: float = 0.0
     """When the last frame has been transmitted."""
     drops: Counter[str] = field(default_factory=Counter)
     load_bytes: list[int] = field(default_factory=lambda: [0] * len(Load))
-
-    def loses_frame(self) -> bool:
-        return self.bursts.takes_frame() if self.bursts else self.random.random() < self.loss
 
 
 _InFlight = tuple[float, int, bytes, _Direction]
@@ -124,12 +118,11 @@ class Relay:
             # the wobble of converting between clocks reorder frames.
             sent_s = max(arrival, direction.free_at_s) + len(frame) * direction.byte_s
             direction.free_at_s = sent_s
-            if direction.loss and direction.loses_frame():
+            chance = direction.chance
+            delay_s = chance.delay_s(frame) if chance.matters else direction.delay_s
+            if delay_s is None:
                 direction.drops["link_loss"] += 1
                 continue
-            delay_s = direction.delay_s
-            if jitter_s := direction.jitter_s:
-                delay_s = max(delay_s + direction.random.uniform(-jitter_s, jitter_s), 0.0)
             heappush(in_flight, (sent_s + delay_s, next(order), frame, direction))
         self._entered += arrivals
         return len(arrivals) == _BATCH
@@ -166,8 +159,8 @@ class Relay:
         self._count()
         return getattr(self, f"_do_{do}")(**arguments)
 
-    def _do_connect(self, interface: int, name: str, to: str, seed: str) -> None:
-        self._directions[interface] = _Direction(name, (to, 0), Random(seed))
+    def _do_connect(self, interface: int, to: str, seed: int, way: list[str]) -> None:
+        self._directions[interface] = _Direction("-".join(way), (to, 0), Chance(seed, *way))
 
     def _do_configure(
         self,
@@ -180,8 +173,8 @@ class Relay:
     ) -> None:
         direction = self._directions[interface]
         direction.byte_s = 8 / rate_bps if rate_bps else 0.0
-        direction.delay_s, direction.jitter_s, direction.loss = delay_s, jitter_s, loss
-        direction.bursts = Bursts(loss, burst, direction.random.random) if burst else None
+        direction.delay_s, direction.jitter_s = delay_s, jitter_s
+        direction.chance.configure(delay_s, jitter_s, loss, burst)
         delays_s = (each.delay_s - each.jitter_s for each in self._directions.values())
         self._nap_s = min(_LONGEST_NAP_S, *delays_s)
 

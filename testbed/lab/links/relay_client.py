@@ -17,9 +17,9 @@ from testbed.lab.links.redirections import Redirections
 from testbed.lab.links.wiring import Middles
 from testbed.lab.processes.children import start_module
 from topologies.schema import Link
+from topologies.values import link_ends
 
 _TIMEOUT_S = 60.0
-_WAYS = ("forth", "back")
 
 
 def is_ideal(link: Link) -> bool:
@@ -49,11 +49,9 @@ class RelayClient:
             self._process = start_module("testbed.lab.links.relay", token, [theirs.fileno()])
         self._channel = Channel(ours)
         for link, ends in middles.items():
-            for inlet, far, way in zip(self._inlets[link], ends[::-1], _WAYS, strict=True):
-                name = f"{link}/{way}"
-                self._ask(
-                    "connect", interface=inlet.index, name=name, to=far.name, seed=f"{seed}/{name}"
-                )
+            ways = link_ends(link), link_ends(link)[::-1]
+            for inlet, far, way in zip(self._inlets[link], ends[::-1], ways, strict=True):
+                self._ask("connect", interface=inlet.index, to=far.name, seed=seed, way=way)
 
     def configure(self, links: list[Link]) -> None:
         for link in links:
