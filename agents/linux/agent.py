@@ -38,7 +38,10 @@ _log = logging.getLogger(__name__)
 
 
 class Agent:
-    """One router, in the network namespace that is current as it is made."""
+    """One router, in the network namespace that is current as it is made.
+
+    Making it changes nothing there, so it can stand by while another agent is still the router.
+    """
 
     def __init__(
         self,
@@ -50,6 +53,7 @@ class Agent:
     ) -> None:
         """`program` is switch.c as compiled, if the kernel is to switch what it can."""
         self.wakes_s = math.inf
+        self._config = config
         self._name = config.name
         self._loop = loop
         self._namespace = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
@@ -72,6 +76,17 @@ class Agent:
             self._kernel = KernelTable(config, program) if program else None
         except OSError as error:
             self.kernel_refusal = error.strerror or str(error)
+
+    def take_over(self, tun_fd: int | None = None) -> None:
+        """Become the router, which sends nothing before `start`."""
+        config, supervisor, listener = self._config, self._supervisor, self._listener
+        enter_namespace(self._namespace)
+        self.sockets.listen(tun_fd)
+        try:
+            if self._kernel:
+                self._kernel.attach()
+        except OSError as error:
+            self._kernel, self.kernel_refusal = None, error.strerror or str(error)
         self.router = Router(config, self.sockets, time.monotonic(), self._kernel)
         self.clock = self.router.node.clock
         self.watch(self.sockets.carrier.socket.fileno(), self._read_carrier)
@@ -89,7 +104,7 @@ class Agent:
             self.router.probing.start(KernelTcp(config.address, self.clock, self))
         self.watch(supervisor.socket.fileno(), self._read_supervisor)
         self.watch(listener.fileno(), self._accept)
-        loop.members.add(self)
+        self._loop.members.add(self)
 
     def watch(self, fd: int, reader: Reader) -> None:
         self._loop.watch(self, fd, reader)
@@ -97,14 +112,15 @@ class Agent:
     def unwatch(self, fd: int) -> None:
         self._loop.unwatch(fd)
 
-    def start(self, topology: Request) -> None:
-        """Start the router with the IGP's present view."""
+    def start(self, requests: list[Request]) -> None:
+        """Start the router, and put these to it ahead of any packet. The IGP's view is one."""
         enter_namespace(self._namespace)
         now = time.monotonic()
         for neighbour, up in self.sockets.carrier.survey():
             self.router.carrier_changed(neighbour, up, now)
         self.router.start(now)
-        self.router.command(topology, now)
+        for request in requests:
+            self.router.command(request, now)
         self._read_supervisor(now)  # it may have said more in the same breath
 
     def run_timers(self, now: float, late_s: float) -> None:

@@ -70,7 +70,7 @@ class Channel:
         self._messages.clear()
         return messages
 
-    def receive(self, timeout_s: float) -> Any:
+    def receive(self, timeout_s: float | None) -> Any:
         """Wait for the next message. Raises TimeoutError or EOFError."""
         self.socket.settimeout(timeout_s)
         try:

@@ -74,6 +74,13 @@ def raise_priority(level: int) -> bool:
     return True
 
 
+def lower_priority(pid: int) -> None:
+    """Undo `raise_priority` for that process."""
+    with suppress(OSError):
+        os.sched_setscheduler(pid, os.SCHED_OTHER | os.SCHED_RESET_ON_FORK, os.sched_param(0))
+        os.setpriority(os.PRIO_PROCESS, pid, 0)
+
+
 def may_be_real_time() -> bool:
     """Found by trying, in a thread that then ends."""
     with ThreadPoolExecutor(1) as thread:

@@ -16,7 +16,7 @@ from enum import IntEnum
 
 ETH_P_ALL = 3
 
-_SO_ATTACH_FILTER = 26
+_SO_ATTACH_FILTER, _SO_DETACH_FILTER = 26, 27
 _SOL_PACKET = 263
 _PACKET_RX_RING = 5
 _PACKET_STATISTICS = 6
@@ -76,6 +76,13 @@ class Ring:
         code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
         program = struct.pack("HP", len(steps), ctypes.addressof(code))
         self.socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, program)
+
+    def take_none(self) -> None:
+        self.take_only((Fact.INTERFACE, 0, 0))
+
+    def take_all(self) -> None:
+        """Undo `take_only` or `take_none`."""
+        self.socket.setsockopt(socket.SOL_SOCKET, _SO_DETACH_FILTER, 0)
 
     def ignore_outgoing(self) -> None:
         """Unlike a filter, this spares the kernel a copy of each frame."""

@@ -21,7 +21,7 @@ from agents.linux.outlet import KernelQueue
 from agents.linux.process import enter_namespace
 from agents.linux.ring import ETH_P_ALL, Fact, Ring
 from agents.linux.spill import Spill
-from agents.linux.tun import TUN_NAME, Tun
+from agents.linux.tun import TUN_NAME, TUN_QUEUE_PACKETS, Tun
 from agents.outlet import Outlet
 from agents.requests import LinkUse, Report
 
@@ -36,7 +36,7 @@ _MOST_SCAPY_FDS = 1000  # it calls select, which takes no descriptor past 1023
 
 
 class Sockets:
-    """Opens everything in the current network namespace."""
+    """Opens what is slow to open, in the current namespace. It hears nothing before `listen`."""
 
     def __init__(self, config: RouterConfig, supervisor: Channel, namespace_fd: int) -> None:
         self._namespace_fd = namespace_fd
@@ -50,19 +50,31 @@ class Sockets:
         # Room for a 40 ms stall at 100,000 frames a second. A large lab cannot reach such rates,
         # and has many rings to pay for.
         self.ring = Ring(_ETH_P_MPLS, 4096 if len(config.routers) <= _SMALL_LAB_ROUTERS else 1024)
-        self.rsvp = _open_rsvp()
-        self._send_rsvp: Callable[[bytes, tuple[str, int]], object] = self.rsvp.sendto
-        if not _deepen(self.rsvp):
-            only_sending = socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW
-            self._send_rsvp = self._spill(self.rsvp, partial(socket.socket, *only_sending)).send
-        self.tun = Tun() if TUN_NAME in dict(socket.if_nameindex()).values() else None
-        self.tun_tap = _open_tap() if self.tun else None
+        self.ring.take_none()
+        self.tun_tap = _open_tap() if TUN_NAME in dict(socket.if_nameindex()).values() else None
         """Copies of what waits in the TUN device, which does not say when a packet came."""
         self.replies = _open_replies() if config.tunnels else None
         """Those to LSP ping, which only an ingress sends."""
         self.reply_port: int = self.replies.getsockname()[1] if self.replies else 0
         self._rsvp_drops = 0
         self._drops: Counter[str] = Counter()
+
+    def listen(self, tun_fd: int | None) -> None:
+        """Receive from now on. `tun_fd` is the TUN device, if the lab keeps that attached."""
+        self.rsvp = _open_rsvp()
+        self._send_rsvp: Callable[[bytes, tuple[str, int]], object] = self.rsvp.sendto
+        if not _deepen(self.rsvp):
+            only_sending = socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW
+            self._send_rsvp = self._spill(self.rsvp, partial(socket.socket, *only_sending)).send
+        self.tun = Tun(fd=tun_fd) if self.tun_tap else None
+        if self.tun and tun_fd is not None:
+            self.tun.read(TUN_QUEUE_PACKETS)  # these came while there was no agent
+        for ring in filter(None, (self.ring, self.tun_tap)):
+            ring.read_stamped(ring.slots)
+            ring.new_drops()
+        self.ring.take_all()
+        if self.tun_tap:
+            self.tun_tap.take_only((Fact.DIRECTION, socket.PACKET_OUTGOING, socket.PACKET_OUTGOING))
 
     def frame_sender(self, neighbour: str) -> Callable[[bytes], object]:
         sender = self._layer2[neighbour]
@@ -176,7 +188,7 @@ def _open_packet_socket(interface: str) -> socket.socket:
 
 def _open_tap() -> Ring:
     tap = Ring(ETH_P_ALL, _TAP_SLOTS, TUN_NAME)
-    tap.take_only((Fact.DIRECTION, socket.PACKET_OUTGOING, socket.PACKET_OUTGOING))
+    tap.take_none()
     return tap
 
 

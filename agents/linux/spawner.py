@@ -3,7 +3,10 @@
 Run as `python -m agents.linux.spawner FD [MODULE]...`, naming what the agents would otherwise each
 import later. Each message on that socket carries four descriptors: a pickled RouterConfig with
 the path of the kernel's program, a network namespace, a channel to the supervisor, and a listening
-socket.
+socket. A fifth is the router's TUN device, if the lab keeps that attached.
+
+An agent opens its sockets and stands by. The supervisor's first message has it take over the
+router, which it answers. The second starts it.
 """
 
 from __future__ import annotations
@@ -16,16 +19,22 @@ import resource
 import signal
 import socket
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from itertools import chain
 
 from agents.linux.agent import Agent
 from agents.linux.channel import Channel
 from agents.linux.loop import Loop
-from agents.linux.process import JOINS_NEXT, die_with_parent, enter_namespace, set_name
-
-_START_TIMEOUT_S = 3600.0
+from agents.linux.process import (
+    JOINS_NEXT,
+    ROUTER_PRIORITY,
+    die_with_parent,
+    enter_namespace,
+    raise_priority,
+    set_name,
+)
 
 
 def serve(requests: socket.socket) -> None:
@@ -41,7 +50,7 @@ def serve(requests: socket.socket) -> None:
     most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     group: list[list[int]] = []
-    while (request := socket.recv_fds(requests, 1, 4))[1]:
+    while (request := socket.recv_fds(requests, 1, 5))[1]:
         group.append(request[1])
         if request[0] == JOINS_NEXT:
             continue
@@ -62,31 +71,43 @@ def _become_agents(group: list[list[int]]) -> None:
     die_with_parent()
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     loop = Loop()
-    agents = [_make_agent(loop, len(group), *fds) for fds in group]
-    # Nobody signals until all listen: a kernel with no agent yet would pass a Path on unread.
+    agents = [_make_agent(loop, *fds[:4]) for fds in group]
+    set_name("agent-standby")
+    raise_priority(ROUTER_PRIORITY)
     with suppress(EOFError):
+        for (agent, supervisor), fds in zip(agents, group, strict=True):
+            name = supervisor.receive(None)
+            set_name(f"agents:{len(group)}" if len(group) > 1 else f"agent:{name}")
+            with _reporting(supervisor):
+                agent.take_over(*fds[4:])
+            supervisor.send({"pid": os.getpid(), "kernel_refusal": agent.kernel_refusal})
+        # Nobody signals until all listen: a kernel with no agent yet would pass a Path on unread.
         for agent, supervisor in agents:
-            agent.start(supervisor.receive(_START_TIMEOUT_S))
+            agent.start(supervisor.receive(None))
         loop.run()
 
 
 def _make_agent(
-    loop: Loop, routers: int, config_fd: int, namespace_fd: int, channel_fd: int, listener_fd: int
+    loop: Loop, config_fd: int, namespace_fd: int, channel_fd: int, listener_fd: int
 ) -> tuple[Agent, Channel]:
     supervisor = Channel(socket.socket(fileno=channel_fd))
-    try:
+    with _reporting(supervisor):
         with open(config_fd, "rb") as file:
             config, program = pickle.load(file)
-        set_name(f"agents:{routers}" if routers > 1 else f"agent:{config.name}")
         enter_namespace(namespace_fd)
         os.close(namespace_fd)
-        agent = Agent(config, loop, supervisor, socket.socket(fileno=listener_fd), program)
+        listener = socket.socket(fileno=listener_fd)
+        return Agent(config, loop, supervisor, listener, program), supervisor
+
+
+@contextmanager
+def _reporting(supervisor: Channel) -> Iterator[None]:
+    try:
+        yield
     except Exception as error:
         logging.exception("an agent could not start")  # first, as the answer will end the lab
         supervisor.send({"error": str(error) or repr(error)})
         raise SystemExit from None
-    supervisor.send({"pid": os.getpid(), "kernel_refusal": agent.kernel_refusal})
-    return agent, supervisor
 
 
 if __name__ == "__main__":

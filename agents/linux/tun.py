@@ -9,6 +9,7 @@ import struct
 from pathlib import Path
 
 TUN_NAME = "lsp0"
+TUN_QUEUE_PACKETS = 8192
 
 _TUNSETIFF = 0x400454CA
 _IFF_TUN = 0x0001
@@ -20,11 +21,10 @@ _OUR_DEVICES = Path("/proc/self/net/dev")
 class Tun:
     """An attachment to the device, which the lab made so that it outlives any one agent."""
 
-    def __init__(self, name: str = TUN_NAME) -> None:
+    def __init__(self, name: str = TUN_NAME, fd: int | None = None) -> None:
+        """`fd` is from `attach`, if that has been done already."""
         self._name = name
-        self.fd = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
-        request = struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
-        fcntl.ioctl(self.fd, _TUNSETIFF, request)
+        self.fd = attach(name) if fd is None else fd
         self.index = socket.if_nametoindex(name)
         self._drops = transmit_drops(_OUR_DEVICES, self._name)
 
@@ -42,6 +42,13 @@ class Tun:
         """How many packets found the device's queue full since the last call."""
         before, self._drops = self._drops, transmit_drops(_OUR_DEVICES, self._name)
         return self._drops - before
+
+
+def attach(name: str = TUN_NAME) -> int:
+    """A descriptor of that device in the current namespace. It allows only one at a time."""
+    fd = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
+    fcntl.ioctl(fd, _TUNSETIFF, struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI))
+    return fd
 
 
 def transmit_drops(devices: Path, interface: str) -> int:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
+from agents.requests import Request, about
 from testbed.experiment.cautions import find_cautions
 from testbed.experiment.ending import find_waits, wait_for_packets
 from testbed.experiment.environment import describe_environment
@@ -161,7 +162,9 @@ class Play:
             self._stage.agent_changing(event.router, dead=True)
         began_s = self._stage.now
         time_s = round(began_s - self._origin_s, 9)
-        if event.router:
+        if event.router and action == "restart":
+            self._stage.restart(event.router, list(self._pins(event.router)))
+        elif event.router:
             engine.router(event.router, action)
         elif event.do:
             engine.link_states({each.link: each.do for each in effects if each.link and each.do})
@@ -169,7 +172,8 @@ class Play:
             engine.set_link(event.link, event.set)
         self._event_lag_s = max(self._event_lag_s, self._stage.now - began_s)
         if event.router and action == "restart":
-            self._welcome(event.router)
+            self._stage.agent_changing(event.router, dead=False)
+            self._routers.reopen(event.router)
         self._played += [
             ScenarioEvent(
                 time_s=time_s,
@@ -185,14 +189,13 @@ class Play:
         if self._recorder:
             self._recorder.timetable.played(self._played[-len(effects) :])
 
-    def _welcome(self, router: str) -> None:
-        """A restarted ingress has forgotten its pins."""
-        self._stage.agent_changing(router, dead=False)
-        self._routers.reopen(router)
+    def _pins(self, router: str) -> Iterator[Request]:
+        """Those that a restarted ingress has forgotten."""
         for flow in self._flows:
-            if flow.ingress == router:
-                placement = self._placements.get(flow.name, Placement())
-                pin(self._routers, flow, placement.lsp if placement.predicted else flow.flow.lsp)
+            placement = self._placements.get(flow.name, Placement())
+            lsp = placement.lsp if placement.predicted else flow.flow.lsp
+            if lsp and flow.ingress == router:
+                yield about(flow.identity, {"do": "pin", "lsp": lsp})
 
     def _measure_lsps(self, crossing_s: float) -> None:
         """Have OAM count the last packets too. Queries can be lost, so send several."""

@@ -116,6 +116,9 @@ class Stage(Protocol):
     def stop(self, flow: str | None = None) -> None:
         """Have one flow, or all, send nothing new from now on."""
 
+    def restart(self, router: str, requests: Sequence[Request]) -> None:
+        """Restart an agent, and put these to it before any packet reaches it."""
+
     def agent_changing(self, router: str, dead: bool) -> None:
         """An agent is about to be killed, or has been restarted."""
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import partial
 
+from agents.requests import Request
 from agents.wire.ip import ecn_of
 from testbed.experiment.arq import ArqFlow
 from testbed.experiment.datagram import DatagramFlow, Receive, Send, UdpFlow
@@ -60,6 +61,11 @@ class VirtualStage:
     def stop(self, flow: str | None = None) -> None:
         for name in self._flows if flow is None else [flow]:
             self._flows[name].stop()
+
+    def restart(self, router: str, requests: Sequence[Request]) -> None:
+        self.engine.router(router, "restart")
+        for request in requests:
+            self.engine.command(router, request)
 
     def agent_changing(self, router: str, dead: bool) -> None:
         """The network itself counts what a dead agent misses."""

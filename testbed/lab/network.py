@@ -7,7 +7,7 @@ import math
 import os
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -187,14 +187,15 @@ class LiveNetwork:
         link = self._links.change(name, settings)
         self._tell_igp(lambda igp: igp.link_changed(link))
 
-    def do_router(self, name: str, action: str) -> None:
+    def do_router(self, name: str, action: str, first: Sequence[Request] = ()) -> None:
+        """`first` is what a restarted agent is asked ahead of any packet."""
         if action not in ("kill", "restart"):
             raise InputError(f"router {name}: cannot do {action!r}; choose kill or restart")
         self._require_agent(name)
         self._agents.kill(name)
         if action == "restart":
-            self._agents.start({name: self._pids[name]}, self._igp.briefing())
             self._tell_igp(lambda igp: igp.forget(name))
+            self._agents.restart(name, [self._igp.briefing(), *first])
 
     def do_link_counters(self) -> dict[str, LinkCounters]:
         links = self._links

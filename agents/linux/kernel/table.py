@@ -36,8 +36,8 @@ class KernelTable:
         self._tun = indexes.get(TUN_NAME, 0)
         room = _LABELS_PER_LSP * config.lsps_in_all + _SPARE_LABELS
         sizes = {"labels": room, "hosts": room, "counters": room, "ports": len(self._ports) + 1}
-        loaded = libbpf.Object(program, sizes)
-        self._maps = loaded.maps
+        self._loaded = libbpf.Object(program, sizes)
+        self._maps = self._loaded.maps
         self._keys: set[int | bytes] = set()
         self._numbers = count()
         self._drops = {cause: self.new_counter() or 0 for cause in _DROP_CAUSES}
@@ -45,6 +45,10 @@ class KernelTable:
         self._may_refuse: set[str] = set()
         self._withheld: set[str] = set()
         self._mtus: dict[str, int] = {}
+
+    def attach(self) -> None:
+        """Put the program on the interfaces. Raises OSError."""
+        loaded = self._loaded
         self.read_ports()
         try:
             for index in self._indexes.values():

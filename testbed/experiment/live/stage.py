@@ -14,6 +14,7 @@ from typing import Any, cast
 
 from agents.linux.health import HealthReport
 from agents.linux.process import cpu_s, enter_namespace, may_be_real_time
+from agents.requests import Request
 from testbed.experiment.fidelity import QuicEnds, SourceRates, judge
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.live.added_delay import flow_delay, key_of
@@ -64,6 +65,9 @@ class _LabOfRun(Lab):
     def align(self, description: Description, origin_s: float) -> None:
         request = {"do": "align", "origin_s": origin_s}
         self._ask_agents(description, description["routers"], request)
+
+    def restart(self, router: str, requests: Sequence[Request]) -> None:
+        self._ask("router", name=router, action="restart", first=requests)
 
     def _ask(self, do: str, **arguments: object) -> Any:
         return super()._ask(do, planned=True, **arguments)
@@ -136,6 +140,9 @@ class LiveStage:
 
     def stop(self, flow: str | None = None) -> None:
         self._call("stop", flow)
+
+    def restart(self, router: str, requests: Sequence[Request]) -> None:
+        self.engine.restart(router, requests)
 
     def agent_changing(self, router: str, dead: bool) -> None:
         self._unattended.mark(router, dead)

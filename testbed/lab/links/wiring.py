@@ -14,7 +14,7 @@ from pyroute2 import IPRoute
 from agents.config import CORE_MTU
 from agents.linux import probes
 from agents.linux.process import namespace_of
-from agents.linux.tun import TUN_NAME
+from agents.linux.tun import TUN_NAME, TUN_QUEUE_PACKETS
 from testbed.frames import FIRST_REDIRECTED_INDEX
 from testbed.lab.iproute import batch, set_sysctls, turn_offloads_off
 from testbed.lab.links.addressing import HAS_IPV6, HOST_INTERFACE, enable_ipv6, interface_commands
@@ -23,8 +23,6 @@ from testbed.lab.processes.parallel import for_each
 from testbed.lab.routes import VOID
 from testbed.plan import CORE_NETWORK, Plan
 from topologies.carrying import asks_for_ecn
-
-_TUN_QUEUE_PACKETS = 8192
 
 # A new namespace inherits these from the machine, whose choices may be anything.
 _EVERY_INTERFACE = {
@@ -143,7 +141,7 @@ def _prepare_router(plan: Plan, name: str, pid: int) -> list[str]:
     commands = [f"address add {address}/32 dev lo", f"link set {VOID} up"]
     commands += [f"rule add iif {edge} to {CORE_NETWORK} prohibit" for edge in edges]
     if has_tun:
-        commands.append(f"link set {TUN_NAME} txqueuelen {_TUN_QUEUE_PACKETS} multicast off")
+        commands.append(f"link set {TUN_NAME} txqueuelen {TUN_QUEUE_PACKETS} multicast off")
     commands += _bring_up(plan, name)
     if any(t.probe and name in (r, t.egress) for r, its in plan.tunnels.items() for t in its):
         commands += probes.ROUTING

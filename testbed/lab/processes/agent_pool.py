@@ -6,8 +6,8 @@ import os
 import pickle
 import signal
 import socket
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections import Counter, defaultdict, deque
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
@@ -16,7 +16,8 @@ from pathlib import Path
 from agents.linux.channel import Channel
 from agents.linux.kernel.build import Unavailable, build, refusal
 from agents.linux.kernel.table import stop_switching
-from agents.linux.process import FORK, JOINS_NEXT, namespace_of
+from agents.linux.process import FORK, JOINS_NEXT, lower_priority, namespace_of
+from agents.linux.tun import attach
 from agents.requests import Report, Request
 from agents.scheme.registry import BUILT_IN
 from testbed.errors import TestbedError
@@ -29,6 +30,7 @@ from testbed.plan import Plan
 from topologies.schema import Link
 
 _LEAVING_S = 5.0
+_MOST_STANDING_BY = 16
 _MFD_CLOEXEC = 1  # conda's Pythons have no `os.memfd_create`
 
 
@@ -38,6 +40,13 @@ class _Running:
     pid: int
     namespace_pid: int
     forwarding: str
+
+
+@dataclass
+class _StandingBy:
+    channel: Channel
+    socket: Path
+    """Where it listens until it takes over."""
 
 
 class AgentPool:
@@ -51,6 +60,13 @@ class AgentPool:
         self._token = token
         self.sockets = {r: folder.path / f"agent{n}.sock" for n, r in enumerate(plan.agents)}
         self._lives: Counter[str] = Counter()
+        self._standing_by: dict[str, deque[_StandingBy]] = defaultdict(deque)
+        events = sorted(plan.scenario.events, key=lambda event: event.at_s) if may_share else []
+        self._to_come = deque(e.router for e in events if e.router and e.do == "restart")
+        """The restarts of a run for which no successor has been made yet, in order."""
+        self._namespaces: dict[str, int] = {}
+        self._tuns: dict[str, int] = {}
+        """Kept attached for routers that will restart, as a killed agent is slow to let go."""
         self._killed: dict[str, int | None] = {}
         self.running: dict[str, _Running] = {}
         self._queues: dict[str, list[str]] = defaultdict(list)
@@ -66,34 +82,32 @@ class AgentPool:
 
     def start(self, namespaces: Mapping[str, int], topology: Request) -> None:
         """Start an agent in each of these routers, given by a pid in its namespace."""
-        if namespaces and self._spawner.poll() is not None:
-            self._requests.close()
-            self._start_spawner()
-        shared = {} if self._lives else self.shared
-        sharing = set(chain(*shared.values()))
-        channels = {
-            name: self._fork(name, namespaces[name], FORK if name == group[-1] else JOINS_NEXT)
-            for group in (*shared.values(), *([name] for name in namespaces if name not in sharing))
-            for name in group
-        }
-        for name, channel in channels.items():
-            try:
-                greeting = channel.receive(PATIENCE_S)
-            except (EOFError, TimeoutError):
-                greeting = {"error": self._folder.last_words()}
-            if "error" in greeting:
-                raise TestbedError(f"{name}: its agent could not start: {greeting['error']}")
-            forwarding = self._forwarding(name)
-            if reason := greeting["kernel_refusal"]:
-                self._do_without_kernel(refusal(reason))
-            if forwarding == "kernel" and (reason or not self._program):
-                forwarding = "fast"
-            self.running[name] = _Running(channel, greeting["pid"], namespaces[name], forwarding)
-        for cpu, group in shared.items():
+        self._namespaces = dict(namespaces)
+        for name in set(self._to_come) & set(self._plan.scenario.hosts.values()):
+            with namespace_of(namespaces[name]):
+                self._tuns[name] = attach()
+        sharing = set(chain(*self.shared.values()))
+        alone = ([name] for name in namespaces if name not in sharing)
+        for group in (*self.shared.values(), *alone):
+            for name in group:
+                self._fork(name, FORK if name == group[-1] else JOINS_NEXT)
+        self._take_over(list(self._standing_by))
+        for cpu, group in self.shared.items():
             keep_on(self.running[group[0]].pid, cpu)
-        for name, channel in channels.items():
-            channel.send(topology)
-            channel.send({"do": "queues", "neighbours": self._queues[name]})
+        for name in self.running:
+            self._set_going(name, [topology])
+        self._make_successors()
+
+    def restart(self, name: str, requests: Sequence[Request]) -> None:
+        """Start an agent in place of one that was killed, and put these to it first of all."""
+        # The kernel is slow to clear an agent away, and until then it holds its TUN devices.
+        if (killed := self._killed.pop(name, None)) and self._attaches_tun(name):
+            wait_for_exit([killed], _LEAVING_S)
+        if not self._standing_by[name]:
+            self._fork(name)
+        self._take_over([name])
+        self._set_going(name, requests)
+        self._make_successors()
 
     def expect_queues(self, link: Link) -> None:
         """Before a link gets a rate, so that the kernel's program counts all that it refuses."""
@@ -117,6 +131,7 @@ class AgentPool:
         else:
             self._killed[name] = agent.pid
             # Its channel was open a moment ago, so the number is still its own.
+            lower_priority(agent.pid)  # or clearing it away would hold up the other routers
             with suppress(ProcessLookupError):
                 os.kill(agent.pid, signal.SIGKILL)
         self._forget(name)
@@ -143,6 +158,45 @@ class AgentPool:
             return {"agent": "none", "pid": None, "forwarding": None}
         state = "killed" if name in self._killed else "died"
         return {"agent": state, "pid": None, "forwarding": None}
+
+    def _make_successors(self) -> None:
+        """To fork an agent and open its sockets takes some 50 ms, so that is done beforehand."""
+        while self._to_come and sum(map(len, self._standing_by.values())) < _MOST_STANDING_BY:
+            self._fork(self._to_come.popleft())
+
+    def _take_over(self, names: Sequence[str]) -> None:
+        """Have the next agent that stands by for each become the router, and wait until it has."""
+        channels = {}
+        for name in names:
+            agent = self._standing_by[name].popleft()
+            agent.socket.rename(self.sockets[name])
+            agent.channel.send(name)
+            channels[name] = agent.channel
+        for name, channel in channels.items():
+            try:
+                greeting = channel.receive(PATIENCE_S)
+            except (EOFError, TimeoutError):
+                greeting = {"error": self._folder.last_words()}
+            if "error" in greeting:
+                raise TestbedError(f"{name}: its agent could not start: {greeting['error']}")
+            forwarding = self._forwarding(name)
+            if reason := greeting["kernel_refusal"]:
+                self._do_without_kernel(refusal(reason))
+            if forwarding == "kernel" and (reason or not self._program):
+                forwarding = "fast"
+            pid = greeting["pid"]
+            self.running[name] = _Running(channel, pid, self._namespaces[name], forwarding)
+
+    def _set_going(self, name: str, requests: Sequence[Request]) -> None:
+        channel = self.running[name].channel
+        channel.send(requests)
+        channel.send({"do": "queues", "neighbours": self._queues[name]})
+
+    def _attaches_tun(self, name: str) -> bool:
+        """Whether its agent does so itself, for hosts or for probes."""
+        has_hosts = name in self._plan.scenario.hosts.values()
+        probed = ((r, t.egress) for r, its in self._plan.tunnels.items() for t in its if t.probe)
+        return (has_hosts and name not in self._tuns) or name in chain(*probed)
 
     def _forget(self, name: str) -> None:
         """A dead router forwards nothing, in the kernel either."""
@@ -185,23 +239,25 @@ class AgentPool:
             modules.append("agents.forwarding.dissecting")
         return modules
 
-    def _fork(self, name: str, namespace_pid: int, message: bytes) -> Channel:
-        # The kernel is slow to clear an agent away, and until then it holds an edge's TUNs.
-        is_edge = self._plan.tunnels[name] or name in self._plan.scenario.hosts.values()
-        if (killed := self._killed.pop(name, None)) and is_edge:
-            wait_for_exit([killed], _LEAVING_S)
+    def _fork(self, name: str, message: bytes = FORK) -> None:
+        """Have one more agent stand by for that router."""
+        if self._spawner.poll() is not None:
+            self._requests.close()
+            self._start_spawner()
         ours, theirs = socket.socketpair()
+        path = self.sockets[name].with_suffix(f".{self._lives[name]}")
         with (
             theirs,
             open(checked(libc.memfd_create(b"config", _MFD_CLOEXEC)), "w+b") as config,
-            Path(f"/proc/{namespace_pid}/ns/net").open("rb", 0) as namespace,
-            listen(self.sockets[name]) as listener,
+            Path(f"/proc/{self._namespaces[name]}/ns/net").open("rb", 0) as namespace,
+            listen(path) as listener,
         ):
             program = self._program if self._forwarding(name) == "kernel" else None
             pickle.dump((self._plan.router_config(name, self._lives[name]), program), config)
             config.seek(0)
             fds = [each.fileno() for each in (config, namespace, theirs, listener)]
-            with suppress(ConnectionError):  # the channel will end, which `start` reports
+            fds += [self._tuns[name]] if name in self._tuns else []
+            with suppress(ConnectionError):  # the channel will end, which `_take_over` reports
                 socket.send_fds(self._requests, [message], fds)
         self._lives[name] += 1
-        return Channel(ours)
+        self._standing_by[name].append(_StandingBy(Channel(ours), path))
