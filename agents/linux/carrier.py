@@ -8,9 +8,7 @@ import struct
 from collections.abc import Mapping
 from contextlib import suppress
 
-from pyroute2.netlink.rtnl import RTMGRP_LINK
-from pyroute2.netlink.rtnl.ifinfmsg import IFF_RUNNING
-from pyroute2.netlink.rtnl.marshal import MarshalRtnl
+from agents.linux.netlink import IFF_RUNNING, LINK_GROUP, link_news
 
 _SIOCGIFFLAGS, _SIOCGIFMTU = 0x8913, 0x8921
 
@@ -37,10 +35,8 @@ class CarrierWatch:
         """`neighbours` maps an interface's index to the router behind it."""
         self._neighbours = neighbours
         self._down: set[int] = set()
-        self._marshal = MarshalRtnl()
-        # IPRoute would bring an event loop of its own; pyroute2 only parses here.
         self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
-        self.socket.bind((0, RTMGRP_LINK))
+        self.socket.bind((0, LINK_GROUP))
         self.socket.setblocking(False)
 
     def changes(self) -> list[tuple[str, bool]]:
@@ -53,7 +49,7 @@ class CarrierWatch:
                 return self._news(flags)
             except OSError:  # the socket overflowed
                 return self._news(flags) + self.survey()
-            flags += [(link["index"], link["flags"]) for link in self._marshal.parse(data)]
+            flags += [(link.number, link.flags) for link in link_news(data)]
 
     def survey(self) -> list[tuple[str, bool]]:
         """Ask every port, and return the changes found."""

@@ -13,6 +13,8 @@ from pathlib import Path
 
 HOST_PRIORITY, ROUTER_PRIORITY, WIRE_PRIORITY = 1, 1, 2
 """A wire does not wait for a router. Routers and senders take turns."""
+ORDINARY_PRIORITY, EVENT_PRIORITY = 0, WIRE_PRIORITY
+"""Nor does a failure or the IGP's news, or the reaction to one would hold up the next."""
 
 JOINS_NEXT, FORK = b"+", b"!"
 """What the spawner is told of an agent: it shares the next one's process, or ends the group."""
@@ -88,15 +90,16 @@ def may_be_real_time() -> bool:
 
 
 @contextmanager
-def ahead_of_routers() -> Iterator[None]:
-    """For a moment's work of an ordinary process, if real time is to be had."""
+def at_priority(level: int) -> Iterator[None]:
+    """For a while, and if real time is to be had. Children made meanwhile inherit it."""
+    before = os.sched_getscheduler(0), os.sched_getparam(0)
     with suppress(OSError):
-        os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(WIRE_PRIORITY))
+        os.sched_setscheduler(0, os.SCHED_RR if level else os.SCHED_OTHER, os.sched_param(level))
     try:
         yield
     finally:
         with suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+            os.sched_setscheduler(0, *before)
 
 
 def cpu_s(pid: int) -> float:

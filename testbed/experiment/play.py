@@ -118,9 +118,10 @@ class Play:
     def _follow(self, cues: Sequence[Cue]) -> float:
         """Act on each cue at its time, and return how long the flows ran."""
         duration_s = self._scenario.duration_s
-        for at_s, action in sorted(cues, key=lambda cue: cue[0]):
-            if at_s < duration_s and self._advance(at_s):
-                action()
+        with self._stage.urgency(True):
+            for at_s, action in sorted(cues, key=lambda cue: cue[0]):
+                if at_s < duration_s and self._advance(at_s):
+                    action()
         if self._advance(duration_s):
             return duration_s
         self._stage.stop()
@@ -135,7 +136,8 @@ class Play:
             if self._recorder:
                 timetable = self._recorder.timetable
                 if timetable.due_s <= stage.now:
-                    timetable.read(next_cue_s=end_s)
+                    with stage.urgency(False):
+                        timetable.read(next_cue_s=end_s)
                 until_s = min(until_s, timetable.due_s)
             stage.wait_until(until_s)
         return not self._interruption.requested

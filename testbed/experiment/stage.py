@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -106,6 +107,9 @@ class Stage(Protocol):
 
     def wait_until(self, time_s: float) -> None:
         """Let the network run."""
+
+    def urgency(self, urgent: bool) -> AbstractContextManager[None]:
+        """A context in which the caller goes ahead of busy routers, or gives way to them."""
 
     def prepare(self, flows: Sequence[FlowPlan]) -> None:
         """Get the senders and receivers ready."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
 from agents.requests import Request
@@ -38,6 +39,9 @@ class VirtualStage:
 
     def wait_until(self, time_s: float) -> None:
         self.engine.run_until(time_s)
+
+    def urgency(self, urgent: bool) -> AbstractContextManager[None]:
+        return nullcontext()
 
     def prepare(self, flows: Sequence[FlowPlan]) -> None:
         for plan in flows:

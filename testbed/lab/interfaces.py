@@ -11,11 +11,8 @@ import socket
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
-from pyroute2.netlink.rtnl import RTMGRP_LINK
-from pyroute2.netlink.rtnl.ifinfmsg import IFF_UP
-from pyroute2.netlink.rtnl.marshal import MarshalRtnl
-
 from agents.linux.carrier import flags_of, mtu_of
+from agents.linux.netlink import IFF_UP, LINK_GROUP, link_news
 from agents.linux.process import namespace_of
 from testbed.errors import TestbedError
 from testbed.lab.iproute import batch
@@ -40,7 +37,6 @@ class Interfaces:
         self._plan = plan
         self._pids = pids
         self._came_up = came_up
-        self._marshal = MarshalRtnl()
         self._down: set[_End] = set()
         self._sockets: dict[str, socket.socket] = {}
         self.news = select.epoll()
@@ -48,7 +44,7 @@ class Interfaces:
         for node in (*plan.hosts, *plan.agents):
             with namespace_of(pids[node]):
                 sock = self._sockets[node] = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW)
-            sock.bind((0, RTMGRP_LINK))
+            sock.bind((0, LINK_GROUP))
             sock.setblocking(False)
             self.news.register(sock, select.EPOLLIN)
         self._nodes = {sock.fileno(): node for node, sock in self._sockets.items()}
@@ -73,15 +69,15 @@ class Interfaces:
         changed: dict[str, bool] = {}
         while True:
             try:
-                links = self._marshal.parse(self._sockets[node].recv(1 << 15))
+                links = link_news(self._sockets[node].recv(1 << 15))
             except BlockingIOError:
                 return changed
             except OSError:  # the socket overflowed, so anything may have happened
                 changed = dict.fromkeys(names, True)
                 continue
-            for link in links:
-                if (name := link.get_attr("IFLA_IFNAME")) in names:
-                    changed[name] = changed.get(name, False) or not link["flags"] & IFF_UP
+            for _, name, flags in links:
+                if name in names:
+                    changed[name] = changed.get(name, False) or not flags & IFF_UP
 
     def _follow(self, end: _End, was_down: bool) -> None:
         if not flags_of(self._sockets[end[0]], end[1]) & IFF_UP:

@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 from agents.linux.health import HealthReport
+from agents.linux.process import ROUTER_PRIORITY, at_priority
 from agents.requests import Request
 from testbed.errors import InputError, TestbedError
 from testbed.frames import LinkCounters
@@ -25,7 +26,6 @@ from testbed.lab.nodes import MIDDLE, start_nodes
 from testbed.lab.peering import describe_peering
 from testbed.lab.processes.agent_pool import AgentPool
 from testbed.lab.processes.children import namespace_id
-from testbed.lab.processes.parallel import for_each
 from testbed.lab.processes.sharing import keep_on
 from testbed.lab.processes.state import Folder
 from testbed.lab.routes import Routes
@@ -55,7 +55,8 @@ class LiveNetwork:
             if not router.handover
         }
         self._stale_routes: list[str] = []
-        for_each(lambda routes: routes.renew(self._igp), self._routes.values())
+        for routes in self._routes.values():
+            routes.renew(self._igp)
         agents.start({name: self._pids[name] for name in plan.agents}, self._igp.briefing())
         self.interfaces = Interfaces(plan, self._pids, self._restore_routes)
         relay = self._links.backend.describe()
@@ -90,7 +91,9 @@ class LiveNetwork:
         if self._stale_routes:
             name = self._stale_routes.pop(0)
             try:
-                self._routes[name].renew(self._igp)
+                with at_priority(ROUTER_PRIORITY):
+                    os.sched_yield()
+                    self._routes[name].renew(self._igp)
             except (TestbedError, OSError) as error:  # its user may have changed it by hand
                 _log.warning("%s: routes were not renewed: %s", name, error)
 

@@ -19,8 +19,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from agents.linux.alarm import Alarm
 from agents.linux.channel import Channel
-from agents.linux.process import adopt_orphans, namespace_of, set_name
+from agents.linux.process import (
+    EVENT_PRIORITY,
+    ORDINARY_PRIORITY,
+    adopt_orphans,
+    at_priority,
+    namespace_of,
+    set_name,
+)
 from testbed.errors import InputError, TestbedError
 from testbed.lab.journal import Journal
 from testbed.lab.network import LiveNetwork
@@ -32,6 +40,7 @@ from topologies.errors import ScenarioError
 from topologies.reading.loader import load
 
 _NICE = -10
+_EVENTS = ("link", "link_states", "set_link", "router")
 
 _log = logging.getLogger(__name__)
 
@@ -48,22 +57,23 @@ class _Server:
         self._clients = {owner.socket.fileno(): owner}
 
     def run(self) -> None:
-        interfaces = self._network.interfaces
+        interfaces, alarm = self._network.interfaces, Alarm()
         while True:
             agents = {a.channel.socket.fileno(): name for name, a in self._agents.running.items()}
             poller = select.poll()
             for fd in (*agents, interfaces.news.fileno(), *self._clients, self._listener.fileno()):
                 poller.register(fd, select.POLLIN)
-            wait_s = min(max(self._network.next_deadline() - time.monotonic(), 0.0), 3600.0)
+            poller.register(alarm.fd, select.POLLIN)
+            alarm.set(self._network.next_deadline())
             # Agents come first, so that no answer speaks of a dead one as running.
-            for fd, _ in poller.poll(wait_s * 1e3):
+            for fd, _ in poller.poll():
                 if fd in agents:
                     self._network.hear_agent(agents[fd])
                 elif fd in self._clients:
                     self._hear_client(fd)
                 elif fd == interfaces.news.fileno():
                     interfaces.attend()
-                else:
+                elif fd != alarm.fd:
                     client = Channel(self._listener.accept()[0])
                     self._clients[client.socket.fileno()] = client
             self._network.converge()
@@ -113,7 +123,8 @@ class _Server:
         if do == "unplanned":
             return self._journal.unplanned
         began_s = time.monotonic()
-        result = None if do == "flow" else getattr(self._network, f"do_{do}")(**arguments)
+        with at_priority(EVENT_PRIORITY if do in _EVENTS else ORDINARY_PRIORITY):
+            result = None if do == "flow" else getattr(self._network, f"do_{do}")(**arguments)
         self._journal.note(do, arguments, began_s, planned)
         return result
 
@@ -139,12 +150,13 @@ def _supervise(
     except Exception as error:
         owner.send(_complaint(error))
         return
-    with suppress(OSError):  # a cut should come on time on a busy machine too
+    with suppress(OSError):  # where real time is not to be had
         os.setpriority(os.PRIO_PROCESS, 0, _NICE)
         # Where each session is scheduled as a group, nice counts only within the lab's own.
         Path("/proc/self/autogroup").write_text(str(_NICE))
     owner.send({"result": None})
-    _Server(network, agents, listener, owner).run()
+    with at_priority(EVENT_PRIORITY):
+        _Server(network, agents, listener, owner).run()
 
 
 def _clear_up(folder: Folder, token: str) -> None:

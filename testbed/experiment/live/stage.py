@@ -6,14 +6,21 @@ import os
 import socket
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any, cast
 
 from agents.linux.health import HealthReport
-from agents.linux.process import cpu_s, enter_namespace, may_be_real_time
+from agents.linux.process import (
+    EVENT_PRIORITY,
+    ORDINARY_PRIORITY,
+    at_priority,
+    cpu_s,
+    enter_namespace,
+    may_be_real_time,
+)
 from agents.requests import Request
 from testbed.experiment.fidelity import QuicEnds, SourceRates, judge
 from testbed.experiment.flows import FlowPlan
@@ -110,6 +117,9 @@ class LiveStage:
 
     def wait_until(self, time_s: float) -> None:
         time.sleep(max(time_s - self.now, 0.0))
+
+    def urgency(self, urgent: bool) -> AbstractContextManager[None]:
+        return at_priority(EVENT_PRIORITY if urgent else ORDINARY_PRIORITY)
 
     def prepare(self, flows: Sequence[FlowPlan]) -> None:
         self._flows = flows

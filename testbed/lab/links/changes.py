@@ -10,12 +10,12 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from agents.config import EXPEDITED
-from agents.linux.process import ahead_of_routers, namespace_of
+from agents.linux.process import namespace_of
 from testbed.errors import InputError, TestbedError
 from testbed.lab.iproute import batch
 from testbed.lab.links.backend import Backend
 from testbed.lab.links.netem import Netem, check_jitter, has_even_jitter
-from testbed.lab.links.ports import announce_cut, queued_frames, refused_frames
+from testbed.lab.links.ports import announce_cut, announce_repair, queued_frames, refused_frames
 from testbed.lab.links.relay_client import RelayClient, is_ideal
 from testbed.lab.links.shaping import reshape_commands, shape_commands
 from testbed.lab.links.wiring import wire
@@ -138,14 +138,16 @@ class Links:
 
     def _set_carriers(self, carriers: Mapping[str, bool]) -> None:
         """A veth has carrier while its peer is up. An ioctl, as the ends should go together."""
-        with ahead_of_routers():  # or the first one's reaction would come before the second's news
-            for name in (name for name, on in carriers.items() if not on):
-                for router, interface in self._ports(self.settings[name]):
-                    announce_cut(self._pids[router], interface)
-            for name, on in carriers.items():
-                for end in self._middles[name]:
-                    request = struct.pack("16sH22x", end.name.encode(), _IFF_UP * on)
-                    fcntl.ioctl(self._middle, _SIOCSIFFLAGS, request)
+        for name in (name for name, on in carriers.items() if not on):
+            for router, interface in self._ports(self.settings[name]):
+                announce_cut(self._pids[router], interface)
+        for name, on in carriers.items():
+            for end in self._middles[name]:
+                request = struct.pack("16sH22x", end.name.encode(), _IFF_UP * on)
+                fcntl.ioctl(self._middle, _SIOCSIFFLAGS, request)
+        for name in (name for name, on in carriers.items() if on):
+            for router, interface in self._ports(self.settings[name]):
+                announce_repair(self._pids[router], interface)
 
 
 def _wants_netem(scenario: Scenario) -> bool:

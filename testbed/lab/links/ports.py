@@ -8,31 +8,30 @@ import struct
 from contextlib import suppress
 from pathlib import Path
 
-from pyroute2.netlink import NLM_F_ECHO, NLM_F_REQUEST
-from pyroute2.netlink.rtnl import RTM_GETQDISC, RTM_SETLINK, TC_H_ROOT
-from pyroute2.netlink.rtnl.marshal import MarshalRtnl
-
+from agents.linux import netlink
 from agents.linux.process import namespace_of
 from agents.linux.tun import transmit_drops
 from testbed.lab.iproute import batch
 
-# A netlink header and a tcmsg. A cut cannot wait for `tc` or IPRoute to start.
-_QDISC_REQUEST = struct.Struct("=IHH8x4xi4xI4x")
-# A netlink header, an ifinfomsg and one attribute: its length, IFLA_OPERSTATE and IF_OPER_DORMANT.
-_STATE_REQUEST, _DORMANT = struct.Struct("=IHH8x4xi8xHHB3x"), (5, 16, 5)
+# A cut cannot wait for `tc` or IPRoute to start.
+_NEW_QDISC, _GET_QDISC, _ECHO = 36, 38, 8
+_QDISC, _ROOT = struct.Struct("=4xi4xI4x"), 0xFFFFFFFF  # of a tcmsg, the interface and the parent
+_TCA_STATS, _QUEUE_LENGTH = 3, struct.Struct("=28xI")
+_DORMANT = netlink.attribute(16, b"\5")  # IFLA_OPERSTATE and IF_OPER_DORMANT
 
 
 def queued_frames(pid: int, interface: str) -> int:
     """How many frames wait in the interface's qdisc, in the namespace of `pid`."""
-    with namespace_of(pid), socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as netlink:
-        header = _QDISC_REQUEST.size, RTM_GETQDISC, NLM_F_REQUEST | NLM_F_ECHO
-        netlink.send(_QDISC_REQUEST.pack(*header, socket.if_nametoindex(interface), TC_H_ROOT))
+    with namespace_of(pid), socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as sock:
+        qdisc = _QDISC.pack(socket.if_nametoindex(interface), _ROOT)
+        sock.send(netlink.request(_GET_QDISC, qdisc, _ECHO))
         try:
-            reply = netlink.recv(1 << 15, socket.MSG_DONTWAIT)
+            reply = sock.recv(1 << 15, socket.MSG_DONTWAIT)
         except BlockingIOError:  # the kernel says nothing of a built-in qdisc
             return 0
-    statistics = (message.get_attr("TCA_STATS") for message in MarshalRtnl().parse(reply))
-    return sum(each["qlen"] for each in statistics if each)
+    qdiscs = (body[_QDISC.size :] for kind, body in netlink.messages(reply) if kind == _NEW_QDISC)
+    statistics = (netlink.find_attribute(each, _TCA_STATS) for each in qdiscs)
+    return sum(_QUEUE_LENGTH.unpack_from(each)[0] for each in statistics if each)
 
 
 def announce_cut(pid: int, interface: str) -> None:
@@ -41,13 +40,22 @@ def announce_cut(pid: int, interface: str) -> None:
     Left to itself the kernel tells of lost carriers one by one, from a thread of ordinary priority.
     The routers' reaction to the first cut can keep it from telling of the next for 200 ms.
     """
+    _tell(pid, interface, netlink.SET_LINK, _DORMANT)
+
+
+def announce_repair(pid: int, interface: str) -> None:
+    """The same, once the carrier is back. A recent kernel need only be asked about it."""
+    _tell(pid, interface, netlink.GET_LINK)
+
+
+def _tell(pid: int, interface: str, kind: int, attributes: bytes = b"") -> None:
     with (
         suppress(OSError),
         namespace_of(pid),
-        socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as netlink,
+        socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as sock,
     ):
-        header = _STATE_REQUEST.size, RTM_SETLINK, NLM_F_REQUEST, socket.if_nametoindex(interface)
-        netlink.send(_STATE_REQUEST.pack(*header, *_DORMANT))
+        link = netlink.LINK.pack(socket.if_nametoindex(interface), 0)
+        sock.send(netlink.request(kind, link + attributes))
 
 
 def queue_drops(pid: int) -> dict[str, int]:

@@ -229,6 +229,8 @@ class AgentPool:
             self._spawner = start_module(
                 "agents.linux.spawner", self._token, [theirs.fileno()], *self._shared_modules()
             )
+        if self._lives:  # in the midst of an event
+            lower_priority(self._spawner.pid)
 
     def _shared_modules(self) -> list[str]:
         """Ours only: a user's module may open something, which belongs in the agent's namespace."""
