@@ -189,7 +189,8 @@ def test_under_contention_level_3_recovers_more_than_level_1(recovery):
 
 def test_a_greedy_fec_cannot_push_anothers_packets_out():
     lost = contended("glrp", modest=(1, "400kbit"), greedy=(3, "15Mbit"))
-    assert lost["modest"] < 0.005 and lost["greedy"] > 0.03
+    alone = contended("glrp", modest=(1, "400kbit"))  # the same packets of it are discarded
+    assert lost["modest"] == alone["modest"] < 0.01 and lost["greedy"] > 0.03
 
 
 def test_a_higher_level_goes_out_of_its_way_for_gossip_routers():
