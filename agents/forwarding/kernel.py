@@ -6,12 +6,21 @@ label that the kernel does not take is still switched rightly.
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from agents.forwarding.port import NextHop
 from agents.wire.mpls import unwrap
 
 _STAMP, _LOW_BITS = 0xFFFFFFFF << 32, 0xFFFFFFFF
+
+
+class Numbering(NamedTuple):
+    """How the kernel writes the control word as it pushes."""
+
+    first: int
+    """A packet's number is this plus the count of those before it."""
+    hops: int
+    """A packet whose TTL is no greater will expire on the way, and is left to the router."""
 
 
 class Kernel(Protocol):
@@ -21,7 +30,9 @@ class Kernel(Protocol):
     def pop(self, label: int, counter: int, may_nest: bool) -> None:
         """With `may_nest`, the LSP may be a bypass, with another's label under its own."""
 
-    def push(self, addresses: bytes, counter: int, hop: NextHop | None) -> None:
+    def push(
+        self, addresses: bytes, counter: int, hop: NextHop | None, numbering: Numbering | None
+    ) -> None:
         """Without a hop, the packets from that source to that destination are dropped."""
 
     def remove(self, key: int | bytes) -> None:

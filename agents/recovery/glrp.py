@@ -29,6 +29,16 @@ class _Forwarder(Forwarder):
         self.gossip.copies.open(self.entry.level)
 
 
+class _Bystander(_Forwarder):
+    """An ingress that never gossips. It only counts the packets while recovery is suspended."""
+
+    needs_packets = False
+
+    def lsp_changed(self, lsp: Lsp) -> None:
+        super().lsp_changed(lsp)
+        self.needs_packets = self.entry.suspended
+
+
 class _Egress(Egress):
     def forward(self, bits: int, payload: bytes) -> bool:
         if bits & BOTTOM:
@@ -49,4 +59,6 @@ class Glrp(LocalRecovery):
 
     def ingress(self, tunnel: Tunnel, onward: Forward) -> Stage:
         entry = self.new_entry(lambda: tunnel.legs[0].current)
-        return _Forwarder(self.speaker, self.stages, entry, onward, tunnel.config.ecn)
+        ecn = tunnel.config.ecn
+        stage = _Bystander if self.node.config.gossip is False and not ecn else _Forwarder
+        return stage(self.speaker, self.stages, entry, onward, ecn)

@@ -19,6 +19,9 @@ class Stage:
 
     needs_frames: bool | None = None
     """Whether frames must pass through it. Unless it says, they do if it overrides `forward`."""
+    needs_packets = True
+    """False at an ingress while `forward` only passes hosts' packets on, so that the kernel may
+    take them past it. `lsp_changed` may make it true."""
 
     def __init__(self, onward: Forward) -> None:
         self.onward = onward

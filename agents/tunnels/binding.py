@@ -42,6 +42,8 @@ class Binding(Upcalls):
         self.is_head = state.owner is not None
         self.next_router = state.port.neighbour if state.port else None
         self.next_hop: NextHop | None = None
+        self.stages_told: Callable[[], object] = bool
+        """Called when the stages have heard of a change."""
         self._speaker = speaker
         self._node = speaker.node
         self._diversion: Diversion | None = None
@@ -79,6 +81,7 @@ class Binding(Upcalls):
             self._diversion.end()  # local reversion (RFC 4090 section 6.5.2)
         for stage in self.stages:
             stage.lsp_changed(self)
+        self.stages_told()
         if self._diversion:
             self._diversion.renew()
 

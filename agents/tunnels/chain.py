@@ -18,6 +18,8 @@ class Chain(NamedTuple):
     """Takes a frame through them all."""
     is_plain: bool
     """No stage needs the frames, and nor does `discard` or scapy. A label operation is all."""
+    needs_packets: Callable[[], bool]
+    """Whether anything needs the frames that hold hosts' packets, as things stand."""
 
 
 def build_chain(
@@ -34,8 +36,13 @@ def build_chain(
             if _needs_frames(stage):
                 forward, is_plain = stage.forward, False
     if node.config.discard:
-        return Chain(stages, _congested(node, stages, forward), False)
-    return Chain(stages, forward, is_plain)
+        return Chain(stages, _congested(node, stages, forward), False, lambda: True)
+    takers = list(filter(_needs_frames, stages))
+
+    def needs_packets() -> bool:
+        return node.config.forwarding == "scapy" or any(stage.needs_packets for stage in takers)
+
+    return Chain(stages, forward, is_plain, needs_packets)
 
 
 def _needs_frames(stage: Stage) -> bool:

@@ -1,8 +1,8 @@
-"""The ingress of a plain tunnel under `forwarding: kernel`."""
+"""The ingress of a tunnel whose packets no scheme needs there, under `forwarding: kernel`."""
 
 from __future__ import annotations
 
-from agents.forwarding.kernel import Kernel, KernelCount
+from agents.forwarding.kernel import Kernel, KernelCount, Numbering
 from agents.forwarding.port import NextHop
 
 
@@ -18,6 +18,9 @@ class Pushing:
         self._kernel = kernel
         self._addresses: set[bytes] = set()
         self._hop: NextHop | None = None
+        self._numbering: Numbering | None = None
+        self._pushed: int | None = None
+        """The count, once the router has taken over."""
 
     @property
     def is_in_kernel(self) -> bool:
@@ -25,19 +28,30 @@ class Pushing:
 
     def add(self, addresses: bytes) -> None:
         self._addresses.add(addresses)
-        self._kernel.push(addresses, self.count.counter, self._hop)
+        self._push(addresses)
 
     def remove(self, addresses: bytes) -> None:
         self._addresses.discard(addresses)
         self._kernel.remove(addresses)
 
-    def follow(self, hop: NextHop | None) -> None:
-        if hop is not self._hop:
-            self._hop = hop
+    def follow(self, hop: NextHop | None, numbering: Numbering | None) -> None:
+        if hop is not self._hop or numbering != self._numbering:
+            self._hop, self._numbering = hop, numbering
             if hop:
                 hop.pointed = self._renew
             self._renew()
 
+    def take_over(self) -> int:
+        """Leave every packet to the router, for good. Returns how many the kernel has taken."""
+        if self._pushed is None:
+            for addresses in list(self._addresses):
+                self.remove(addresses)
+            self._pushed = self.count.packets
+        return self._pushed
+
     def _renew(self) -> None:
         for addresses in self._addresses:
-            self._kernel.push(addresses, self.count.counter, self._hop)
+            self._push(addresses)
+
+    def _push(self, addresses: bytes) -> None:
+        self._kernel.push(addresses, self.count.counter, self._hop, self._numbering)

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import cast
 
 from agents.config import BEST_EFFORT, TunnelConfig
-from agents.forwarding.kernel import KernelCount
+from agents.forwarding.kernel import KernelCount, Numbering
 from agents.forwarding.metering import Policer
 from agents.rows import LspRow
 from agents.rsvp import diffserv
@@ -102,7 +102,7 @@ class Tunnel:
     def offer_to_kernel(self, addresses: bytes) -> None:
         """Every packet from that source to that destination is this tunnel's."""
         kernel = self.node.kernel
-        if not kernel or not self._chain.is_plain or self.needs_our_egress:
+        if not kernel or self._chain.needs_packets() or any(s.marks for s in self._schemes):
             return
         if self.config.service_class != BEST_EFFORT:
             return
@@ -120,6 +120,9 @@ class Tunnel:
             return
         self.sent_here = number + 1
         if self.sequenced:
+            # Only one of the two can give out numbers. While it is down, both just drop packets.
+            if self.pushing and (self.up or not self.is_in_kernel):
+                number += self.pushing.take_over()
             packet = (number & SEQUENCE_MASK).to_bytes(4, "big") + packet
         self._forward(BOTTOM | ttl, packet)
 
@@ -144,15 +147,17 @@ class Tunnel:
         state = self._speaker.originate(self.session, self._path(leg, route), route, owner)
         lsp = Binding(self._speaker, state)
         lsp.use(self._chain, self.sequenced)
+        lsp.stages_told = self._stages_told
         return lsp
 
     def leg_changed(self) -> None:
-        if self.pushing:
-            current = self.legs[0].current
-            self.pushing.follow(current.next_hop if current else None)
-        self.routing.claim()
         if self.needs_our_egress:
             self._hops = max(len(leg.route) for leg in self.legs) - 2
+        if self.pushing:
+            current = self.legs[0].current
+            numbering = Numbering(self.sent_here, self._hops) if self.sequenced else None
+            self.pushing.follow(current.next_hop if current else None, numbering)
+        self.routing.claim()
         self._renew_paths()
         for listener in list(self._listeners):
             if listener in self._listeners:  # one may take itself or another off
@@ -246,6 +251,10 @@ class Tunnel:
             recovery=config.recovery,
             options=json.dumps(dict(config.options), default=str) if config.options else "",
         )
+
+    def _stages_told(self) -> None:
+        if self.pushing and self._chain.needs_packets():
+            self.pushing.take_over()
 
     def _topology_changed(self) -> None:
         self.routing.topology_changed()

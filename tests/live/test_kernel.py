@@ -65,6 +65,37 @@ def test_frames_pass_agents_that_are_frozen_unless_a_scheme_needs_them(lab, stre
     }
 
 
+def test_an_ingress_that_does_not_gossip_numbers_in_the_kernel_and_its_agent_can_go_on(
+    mpls_lab, stream
+):
+    lab = mpls_lab(SCENARIO, KERNEL | {"routers.a.gossip": False})
+    with lab.namespace("b"):
+        tap = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3))
+    tap.bind((lab.plan.ports["b"]["a"].name, 3))
+    tap.settimeout(5)
+
+    def numbers(count):
+        frames = (f for f in iter(lambda: tap.recv(2000), b"") if f[16] & 1 and len(f) > 1000)
+        return [int.from_bytes(next(frames)[18:22], "big") for _ in range(count)]
+
+    flow, ingress = stream(lab, "h3", "h4"), lab.describe()["routers"]["a"]["pid"]
+    with tap:
+        os.kill(ingress, signal.SIGSTOP)
+        flow.send(5, size=1000)
+        assert numbers(5) == [0, 1, 2, 3, 4]
+        os.kill(ingress, signal.SIGCONT)
+        # An answer shows that a packet which expires on the way has been there, with no number.
+        ping = lab.exec("h3", ["ping", "-c1", "-W5", "-t3", "h4"], capture_output=True, text=True)
+        assert "exceeded" in ping.stdout
+        for mtu, expected in ((1600, [5, 6]), (1500, [7, 8]), (1600, [9, 10])):
+            lab.exec("a", ["ip", "link", "set", lab.plan.ports["a"]["b"].name, "mtu", mtu])
+            rows = [row for row in lab.show("lfib", "a") if row["lsp"] == "glrp"]
+            assert any(row["in_kernel"] for row in rows) == (expected[0] < 9)
+            flow.send(2, size=1000)
+            assert numbers(2) == expected
+    assert flow.collect() == list(range(11))
+
+
 def packets_between(lab, near, far):
     """Of both families and of every size. With a TTL of 3, one expires at c."""
     source, to = lab.plan.hosts[near], lab.plan.hosts[far]

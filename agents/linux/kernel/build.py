@@ -12,6 +12,7 @@ from agents.linux.kernel import libbpf
 SOURCE = Path(__file__).with_name("switch.c")
 PACKAGES = "clang libbpf-dev"
 
+_TARGET = ("-target", "bpf", "-mcpu=v3")  # the first whose atomic addition returns the old value
 _INSTALL = f"run `sudo apt-get install --no-install-recommends {PACKAGES}`"
 
 
@@ -38,7 +39,7 @@ def build(target: Path) -> None:
     folders = (path.parents[1] for path in Path("/usr/include").glob("*/asm/types.h"))
     includes = [f"-idirafter{folder}" for folder in folders]
     done = subprocess.run(
-        ["clang", "-O2", "-g", "-target", "bpf", *includes, "-c", SOURCE, "-o", target],
+        ["clang", "-O2", "-g", *_TARGET, *includes, "-c", SOURCE, "-o", target],
         capture_output=True,
         text=True,
     )

@@ -18,6 +18,7 @@
 #define EXP 0xE00
 #define BOTTOM 0x100
 #define TTL 0xFF
+#define SEQUENCE 0x0FFFFFFF /* of the control word (RFC 8964) */
 enum { ROUTER_ALERT = 1, IMPLICIT_NULL = 3, GAL = 13 };
 
 /* A measurement (RFC 6374 section 3.3): its channel's header, and its counters from the GAL on. */
@@ -38,6 +39,7 @@ struct way {
 	__u32 interface; /* a port, or for a pop the TUN device; 0 if there is none */
 	__u32 label, tunnel_label;
 	__u32 counter;
+	__u32 numbers, first_number, hops; /* for a push: Numbering, of agents/forwarding/kernel.py */
 };
 
 struct port {
@@ -92,6 +94,13 @@ static __always_inline void count(__u32 counter)
 		__sync_fetch_and_add(packets, 1);
 }
 
+/* Counts a packet that is pushed, and gives its number. */
+static __always_inline __u32 take_number(struct way *way)
+{
+	__u64 *packets = bpf_map_lookup_elem(&counters, &way->counter);
+	return packets ? (way->first_number + __sync_fetch_and_add(packets, 1)) & SEQUENCE : 0;
+}
+
 static __always_inline __u64 counted(__u32 counter)
 {
 	__u64 *packets = bpf_map_lookup_elem(&counters, &counter);
@@ -132,12 +141,17 @@ static __always_inline long resize(struct __sk_buff *skb, int more, __u16 type)
 	return skb->protocol != bpf_htons(type) && set_type(skb, type);
 }
 
-/* The port of `way`, if `payload_bytes` fit through it under the labels that `send` will write. */
+/* The labels that `send` will write, and any control word. */
+static __always_inline int head_bytes(struct way *way, __u32 alert)
+{
+	return 4 * (1 + !!alert + (way->tunnel_label != IMPLICIT_NULL) + !!way->numbers);
+}
+
+/* The port of `way`, if `payload_bytes` fit through it under those. */
 static __always_inline struct port *port_for(struct way *way, __u32 payload_bytes, __u32 alert)
 {
 	struct port *port = bpf_map_lookup_elem(&ports, &way->interface);
-	__u32 stack_bytes = 4 * (1 + !!alert + (way->tunnel_label != IMPLICIT_NULL));
-	return port && stack_bytes + payload_bytes <= port->mtu ? port : 0;
+	return port && head_bytes(way, alert) + payload_bytes <= port->mtu ? port : 0;
 }
 
 /* Puts the labels of `way` in place of the first `old_bytes` of the stack: NextHop.send. */
@@ -145,7 +159,7 @@ static __always_inline int send(struct __sk_buff *skb, struct way *way, struct p
 				int old_bytes, __u32 alert, __u32 bits)
 {
 	int in_tunnel = way->tunnel_label != IMPLICIT_NULL;
-	int more = 4 * (1 + !!alert + in_tunnel) - old_bytes;
+	int more = head_bytes(way, alert) - old_bytes;
 	__u32 at = ETH_HLEN;
 
 	if (more && resize(skb, more, ETH_P_MPLS_UC)) { /* for want of memory */
@@ -158,6 +172,8 @@ static __always_inline int send(struct __sk_buff *skb, struct way *way, struct p
 	if (in_tunnel) /* a bypass is a pipe (RFC 3443) */
 		at = put_word(skb, at, way->tunnel_label << 12 | (bits & EXP) | TTL);
 	at = put_word(skb, at, way->label << 12 | bits);
+	if (way->numbers) /* last of all, so that another processor's packet seldom overtakes it */
+		put_word(skb, at, take_number(way));
 
 	/* Only the redirection of a clone tells whether the queue took it, and that costs a copy. */
 	if (!port->may_refuse)
@@ -249,7 +265,7 @@ int from_host(struct __sk_buff *skb)
 	if (is_v4 ? bpf_skb_load_bytes(skb, 12, &key, 8) : bpf_skb_load_bytes(skb, 8, &key, 32))
 		return TO_AGENT;
 	struct way *way = bpf_map_lookup_elem(&hosts, &key);
-	if (!way)
+	if (!way || (way->numbers && ttl <= way->hops))
 		return TO_AGENT;
 	if (!way->interface) {
 		count(way->counter);
@@ -260,7 +276,8 @@ int from_host(struct __sk_buff *skb)
 	if (!port || bpf_skb_change_head(skb, ETH_HLEN, 0))
 		return TO_AGENT;
 	bpf_skb_store_bytes(skb, 0, &ethernet, ETH_HLEN, 0);
-	count(way->counter);
+	if (!way->numbers)
+		count(way->counter);
 	return send(skb, way, port, 0, 0, BOTTOM | ttl);
 }
 

@@ -11,16 +11,17 @@ from itertools import count
 from pathlib import Path
 
 from agents.config import CORE_MTU, RouterConfig
+from agents.forwarding.kernel import Numbering
 from agents.forwarding.port import NextHop
 from agents.linux.carrier import mtu_of
 from agents.linux.kernel import libbpf
 from agents.linux.tun import TUN_NAME
-from agents.wire.mpls import FIRST_LABEL, IMPLICIT_NULL
+from agents.wire.mpls import FIRST_LABEL, IMPLICIT_NULL, SEQUENCE_MASK
 
 _SWAP, _POP, _POP_OR_NEST = range(3)
 _DROP_CAUSES = ("queue_overflow", "link_down", "lsp_down")
 """The first counters."""
-_NUMBER, _WAY, _PORT, _COUNT = map(struct.Struct, ("I", "5I", "12s2I", "Q"))
+_NUMBER, _WAY, _PORT, _COUNT = map(struct.Struct, ("I", "8I", "12s2I", "Q"))
 _ADDRESSES_BYTES = 32
 _LABELS_PER_LSP, _SPARE_LABELS = 8, 1024
 """An LSP has two directions, each with an old route and a new. Bypasses and peers add more."""
@@ -85,13 +86,15 @@ class KernelTable:
         self._send_by(label, 0, hop)
 
     def pop(self, label: int, counter: int, may_nest: bool) -> None:
-        self._put(label, _WAY.pack(_POP_OR_NEST if may_nest else _POP, self._tun, 0, 0, counter))
+        self._put(label, _way(_POP_OR_NEST if may_nest else _POP, self._tun, counter))
 
-    def push(self, addresses: bytes, counter: int, hop: NextHop | None) -> None:
+    def push(
+        self, addresses: bytes, counter: int, hop: NextHop | None, numbering: Numbering | None
+    ) -> None:
         if hop:
-            self._send_by(addresses, counter, hop)
+            self._send_by(addresses, counter, hop, numbering)
         else:
-            self._put(addresses, _WAY.pack(_SWAP, 0, 0, 0, counter))
+            self._put(addresses, _way(_SWAP, 0, counter))
 
     def remove(self, key: int | bytes) -> None:
         if key in self._keys:
@@ -119,13 +122,15 @@ class KernelTable:
         value = _PORT.pack(port.neighbour_mac + port.mac, mtu, neighbour in self._may_refuse)
         self._maps["ports"].put(_NUMBER.pack(self._indexes[neighbour]), value)
 
-    def _send_by(self, key: int | bytes, counter: int, hop: NextHop) -> None:
+    def _send_by(
+        self, key: int | bytes, counter: int, hop: NextHop, numbering: Numbering | None = None
+    ) -> None:
         labels = hop.label, hop.tunnel_label
         # Only another maker's router gives a null label, whose frame depends on its payload.
         if hop.label < FIRST_LABEL or IMPLICIT_NULL != hop.tunnel_label < FIRST_LABEL:
             self.remove(key)
         else:
-            self._put(key, _WAY.pack(_SWAP, self._indexes[hop.neighbour], *labels, counter))
+            self._put(key, _way(_SWAP, self._indexes[hop.neighbour], counter, labels, numbering))
 
     def _put(self, key: int | bytes, way: bytes) -> None:
         table, packed = self._place(key)
@@ -138,6 +143,18 @@ class KernelTable:
         if isinstance(key, int):
             return self._maps["labels"], _NUMBER.pack(key)
         return self._maps["hosts"], key.ljust(_ADDRESSES_BYTES, b"\0")
+
+
+def _way(
+    action: int,
+    interface: int,
+    counter: int,
+    labels: tuple[int, int] = (0, 0),
+    numbering: Numbering | None = None,
+) -> bytes:
+    first, hops = numbering or (0, 0)
+    numbers = bool(numbering), first & SEQUENCE_MASK, max(hops, 0)
+    return _WAY.pack(action, interface, *labels, counter, *numbers)
 
 
 def try_loading(program: Path) -> None:
