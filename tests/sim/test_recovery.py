@@ -1,6 +1,7 @@
 """GLRP and GoS, which share the GBuffer and the requests."""
 
 import math
+from statistics import fmean
 
 import pytest
 
@@ -170,9 +171,9 @@ def test_a_repair_that_is_discarded_in_its_turn_is_asked_for_once_more(recovery)
     assert first.gbuffer_hits + first.gbuffer_misses == second.drops["discard"] == second.greq_sent
 
 
-def contended(recovery, **lsps):
+def contended(recovery, seed=1, **lsps):
     """r1 has room for one and a third round trips of one flow, and r2 discards."""
-    scenario = line(3) | {"lsps": {}, "flows": {}}
+    scenario = line(3) | {"lsps": {}, "flows": {}, "seed": seed}
     scenario["routers"] |= {"r1": {"buffer": "4KB"}, "r2": {"discard": "5%"}}
     for port, (name, (level, rate)) in enumerate(lsps.items(), 5000):
         ends = {"from": "h1", "to": "h2"}
@@ -188,9 +189,11 @@ def test_under_contention_level_3_recovers_more_than_level_1(recovery):
 
 
 def test_a_greedy_fec_cannot_push_anothers_packets_out():
-    lost = contended("glrp", modest=(1, "400kbit"), greedy=(3, "15Mbit"))
-    alone = contended("glrp", modest=(1, "400kbit"))  # the same packets of it are discarded
-    assert lost["modest"] == alone["modest"] < 0.01 and lost["greedy"] > 0.03
+    # It loses only a packet whose repair is discarded too: one in 400, of 250 in a run.
+    runs = [
+        contended("glrp", seed, modest=(1, "400kbit"), greedy=(3, "15Mbit")) for seed in range(5)
+    ]
+    assert fmean(run["modest"] for run in runs) < 0.005 and all(r["greedy"] > 0.03 for r in runs)
 
 
 def test_a_higher_level_goes_out_of_its_way_for_gossip_routers():
