@@ -19,7 +19,7 @@ from testbed.experiment.play import Play, Progress
 from testbed.experiment.recording import form
 from testbed.experiment.recording.recorder import Recorder, links_that_lose, may_have_clips
 from testbed.experiment.result import Result
-from testbed.experiment.stage import Stage
+from testbed.experiment.stage import SETTLE_S, Stage
 from testbed.plan import Plan
 from testbed.sudo import give_to_caller
 from topologies.reading.loader import Source
@@ -195,6 +195,7 @@ def _stage(
     try:
         network = Network(plan, pcap_dir, recorder if may_have_clips(plan.scenario) else None)
         network.wait_ready()
+        network.run_until(network.now + SETTLE_S)
         yield VirtualStage(network)
     except OSError as error:
         if pcap_dir is None:

@@ -14,6 +14,9 @@ from testbed.experiment.result import Fidelity
 from testbed.frames import LinkCounters
 from testbed.plan import Plan
 
+SETTLE_S = 0.25
+"""From when the LSPs are ready until flows begin, in which the set-up's last messages pass."""
+
 
 class Engine(Protocol):
     """The operations that a live Lab and a simulated Network share."""

@@ -33,7 +33,7 @@ from testbed.experiment.live.udp import UdpTraffic
 from testbed.experiment.live.unattended import UnattendedDrops
 from testbed.experiment.live.worker import Worker
 from testbed.experiment.result import Fidelity
-from testbed.experiment.stage import Measured, Tally
+from testbed.experiment.stage import SETTLE_S, Measured, Tally
 from testbed.lab import Lab
 from testbed.lab.capture import recording
 from testbed.lab.description import Description
@@ -88,6 +88,7 @@ class LiveStage:
 
     def __init__(self, lab: _LabOfRun, cleanup: ExitStack) -> None:
         self.engine = lab
+        self._settled_s = self.now + SETTLE_S
         description = lab.describe()
         self.link_backend, self._notes = description["link_backend"], description["notes"]
         self._cleanup = cleanup
@@ -143,7 +144,7 @@ class LiveStage:
         self._cpu_before_s = _cpu_by_pid({e["pid"] for e in entries if e and e["pid"]})
         self._machine_before = MachineCounters.read(self._awake.spent_s())
         self._counted_from_s = self.now
-        self._origin_s = self.now + asking_all_s + _HEAD_START_S
+        self._origin_s = max(self.now + asking_all_s + _HEAD_START_S, self._settled_s)
         self.engine.align(lab, self._origin_s)
         self._call("begin", self._origin_s)
         return self._origin_s
