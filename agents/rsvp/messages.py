@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from agents.config import CORE_MTU
 from agents.node import Node
@@ -30,7 +31,11 @@ Extra = Sequence[RsvpObject]
 
 _UNSTAMPED = o.TimeValues(0)
 _FRESH = Treat.FRESH.value
+_REMEMBERED = 256
+"""Of each kind of object that a router writes again and again. It is then encoded only once."""
+_hop = lru_cache(_REMEMBERED)(o.Hop)
 _NOT_TE = (o.PlainSession, o.PlainSenderTemplate, o.PlainFilterSpec)
+_DOUBTFUL = (Unknown, o.UpstreamLabel, *_NOT_TE)
 
 
 def check_objects(message: Message) -> None:
@@ -41,6 +46,8 @@ def check_objects(message: Message) -> None:
     is_error = message.type in (MessageType.PATH_ERR, MessageType.RESV_ERR)
     harmless = (_NULL, _SCOPE, _POLICY_DATA, *(_MESSAGE_IDS if is_error else ()))
     for item in message.objects:
+        if not isinstance(item, _DOUBTFUL):
+            continue
         number, c_type = item.code
         unread = isinstance(item, Unknown) and number not in harmless
         if isinstance(item, _NOT_TE) or (unread and number in _KNOWN_CLASSES):
@@ -58,7 +65,7 @@ def of_classes(message: Message, *kinds: type[RsvpObject]) -> list[RsvpObject]:
 
 
 def fits(message: Message) -> bool:
-    return len(message.encode()) <= LARGEST_BYTES
+    return message.size_bytes <= LARGEST_BYTES
 
 
 def without_record(message: Message) -> Message:
@@ -69,15 +76,14 @@ def without_record(message: Message) -> Message:
 
 def stamped(message: Message, refresh_s: float, fresh: bool = False) -> Message:
     """A Path or Resv as it leaves. What is written here is no news, whenever it changes."""
-
-    def stamp(item: RsvpObject) -> RsvpObject:
+    items = list(message.objects)
+    for place, item in enumerate(items):
         if isinstance(item, o.TimeValues):
-            return _time_values(refresh_s)
-        if fresh and isinstance(item, Treatment):
-            return replace(item, flags=item.flags | _FRESH)
-        return item
-
-    return replace(message, objects=tuple(map(stamp, message.objects)))
+            items[place] = _time_values(refresh_s)
+        elif fresh and isinstance(item, Treatment):
+            items[place] = _with_freshness(item, True)
+    header = message.send_ttl, message.flags, message.reserved, message.checksum
+    return Message(message.type, tuple(items), *header)
 
 
 def says_the_same(one: Message, other: Message) -> bool:
@@ -89,7 +95,7 @@ def is_fresh(lsp: LspState) -> bool:
     """Whether the next router can be sure to see the tunnel's first packet."""
     treatment = lsp.treatment
     began = lsp.was_answered or lsp.carrier
-    return bool(treatment and treatment.flags & Treat.FRESH and not began)
+    return bool(treatment and treatment.flags & _FRESH and not began)
 
 
 def path(node: Node, lsp: LspState) -> Message:
@@ -97,7 +103,7 @@ def path(node: Node, lsp: LspState) -> Message:
     came = lsp.path
     record = came.find(RecordRoute)
     passed = (
-        replace(item, flags=item.flags & ~_FRESH) if isinstance(item, Treatment) else item
+        _with_freshness(item, False) if isinstance(item, Treatment) else item
         for item in passed_on(came.objects)
     )
     items = (
@@ -172,16 +178,23 @@ def style(lsp: LspState) -> o.Style:
 
 
 def own_hop(node: Node, lsp: LspState) -> o.Hop:
-    return o.Hop(lsp.port.address if lsp.port else node.address)
+    return _hop(lsp.port.address if lsp.port else node.address)
 
 
 def _reply_hop(node: Node, upstream: Upstream) -> o.Hop:
     address = upstream.port.address if upstream.port else node.address
-    return o.Hop(address, upstream.hop.logical_interface)
+    return _hop(address, upstream.hop.logical_interface)
 
 
+@lru_cache(_REMEMBERED)
 def _time_values(refresh_s: float) -> o.TimeValues:
     return o.TimeValues(min(max(round(refresh_s * 1e3), 1), 2**32 - 1))
+
+
+def _with_freshness(treatment: Treatment, fresh: bool) -> Treatment:
+    if bool(treatment.flags & _FRESH) == fresh:
+        return treatment
+    return replace(treatment, flags=treatment.flags ^ _FRESH)
 
 
 def _filter(upstream: Upstream) -> o.FilterSpec:
@@ -190,10 +203,12 @@ def _filter(upstream: Upstream) -> o.FilterSpec:
 
 def passed_on(items: Iterable[RsvpObject]) -> list[RsvpObject]:
     """Those that go on to the next router, whether we can read them or not."""
-    return [i for i in items if i.code[0] >= _PASSED_ON_FROM or i.code[0] == _POLICY_DATA]
+    return [i for i in items if (n := i.code[0]) >= _PASSED_ON_FROM or n == _POLICY_DATA]
 
 
 def merged(came: Iterable[RsvpObject], added: Sequence[RsvpObject]) -> list[RsvpObject]:
+    if not added:
+        return list(came)
     replaced = set(map(identity, added))
     return [*(item for item in came if identity(item) not in replaced), *added]
 
@@ -210,12 +225,13 @@ def _sender_descriptor(node: Node, lsp: LspState) -> tuple[RsvpObject, ...]:
     """With the ADSPEC brought up to date for the next link (RFC 2210 section 3.3)."""
     adspec = lsp.path.find(Adspec) or Adspec()
     hop = (node.name, lsp.port.neighbour) if lsp.port else ()
-    adspec = replace(
-        adspec,
+    adspec = Adspec(
         hops=min(adspec.hops + 1, 255),
         bandwidth=min(adspec.bandwidth, node.te.rate_bps(hop) / 8),
         latency_us=min(adspec.latency_us + round(node.te.delay_s(hop) * 1e6), 2**32 - 1),
         mtu_bytes=min(adspec.mtu_bytes, lsp.port.mtu_bytes() if lsp.port else CORE_MTU),
+        break_bits=adspec.break_bits,
+        services=adspec.services,
     )
     return lsp.sender, lsp.path.require(SenderTspec), adspec
 
@@ -228,7 +244,9 @@ def _flowspec(lsp: LspState) -> Flowspec:
         tspec = lsp.path.require(SenderTspec)
         flowspec = Flowspec(**{**vars(tspec), "service": CONTROLLED_LOAD, "more": b""})
     mtu_bytes = min((lsp.path.find(Adspec) or Adspec()).mtu_bytes, CORE_MTU)
-    return replace(flowspec, max_packet_bytes=min(flowspec.max_packet_bytes, mtu_bytes))
+    if flowspec.max_packet_bytes <= mtu_bytes:
+        return flowspec
+    return replace(flowspec, max_packet_bytes=mtu_bytes)
 
 
 def _descriptor(node: Node, lsp: LspState, upstream: Upstream) -> Iterator[RsvpObject]:

@@ -47,6 +47,10 @@ class TeDatabase:
         # Schemes ask these again and again for each LSP, and the answers seldom change.
         self._rate_bps = lru_cache(_REMEMBERED_ROUTES)(self._find_rate_bps)
         self._fair_rate_bps = lru_cache(_REMEMBERED_ROUTES)(self._find_fair_rate_bps)
+        self._signalling_s = lru_cache(_REMEMBERED_ROUTES)(self._find_signalling_s)
+        self._links_of = lru_cache(_REMEMBERED_ROUTES)(self._find_links)
+        self._delay_s = lru_cache(_REMEMBERED_ROUTES)(self._find_delay_s)
+        self._has_way_round = lru_cache(_REMEMBERED_ROUTES)(self._find_way_round)
 
     @cached_property
     def neighbours(self) -> dict[str, dict[str, TeLink]]:
@@ -77,8 +81,10 @@ class TeDatabase:
         self.down = {hop for a, b in down for hop in ((a, b), (b, a))}
         if changed:
             _enter(self.neighbours, changed)
-        self._rate_bps.cache_clear()
-        self._fair_rate_bps.cache_clear()
+            for answers in (self._links_of, self._delay_s, self._rate_bps):
+                answers.cache_clear()
+            self._forget_shares()
+        self._has_way_round.cache_clear()
         for listener in list(self._listeners):
             listener()
 
@@ -95,7 +101,7 @@ class TeDatabase:
     def note_lsps(self, hop: Hop, count: int, bypassed: Mapping[Route, int]) -> None:
         """Replace what `lsps_on` gives."""
         self._lsp_counts[hop] = count
-        self._fair_rate_bps.cache_clear()
+        self._forget_shares()
         if bypassed != self._bypasses.get(hop, {}):
             for lsps, sign in ((self._bypasses.pop(hop, {}), -1), (bypassed, 1)):
                 for route, inside in lsps.items():
@@ -119,7 +125,7 @@ class TeDatabase:
 
     def links(self, route: Route) -> list[TeLink]:
         """A route that was recorded through a bypass has a step with no link, which is left out."""
-        return [link for a, b in pairwise(route) if (link := self.neighbours[a].get(b))]
+        return list(self._links_of(tuple(route)))
 
     def groups(self, route: Route) -> set[str]:
         """The shared-risk groups of its links."""
@@ -137,6 +143,9 @@ class TeDatabase:
         return self.foreign_hops(route) if self.routers[route[-1]].is_ours else []
 
     def has_way_round(self, start: str, neighbour: str, target: str) -> bool:
+        return self._has_way_round(start, neighbour, target)
+
+    def _find_way_round(self, start: str, neighbour: str, target: str) -> bool:
         reached, frontier = {start, *({neighbour} - {target})}, [start]
         while frontier and target not in reached:
             router = frontier.pop()
@@ -147,7 +156,7 @@ class TeDatabase:
         return target in reached
 
     def delay_s(self, route: Route) -> float:
-        return sum(link.delay_s for link in self.links(route))
+        return self._delay_s(tuple(route))
 
     def round_trip_s(self, route: Route) -> float:
         return sum(self.delay_s(hop[::-1]) for hop in pairwise(route)) + self.delay_s(route)
@@ -185,6 +194,9 @@ class TeDatabase:
         return self.detection_s(route) + way_s + self.signalling_s(route)
 
     def signalling_s(self, route: Route) -> float:
+        return self._signalling_s(tuple(route))
+
+    def _find_signalling_s(self, route: Route) -> float:
         return sum(
             MESSAGE_BITS * (self._crossing(a, b) + self._crossing(b, a)) / min(rates_bps)
             for a, b in self._travelled(route)
@@ -234,6 +246,16 @@ class TeDatabase:
         return min(
             (k.rate_bps for k in self.links(route) if k.rate_bps), default=UNLIMITED_RATE_BPS
         )
+
+    def _find_links(self, route: Route) -> list[TeLink]:
+        return [link for a, b in pairwise(route) if (link := self.neighbours[a].get(b))]
+
+    def _find_delay_s(self, route: Route) -> float:
+        return sum(link.delay_s for link in self.links(route))
+
+    def _forget_shares(self) -> None:
+        self._fair_rate_bps.cache_clear()
+        self._signalling_s.cache_clear()
 
     def _crossing(self, a: str, b: str) -> int:
         return self._lsp_counts.get((a, b), 0) + self._diverted[a, b]

@@ -40,8 +40,21 @@ def padded(data: bytes) -> bytes:
     return data + bytes(-len(data) % 4)
 
 
+class Remembering:
+    """A frozen value, with room beside its fields for something that was worked out from them."""
+
+    __slots__ = ("memo",)
+    memo: Any
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)  # or a copy would try to set `memo`, which is frozen
+
+
+remember = vars(Remembering)["memo"].__set__
+
+
 @dataclass(frozen=True)
-class RsvpObject:
+class RsvpObject(Remembering):
     """An object whose fields, in order, fill LAYOUT. Others override the two methods."""
 
     CLASS: ClassVar[int]

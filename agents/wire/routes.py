@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import struct
 from dataclasses import dataclass
+from functools import lru_cache
 
 from agents.wire.errors import Malformed
-from agents.wire.objects import RsvpObject, pack, unpack
+from agents.wire.ip import pack_address
+from agents.wire.objects import RsvpObject, unpack
 
 PROTECTION_AVAILABLE, PROTECTION_IN_USE, NODE_PROTECTED = 0x01, 0x02, 0x08  # RFC 4090 section 4.4
 
 _IPV4, _LABEL, _LOOSE = 1, 3, 0x80
+_PREFIX, _RECORDED_LABEL = struct.Struct("!BB4sBB"), struct.Struct("!BBBBI")
+_REMEMBERED_PREFIXES = 1024
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Prefix:
 
     def encode(self) -> bytes:
         kind = _IPV4 | _LOOSE * self.loose
-        return pack("BBABB", kind, 8, self.address, self.prefix_length, self.flags)
+        return _PREFIX.pack(kind, 8, pack_address(self.address), self.prefix_length, self.flags)
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class RecordedLabel:
     flags: int = 0x01  # understood on any interface
 
     def encode(self) -> bytes:
-        return pack("BBBBI", _LABEL, 8, self.flags, 1, self.label)
+        return _RECORDED_LABEL.pack(_LABEL, 8, self.flags, 1, self.label)
 
 
 @dataclass(frozen=True)
@@ -48,21 +52,28 @@ class OtherSubobject:
 Subobject = Prefix | RecordedLabel | OtherSubobject
 
 
-def _subobjects(data: bytes) -> Iterator[Subobject]:
+def _subobjects(data: bytes) -> tuple[Subobject, ...]:
+    hops: list[Subobject] = []
     while data:
-        (kind, length), _ = unpack("BB", data)
+        kind, length = data[0], data[1] if len(data) > 1 else 0
         if length < 4 or length % 4 or length > len(data):
             raise Malformed(f"a route subobject of length {length}")
         body, data = data[2:length], data[length:]
         if kind & ~_LOOSE == _IPV4:
-            (address, prefix_length, flags), rest = unpack("ABB", body)
-            if rest or prefix_length > 32:
-                raise Malformed("a bad IPv4 route subobject")
-            yield Prefix(address, prefix_length, bool(kind & _LOOSE), flags)
+            hops.append(_prefix(kind, body))
         elif kind == _LABEL and length == 8 and body[1] == 1:
-            yield RecordedLabel(int.from_bytes(body[2:], "big"), body[0])
+            hops.append(RecordedLabel(int.from_bytes(body[2:], "big"), body[0]))
         else:
-            yield OtherSubobject(kind, body)
+            hops.append(OtherSubobject(kind, body))
+    return tuple(hops)
+
+
+@lru_cache(_REMEMBERED_PREFIXES)
+def _prefix(kind: int, body: bytes) -> Prefix:
+    (address, prefix_length, flags), rest = unpack("ABB", body)
+    if rest or prefix_length > 32:
+        raise Malformed("a bad IPv4 route subobject")
+    return Prefix(address, prefix_length, bool(kind & _LOOSE), flags)
 
 
 @dataclass(frozen=True)
@@ -71,11 +82,11 @@ class ExplicitRoute(RsvpObject):
     hops: tuple[Subobject, ...]
 
     def encode_body(self) -> bytes:
-        return b"".join(hop.encode() for hop in self.hops)
+        return b"".join([hop.encode() for hop in self.hops])
 
     @classmethod
     def decode_body(cls, body: bytes) -> ExplicitRoute:
-        return cls(tuple(_subobjects(body)))
+        return cls(_subobjects(body))
 
 
 @dataclass(frozen=True)
@@ -90,8 +101,8 @@ class RecordRoute(RsvpObject):
         return [hop for hop in self.hops if isinstance(hop, Prefix)]
 
     def encode_body(self) -> bytes:
-        return b"".join(hop.encode() for hop in self.hops)
+        return b"".join([hop.encode() for hop in self.hops])
 
     @classmethod
     def decode_body(cls, body: bytes) -> RecordRoute:
-        return cls(tuple(_subobjects(body)))
+        return cls(_subobjects(body))

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import builtins
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 from typing import TypeVar
 
 from agents.wire import diffserv, intserv, objects, private, routes
 from agents.wire.errors import BadChecksum, Malformed
 from agents.wire.ip import checksum
-from agents.wire.objects import RsvpObject, Unknown
+from agents.wire.objects import Remembering, RsvpObject, Unknown, remember
 
 T = TypeVar("T", bound=RsvpObject)
 
 _HEADER = struct.Struct("!BBHBBH")
 _OBJECT_HEADER = struct.Struct("!HBB")
 _VERSION = 1
+_REMEMBERED_OBJECTS = 1024
+_ROUTES = (routes.ExplicitRoute.CLASS, routes.RecordRoute.CLASS)
 _PRIVATE_CLASSES = (*range(124, 128), *range(188, 192), *range(252, 256))  # RFC 3936 section 2.2
 
 KNOWN: tuple[type[RsvpObject], ...] = (
@@ -74,10 +77,15 @@ class MessageType(IntEnum):
 
 
 def encode_object(item: RsvpObject) -> bytes:
+    """Most objects go from hop to hop unchanged, and again with each refresh."""
+    if known := getattr(item, "memo", b""):
+        return known
     body = item.encode_body()
     if isinstance(item, private.PrivateObject):
         body = private.ENTERPRISE + body
-    return _OBJECT_HEADER.pack(_OBJECT_HEADER.size + len(body), *item.code) + body
+    data = _OBJECT_HEADER.pack(_OBJECT_HEADER.size + len(body), *item.code) + body
+    remember(item, data)
+    return data
 
 
 def decode_object(class_number: int, c_type: int, body: bytes) -> RsvpObject:
@@ -119,18 +127,24 @@ def identity(item: RsvpObject) -> tuple[int, int, bool]:
     return *item.code, is_ours(item)
 
 
-def _decode_objects(data: bytes) -> Iterator[RsvpObject]:
-    at = _HEADER.size
+_decode_common_object = lru_cache(_REMEMBERED_OBJECTS)(decode_object)
+"""All but the routes are the same in message after message."""
+
+
+def _decode_objects(data: bytes) -> tuple[RsvpObject, ...]:
+    at, items = _HEADER.size, []
     while at < len(data):
         length, class_number, c_type = _OBJECT_HEADER.unpack_from(data, at)
         if length < _OBJECT_HEADER.size or length % 4 or at + length > len(data):
             raise Malformed(f"object {class_number}/{c_type} has a length of {length}")
-        yield decode_object(class_number, c_type, data[at + _OBJECT_HEADER.size : at + length])
+        decode = decode_object if class_number in _ROUTES else _decode_common_object
+        items.append(decode(class_number, c_type, data[at + _OBJECT_HEADER.size : at + length]))
         at += length
+    return tuple(items)
 
 
 @dataclass(frozen=True)
-class Message:
+class Message(Remembering):
     type: int
     objects: tuple[RsvpObject, ...]
     send_ttl: int = 255
@@ -141,7 +155,15 @@ class Message:
 
     def find(self, kind: builtins.type[T]) -> T | None:
         """The first object of that kind."""
-        return find(self.objects, kind)
+        if (found := getattr(self, "memo", None)) is None:
+            remember(self, found := {})
+        if kind not in found:
+            found[kind] = find(self.objects, kind)
+        return found[kind]  # type: ignore[no-any-return]
+
+    @property
+    def size_bytes(self) -> int:
+        return _HEADER.size + sum(map(len, map(encode_object, self.objects)))
 
     def require(self, kind: builtins.type[T]) -> T:
         found = self.find(kind)
@@ -170,7 +192,7 @@ class Message:
         right = check != 0 and checksum(data) == 0
         if verify and check and not right:
             raise BadChecksum(f"wrong RSVP checksum {check:#06x}")
-        items = tuple(_decode_objects(data))
+        items = _decode_objects(bytes(data))
         return cls(kind, items, send_ttl, first & 0xF, reserved, None if right else check)
 
 
