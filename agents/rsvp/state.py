@@ -187,7 +187,8 @@ class LspState:
         treatment = self.treatment
         reverse = treatment and treatment.flags & Treat.REVERSE
         # Another router chose the name, and it will be printed.
-        name = "".join(c if c.isprintable() else "?" for c in self.attribute.name)
+        if not (name := self.attribute.name).isprintable():
+            name = "".join(c if c.isprintable() else "?" for c in name)
         return name or f"tunnel {self.session.tunnel_id}", "reverse" if reverse else "forward"
 
     @property

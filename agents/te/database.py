@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, wraps
 from itertools import pairwise
+from typing import Any, TypeVar, cast
 
 from agents.config import (
     CORE_MTU,
@@ -24,7 +25,31 @@ ROUNDING = 1 + 1e-6
 """Bandwidth travels as a 32-bit float, so a link that is booked exactly full may seem over."""
 MESSAGE_BITS = 2000
 """About the size of a Path or a Resv."""
-_REMEMBERED_ROUTES = 1024
+_MOST_ANSWERS = 4096
+_LINKS, _LSPS = range(2)
+
+_Figure = TypeVar("_Figure", bound=Callable[..., float])
+
+
+def _kept_until(change: int) -> Callable[[_Figure], _Figure]:
+    """For a figure of a route that holds until links' settings change, or else their LSPs too.
+
+    RSVP and the schemes ask again and again for each LSP, and the answers seldom change.
+    """
+
+    def decorate(find: _Figure) -> _Figure:
+        @wraps(find)
+        def recall(te: TeDatabase, route: Route) -> Any:
+            answers, key = te._answers[change], (find, *route)
+            if (answer := answers.get(key)) is None:
+                if len(answers) > _MOST_ANSWERS:
+                    answers.clear()
+                answer = answers[key] = find(te, tuple(route))
+            return answer
+
+        return cast(_Figure, recall)
+
+    return decorate
 
 
 class TeDatabase:
@@ -44,13 +69,8 @@ class TeDatabase:
         """For each link that has failed: how many of them take each bypass."""
         self._diverted: Counter[Hop] = Counter()
         self._links = links
-        # Schemes ask these again and again for each LSP, and the answers seldom change.
-        self._rate_bps = lru_cache(_REMEMBERED_ROUTES)(self._find_rate_bps)
-        self._fair_rate_bps = lru_cache(_REMEMBERED_ROUTES)(self._find_fair_rate_bps)
-        self._signalling_s = lru_cache(_REMEMBERED_ROUTES)(self._find_signalling_s)
-        self._links_of = lru_cache(_REMEMBERED_ROUTES)(self._find_links)
-        self._delay_s = lru_cache(_REMEMBERED_ROUTES)(self._find_delay_s)
-        self._has_way_round = lru_cache(_REMEMBERED_ROUTES)(self._find_way_round)
+        self._answers: tuple[dict[object, float], ...] = {}, {}
+        self._ways_round: dict[Route, bool] = {}
 
     @cached_property
     def neighbours(self) -> dict[str, dict[str, TeLink]]:
@@ -81,10 +101,8 @@ class TeDatabase:
         self.down = {hop for a, b in down for hop in ((a, b), (b, a))}
         if changed:
             _enter(self.neighbours, changed)
-            for answers in (self._links_of, self._delay_s, self._rate_bps):
-                answers.cache_clear()
-            self._forget_shares()
-        self._has_way_round.cache_clear()
+            self._answers = {}, {}
+        self._ways_round.clear()
         for listener in list(self._listeners):
             listener()
 
@@ -101,7 +119,7 @@ class TeDatabase:
     def note_lsps(self, hop: Hop, count: int, bypassed: Mapping[Route, int]) -> None:
         """Replace what `lsps_on` gives."""
         self._lsp_counts[hop] = count
-        self._forget_shares()
+        self._answers[_LSPS].clear()
         if bypassed != self._bypasses.get(hop, {}):
             for lsps, sign in ((self._bypasses.pop(hop, {}), -1), (bypassed, 1)):
                 for route, inside in lsps.items():
@@ -125,7 +143,7 @@ class TeDatabase:
 
     def links(self, route: Route) -> list[TeLink]:
         """A route that was recorded through a bypass has a step with no link, which is left out."""
-        return list(self._links_of(tuple(route)))
+        return [link for a, b in pairwise(route) if (link := self.neighbours[a].get(b))]
 
     def groups(self, route: Route) -> set[str]:
         """The shared-risk groups of its links."""
@@ -143,7 +161,9 @@ class TeDatabase:
         return self.foreign_hops(route) if self.routers[route[-1]].is_ours else []
 
     def has_way_round(self, start: str, neighbour: str, target: str) -> bool:
-        return self._has_way_round(start, neighbour, target)
+        if (key := (start, neighbour, target)) not in self._ways_round:
+            self._ways_round[key] = self._find_way_round(*key)
+        return self._ways_round[key]
 
     def _find_way_round(self, start: str, neighbour: str, target: str) -> bool:
         reached, frontier = {start, *({neighbour} - {target})}, [start]
@@ -155,15 +175,18 @@ class TeDatabase:
                     frontier.append(peer)
         return target in reached
 
+    @_kept_until(_LINKS)
     def delay_s(self, route: Route) -> float:
-        return self._delay_s(tuple(route))
+        return sum(link.delay_s for link in self.links(route))
 
+    @_kept_until(_LINKS)
     def round_trip_s(self, route: Route) -> float:
         return sum(self.delay_s(hop[::-1]) for hop in pairwise(route)) + self.delay_s(route)
 
     def longer_way_s(self, time_s: Callable[[Route], float], route: Route) -> float:
         return max(time_s(route), time_s(route[::-1]))
 
+    @_kept_until(_LINKS)
     def two_way_rate_bps(self, route: Route) -> float:
         return min(self.rate_bps(route), self.rate_bps(route[::-1]))
 
@@ -182,6 +205,7 @@ class TeDatabase:
         """A burst takes Hello after Hello until more are asked for, which takes a round trip."""
         return self.round_trip_s(hop) if any(k.burst for k in self.links(hop)) else 0.0
 
+    @_kept_until(_LINKS)
     def detection_s(self, route: Route) -> float:
         times_s = (
             self.silence_s(hop) + self.longer_way_s(self.delay_s, hop) for hop in pairwise(route)
@@ -193,10 +217,8 @@ class TeDatabase:
         way_s = self.longer_way_s(self.delay_s, route)
         return self.detection_s(route) + way_s + self.signalling_s(route)
 
+    @_kept_until(_LSPS)
     def signalling_s(self, route: Route) -> float:
-        return self._signalling_s(tuple(route))
-
-    def _find_signalling_s(self, route: Route) -> float:
         return sum(
             MESSAGE_BITS * (self._crossing(a, b) + self._crossing(b, a)) / min(rates_bps)
             for a, b in self._travelled(route)
@@ -209,6 +231,7 @@ class TeDatabase:
             route for hop, inside in self._bypasses.items() if router in hop for route in inside
         ]
 
+    @_kept_until(_LINKS)
     def jitter_s(self, route: Route) -> float:
         return sum(link.jitter_s for link in self.links(route))
 
@@ -217,23 +240,30 @@ class TeDatabase:
         jitter_s = self.jitter_s(route)
         return 2 * (jitter_s + self.frames_s(route)) if jitter_s else 0.0
 
+    @_kept_until(_LINKS)
     def queueing_s(self, route: Route) -> float:
         return sum(8 * k.queue_bytes / k.rate_bps for k in self.links(route) if k.rate_bps)
 
+    @_kept_until(_LINKS)
     def frames_s(self, route: Route) -> float:
         return sum(8 * CORE_MTU / k.rate_bps for k in self.links(route) if k.rate_bps)
 
     def slowest_s(self, route: Route) -> float:
         return self.delay_s(route) + self.jitter_s(route) + self.queueing_s(route)
 
+    @_kept_until(_LSPS)
     def fair_rate_bps(self, route: Route) -> float:
-        return self._fair_rate_bps(tuple(route), False)
+        return self._find_fair_rate_bps(route, False)
 
+    @_kept_until(_LSPS)
     def fair_rate_back_bps(self, route: Route) -> float:
-        return self._fair_rate_bps(tuple(route), True)
+        return self._find_fair_rate_bps(route, True)
 
+    @_kept_until(_LINKS)
     def rate_bps(self, route: Route) -> float:
-        return self._rate_bps(tuple(route))
+        return min(
+            (k.rate_bps for k in self.links(route) if k.rate_bps), default=UNLIMITED_RATE_BPS
+        )
 
     def _find_fair_rate_bps(self, route: Route, back: bool) -> float:
         shares_bps = (
@@ -241,21 +271,6 @@ class TeDatabase:
             for hop in self._travelled(route)
         )
         return min(shares_bps, default=UNLIMITED_RATE_BPS)
-
-    def _find_rate_bps(self, route: Route) -> float:
-        return min(
-            (k.rate_bps for k in self.links(route) if k.rate_bps), default=UNLIMITED_RATE_BPS
-        )
-
-    def _find_links(self, route: Route) -> list[TeLink]:
-        return [link for a, b in pairwise(route) if (link := self.neighbours[a].get(b))]
-
-    def _find_delay_s(self, route: Route) -> float:
-        return sum(link.delay_s for link in self.links(route))
-
-    def _forget_shares(self) -> None:
-        self._fair_rate_bps.cache_clear()
-        self._signalling_s.cache_clear()
 
     def _crossing(self, a: str, b: str) -> int:
         return self._lsp_counts.get((a, b), 0) + self._diverted[a, b]
