@@ -206,3 +206,12 @@ def test_with_no_disjoint_pair_the_lsp_says_so():
     network.wait_ready()
     assert "disjoint" in network.lsp()["reason"]
     assert not network.lsp()["protected"]
+
+
+@pytest.mark.parametrize("mended", ["r3-r4", "r0-r5"])
+def test_the_egress_hears_that_a_replay_is_over_though_the_alternative_was_down_then(mended):
+    events = [event(0.3, "r3-r4", "blackhole"), event(0.39, "r0-r5", "down")]
+    result = simulate("ladder", duration="1.2s", events=[*events, event(0.6, mended, "up")])
+    # It waits for five full queues, each of 200 frames of 1,600 bytes, but for no replay.
+    assert result.flows["voice"].lost > 0
+    assert result.flows["voice"].delay_ms.max < 5 * 200 * 8 * 1600 / 10e3 + 500

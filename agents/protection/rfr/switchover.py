@@ -59,6 +59,10 @@ class Switchover(Stage):
         self._active: Turntable | None = None
         self._restored: Lsp | None = None
         self._congested = False
+        self._caught_up_bits: int | None = None
+        """Those of the last notice to the egress, if it said that the replay is over."""
+        self._egress_may_wait = False
+        """The alternative has been down since, and may not have brought it."""
         tunnel.watch(self._leg_changed)
 
     def forward(self, bits: int, payload: bytes) -> bool:
@@ -119,6 +123,19 @@ class Switchover(Stage):
     def _tell_egress(self, bits: int, kind: Kind) -> None:
         for _ in range(_NOTICE_COPIES):
             self._backup.send(bits, Notice(kind).encode())
+        self._caught_up_bits = bits if kind == Kind.CAUGHT_UP else None
+        self._egress_may_wait = False
+        self._repeat_caught_up()
+
+    def _repeat_caught_up(self) -> None:
+        """Without that notice, the egress would hold all that follows a gap for many seconds."""
+        self._egress_may_wait |= not self._backup.current
+        if self._caught_up_bits is None or not self._egress_may_wait:
+            return
+        if leg := next((leg for leg in (self._backup, self._working) if leg.current), None):
+            for _ in range(_NOTICE_COPIES):
+                leg.send(self._caught_up_bits, Notice(Kind.CAUGHT_UP).encode())
+            self._egress_may_wait = False
 
     def _release(self, lsp: Lsp) -> None:
         if self._active and lsp is self._active.lsp and lsp is not self._restored:
@@ -137,6 +154,7 @@ class Switchover(Stage):
         elif self._congested and not current and not self._backup.current:
             self._congested = False
             self._working.stop_waiting()
+        self._repeat_caught_up()
 
     def _close(self, turntable: Turntable) -> None:
         turntable.close()
