@@ -141,7 +141,12 @@ def _findings(measured: Measurements) -> Iterator[tuple[str, str]]:
 def share_of_limit(delay: FlowDelay) -> float:
     """What the machine added to a flow, where more than 1 is flagged."""
     added_ms, p50_ms = delay["added_ms"] or 0.0, delay["p50_ms"] or 0.0
-    return added_ms / max(ADDED_SHARE_LIMIT * (p50_ms - added_ms), ADDED_LIMIT_MS)
+    return added_ms / allowed_ms(p50_ms - added_ms)
+
+
+def allowed_ms(true_ms: float) -> float:
+    """By how much the machine may move a median delay."""
+    return max(ADDED_SHARE_LIMIT * true_ms, ADDED_LIMIT_MS)
 
 
 def _slow_quic(flows: dict[str, QuicEnds]) -> Iterator[str]:

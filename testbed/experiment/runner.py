@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import platform
 import socket
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -19,7 +20,7 @@ from testbed.experiment.play import Play, Progress
 from testbed.experiment.recording import form
 from testbed.experiment.recording.recorder import Recorder, links_that_lose, may_have_clips
 from testbed.experiment.result import Result
-from testbed.experiment.stage import SETTLE_S, Stage
+from testbed.experiment.stage import Stage
 from testbed.plan import Plan
 from testbed.sudo import give_to_caller
 from topologies.reading.loader import Source
@@ -72,7 +73,7 @@ def play_into(
     replay: bool = True,
 ) -> Result:
     """Run a scenario that has passed `check`, and save it in a folder that has been claimed."""
-    plan, interruption = Plan(scenario), Interruption()
+    plan, interruption, began_s = Plan(scenario), Interruption(), time.monotonic()
     recorder = Recorder(plan) if folder and replay else None
     far_ends = links_that_lose(scenario) if recorder and pcap and engine != "sim" else []
     with (
@@ -87,6 +88,10 @@ def play_into(
         if folder:
             # After the lab has gone, and even if that goes badly.
             until_saved.callback(store.save, result, folder)
+        if engine != "sim":
+            from testbed.experiment.twin import check_with_twin
+
+            until_saved.callback(check_with_twin, result, plan, interruption, began_s)
     if folder and recorder:
         try:
             form.save(recorder.recording(result, folder), folder)
@@ -194,9 +199,9 @@ def _stage(
 
     try:
         network = Network(plan, pcap_dir, recorder if may_have_clips(plan.scenario) else None)
-        network.wait_ready()
-        network.run_until(network.now + SETTLE_S)
-        yield VirtualStage(network)
+        virtual = VirtualStage(network)
+        virtual.await_lsps()
+        yield virtual
     except OSError as error:
         if pcap_dir is None:
             raise

@@ -12,7 +12,7 @@ from testbed.experiment.arq import ArqFlow
 from testbed.experiment.datagram import DatagramFlow, Receive, Send, UdpFlow
 from testbed.experiment.flows import FlowPlan
 from testbed.experiment.result import Fidelity
-from testbed.experiment.stage import Measured, Tally
+from testbed.experiment.stage import SETTLE_S, Measured, Tally
 from testbed.sim import Network
 from testbed.sim.ip import UdpSocket, open_udp
 
@@ -36,6 +36,10 @@ class VirtualStage:
     @property
     def now(self) -> float:
         return self.engine.now
+
+    def await_lsps(self) -> None:
+        self.engine.wait_ready()
+        self.wait_until(self.now + SETTLE_S)
 
     def wait_until(self, time_s: float) -> None:
         self.engine.run_until(time_s)

@@ -58,6 +58,22 @@ def test_a_router_that_dawdles_is_measured_and_the_run_is_flagged(tmp_path, monk
     assert "ms of flow f" in result.fidelity.reasons[0]
 
 
+def test_one_seed_loses_the_same_packets_live_as_in_virtual_time():
+    settings = {
+        "link_backend": "relay",
+        "links": {"a-b": {"loss": "5%"}, "b-c": {"loss": "5%", "jitter": "0.5ms"}},
+        "routers.b.discard": "5%",
+        "flows.f.size": 200,
+        "duration": "1s",
+    }
+    real, virtual = live(SLOW, settings), testbed.run(SLOW, settings, "sim")
+    lost = list(real.records["f"].lost())
+    assert len(lost) > 25 and lost == list(virtual.records["f"].lost())
+    noted = real.fidelity.measurements
+    if "flagged already" not in noted["twin"]:  # as on a busy machine
+        assert noted["delays"]["f"]["twin_p50_ms"] == virtual.flows["f"].delay_ms.p50
+
+
 def test_an_agent_that_shares_a_process_can_be_killed_and_restarted_alone():
     name, seen = f"shared{os.getpid()}", {}
 

@@ -18,6 +18,8 @@ from agents.wire.private import MeasuredDelay
 _INTERVAL_S = 0.1
 _SAMPLES = 10
 """The least of these is reported, so that a passing queue or a stall is not taken for delay."""
+_FIRST_SAMPLES = 4
+"""The first stamps meet the set-up's messages, and on a crowded link a correction waits long."""
 _NOTICEABLE_US = 100
 _MASK_US = 2**32 - 1
 _STAMP_BITS = 8 * 34
@@ -41,7 +43,7 @@ class DelayMeter:
         delay_us = round(self._terminus.node.clock.now * 1e6) - sent_us
         samples.append(unwrap(delay_us, reported_us or 0, _MASK_US))
         lsp = self._terminus.newest(leg)
-        if lsp is None:
+        if lsp is None or len(samples) < _FIRST_SAMPLES:
             return
         if reported_us is not None:
             rate_bps = self._terminus.node.te.fair_rate_back_bps(lsp.route[::-1])
