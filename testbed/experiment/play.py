@@ -165,7 +165,8 @@ class Play:
         began_s = self._stage.now
         time_s = round(began_s - self._origin_s, 9)
         if event.router and action == "restart":
-            self._stage.restart(event.router, list(self._pins(event.router)))
+            align: Request = {"do": "align", "origin_s": self._origin_s + event.at_s}
+            self._stage.restart(event.router, [align, *self._pins(event.router)])
         elif event.router:
             engine.router(event.router, action)
         elif event.do:

@@ -1,0 +1,106 @@
+"""What keeps a run's events and the IGP on time: successors, priorities and netlink."""
+
+import json
+import os
+import socket
+import time
+from pathlib import Path
+
+import pytest
+
+import testbed
+from agents.linux import netlink
+from agents.linux.process import may_be_real_time
+from testbed.experiment.live.stage import LiveStage
+
+TWO_LSPS = {
+    "duration": "1100ms",
+    "routers": ["a", "b"],
+    "hosts": {"h1": "a", "h2": "b"},
+    "links": {"a-b": {"delay": "1ms"}},
+    "lsps": {
+        "usual": {"from": "h1", "to": "h2"},
+        "pinned": {"from": "h1", "to": "h2", "match": {"ports": [9]}},
+    },
+    "flows": {"f": {"from": "h1", "to": "h2", "rate": "800kbit", "size": 100, "lsp": "pinned"}},
+    "events": [
+        {"at": "100ms", "router": "a", "do": "restart"},
+        {"at": "200ms", "router": "a", "do": "kill"},
+        {"at": "700ms", "router": "a", "do": "restart"},
+    ],
+}
+
+
+def processes_in_namespace_of(pid):
+    found, namespace = set(), os.readlink(f"/proc/{pid}/ns/net")
+    for path in Path("/proc").glob("[0-9]*/ns/net"):
+        try:
+            if os.readlink(path) == namespace:
+                found.add(int(path.parts[2]))
+        except OSError:  # it has ended
+            pass
+    return found
+
+
+@pytest.mark.parametrize("forwarding", ["fast", "kernel"])
+def test_successors_stand_by_from_the_start_and_take_nothing_over_but_the_pins(
+    forwarding, monkeypatch
+):
+    there, lives, policies = [], [], []
+    begin, restart = LiveStage.begin, LiveStage.restart
+
+    def watched_begin(stage):
+        shell, deadline = stage.engine.describe()["shells"]["a"], time.monotonic() + 10
+        while len(there) < 4 and time.monotonic() < deadline:  # the shell and three lives
+            there[:] = processes_in_namespace_of(shell)
+        return begin(stage)
+
+    def watched_restart(stage, router, requests):
+        lab = stage.engine.describe()
+        policies.append(os.sched_getscheduler(0))
+        restart(stage, router, requests)
+        lives.append((lab["routers"]["a"]["pid"], stage.engine.describe()["routers"]["a"]["pid"]))
+
+    monkeypatch.setattr(LiveStage, "begin", watched_begin)
+    monkeypatch.setattr(LiveStage, "restart", watched_restart)
+    before = os.sched_getscheduler(0)
+    result = testbed.run(
+        TWO_LSPS, {"router_defaults.forwarding": forwarding}, lab=f"events{os.getpid()}"
+    )
+    (first, second), (none, third) = lives
+    assert none is None and len({first, second, third} & set(there)) == 3
+    assert policies == [os.SCHED_RR if may_be_real_time() else before] * 2
+    assert os.sched_getscheduler(0) == before
+    flow, records = result.flows["f"], result.records["f"]
+    assert records.sequence[-1] == flow.sent - 1 and flow.duplicates == 0
+    # What the host sent to the dead router is lost, and is not left waiting for the next agent.
+    assert result.routers["a"].drops.get("lsp_down", 0) < result.routers["a"].drops["no_agent"]
+    assert {row["lsp"] for row in result.oam if row["sent"]} == {"pinned"}
+
+
+def test_netlink_is_read_and_routes_are_written_as_ip_has_them(mpls_lab):
+    lab = mpls_lab({"routers": ["a", "b", "c", "d"], "links": dict.fromkeys(["a-b", "b-c", "c-d"])})
+    routers = lab.describe()["routers"]
+
+    def ip(*words):
+        return json.loads(lab.exec("b", ["ip", "-json", *words], capture_output=True).stdout)
+
+    def way_to(router):
+        (route,) = ip("route", "get", routers[router]["address"])
+        assert route["prefsrc"] == routers["b"]["address"]
+        return route.get("gateway", route["dev"])
+
+    gateways = [routers[near]["interfaces"]["b"]["address"] for near in "acc"]
+    assert [way_to(router) for router in "acd"] == gateways
+    with lab.namespace("b"), socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as sock:
+        sock.bind((0, netlink.LINK_GROUP))
+        sock.settimeout(10)
+        lab.link("b-c", "down")
+        (news,) = netlink.link_news(sock.recv(1 << 15))
+    (link,) = ip("link", "show", routers["b"]["interfaces"]["c"]["name"])
+    assert (news.number, news.name) == (link["ifindex"], link["ifname"])
+    assert news.flags & (netlink.IFF_UP | netlink.IFF_RUNNING) == netlink.IFF_UP
+    deadline = time.monotonic() + 10
+    while way_to("d") != "void0":
+        assert time.monotonic() < deadline
+    assert way_to("a") == gateways[0]
