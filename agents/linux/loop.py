@@ -45,6 +45,9 @@ class Loop:
         self._wakings: list[tuple[float, int, Member, float]] = []
         """When each is due, its order, whose it is, and when it was asked for."""
         self._order = count()
+        self._steps = [self._wake, self._work]
+        self._owed_s = 0.0
+        """For how long sockets have kept timers and backlogs waiting."""
         self._epoll = select.epoll()
         self._alarm = Alarm()
         self._epoll.register(self._alarm.fd, select.EPOLLIN | select.EPOLLET)
@@ -72,8 +75,10 @@ class Loop:
     def run(self) -> None:
         """Serve the members until the last has gone.
 
-        Each round serves sockets, then timers, then backlogs. The last two get one step, and more
-        for as long as the sockets took, so none of the three can starve or long hold up another.
+        Each round serves sockets, and then timers for one step or as long as the sockets took.
+        While there are backlogs, those and the timers take single steps in turn when no socket is
+        ready, so that a packet waits for one step at most. If sockets are ready for a whole turn,
+        each of the other two gets as long, so that none of the three can starve.
         """
         real_time = raise_priority(ROUTER_PRIORITY)
         wakings, busy, alarm, poll = self._wakings, self._busy, self._alarm, self._epoll.poll
@@ -98,15 +103,31 @@ class Loop:
             for fd, _ in ready:
                 if fd in readers:
                     self._serve(*readers[fd])
-            if busy or (wakings and wakings[0][0] <= now):
-                share_s = clock() - now
-                for step in (self._wake, self._work):
-                    until_s = clock() + share_s
-                    while step() and clock() < until_s:
-                        pass
+            if busy:
+                self._serve_storm(clock() - now if ready else 0.0)
+            elif wakings and wakings[0][0] <= now:
+                self._repeat(self._wake, clock() - now)
             if real_time and now >= turn_ends:
                 turn_ends = now + _TURN_S
                 os.sched_yield()
+
+    def _serve_storm(self, sockets_s: float) -> None:
+        """While there are backlogs. `sockets_s` is what the sockets have just taken."""
+        self._owed_s += sockets_s
+        if not sockets_s:
+            self._steps.reverse()
+            any(step() for step in self._steps)
+        elif self._owed_s > _TURN_S:
+            for step in self._steps:
+                self._repeat(step, self._owed_s)
+        else:
+            return
+        self._owed_s = 0.0
+
+    def _repeat(self, step: Callable[[], bool], for_s: float) -> None:
+        until_s = time.monotonic() + for_s
+        while step() and time.monotonic() < until_s:
+            pass
 
     def _serve(self, member: Member, reader: Reader) -> None:
         try:
