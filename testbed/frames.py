@@ -38,10 +38,17 @@ class Load(IntEnum):
     CONTROL = 2
 
 
+_DATA, _REPAIR, _REPAIRED_BIT = Load.DATA, Load.REPAIR, REPAIRED >> 8  # an enum is slow to look in
+
+
 def load_of(frame: bytes) -> Load:
     if frame[12:14] != mpls.ETHERTYPE_MPLS:
         is_ip = frame[12:14] in (mpls.ETHERTYPE_IPV4, mpls.ETHERTYPE_IPV6)
         return Load.DATA if is_ip and not _is_from_router(frame, ETHERNET_BYTES) else Load.CONTROL
+    if len(frame) > 36 and frame[16] & 1 and (frame[15] or frame[14]):  # one ordinary label
+        source = frame[34:36] if frame[18] < 0x10 else frame[30:32]
+        if source != ROUTERS_PREFIX:
+            return _REPAIR if frame[16] & _REPAIRED_BIT else _DATA
     for at in range(ETHERNET_BYTES, ETHERNET_BYTES + 4 * DEEPEST_STACK, 4):
         word = int.from_bytes(frame[at : at + 4], "big")
         if word & BOTTOM:

@@ -30,7 +30,7 @@ class Dice:
     """A packet that comes again gets new numbers, so every throw is independent of the others."""
 
     def __init__(self, seed: str) -> None:
-        self._seed = blake2b(seed.encode(), digest_size=16).digest()
+        self._seeded = blake2b(blake2b(seed.encode(), digest_size=16).digest(), digest_size=8)
         self._tries = array("I")
         """Packets that share a slot share a count, which does no harm, and bounds the memory."""
 
@@ -41,13 +41,20 @@ class Dice:
             tries.frombytes(bytes(_SLOTS * tries.itemsize))
         packet = crc32(_identity(payload))
         tried = tries[packet % _SLOTS] = (tries[packet % _SLOTS] + 1) % _TRIES
-        first, second = _unpack(blake2b(self._seed + _pack(packet, tried), digest_size=8).digest())
+        mixer = self._seeded.copy()
+        mixer.update(_pack(packet, tried))
+        first, second = _unpack(mixer.digest())
         return first * _SCALE, second * _SCALE
 
 
 def _identity(payload: bytes) -> bytes:
     """What is the same in every run, whatever routers and the kernel write into the IP header."""
-    packet = payload[CONTROL_WORD_BYTES:] if payload[:1] < b"\x10" else payload
+    at = CONTROL_WORD_BYTES if payload[:1] < b"\x10" else 0
+    is_usual = len(payload) > at + 28 and payload[at] == 0x45  # IPv4 with no options
+    if is_usual and not (payload[at + 6] & 0x1F or payload[at + 7]):  # and no later fragment
+        is_quic = payload[at + 9] == ip.UDP and payload[at + 28] >= _QUIC_FROM[0]
+        return payload[at + 12 : at + 20 + (4 if is_quic else _TELLING_BYTES)]
+    packet = payload[at:]
     if not ip.is_packet(packet):
         return packet[:_CHANNEL_BYTES]
     protocol, body = ip.transport_of(packet)

@@ -93,6 +93,7 @@ class Agent:
         self.watch(self.sockets.ring.socket.fileno(), self._read_frames)
         self.watch(self.sockets.rsvp.fileno(), self._catch_up)
         self._from_core = select.poll()
+        self._only_frames = [(self.sockets.ring.socket.fileno(), select.POLLIN)]
         for sock in (self.sockets.ring.socket, self.sockets.rsvp):
             self._from_core.register(sock, select.POLLIN)
         if self.sockets.replies:
@@ -125,9 +126,13 @@ class Agent:
 
     def run_timers(self, now: float, late_s: float) -> None:
         self._health.late(late_s)
-        if self._from_core.poll(0):
-            self._read_replies(now)
-            self._catch_up(now)
+        if ready := self._from_core.poll(0):
+            if ready == self._only_frames:  # and a read that finds nothing is dear
+                self._rsvp_read_s = now
+                self._read_earlier_frames(now)
+            else:
+                self._read_replies(now)
+                self._catch_up(now)
         too_old_s = now - _LONGEST_BACKLOG_S
         while self._backlog and self._backlog[0][0] < too_old_s:
             self.work(now)
@@ -158,17 +163,21 @@ class Agent:
         """
         since_s, self._rsvp_read_s = self._rsvp_read_s, now
         messages = list(self.sockets.read_rsvp(_RSVP_BATCH))
+        self._read_earlier_frames(now)
+        for packet, neighbour in messages:
+            if is_hello(packet):
+                self.router.receive_rsvp(packet, neighbour, now)
+            else:
+                self._put_off(since_s, partial(self.router.receive_rsvp, packet, neighbour), now)
+
+    def _read_earlier_frames(self, now: float) -> None:
+        """Those that are here already, and not all that come meanwhile."""
         ring, read_at = self.sockets.ring, time.monotonic()
         for _ in range(ring.slots // _FRAME_BATCH):
             waited_s = ring.waited_s()
             if waited_s is None or time.monotonic() - waited_s > read_at:
                 break
             self._read_frames(now)
-        for packet, neighbour in messages:
-            if is_hello(packet):
-                self.router.receive_rsvp(packet, neighbour, now)
-            else:
-                self._put_off(since_s, partial(self.router.receive_rsvp, packet, neighbour), now)
 
     def survive(self, error: Exception) -> None:
         """A fault in a scheme costs the packets in hand. `status` and a run's cautions say so."""

@@ -53,6 +53,13 @@ class Health:
         if by_s > self._worst_s:
             self._worst_s = by_s
 
+    def late_each(self, by_s: list[float]) -> None:
+        """The same for frames that each have their own."""
+        counts = self._counts
+        for each_s in by_s:
+            counts[bisect_left(_BOUNDS_S, each_s)] += 1
+        self._worst_s = max([self._worst_s, *by_s])
+
     def report(self, reset: bool, watched: Iterable[str] = ()) -> HealthReport:
         """The figures so far, which `reset` then zeroes."""
         shares = {"p50": 0.5, "p99": 0.99, "max": 1.0}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import socket
 import struct
+from array import array
 from collections.abc import Iterable, Sequence
 from ipaddress import ip_address
 from statistics import fmean, median_low
@@ -36,7 +37,7 @@ class _Samples:
     __slots__ = ("holds_s", "packets", "seen", "stride")
 
     def __init__(self) -> None:
-        self.holds_s: list[float] = []
+        self.holds_s = array("d")
         self.packets = self.seen = 0
         self.stride = 1
 
@@ -51,6 +52,9 @@ class Holding:
         """A few of its packets, taken to have come and gone at an even pace."""
         are_frames, packets, first_s, last_s, began_s, done_s = batch
         note, size = self.note_frame if are_frames else self.note_packet, len(packets)
+        if size == 1:
+            note(place, packets[0], done_s - first_s)
+            return
         step = 1 + size // _MOST_OF_BATCH
         for number in range(step // 2, size, step):
             came_s = first_s + (last_s - first_s) * number / (size - 1 or 1)
@@ -61,6 +65,13 @@ class Holding:
         """`packets` is how many this Ethernet frame stands for."""
         if frame[12:14] != _MPLS:
             return
+        if len(frame) > 45 and frame[16] & 1:  # a short cut for one label, and IPv4 with no options
+            if frame[18] == 0x45:
+                self.note(place, frame[30:38] + frame[40:42] + frame[27:28], held_s, packets)
+                return
+            if frame[18] < 0x10 and frame[22] == 0x45:
+                self.note(place, frame[34:42] + frame[44:46] + frame[31:32], held_s, packets)
+                return
         at = ETHERNET_BYTES + 4
         while at < len(frame) and not frame[at - 2] & 1:  # to the bottom of the label stack
             at += 4
@@ -86,6 +97,15 @@ class Holding:
                 # An odd stride, or it could keep step with another flow's packets.
                 del samples.holds_s[::3], samples.holds_s[::2]
                 samples.stride *= 3
+
+    def skips(self, place: str, key: bytes) -> bool:
+        """Count the flow's next packet if it will be no sample, and so need not be timed."""
+        samples = self.flows.get(key, {}).get(place)
+        if samples is None or not (samples.seen + 1) % samples.stride:
+            return False
+        samples.packets += 1
+        samples.seen += 1
+        return True
 
     def report(self) -> dict[str, Held]:
         """By place."""

@@ -128,8 +128,9 @@ class Breaker:
         for load in loads:
             bits = 8.0 * load.offered_bytes
             for hop in load.hops:
+                work_s = bits / self._node.te.rate_bps(hop)
                 # A lower level never counts against a higher one, whose repairs still gain.
                 for level in range(1, load.level + 1):
-                    busy_s[hop, level] += bits / self._node.te.rate_bps(hop)
+                    busy_s[hop, level] += work_s
                 bits *= passed.get(hop, 1.0)
         return busy_s

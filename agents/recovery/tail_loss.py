@@ -45,6 +45,8 @@ class TailLoss:
         self._timer = Timer(self._clock, self._look)
         self._packet_s, self._spacing_s = -math.inf, math.inf
         self._is_regular = False
+        self._spared_s = -math.inf
+        """When the timer would have fired, only to find that the pause was still too short."""
         self._announced = 0
         """How often, in this pause."""
         self._is_news = False
@@ -56,8 +58,16 @@ class TailLoss:
         self._is_regular = abs(spacing_s - self._spacing_s) < _REGULAR * spacing_s
         self._packet_s, self._spacing_s = now, spacing_s
         if self._announced or self._is_news or not self._timer.order:
-            self._announced, self._is_news = 0, False
+            self._announced, self._is_news, self._spared_s = 0, False, -math.inf
             self._timer.at(self._begins_s())
+            return
+        # Setting the timer now is cheaper than waking to do so before the next packet.
+        due_s = self._spared_s if now < self._spared_s else self._timer.due_s
+        self._spared_s = -math.inf
+        if due_s < now + spacing_s and due_s < (begins_s := self._begins_s()):
+            self._spared_s, due_s = due_s, begins_s
+        if due_s != self._timer.due_s:
+            self._timer.at(due_s)
 
     def take_notice(self, notice: Notice, bits: int) -> int:
         """One from upstream. Returns the bits that it is to go on with."""

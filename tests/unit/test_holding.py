@@ -27,7 +27,7 @@ def frame(packet, port=7, labels=1, control_word=b""):
 
 
 @pytest.mark.parametrize(("family", "packet"), PACKETS)
-@pytest.mark.parametrize(("labels", "control_word"), [(1, b""), (3, b"\0\0\0\5")])
+@pytest.mark.parametrize(("labels", "control_word"), [(1, b""), (1, bytes(4)), (3, b"\0\0\0\5")])
 def test_a_flow_is_known_under_any_labels_and_marks(family, packet, labels, control_word):
     holding = Holding(KEYS.values())
     holding.note_frame("r1", frame(packet, 7, labels, control_word), 0.002)
@@ -48,3 +48,13 @@ def test_any_other_frame_is_ignored(kind, rest):
     holding = Holding(KEYS.values())
     holding.note_frame("r1", bytes(12) + kind + rest, 0.001)
     assert holding.report() == {}
+
+
+def test_a_sender_that_times_only_the_samples_reports_what_timing_all_would():
+    key, every, some, timed = bytes.fromhex(KEYS[4]), Holding([KEYS[4]]), Holding([KEYS[4]]), 0
+    for number in range(5000):
+        every.note("h", key, number * 1e-6)
+        if not some.skips("h", key):
+            some.note("h", key, number * 1e-6)
+            timed += 1
+    assert some.report() == every.report() and timed < 1500

@@ -79,9 +79,13 @@ class UdpTraffic:
         return DatagramFlow(plan, self._loop, send)
 
     def _send_timed(self, sock: socket.socket, key: bytes, payload: bytes) -> None:
+        holding = self._loop.health.holding
+        if holding.skips(HOSTS, key):
+            self._send(sock, payload)
+            return
         began_s = time.thread_time()  # whoever runs in between notes their own time
         self._send(sock, payload)
-        self._loop.health.holding.note(HOSTS, key, time.thread_time() - began_s)
+        holding.note(HOSTS, key, time.thread_time() - began_s)
 
     def _send(self, sock: socket.socket, payload: bytes) -> None:
         # An ICMP error about an earlier packet fails the next send, and only that one.

@@ -5,11 +5,13 @@ Run as `python -m testbed.lab.links.relay FD` in the middle namespace, with requ
 
 from __future__ import annotations
 
+import ctypes
 import errno
 import gc
 import math
 import select
 import socket
+import struct
 import sys
 import time
 from collections import Counter
@@ -26,6 +28,7 @@ from agents.linux.process import WIRE_PRIORITY, die_with_parent, raise_priority,
 from agents.linux.ring import ETH_P_ALL, Fact, Ring
 from testbed.chance import Chance
 from testbed.frames import FIRST_REDIRECTED_INDEX, Load, load_of
+from testbed.lab.links.resting import Rest
 
 _RING_SLOTS = 16384
 _BATCH = 256
@@ -35,13 +38,18 @@ _LONGEST_NAP_S = 0.005  # the ring holds this much traffic at any rate that we c
 _LONG_SLEEP_S = 0.001
 _WAKING_S = 0.00012
 
+# Python's own sendto takes an interface's name, and asks the kernel for its index every time.
+_send_to = ctypes.PyDLL(None, use_errno=True).sendto
+_SOCKADDR_LL = struct.Struct("H2xi12x")
+
 
 @dataclass(slots=True)
 class _Direction:
     """One direction of one link."""
 
     name: str
-    to: tuple[str, int]
+    to: bytes
+    """The far interface, as a _SOCKADDR_LL."""
     chance: Chance
     byte_s: float = 0.0
     delay_s: float = 0.0
@@ -63,16 +71,18 @@ class Relay:
 
     def __init__(self, supervisor: Channel) -> None:
         self._supervisor = supervisor
-        # One socket also sends for all: each packet socket takes the kernel 15 ms to close.
         self._ring = Ring(ETH_P_ALL, _RING_SLOTS)
         self._ring.ignore_outgoing()
         self._ring.take_only((Fact.INTERFACE, 0, FIRST_REDIRECTED_INDEX - 1))
-        enlarge_buffers(self._ring.socket)
+        # One sends for all, as each packet socket takes the kernel 15 ms to close.
+        self._sender = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
+        enlarge_buffers(self._sender)
         self._directions: dict[int, _Direction] = {}
         self._in_flight: list[_InFlight] = []
         self._entered: list[tuple[bytes, int, float]] = []
-        self._left: list[tuple[_InFlight, float]] = []
-        """These two wait to be counted, which is several times cheaper in bulk."""
+        self._left: list[_InFlight] = []
+        self._late_s: list[float] = []
+        """These three wait to be counted, which is several times cheaper in bulk."""
         self._order = count()
         self._nap_s = 0.0
         self._health = Health()
@@ -85,6 +95,7 @@ class Relay:
             napping.register(fd, select.EPOLLIN)
             listening.register(fd, select.EPOLLIN)
         listening.register(self._ring.socket, select.EPOLLIN)
+        rest = Rest(time.monotonic())
         while True:
             more = self._take()
             if in_flight and in_flight[0][0] <= time.monotonic():
@@ -92,12 +103,17 @@ class Relay:
                 more = self._take()  # what the kernel switches has come back already
             if len(self._entered) > _MOST_UNCOUNTED:
                 self._count()
-            due_s = in_flight[0][0] if in_flight else math.inf
-            wait_s = due_s - time.monotonic()
-            if wait_s > 0:
-                alarm.set(due_s - _WAKING_S if wait_s > _LONG_SLEEP_S else due_s)
+            due_s, now = in_flight[0][0] if in_flight else math.inf, time.monotonic()
+            if now > rest.next_look_s:
+                rest.look(now)
+            wait_s = due_s - now
+            if wait_s > _LONG_SLEEP_S:
+                alarm.set(due_s - _WAKING_S)
+            elif wait_s > 0:
+                alarm.set(max(due_s, now + rest.for_s))
             # A frame that cannot be due before we next wake need not wake us by arriving.
-            poller = napping if not more and wait_s < self._nap_s else listening
+            may_nap = wait_s < self._nap_s or wait_s < rest.for_s
+            poller = napping if may_nap and not more else listening
             for fd, _ in poller.poll(-1 if wait_s > 0 else 0, 3):
                 if fd == control:
                     for request in self._supervisor.waiting():
@@ -128,28 +144,27 @@ class Relay:
         return len(arrivals) == _BATCH
 
     def _release(self) -> None:
-        in_flight, send, clock = self._in_flight, self._ring.socket.sendto, time.monotonic
+        in_flight, fd, clock = self._in_flight, self._sender.fileno(), time.monotonic
         now = clock()
         while in_flight and in_flight[0][0] <= now:
-            _, _, frame, direction = entry = heappop(in_flight)
-            self._left.append((entry, clock()))  # the next router's time begins within the call
-            try:
-                send(frame, direction.to)
-            except OSError as error:
-                overflow = error.errno in (errno.ENOBUFS, errno.EAGAIN)
+            due_s, _, frame, direction = entry = heappop(in_flight)
+            self._left.append(entry)
+            self._late_s.append(clock() - due_s)  # the next router's time begins within the call
+            if _send_to(fd, frame, len(frame), 0, direction.to, _SOCKADDR_LL.size) < 0:
+                overflow = ctypes.get_errno() in (errno.ENOBUFS, errno.EAGAIN)
                 direction.drops["relay_overflow" if overflow else "link_down"] += 1
 
     def _count(self) -> None:
-        late, holding = self._health.late, self._health.holding
+        directions, holding = self._directions, self._health.holding
         for frame, interface, _ in self._entered:
-            if direction := self._directions.get(interface):
+            if direction := directions.get(interface):
                 direction.load_bytes[load_of(frame)] += len(frame)
-        for (due_s, _, frame, direction), left_s in self._left:
-            late(left_s - due_s)
-            if holding.flows:
-                holding.note_frame(direction.name, frame, left_s - due_s)
-        self._entered.clear()
-        self._left.clear()
+        self._health.late_each(self._late_s)
+        if holding.flows:
+            for (_, _, frame, direction), late_s in zip(self._left, self._late_s, strict=True):
+                holding.note_frame(direction.name, frame, late_s)
+        for counted in (self._entered, self._left, self._late_s):
+            counted.clear()
 
     def _answer(self, do: str, **arguments: Any) -> Any:
         # What has arrived already did so under the old settings.
@@ -160,7 +175,8 @@ class Relay:
         return getattr(self, f"_do_{do}")(**arguments)
 
     def _do_connect(self, interface: int, to: str, seed: int, way: list[str]) -> None:
-        self._directions[interface] = _Direction("-".join(way), (to, 0), Chance(seed, *way))
+        address = _SOCKADDR_LL.pack(socket.AF_PACKET, socket.if_nametoindex(to))
+        self._directions[interface] = _Direction("-".join(way), address, Chance(seed, *way))
 
     def _do_configure(
         self,
