@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple, Protocol
 
 from agents.forwarding.port import NextHop
-from agents.wire.mpls import unwrap
+from agents.wire.mpls import SEQUENCE_MASK, unwrap
 
 _STAMP, _LOW_BITS = 0xFFFFFFFF << 32, 0xFFFFFFFF
 
@@ -27,8 +27,15 @@ class Kernel(Protocol):
     """Its tables. Each method replaces what they had for that label or those addresses."""
 
     def swap(self, label: int, hop: NextHop) -> None: ...
-    def pop(self, label: int, counter: int, may_nest: bool) -> None:
-        """With `may_nest`, the LSP may be a bypass, with another's label under its own."""
+    def pop(self, label: int, counter: int, may_nest: bool, gate: int = 0) -> None:
+        """With `may_nest`, the LSP may be a bypass, with another's label under its own.
+
+        If its packets have numbers, `gate` is the counter that serves as their Gate.
+        """
+
+    def open_gate(self, gate: int, label: int, number: int) -> None: ...
+    def close_gate(self, gate: int) -> int:
+        """Returns the number that was next."""
 
     def push(
         self, addresses: bytes, counter: int, hop: NextHop | None, numbering: Numbering | None
@@ -47,6 +54,33 @@ class Kernel(Protocol):
 
     def counted(self, counter: int) -> int: ...
     def free_counter(self, counter: int) -> None: ...
+
+
+class Gate:
+    """While it is open, the kernel delivers a tunnel's numbered packets that come in their turn.
+
+    Any other frame goes to the router. That closes the gate before it delivers or asks for
+    anything, so no packet is delivered twice.
+    """
+
+    def __init__(self, kernel: Kernel, counter: int) -> None:
+        self.counter = counter
+        self.is_open = False
+        self._kernel = kernel
+
+    def open(self, label: int, number: int) -> None:
+        """For the packets under that label, from that number on."""
+        self._kernel.open_gate(self.counter, label, number)
+        self.is_open = True
+
+    def peek(self) -> int:
+        """The number that the open gate has reached."""
+        return self._kernel.counted(self.counter) & SEQUENCE_MASK
+
+    def close(self) -> int:
+        """Returns the first number that has not passed."""
+        self.is_open = False
+        return self._kernel.close_gate(self.counter)
 
 
 class KernelCount:

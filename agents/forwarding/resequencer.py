@@ -107,6 +107,15 @@ class Resequencer:
         if self._started and ahead <= self._mask - _BEHIND:
             self._release(self._next + ahead)
 
+    def expects(self, number: int) -> bool:
+        """Whether that one is next, and nothing waits."""
+        return self._started and not self._held and self._next & self._mask == number
+
+    def delivered_before(self, number: int) -> None:
+        """The kernel has delivered the packets from the one that was expected up to that."""
+        if passed := (number - self._next) & self._mask:
+            self._next, self._accepted_s = self._next + passed, self._clock.now
+
     @property
     def waiting(self) -> bool:
         return bool(self._held)

@@ -70,7 +70,7 @@ class Egress(GossipStage):
         if notice.kind == Kind.TICKET:
             self._take_ticket(notice)
         elif self.link_loss.expected != UNKNOWN:
-            self.link_loss.reach((notice.words[0] + 1) & self._mask, bits)
+            self._reach((notice.words[0] + 1) & self._mask, bits)
         return True
 
     def take_gack(self, ack: GAck) -> None:
@@ -90,6 +90,9 @@ class Egress(GossipStage):
         super().close()
         self.requester.forget()
         self._resequencer.close()
+
+    def _reach(self, number: int, bits: int) -> None:
+        self.link_loss.reach(number, bits)
 
     def _current(self) -> Lsp | None:
         carrier = self._carrier

@@ -7,6 +7,7 @@ docs/own-scheme.md is the guide.
 from agents.clock import Clock, Timer
 from agents.config import Service, TunnelConfig
 from agents.forwarding.allowance import NOTICE_SHARE, Lane, Ration
+from agents.forwarding.kernel import Gate
 from agents.forwarding.outbox import Outbox
 from agents.forwarding.port import Forward
 from agents.forwarding.resequencer import Resequencer
@@ -22,6 +23,7 @@ __all__ = [
     "NOTICE_SHARE",
     "Clock",
     "Forward",
+    "Gate",
     "Hop",
     "Lane",
     "Leg",

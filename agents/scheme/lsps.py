@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol, TypeVar
 
 from agents.config import Service, TunnelConfig
+from agents.forwarding.kernel import Gate
 from agents.forwarding.resequencer import Outlet
 from agents.scheme.router import Node
 from agents.te.database import Route
@@ -219,6 +220,9 @@ class Terminus(Outlet, Protocol):
 
     def lsp_of(self, bits: int) -> Lsp | None:
         """The LSP by which a frame came, unless that has been torn down."""
+
+    def gate_for(self, stage: object) -> Gate | None:
+        """A way to let the kernel deliver packets, if nothing here but that stage needs them."""
 
 
 class Speaker(Protocol):

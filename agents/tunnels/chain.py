@@ -20,6 +20,8 @@ class Chain(NamedTuple):
     """No stage needs the frames, and nor does `discard` or scapy. A label operation is all."""
     needs_packets: Callable[[], bool]
     """Whether anything needs the frames that hold hosts' packets, as things stand."""
+    only_taker: Stage | None = None
+    """The stage that needs the frames, if nothing else does."""
 
 
 def build_chain(
@@ -42,7 +44,8 @@ def build_chain(
     def needs_packets() -> bool:
         return node.config.forwarding == "scapy" or any(stage.needs_packets for stage in takers)
 
-    return Chain(stages, forward, is_plain, needs_packets)
+    is_alone = len(takers) == 1 and node.config.forwarding != "scapy"
+    return Chain(stages, forward, is_plain, needs_packets, takers[0] if is_alone else None)
 
 
 def _needs_frames(stage: Stage) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Protocol
 
-from agents.forwarding.kernel import KernelCount
+from agents.forwarding.kernel import Gate, KernelCount
 from agents.node import Node
 from agents.rsvp.state import LspState
 from agents.scheme import Lsp, Stage
@@ -49,6 +49,7 @@ class Terminus:
         self.observe: Callable[[bytes], object] | None = None
         """Shown each packet that is delivered."""
         self.to_host: Callable[[bytes], object] = node.platform.deliver
+        self._gate: Gate | None = None
         self._inbox = inbox
         self._serial = 0
         self._by_bits: dict[int, Binding] = {}
@@ -77,16 +78,28 @@ class Terminus:
     def offer_to_kernel(self, lsp: Binding) -> None:
         """Have it pop the LSP's label, unless anything here wants to see the packets."""
         kernel, is_watched = self.node.kernel, self.observe or self.treatment.flags & Treat.PROBED
-        if kernel and lsp.is_plain and lsp.in_label and not is_watched:
+        if kernel and (lsp.is_plain or self._gate) and lsp.in_label and not is_watched:
             self.kernel_count = self.kernel_count or KernelCount.open(kernel)
             if self.kernel_count:
-                kernel.pop(lsp.in_label, self.kernel_count.counter, self._may_be_bypass)
+                gate = self._gate.counter if self._gate else 0
+                kernel.pop(lsp.in_label, self.kernel_count.counter, self._may_be_bypass, gate)
+
+    def gate_for(self, stage: object) -> Gate | None:
+        kernel = self.node.kernel
+        may_have = self.sequenced and self.chain.only_taker is stage
+        if kernel and may_have and not self._gate and (counter := kernel.new_counter()):
+            self._gate = Gate(kernel, counter)
+            for lsp in self.lsps:
+                self.offer_to_kernel(lsp)
+        return self._gate if may_have and self.kernel_count else None
 
     def close(self) -> None:
         for stage in self.chain.stages:
             stage.close()
         if self.kernel_count:
             self.kernel_count.close()
+        if self._gate and self.node.kernel:
+            self.node.kernel.free_counter(self._gate.counter)
 
     def remove(self, lsp: Binding) -> None:
         self.lsps.remove(lsp)

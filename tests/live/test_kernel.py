@@ -60,9 +60,8 @@ def test_frames_pass_agents_that_are_frozen_unless_a_scheme_needs_them(lab, stre
                 wait_until(lambda flow=flows[name]: len(flow.collect(0.05)) == 10)
             assert {name for name, flow in flows.items() if flow.collect(0.05)} == passing
     rows = [row for row in lab.show("lfib") if row["lsp"] in PAIRS]
-    assert {(row["lsp"], row["router"]) for row in rows if not row["in_kernel"]} == {
-        (name, end) for name in ("glrp", "gos") for end in "ad"
-    }
+    left = {(row["lsp"], row["action"]) for row in rows if not row["in_kernel"]}
+    assert left == {("glrp", "push"), ("gos", "push"), ("gos", "pop")}
 
 
 def test_an_ingress_that_does_not_gossip_numbers_in_the_kernel_and_its_agent_can_go_on(
@@ -90,10 +89,35 @@ def test_an_ingress_that_does_not_gossip_numbers_in_the_kernel_and_its_agent_can
         for mtu, expected in ((1600, [5, 6]), (1500, [7, 8]), (1600, [9, 10])):
             lab.exec("a", ["ip", "link", "set", lab.plan.ports["a"]["b"].name, "mtu", mtu])
             rows = [row for row in lab.show("lfib", "a") if row["lsp"] == "glrp"]
-            assert any(row["in_kernel"] for row in rows) == (expected[0] < 9)
+            assert [r["in_kernel"] for r in rows if r["action"] == "push"] == [expected[0] < 9]
             flow.send(2, size=1000)
             assert numbers(2) == expected
     assert flow.collect() == list(range(11))
+
+
+def test_glrp_delivers_in_the_kernel_until_a_packet_is_missing_and_again_after_its_repair(
+    lab, stream
+):
+    def counts():
+        rows = (r for r in lab.show("oam") if (r["lsp"], r["direction"]) == ("glrp", "forward"))
+        return [(row["sent"], row["lost"]) for row in rows if row["end"] == "egress"]
+
+    flow, egress = stream(lab, "h3", "h4"), lab.describe()["routers"]["d"]["pid"]
+    lab.set_link("b-c", {"loss": "3%", "jitter": "200us"})
+    flow.send(1000, gap_s=0.0005)
+    lab.set_link("b-c", {"loss": 0, "jitter": 0})
+    wait_until(lambda: len(flow.collect(0.05)) >= 1000)
+    flow.send()
+    wait_until(lambda: len(flow.collect(0.05)) >= 1001)
+    assert sum(lab.show("counters", "d")[0]["recovered_by_diameter"].values()) > 10
+    with ExitStack() as thaw:
+        os.kill(egress, signal.SIGSTOP)
+        thaw.callback(os.kill, egress, signal.SIGCONT)
+        flow.send(10, gap_s=0.001)
+        wait_until(lambda: len(flow.collect(0.05)) >= 1011)
+    assert (flow.collect(0.05), flow.altered) == (list(range(1011)), 0)
+    wait_until(lambda: counts() and counts()[0][0] >= 1011)
+    assert counts()[0][1] == 0
 
 
 def packets_between(lab, near, far):

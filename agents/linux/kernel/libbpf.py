@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import errno
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from ctypes import byref, c_char_p, c_int, c_long, c_size_t, c_uint32, c_void_p
 from functools import cache
@@ -25,6 +25,18 @@ class _Filter(ctypes.Structure):
     _fields_ = (
         ("sz", c_size_t),
         *((name, c_uint32) for name in ("prog_fd", "flags", "prog_id", "handle", "priority")),
+    )
+
+
+class _Run(ctypes.Structure):
+    _fields_ = (
+        ("sz", c_size_t),
+        ("data_in", c_char_p),
+        ("data_out", c_void_p),
+        *((name, c_uint32) for name in ("data_size_in", "data_size_out")),
+        *((name, c_void_p) for name in ("ctx_in", "ctx_out")),
+        *((name, c_uint32) for name in ("ctx_size_in", "ctx_size_out", "retval", "repeat")),
+        *((name, c_uint32) for name in ("duration", "flags")),
     )
 
 
@@ -85,6 +97,17 @@ class Object:
         fd = self._lib.bpf_program__fd(self._find("program", program))
         options = _Filter(ctypes.sizeof(_Filter), fd, _REPLACE, 0, _HANDLE, _PRIORITY)
         _check(self._lib.bpf_tc_attach(byref(hook), byref(options)))
+
+    def runner(self, program: str) -> Callable[[bytes], int]:
+        """A function that runs that program on a frame, and gives what it returns."""
+        lib, fd = self._lib, self._lib.bpf_program__fd(self._find("program", program))
+
+        def run(frame: bytes) -> int:
+            options = _Run(ctypes.sizeof(_Run), frame, None, len(frame))
+            _check(lib.bpf_prog_test_run_opts(fd, byref(options)))
+            return int(options.retval)
+
+        return run
 
     def _find(self, kind: str, name: str) -> c_void_p:
         find = getattr(self._lib, f"bpf_object__find_{kind}_by_name")

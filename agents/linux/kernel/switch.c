@@ -40,6 +40,7 @@ struct way {
 	__u32 label, tunnel_label;
 	__u32 counter;
 	__u32 numbers, first_number, hops; /* for a push: Numbering, of agents/forwarding/kernel.py */
+	__u32 gate; /* for a pop: the counter that is its Gate, or 0 if the packets have no numbers */
 };
 
 struct port {
@@ -190,15 +191,28 @@ static __always_inline int send(struct __sk_buff *skb, struct way *way, struct p
 	return DONE;
 }
 
-/* Hands the packet at `at` to the IP layer, as if the agent had written it: Terminus.deliver. */
-static __always_inline int deliver(struct __sk_buff *skb, struct way *way, __u32 at, __u8 ttl)
+/* An open gate holds a label over the number that is next, and a closed one holds 0. */
+static __always_inline int passes_gate(__u32 counter, __u32 entry, __u32 number)
 {
-	__u8 header[20];
+	__u64 *gate = bpf_map_lookup_elem(&counters, &counter), label = (__u64)LABEL(entry) << 32;
+	__u64 ours = label | number, next = label | ((number + 1) & SEQUENCE);
+	return gate && !(entry & EXP) && __sync_val_compare_and_swap(gate, ours, next) == ours;
+}
+
+/* Hands the packet at `at` to the IP layer, as if the agent had written it: Terminus.deliver. */
+static __always_inline int deliver(struct __sk_buff *skb, struct way *way, __u32 at, __u32 entry)
+{
+	__u8 header[20], ttl = entry & TTL;
+	__u32 gate = way->gate;
+	if (gate)
+		at += 4;
 	if (!way->interface || bpf_skb_load_bytes(skb, at, header, sizeof(header)))
 		return TO_AGENT;
 	int is_v4 = header[0] >> 4 == 4;
 	if (is_v4 ? header[9] == IPPROTO_RSVP || header[16] == LOOPBACK :
 		    skb->len < at + 40 || header[0] >> 4 != 6)
+		return TO_AGENT;
+	if (gate && !passes_gate(gate, entry, word_at(skb, at - 4)))
 		return TO_AGENT;
 	if (resize(skb, ETH_HLEN - at, is_v4 ? ETH_P_IP : ETH_P_IPV6)) {
 		count(QUEUE_OVERFLOW);
@@ -245,7 +259,7 @@ int from_core(struct __sk_buff *skb)
 		return port ? send(skb, way, port, at - ETH_HLEN, alert, (entry & 0xFFF) - 1) : TO_AGENT;
 	}
 	if (entry & BOTTOM)
-		return deliver(skb, way, at, entry & TTL);
+		return deliver(skb, way, at, entry);
 	if (is_measurement(skb, at)) {
 		__u64 received = bpf_cpu_to_be64(STAMP | (__u32)counted(way->counter));
 		bpf_skb_store_bytes(skb, at + COUNTER_2, &received, 8, 0);
@@ -298,6 +312,15 @@ int to_core(struct __sk_buff *skb)
 		bpf_skb_store_bytes(skb, at + COUNTER_1, counts, 16, 0);
 	}
 	return TC_ACT_OK;
+}
+
+/* The agent runs this on a frame that names a gate, as it has no atomic exchange of its own. */
+SEC("classifier")
+int close_gate(struct __sk_buff *skb)
+{
+	__u32 counter = word_at(skb, ETH_HLEN);
+	__u64 *gate = bpf_map_lookup_elem(&counters, &counter);
+	return gate ? __sync_lock_test_and_set(gate, 0) & SEQUENCE : 0;
 }
 
 char program_license[] SEC("license") = "MIT";

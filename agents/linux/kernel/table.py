@@ -16,12 +16,12 @@ from agents.forwarding.port import NextHop
 from agents.linux.carrier import mtu_of
 from agents.linux.kernel import libbpf
 from agents.linux.tun import TUN_NAME
-from agents.wire.mpls import FIRST_LABEL, IMPLICIT_NULL, SEQUENCE_MASK
+from agents.wire.mpls import ETHERNET_BYTES, FIRST_LABEL, IMPLICIT_NULL, SEQUENCE_MASK
 
 _SWAP, _POP, _POP_OR_NEST = range(3)
 _DROP_CAUSES = ("queue_overflow", "link_down", "lsp_down")
 """The first counters."""
-_NUMBER, _WAY, _PORT, _COUNT = map(struct.Struct, ("I", "8I", "12s2I", "Q"))
+_NUMBER, _WAY, _PORT, _COUNT = map(struct.Struct, ("I", "9I", "12s2I", "Q"))
 _ADDRESSES_BYTES = 32
 _LABELS_PER_LSP, _SPARE_LABELS = 8, 1024
 """An LSP has two directions, each with an old route and a new. Bypasses and peers add more."""
@@ -39,6 +39,7 @@ class KernelTable:
         sizes = {"labels": room, "hosts": room, "counters": room, "ports": len(self._ports) + 1}
         self._loaded = libbpf.Object(program, sizes)
         self._maps = self._loaded.maps
+        self._close_gate = self._loaded.runner("close_gate")
         self._keys: set[int | bytes] = set()
         self._numbers = count()
         self._drops = {cause: self.new_counter() or 0 for cause in _DROP_CAUSES}
@@ -85,8 +86,14 @@ class KernelTable:
     def swap(self, label: int, hop: NextHop) -> None:
         self._send_by(label, 0, hop)
 
-    def pop(self, label: int, counter: int, may_nest: bool) -> None:
-        self._put(label, _way(_POP_OR_NEST if may_nest else _POP, self._tun, counter))
+    def pop(self, label: int, counter: int, may_nest: bool, gate: int = 0) -> None:
+        self._put(label, _way(_POP_OR_NEST if may_nest else _POP, self._tun, counter, gate=gate))
+
+    def open_gate(self, gate: int, label: int, number: int) -> None:
+        self._maps["counters"].put(_NUMBER.pack(gate), _COUNT.pack(label << 32 | number))
+
+    def close_gate(self, gate: int) -> int:
+        return self._close_gate(bytes(ETHERNET_BYTES) + gate.to_bytes(4, "big"))
 
     def push(
         self, addresses: bytes, counter: int, hop: NextHop | None, numbering: Numbering | None
@@ -151,10 +158,11 @@ def _way(
     counter: int,
     labels: tuple[int, int] = (0, 0),
     numbering: Numbering | None = None,
+    gate: int = 0,
 ) -> bytes:
     first, hops = numbering or (0, 0)
     numbers = bool(numbering), first & SEQUENCE_MASK, max(hops, 0)
-    return _WAY.pack(action, interface, *labels, counter, *numbers)
+    return _WAY.pack(action, interface, *labels, counter, *numbers, gate)
 
 
 def try_loading(program: Path) -> None:
