@@ -15,6 +15,8 @@ class Clock:
 
     def __init__(self, now: float) -> None:
         self.now = now
+        self.origin_s = -math.inf
+        """When a run's flows began."""
         self.next_s = math.inf
         """When the next timer is due."""
         self._timers: dict[int, Timer] = {}

@@ -148,9 +148,12 @@ class Commands:
         origin_s = request.get("origin_s")
         if not isinstance(origin_s, float) or not abs(origin_s - self._node.clock.now) < _SOON_S:
             raise ValueError("`origin_s` is a time on the router's clock, close to the present")
+        self._node.clock.origin_s = origin_s
         for adjacency in self._adjacencies.values():
             adjacency.align(origin_s)
         self._oam.align(origin_s)
+        for allowance in self._node.allowances.values():
+            allowance.forgive()
 
     def _pin(self, request: Request) -> None:
         flow = flow_of(request)

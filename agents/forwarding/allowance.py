@@ -69,6 +69,11 @@ class Allowance:
         self._lanes[lane][key] = send
         self._timer.by(self._paid_until_s)
 
+    def forgive(self) -> None:
+        """As a run begins, so that its first repairs do not pay for the set-up."""
+        self._paid_until_s = self._clock.now - _SAVED_S
+        self._serve()
+
     def cancel(self, key: Hashable) -> None:
         for waiting in self._lanes:
             waiting.pop(key, None)
@@ -112,7 +117,10 @@ class Share(NamedTuple):
 
 
 class Ration:
-    """A token bucket for one kind of frame on one LSP. It starts empty, and saves up `most`."""
+    """A token bucket for one kind of frame on one LSP. It saves up `most`.
+
+    It starts empty, and again as a run begins, however long the set-up has taken.
+    """
 
     def __init__(self, clock: Clock, most: int) -> None:
         self._clock = clock
@@ -121,12 +129,12 @@ class Ration:
 
     def due_s(self, period_s: float, frames: int = 1) -> float:
         """When that many will have been earned, at one each `period_s`."""
-        return self._paid_until_s + frames * period_s
+        return max(self._paid_until_s, self._clock.origin_s) + frames * period_s
 
     def take(self, period_s: float, spare: int = 0) -> bool:
         """Spend one, if that leaves `spare`."""
         now = self._clock.now
         if now + _ROUNDING_S < self.due_s(period_s, 1 + spare):
             return False
-        self._paid_until_s = max(self._paid_until_s, now - self._most * period_s) + period_s
+        self._paid_until_s = max(self.due_s(period_s), now - (self._most - 1) * period_s)
         return True
