@@ -16,6 +16,8 @@ class Report(TypedDict, total=False):
     neighbour: str
     up: bool
     use: Mapping[str, LinkUse]
+    time_s: float
+    """By the router's clock, which stands still while it deals with one thing."""
 
 
 class Needs(TypedDict):

@@ -33,6 +33,8 @@ _RSVP_BATCH = 1024
 _LONGEST_BACKLOG_S = 0.5
 """A timer overtakes no message older than this, or state could expire beside its refresh."""
 _LOGGED_ERRORS = 20
+_RUNS_FULL_COLLECTIONS = 10
+"""Python's usual threshold. The spawner's saves memory, but would stall a storm again and again."""
 
 _log = logging.getLogger(__name__)
 
@@ -88,7 +90,7 @@ class Agent:
         except OSError as error:
             self._kernel, self.kernel_refusal = None, error.strerror or str(error)
         self.router = Router(config, self.sockets, time.monotonic(), self._kernel)
-        self.clock = self.router.node.clock
+        self.clock = self.sockets.clock = self.router.node.clock
         self.watch(self.sockets.carrier.socket.fileno(), self._read_carrier)
         self.watch(self.sockets.ring.socket.fileno(), self._read_frames)
         self.watch(self.sockets.rsvp.fileno(), self._catch_up)
@@ -120,8 +122,7 @@ class Agent:
         for neighbour, up in self.sockets.carrier.survey():
             self.router.carrier_changed(neighbour, up, now)
         self.router.start(now)
-        for request in requests:
-            self.router.command(request, now)
+        self._obey(requests, now)
         self._read_supervisor(now)  # it may have said more in the same breath
 
     def run_timers(self, now: float, late_s: float) -> None:
@@ -224,11 +225,16 @@ class Agent:
             self._end()
             return
         for request in requests:
-            if request["do"] != "queues":
-                self._put_off(now, partial(self.router.command, request), now)
+            if isinstance(request, list):
+                self._put_off(now, partial(self._obey, request), now)
             elif self._kernel:
                 enter_namespace(self._namespace)
                 self._kernel.read_ports(may_refuse=request["neighbours"])
+
+    def _obey(self, requests: list[Request], now: float) -> None:
+        """In one step, so that no timer acts on a state of the network that lasted no time."""
+        for request in requests:
+            self.router.command(request, now)
 
     def _end(self) -> None:
         """Let go of what a successor will need. The supervisor's channel goes last, to say so."""
@@ -289,5 +295,6 @@ class Agent:
         figures = self._health.report(reset, request.get("watched", ()))
         if reset and routers > 1:
             gc.freeze()  # a run begins, and a collection of all that is set up would stall it
+            gc.set_threshold(*gc.get_threshold()[:2], _RUNS_FULL_COLLECTIONS)
         cpu_s = figures["cpu_s"] / routers
         return {**figures, "cpu_s": cpu_s, "routers_in_process": routers, "errors": self._errors}

@@ -14,6 +14,7 @@ from functools import partial
 import scapy.layers.l2  # noqa: F401  (tells scapy that these interfaces are Ethernet)
 from scapy.arch.linux import L2Socket
 
+from agents.clock import Clock
 from agents.config import RouterConfig
 from agents.linux.carrier import CarrierWatch, mtu_of
 from agents.linux.channel import Channel, enlarge_buffers
@@ -42,6 +43,8 @@ class Sockets:
         self._namespace_fd = namespace_fd
         self._interfaces = {port.neighbour: port.name for port in config.ports}
         self._supervisor = supervisor
+        self.clock = Clock(time.monotonic())
+        """The router's, once there is one."""
         self._next_hops = {port.neighbour: port.neighbour_address for port in config.ports}
         self.neighbours = {socket.if_nametoindex(p.name): p.neighbour for p in config.ports}
         """The router behind each core interface, by the interface's index."""
@@ -114,10 +117,10 @@ class Sockets:
         return time.time()
 
     def adjacency_changed(self, neighbour: str, up: bool) -> None:
-        self._supervisor.send(Report(neighbour=neighbour, up=up))
+        self._supervisor.send(Report(neighbour=neighbour, up=up, time_s=self.clock.now))
 
     def advertise(self, links: Mapping[str, LinkUse]) -> None:
-        self._supervisor.send(Report(use=links))
+        self._supervisor.send(Report(use=links, time_s=self.clock.now))
 
     def read_rsvp(self, limit: int) -> Iterator[tuple[bytes, str | None]]:
         """Up to `limit` packets, each with the neighbour it came from (None for a host)."""

@@ -6,9 +6,10 @@ import logging
 import math
 import os
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
+from heapq import heappop, heappush
+from itertools import count
 from typing import Any
 
 from agents.linux.health import HealthReport
@@ -33,6 +34,9 @@ from testbed.plan import Plan
 from topologies.errors import quote, suggest
 from topologies.values import link_ends
 
+_MOST_FLOODS = 16
+"""At once. With more, the lab is overloaded, and routers are told only how things stand."""
+
 _log = logging.getLogger(__name__)
 
 
@@ -47,7 +51,8 @@ class LiveNetwork:
         folder.note_namespaces([namespace_id(pid) for pid in self._pids.values()])
         self._links = Links(plan, self._pids, token)
         self._igp = Igp(plan)
-        self._news: deque[tuple[float, Callable[[Igp], bool | None]]] = deque()
+        self._news: list[tuple[float, int, Callable[[Igp], bool | None]]] = []
+        self._order = count()
         self._flood_use_s = math.inf
         self._routes = {
             name: Routes(plan, name, self._pids[name])
@@ -66,9 +71,11 @@ class LiveNetwork:
     def hear_agent(self, name: str) -> None:
         for report in self._agents.reports(name):
             if "use" in report:
-                self._tell_igp(partial(Igp.report_use, router=name, links=report["use"]))
+                change = partial(Igp.report_use, router=name, links=report["use"])
             else:
-                self._report(name, report["neighbour"], report["up"])
+                far, up = report["neighbour"], report["up"]
+                change = partial(Igp.report, router=name, neighbour=far, up=up)
+            self._tell_igp(change, report["time_s"])
 
     def next_deadline(self) -> float:
         if self._stale_routes:
@@ -77,14 +84,17 @@ class LiveNetwork:
 
     def converge(self) -> None:
         """Do a little of the IGP's work, so that a large lab's does not hold up a request."""
-        changes = []
-        while self._news and self._news[0][0] <= time.monotonic():
-            changes.append(self._news.popleft()[1](self._igp) is not False)
-        if any(changes):
-            self._flood(self._igp.advertisement())
+        floods, now = [], time.monotonic()
+        while self._news and self._news[0][0] <= now:
+            if heappop(self._news)[2](self._igp) is not False:
+                floods.append(self._igp.advertisement())
+        if floods:
+            # A neighbour that restarts is lost and back at once. Ingresses must hear both, or they
+            # would go on avoiding the link that a PathErr has blamed.
+            self._flood(floods if len(floods) <= _MOST_FLOODS else floods[-1:])
             self._stale_routes += [name for name in self._routes if name not in self._stale_routes]
         if self._flood_use_s <= time.monotonic():
-            self._flood(self._igp.news_of_use())
+            self._flood([self._igp.news_of_use()])
             self._flood_use_s = math.inf
         elif self._igp.has_news_of_use:
             self._flood_use_s = min(self._flood_use_s, time.monotonic() + GATHER_S)
@@ -231,13 +241,14 @@ class LiveNetwork:
         if node in self._routes:
             self._routes[node].renew(self._igp, all_of_them=True)
 
-    def _flood(self, request: Request) -> None:
+    def _flood(self, requests: list[Request]) -> None:
         for agent in self._agents.running.values():
-            agent.channel.send(request)
+            agent.channel.send(requests)
 
     def _report(self, router: str, neighbour: str, up: bool) -> None:
         self._tell_igp(lambda igp: igp.report(router, neighbour, up))
 
-    def _tell_igp(self, change: Callable[[Igp], bool | None]) -> None:
+    def _tell_igp(self, change: Callable[[Igp], bool | None], time_s: float = 0.0) -> None:
         """Apply `change` once the IGP has had time to converge, and flood unless it is False."""
-        self._news.append((time.monotonic() + CONVERGENCE_S, change))
+        due_s = (time_s or time.monotonic()) + CONVERGENCE_S
+        heappush(self._news, (due_s, next(self._order), change))

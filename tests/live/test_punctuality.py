@@ -1,10 +1,13 @@
 """What keeps a run's events and the IGP on time: successors, priorities and netlink."""
 
 import json
+import math
 import os
 import socket
 import time
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -12,6 +15,9 @@ import testbed
 from agents.linux import netlink
 from agents.linux.process import may_be_real_time
 from testbed.experiment.live.stage import LiveStage
+from testbed.igp import Igp
+from testbed.lab.network import LiveNetwork
+from testbed.plan import Plan
 
 TWO_LSPS = {
     "duration": "1100ms",
@@ -104,3 +110,26 @@ def test_netlink_is_read_and_routes_are_written_as_ip_has_them(mpls_lab):
     while way_to("d") != "void0":
         assert time.monotonic() < deadline
     assert way_to("a") == gateways[0]
+
+
+def test_a_neighbour_that_is_lost_and_back_at_once_is_flooded_as_both_in_one_message():
+    plan, floods, now = Plan(testbed.load_scenario("line")), [], time.monotonic() - 1
+    reports = {
+        "r1": [{"neighbour": "r2", "up": up, "time_s": now} for up in (False, True)],
+        "r3": [{"neighbour": "r2", "up": False, "time_s": now + 60}],
+    }
+    network = LiveNetwork.__new__(LiveNetwork)
+    running = {"r4": SimpleNamespace(channel=SimpleNamespace(send=floods.append))}
+    vars(network).update(
+        _agents=SimpleNamespace(reports=reports.get, running=running),
+        _igp=Igp(plan),
+        _news=[],
+        _order=count(),
+        _flood_use_s=math.inf,
+        _routes={},
+        _stale_routes=[],
+    )
+    for router in ("r3", "r1"):
+        network.hear_agent(router)
+    network.converge()
+    assert [[each["down"] for each in flood] for flood in floods] == [[[("r1", "r2")], []]]

@@ -1,6 +1,7 @@
 """One process serves many routers, and none of them can hold up the others' timers."""
 
 import math
+import socket
 import sys
 import time
 
@@ -58,3 +59,25 @@ def test_a_timers_lateness_counts_from_when_it_was_due(loop):
         member.clock.after(0.0, lambda member=member: (time.sleep(0.01), loop.remove(member)))
     loop.run()
     assert max(member.late_s[0] for member in members) >= 0.09
+
+
+@pytest.mark.parametrize("packets", [20, 10**9])
+def test_packets_go_ahead_of_a_backlog_but_cannot_starve_it(loop, packets, monkeypatch):
+    from agents.linux import loop as module
+
+    if packets == 20:
+        monkeypatch.setattr(module, "_TURN_S", 5.0)  # which no stall of the machine will use up
+    member, steps_left = Member(loop, 5), []
+    ours, theirs = socket.socketpair()
+
+    def read(now):
+        steps_left.append(member.steps)
+        if len(steps_left) == packets:
+            ours.recv(1)
+
+    with ours, theirs:
+        theirs.send(b"x")
+        loop.watch(member, ours.fileno(), read)
+        loop.run()
+    assert member.steps == 0
+    assert packets > 20 or steps_left == [5] * 20
