@@ -211,3 +211,5 @@ class RouterConfig:
     """How many of them are probed, by which the probes share their budget."""
     hook: str | None = None
     """`module:function`, given each frame as a scapy packet under `forwarding: scapy`."""
+    turns_s: Mapping[str, float] = field(default_factory=dict)
+    """For some LSPs, how long after the router's start they are first signalled."""

@@ -56,7 +56,7 @@ class Router:
         self._clock.now = now
         for adjacency in self.adjacencies.values():
             adjacency.start()
-        self.switch.reconsider()
+        self.switch.start()
         self.oam.start()
 
     def receive_frames(self, frames: Iterable[bytes], now: float) -> None:

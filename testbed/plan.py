@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import zlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 from ipaddress import IPv4Network, IPv6Network
 
 from agents.config import (
@@ -22,7 +23,8 @@ from agents.config import (
     TunnelConfig,
     hello_interval_s,
 )
-from agents.te.database import MESSAGE_BITS
+from agents.te.database import MESSAGE_BITS, TeDatabase
+from testbed.turns import turns_s
 from topologies.schema import Link, Lsp, Scenario
 from topologies.ways import Way
 
@@ -57,8 +59,10 @@ class Attachment:
 class Plan:
     """Every address and name that the scenario leaves to the lab."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, in_turns: bool = False) -> None:
+        """With `in_turns`, as in a run, LSPs that compete for bandwidth are set up one by one."""
         self.scenario = scenario
+        self._in_turns = in_turns
         self.addresses = {
             name: str(ROUTER_NETWORK[number]) for number, name in enumerate(scenario.routers, 1)
         }
@@ -98,6 +102,10 @@ class Plan:
         slowest_bps = min((k.rate_bps or math.inf for k in self._te_links), default=math.inf)
         return 30 + 20 * MESSAGE_BITS * len(self.scenario.lsps) / slowest_bps
 
+    @cached_property
+    def _turns_s(self) -> dict[str, float]:
+        return turns_s(TeDatabase(self._te_routers, self._te_links), self.tunnels)
+
     def router_of(self, node: str) -> str:
         """A host's router, or the router itself."""
         return self.scenario.hosts.get(node, node)
@@ -114,6 +122,7 @@ class Plan:
             tunnels=tuple(self.tunnels[name]),
             seed=zlib.crc32(f"{self.scenario.seed}/{name}/{life}".encode()),
             life=life,
+            turns_s=self._turns_s if self._in_turns and not life else {},
             hello_s=self._te_routers[name].hello_s,
             refresh_s=router.refresh_s,
             gossip=router.gossip,

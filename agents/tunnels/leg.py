@@ -119,6 +119,10 @@ class Leg:
             self._node.drops["lsp_down"] += 1
         return False
 
+    def begin_after(self, wait_s: float) -> None:
+        self._rests_until_s = self._node.clock.now + wait_s
+        self.reconsider()
+
     def reconsider(self) -> None:
         """Something has changed that bears on the route."""
         self._timer.at(max(self._node.clock.now, self._rests_until_s))

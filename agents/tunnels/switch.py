@@ -57,6 +57,11 @@ class Switch:
         kind = ExpeditedTunnel if config.service_class == EXPEDITED else Tunnel
         return kind(self._speaker, config, schemes, self.room, self._set_ups, reroutes)
 
+    def start(self) -> None:
+        for tunnel in self.tunnels:
+            for leg in tunnel.legs:
+                leg.begin_after(self._node.config.turns_s.get(tunnel.config.name, 0.0))
+
     def reconsider(self) -> None:
         for tunnel in self.tunnels:
             tunnel.reconsider()

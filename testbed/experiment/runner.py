@@ -73,7 +73,8 @@ def play_into(
     replay: bool = True,
 ) -> Result:
     """Run a scenario that has passed `check`, and save it in a folder that has been claimed."""
-    plan, interruption, began_s = Plan(scenario), Interruption(), time.monotonic()
+    plan, interruption = Plan(scenario, in_turns=True), Interruption()
+    began_s = time.monotonic()
     recorder = Recorder(plan) if folder and replay else None
     far_ends = links_that_lose(scenario) if recorder and pcap and engine != "sim" else []
     with (

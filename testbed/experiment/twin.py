@@ -24,7 +24,7 @@ from topologies.schema import STREAMS, Scenario
 
 _MOST_NAMED = 5
 _RACE = (
-    "LSPs that compete for bandwidth win in the order in which the machine serves them. Give them "
+    "LSPs that race for bandwidth win in the order in which the machine serves them. Give them "
     "paths, or use --engine sim, where one seed gives one order."
 )
 _TIMING = (

@@ -144,7 +144,7 @@ def _supervise(
     folder: Folder, token: str, listener: socket.socket, owner: Channel, may_share: bool
 ) -> None:
     try:
-        plan = Plan(load(json.loads(folder.scenario.read_text())))
+        plan = Plan(load(json.loads(folder.scenario.read_text())), in_turns=may_share)
         agents = AgentPool(plan, folder, token, may_share)
         network = LiveNetwork(plan, folder, token, agents)
     except Exception as error:

@@ -10,6 +10,7 @@ import testbed
 from testbed import Lab
 from tests.live.test_schemes import live
 from tests.live.traffic import wait_until
+from tests.sim.test_turns import DIRECT, FUNNEL, ROUND, ways
 
 SLOW = {
     "duration": "1.5s",
@@ -72,6 +73,10 @@ def test_one_seed_loses_the_same_packets_live_as_in_virtual_time():
     noted = real.fidelity.measurements
     if "flagged already" not in noted["twin"]:  # as on a busy machine
         assert noted["delays"]["f"]["twin_p50_ms"] == virtual.flows["f"].delay_ms.p50
+
+
+def test_lsps_that_compete_for_bandwidth_are_placed_in_the_order_of_the_file():
+    assert ways(live(FUNNEL)) == {"far": DIRECT, "near": ROUND}
 
 
 def test_an_agent_that_shares_a_process_can_be_killed_and_restarted_alone():

@@ -140,7 +140,7 @@ def measure(case: Case) -> list[Outcome]:
 def in_virtual_time(trials: Trials) -> Iterator[Figure | Row]:
     trials.step("virtual time: privileged and plain connections on att")
     if trials.quick:
-        points = [Case(variant, 1.0, False, seconds=2, links=1, pairs=1) for variant in DROP_TAIL]
+        points = [Case(variant, 1.0, False, seconds=3, links=1, pairs=1) for variant in DROP_TAIL]
     else:
         points = [
             Case(variant, percent, False)
