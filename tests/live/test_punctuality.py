@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import signal
 import socket
 import time
 from itertools import count
@@ -82,6 +83,22 @@ def test_successors_stand_by_from_the_start_and_take_nothing_over_but_the_pins(
     # What the host sent to the dead router is lost, and is not left waiting for the next agent.
     assert result.routers["a"].drops.get("lsp_down", 0) < result.routers["a"].drops["no_agent"]
     assert {row["lsp"] for row in result.oam if row["sent"]} == {"pinned"}
+
+
+def test_a_restart_does_without_a_successor_that_has_died(monkeypatch):
+    begin = LiveStage.begin
+
+    def begin_without(stage):
+        lab, deadline = stage.engine.describe(), time.monotonic() + 10
+        shell, agent = lab["shells"]["a"], lab["routers"]["a"]["pid"]
+        while not (others := processes_in_namespace_of(shell) - {shell, agent}):
+            assert time.monotonic() < deadline
+        os.kill(*others, signal.SIGKILL)
+        return begin(stage)
+
+    monkeypatch.setattr(LiveStage, "begin", begin_without)
+    scenario = TWO_LSPS | {"events": TWO_LSPS["events"][:1], "duration": "200ms"}
+    assert testbed.run(scenario, lab=f"events{os.getpid()}").lsps["pinned"].state == "up"
 
 
 def test_netlink_is_read_and_routes_are_written_as_ip_has_them(mpls_lab):

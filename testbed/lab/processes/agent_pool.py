@@ -48,6 +48,13 @@ class _StandingBy:
     socket: Path
     """Where it listens until it takes over."""
 
+    def has_ended(self) -> bool:
+        """It says nothing unasked, unless it has failed."""
+        try:
+            return bool(self.channel.waiting())
+        except EOFError:
+            return True
+
 
 class AgentPool:
     """Made before the network is, so that the spawner's imports go on meanwhile."""
@@ -103,7 +110,10 @@ class AgentPool:
         # The kernel is slow to clear an agent away, and until then it holds its TUN devices.
         if (killed := self._killed.pop(name, None)) and self._attaches_tun(name):
             wait_for_exit([killed], _LEAVING_S)
-        if not self._standing_by[name]:
+        waiting = self._standing_by[name]
+        while waiting and waiting[0].has_ended():
+            waiting.popleft().channel.close()
+        if not waiting:
             self._fork(name)
         self._take_over([name])
         self._set_going(name, requests)
