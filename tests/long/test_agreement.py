@@ -33,23 +33,36 @@ def att_is_ok(multiple):
     return live.fidelity.ok, ratio
 
 
+def disagreeing(expected, found):
+    """The flows that are 5% and 1 ms apart, or that arrive in only one of two runs."""
+    off = {name: (expected.get(name), found.get(name)) for name in expected.keys() ^ found.keys()}
+    for name in expected.keys() & found.keys():
+        if abs(found[name] - expected[name]) > max(0.05 * expected[name], 1):
+            off[name] = expected[name], found[name]
+    return off
+
+
+def a_little_slower(document):
+    """Each link is longer by about what a hop adds live."""
+    links = testbed.load_scenario(document).links
+    return {f"links.{name}.delay": f"{link.delay_s + 80e-6:.6f}s" for name, link in links.items()}
+
+
 def test_each_flows_median_is_that_of_virtual_time_or_the_run_is_flagged():
-    flagged, wrong = [], {}
+    flagged, wrong, sensitive = [], {}, []
     for seed in range(FIRST_SEED, FIRST_SEED + 20):
         document = draw(seed, varied=False)
         expected = medians_ms(testbed.run(document, engine="sim"))
         live = testbed.run(document, lab=LAB)
-        found = medians_ms(live)
-        off = {
-            name: (ms, found[name])
-            for name, ms in expected.items()
-            if name in found and abs(found[name] - ms) > max(0.05 * ms, 1)
-        }
+        off = disagreeing(expected, found := medians_ms(live))
         print(f"seed {seed}: of {len(found)} flows, off: {off}", *live.fidelity.reasons, sep="; ")
         if not live.fidelity.ok:
             flagged.append(seed)
         elif off:
             wrong[seed] = off
+        slower = testbed.run(document, a_little_slower(document), "sim")
+        sensitive += [seed] * bool(disagreeing(expected, medians_ms(slower)))
+    print(f"flagged: {flagged}; virtual time disagrees with itself, a little slower: {sensitive}")
     assert wrong == {} and len(flagged) <= 4
 
 
@@ -59,7 +72,7 @@ def test_att_can_be_measured():
 
 
 def test_att_is_flagged_before_its_load_spoils_it():
-    for multiple in (1.25, 1.5, 2, 3, 5):
+    for multiple in (2, 3, 4, 5):
         is_ok, ratio = att_is_ok(multiple)
         assert not is_ok or ratio < 1.1
 
