@@ -91,7 +91,7 @@ def test_rfr_is_seen_to_send_packets_back_and_then_along_the_alternative(browser
         # A frame takes 5.2 ms over a link, and keeps to its right.
         flying = [f for f in copies[number] if -1e-6 < time_s - f.time_s < 0.0052]
         spots = [(f, *position_on(point, *map(places.get, f.hop))) for f in flying]
-        ((frame, share),) = [
+        *_, (frame, share) = [  # the end of one link is the beginning of the next
             (frame, share)
             for frame, share, right in spots
             if 3 < right < 11 and abs(share - (time_s - frame.time_s) / 0.00518) < 0.05
