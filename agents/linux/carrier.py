@@ -53,9 +53,11 @@ class CarrierWatch:
 
     def survey(self) -> list[tuple[str, bool]]:
         """Ask every port, and return the changes found."""
-        with suppress(OSError):
-            while self.socket.recv(1):  # what is still queued is older than the answers
-                pass
+        # What is still queued is older than the answers. If it overflowed, the first read fails.
+        for _ in range(2):
+            with suppress(OSError):
+                while self.socket.recv(1):
+                    pass
         return self._news([(index, self._flags(index)) for index in self._neighbours])
 
     def _flags(self, index: int) -> int:
