@@ -131,7 +131,8 @@ class Play:
         stage, end_s = self._stage, self._origin_s + to_s
         while stage.now < end_s and not self._interruption.requested:
             if self._progress and end_s - stage.now > _STEP_S:  # never at an event's expense
-                self._progress(max(stage.now - self._origin_s, 0.0) / self._scenario.duration_s)
+                with stage.urgency(False):  # the caller's code must not hold up routers
+                    self._progress(max(stage.now - self._origin_s, 0) / self._scenario.duration_s)
             until_s = min(stage.now + _STEP_S, end_s)
             if self._recorder:
                 timetable = self._recorder.timetable

@@ -14,6 +14,7 @@ import pytest
 
 import testbed
 from agents.linux import netlink
+from agents.linux.carrier import CarrierWatch
 from agents.linux.process import may_be_real_time
 from testbed.experiment.live.stage import LiveStage
 from testbed.igp import Igp
@@ -71,9 +72,14 @@ def test_successors_stand_by_from_the_start_and_take_nothing_over_but_the_pins(
     monkeypatch.setattr(LiveStage, "begin", watched_begin)
     monkeypatch.setattr(LiveStage, "restart", watched_restart)
     before = os.sched_getscheduler(0)
+    of_the_caller = set()
     result = testbed.run(
-        TWO_LSPS, {"router_defaults.forwarding": forwarding}, lab=f"events{os.getpid()}"
+        TWO_LSPS,
+        {"router_defaults.forwarding": forwarding},
+        lab=f"events{os.getpid()}",
+        progress=lambda _: of_the_caller.add(os.sched_getscheduler(0)),
     )
+    assert of_the_caller <= {before, os.SCHED_OTHER}
     (first, second), (none, third) = lives
     assert none is None and len({first, second, third} & set(there)) == 3
     assert policies == [os.SCHED_RR if may_be_real_time() else before] * 2
@@ -127,6 +133,21 @@ def test_netlink_is_read_and_routes_are_written_as_ip_has_them(mpls_lab):
     while way_to("d") != "void0":
         assert time.monotonic() < deadline
     assert way_to("a") == gateways[0]
+
+
+def test_a_successor_does_not_take_the_cuts_that_it_stood_through_for_news(mpls_lab):
+    lab = mpls_lab({"routers": ["a", "b"], "links": ["a-b"]})
+    port = lab.describe()["routers"]["a"]["interfaces"]["b"]["name"]
+    with lab.namespace("a"):
+        watch = CarrierWatch({socket.if_nametoindex(port): "b"})
+    with watch.socket:
+        watch.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)  # so that it overflows
+        for state in ("down", "up") * 8:
+            lab.link("a-b", state)
+        lab.link("a-b", "down")
+        with lab.namespace("a"):
+            assert watch.survey() == [("b", False)]
+            assert [up for _, up in watch.changes()] == []
 
 
 def test_a_neighbour_that_is_lost_and_back_at_once_is_flooded_as_both_in_one_message():
