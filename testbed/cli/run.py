@@ -214,6 +214,8 @@ def _print_figures(result: "Result") -> None:
             print_table(rows)
             print()
     print(f"fidelity: {'ok' if result.fidelity.ok else 'NOT OK'}", flush=True)
+    if remark := result.fidelity.twin_remark:
+        print(f"twin: {remark}", flush=True)
 
 
 def _warnings(result: "Result") -> Iterator[str]:

@@ -69,6 +69,7 @@ class Measurements(MachineLoad, _OfQuic):
     relay: HealthReport | None
     hosts: dict[str, HealthReport]
     event_lateness_ms: float
+    outside_changes: int
     flows: dict[str, SourceRates]
     delays: dict[str, FlowDelay]
 

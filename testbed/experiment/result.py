@@ -220,6 +220,17 @@ class Fidelity(BaseModel):
     advice: list[str] = []
     measurements: dict[str, Any] = {}
 
+    @property
+    def twin_remark(self) -> str:
+        """For a live run that is ok, whether virtual time bears it out. Empty for any other."""
+        twin: str = self.measurements.get("twin", "") if self.ok else ""
+        if twin != "compared":
+            return twin.replace("not compared", "not compared with virtual time", 1)
+        remark = "each flow's median delay agrees with the same run in virtual time"
+        if (lost := self.measurements.get("lost")) and lost["live"] != lost["twin"]:
+            remark += "; packets lost: {live} here and {twin} there".format_map(lost)
+        return remark
+
 
 class Expectation(BaseModel):
     """What the scenario expected of one figure, as it was written, and what the run found."""

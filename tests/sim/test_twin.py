@@ -5,6 +5,9 @@ import time
 import pytest
 
 import testbed
+from agents.forwarding.allowance import Ration
+from testbed.cli.run import _show
+from testbed.experiment import twin
 from testbed.experiment.flows import plan_flows
 from testbed.experiment.interruption import Interruption
 from testbed.experiment.play import Play
@@ -60,13 +63,18 @@ def test_equalize_is_not_misled_by_the_messages_of_the_set_up():
     assert lags_ms == pytest.approx([3 * (5 + 8 * 34 / 500)] * len(lags_ms), abs=0.6)  # one stamp
 
 
-def judged(live_settings, settings=PLAIN, backend="relay", spare_s=600):
+def judged(*arguments, **how):
+    return checked(*arguments, **how).fidelity
+
+
+def checked(live_settings, settings=PLAIN, backend="relay", spare_s=600, ctrl_c=None, outside=0):
     """A run in virtual time with other settings stands for one that the machine has shaped."""
     live = simulate(two_paths(), settings, voice(rate="80kbit"), live_settings)
     live.link_backend, live.fidelity.measurements = backend, {"delays": {"voice": {}}}
+    live.fidelity.measurements["outside_changes"] = outside
     plan = Plan(testbed.load_scenario(two_paths(), settings | voice(rate="80kbit")))
-    check_with_twin(live, plan, Interruption(), began_s=time.monotonic() - spare_s)
-    return live.fidelity
+    check_with_twin(live, plan, ctrl_c or Interruption(), began_s=time.monotonic() - spare_s)
+    return live
 
 
 USUAL_MS = 4 * (5 + 8 * 218 / 10_000)
@@ -97,8 +105,62 @@ def test_an_lsp_on_another_path_is_named():
         ({"settings": {"links.b1-b2.loss": "1%"}, "backend": "netem"}, "netem"),
         ({"settings": voice(kind="quic", size=1280)}, "quic"),
         ({"spare_s": 0}, "took longer"),
+        ({"outside": 1}, "changed from outside"),
     ],
 )
 def test_a_run_without_a_twin_says_why(how, why):
     fidelity = judged({"links.w0-w1.delay": "20ms"}, **how)
     assert fidelity.ok and why in fidelity.measurements["twin"]
+    assert fidelity.twin_remark.startswith("not compared with virtual time, as ")
+
+
+def test_an_lsp_that_moves_in_only_one_engine_is_named():
+    cut = {"events": [event(0.1, "w0-w1", "down")], "links.b1-b2.delay": "20ms"}
+    reasons = judged(cut, gold(recovery="none", protection="reroute", path=None)).reasons
+    assert "LSP gold ended on other paths" in reasons[1]
+
+
+def test_loss_that_the_twin_does_not_have_is_told():
+    live = checked({"links.w0-w1.loss": "20%"})
+    assert live.fidelity.twin_remark.endswith(f": {live.flows['voice'].lost} here and 0 there")
+
+
+def test_a_twin_that_fails_does_not_cost_the_run(monkeypatch):
+    monkeypatch.setattr(twin, "plan_flows", lambda plan: 1 / 0)
+    fidelity = judged({})
+    assert fidelity.ok and "ZeroDivisionError" in fidelity.twin_remark
+
+
+def test_ctrl_c_ends_the_twin_even_in_its_set_up_and_is_passed_on(monkeypatch):
+    monkeypatch.setattr(twin, "Play", None)  # it must not get so far
+    ctrl_c = Interruption()
+    ctrl_c.requested = True
+    live = checked({}, ctrl_c=ctrl_c)
+    assert live.interrupted and live.fidelity.twin_remark.endswith("as it was interrupted")
+    assert live.flows["voice"].received == live.flows["voice"].sent > 0
+
+
+def test_the_terminal_says_that_the_twin_agrees(capsys):
+    _show(checked({}), as_json=False)
+    assert "fidelity: ok\ntwin: each flow's median delay agrees" in capsys.readouterr().out
+
+
+def aligned_after(set_up_s):
+    """A router that has been up for that long, and is told that a run begins now."""
+    network = Network(Plan(testbed.load_scenario(line(2), PLAIN | {"links.r1-r2.rate": "64kbit"})))
+    node = network.routers["r1"].node
+    ration = Ration(node.clock, most=10)
+    network.run_until(set_up_s)
+    (allowance,) = node.allowances.values()
+    allowance.charge(1500)
+    network.command("r1", {"do": "align", "origin_s": float(set_up_s)})
+    return ration, allowance
+
+
+@pytest.mark.parametrize("set_up_s", [0.5, 3])
+def test_a_run_begins_with_no_savings_and_no_debts_from_the_set_up(set_up_s):
+    ration, allowance = aligned_after(set_up_s)
+    assert not ration.take(0.1) and ration.due_s(0.1) == pytest.approx(set_up_s + 0.1)
+    sent = []
+    allowance.submit("a request", lambda: sent.append("at once") or 60)
+    assert sent == ["at once"]

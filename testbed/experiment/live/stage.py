@@ -201,6 +201,7 @@ class LiveStage:
                 "quic": _quic_ends(measured),
                 "hosts": self._hosts_health,
                 "event_lateness_ms": round(event_lateness_s * 1e3, 3),
+                "outside_changes": self.engine.unplanned()["count"],
                 "flows": {flow.name: _rates(flow, measured[flow.name]) for flow in self._flows},
             }
         )
