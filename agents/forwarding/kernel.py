@@ -1,4 +1,4 @@
-"""What a router may hand to the kernel under `forwarding: kernel`: the frames of plain LSPs.
+"""What a router may hand to the kernel under `forwarding: kernel`: frames that no scheme needs.
 
 The router keeps its whole LFIB, and the kernel gives it any frame that it will not switch. So a
 label that the kernel does not take is still switched rightly.
@@ -21,6 +21,9 @@ class Numbering(NamedTuple):
     """A packet's number is this plus the count of those before it."""
     hops: int
     """A packet whose TTL is no greater will expire on the way, and is left to the router."""
+    turnstile: int
+    """A counter by which the kernel notices two processors pushing at once. It then leaves every
+    packet to the router, as it cannot send them in the order of their numbers."""
 
 
 class Kernel(Protocol):
@@ -33,7 +36,9 @@ class Kernel(Protocol):
         If its packets have numbers, `gate` is the counter that serves as their Gate.
         """
 
-    def open_gate(self, gate: int, label: int, number: int) -> None: ...
+    def open_gate(self, gate: int, label: int, number: int) -> bool:
+        """False if it stays closed, for want of memory."""
+
     def close_gate(self, gate: int) -> int:
         """Returns the number that was next."""
 
@@ -67,20 +72,24 @@ class Gate:
         self.counter = counter
         self.is_open = False
         self._kernel = kernel
+        self._next = 0
 
     def open(self, label: int, number: int) -> None:
-        """For the packets under that label, from that number on."""
-        self._kernel.open_gate(self.counter, label, number)
-        self.is_open = True
+        """For the packets under that label, from that number on. It must be closed."""
+        if self.is_open:
+            raise RuntimeError("the gate is open; close it first, to learn which packets passed")
+        self._next = number & SEQUENCE_MASK
+        self.is_open = self._kernel.open_gate(self.counter, label, self._next)
 
     def peek(self) -> int:
-        """The number that the open gate has reached."""
-        return self._kernel.counted(self.counter) & SEQUENCE_MASK
+        """The first number that has not passed."""
+        return self._kernel.counted(self.counter) & SEQUENCE_MASK if self.is_open else self._next
 
     def close(self) -> int:
         """Returns the first number that has not passed."""
-        self.is_open = False
-        return self._kernel.close_gate(self.counter)
+        if self.is_open:
+            self.is_open, self._next = False, self._kernel.close_gate(self.counter)
+        return self._next
 
 
 class KernelCount:

@@ -116,8 +116,9 @@ class Glrp(LocalRecovery):
     egress_stage = _Egress
 
     def egress(self, terminus: Terminus, onward: Forward) -> Stage:
-        stage = _GatedEgress if self.node.config.forwarding == "kernel" else _Egress
-        return stage(self.stages, self.new_entry, terminus, onward)
+        if self.node.config.forwarding == "kernel":
+            return _GatedEgress(self.stages, self.new_entry, terminus, onward)
+        return super().egress(terminus, onward)
 
     def ingress(self, tunnel: Tunnel, onward: Forward) -> Stage:
         entry = self.new_entry(lambda: tunnel.legs[0].current)

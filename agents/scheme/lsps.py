@@ -222,7 +222,10 @@ class Terminus(Outlet, Protocol):
         """The LSP by which a frame came, unless that has been torn down."""
 
     def gate_for(self, stage: object) -> Gate | None:
-        """A way to let the kernel deliver packets, if nothing here but that stage needs them."""
+        """A way to let the kernel deliver packets, if nothing here but that stage needs them.
+
+        Ask in `lsp_changed`. While the stages are still being made, there is none.
+        """
 
 
 class Speaker(Protocol):

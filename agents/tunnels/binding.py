@@ -42,7 +42,7 @@ class Binding(Upcalls):
         self.is_head = state.owner is not None
         self.next_router = state.port.neighbour if state.port else None
         self.next_hop: NextHop | None = None
-        self.stages_told: Callable[[], object] = bool
+        self.stages_told: Callable[[], object] = lambda: None
         """Called when the stages have heard of a change."""
         self._speaker = speaker
         self._node = speaker.node

@@ -13,14 +13,22 @@ class Pushing:
     were waiting for the router.
     """
 
-    def __init__(self, kernel: Kernel, count: KernelCount) -> None:
+    def __init__(self, kernel: Kernel, count: KernelCount, turnstile: int | None) -> None:
         self.count = count
+        self._turnstile = turnstile
         self._kernel = kernel
         self._addresses: set[bytes] = set()
         self._hop: NextHop | None = None
         self._numbering: Numbering | None = None
         self._pushed: int | None = None
         """The count, once the router has taken over."""
+
+    @classmethod
+    def open(cls, kernel: Kernel, sequenced: bool) -> Pushing | None:
+        """None if the kernel has no room."""
+        turnstile = kernel.new_counter() if sequenced else None
+        count = KernelCount.open(kernel) if turnstile or not sequenced else None
+        return cls(kernel, count, turnstile) if count else None
 
     @property
     def is_in_kernel(self) -> bool:
@@ -34,7 +42,9 @@ class Pushing:
         self._addresses.discard(addresses)
         self._kernel.remove(addresses)
 
-    def follow(self, hop: NextHop | None, numbering: Numbering | None) -> None:
+    def follow(self, hop: NextHop | None, first: int, hops: int) -> None:
+        """`first` and `hops` are those of Numbering, and matter only if packets get numbers."""
+        numbering = Numbering(first, hops, self._turnstile) if self._turnstile else None
         if hop is not self._hop or numbering != self._numbering:
             self._hop, self._numbering = hop, numbering
             if hop:

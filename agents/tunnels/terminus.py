@@ -56,10 +56,12 @@ class Terminus:
         self.sequenced = bool(self.treatment.flags & Treat.SEQUENCED)
         self._start = mpls.CONTROL_WORD_BYTES * self.sequenced
         self._may_be_bypass = self.treatment.protection == self.treatment.recovery == "none"
+        self._only_taker: Stage | None = None
         wanted = schemes.asked_for_by(first.path)
         self.chain = build_chain(
             node, wanted, lambda s, onward: s.egress(self, onward), self.deliver
         )
+        self._only_taker = self.chain.only_taker
         if schemes.has_all(self.treatment):
             self.chain.stages.append(_Echo(self))
 
@@ -86,7 +88,7 @@ class Terminus:
 
     def gate_for(self, stage: object) -> Gate | None:
         kernel = self.node.kernel
-        may_have = self.sequenced and self.chain.only_taker is stage
+        may_have = self.sequenced and self._only_taker is stage
         if kernel and may_have and not self._gate and (counter := kernel.new_counter()):
             self._gate = Gate(kernel, counter)
             for lsp in self.lsps:

@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import cast
 
 from agents.config import BEST_EFFORT, TunnelConfig
-from agents.forwarding.kernel import KernelCount, Numbering
 from agents.forwarding.metering import Policer
 from agents.rows import LspRow
 from agents.rsvp import diffserv
@@ -106,8 +105,7 @@ class Tunnel:
             return
         if self.config.service_class != BEST_EFFORT:
             return
-        if not self.pushing and (count := KernelCount.open(kernel)):
-            self.pushing = Pushing(kernel, count)
+        self.pushing = self.pushing or Pushing.open(kernel, self.sequenced)
         if self.pushing:
             self.pushing.add(addresses)
 
@@ -155,8 +153,7 @@ class Tunnel:
             self._hops = max(len(leg.route) for leg in self.legs) - 2
         if self.pushing:
             current = self.legs[0].current
-            numbering = Numbering(self.sent_here, self._hops) if self.sequenced else None
-            self.pushing.follow(current.next_hop if current else None, numbering)
+            self.pushing.follow(current.next_hop if current else None, self.sent_here, self._hops)
         self.routing.claim()
         self._renew_paths()
         for listener in list(self._listeners):

@@ -5,7 +5,8 @@ import re
 import signal
 import socket
 import time
-from contextlib import ExitStack, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 from scapy.layers.inet import IP, UDP
@@ -14,9 +15,10 @@ from scapy.layers.inet6 import IPv6
 from testbed import Lab
 from tests.live.test_schemes import CALM, SHORT, live
 from tests.live.traffic import SO_RCVBUFFORCE, wait_until
-from tests.sim.schemes import NOTHING_AMISS, damage, event, gold
+from tests.sim.schemes import NOTHING_AMISS, damage, event, gold, line
 
 KERNEL = {"router_defaults.forwarding": "kernel"}
+PROCESSORS = sorted(os.sched_getaffinity(0))
 PATH = ["a", "b", "c", "d"]
 PAIRS = {"plain": ("h1", "h2"), "glrp": ("h3", "h4"), "gos": ("h5", "h6")}
 SCENARIO = {
@@ -39,6 +41,15 @@ def lab():
     with Lab(SCENARIO, KERNEL, name=f"kernel{os.getpid()}") as lab:
         yield lab
         assert (lab.status()["problems"], lab.status()["notes"]) == ([], [])
+
+
+@contextmanager
+def on_processor(number):
+    os.sched_setaffinity(0, {PROCESSORS[number]})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, PROCESSORS)
 
 
 def drops(lab, router):
@@ -78,7 +89,7 @@ def test_an_ingress_that_does_not_gossip_numbers_in_the_kernel_and_its_agent_can
         return [int.from_bytes(next(frames)[18:22], "big") for _ in range(count)]
 
     flow, ingress = stream(lab, "h3", "h4"), lab.describe()["routers"]["a"]["pid"]
-    with tap:
+    with tap, on_processor(0):
         os.kill(ingress, signal.SIGSTOP)
         flow.send(5, size=1000)
         assert numbers(5) == [0, 1, 2, 3, 4]
@@ -93,6 +104,40 @@ def test_an_ingress_that_does_not_gossip_numbers_in_the_kernel_and_its_agent_can
             flow.send(2, size=1000)
             assert numbers(2) == expected
     assert flow.collect() == list(range(11))
+
+
+@pytest.mark.skipif(len(PROCESSORS) < 2, reason="needs two processors")
+def test_the_agent_numbers_the_packets_once_two_processors_send_together(mpls_lab, stream):
+    """Or they overtake each other, and the first Gossip router gives one up and then drops it."""
+
+    def pushes_in_kernel():
+        rows = lab.show("lfib", "r1")
+        return any(row["in_kernel"] for row in rows if row["action"] == "push")
+
+    lab = mpls_lab(line(3, queue=1000), KERNEL | CALM | {"routers.r1.gossip": False})
+    flows, began_s = [stream(lab, "h1", "h2") for _ in range(2)], time.monotonic() + 0.05
+
+    def send(processor):
+        with on_processor(processor):
+            for number in range(300):
+                time.sleep(max(began_s + number * 0.001 - time.monotonic(), 0))
+                flows[processor].send()
+
+    assert pushes_in_kernel()
+    with ThreadPoolExecutor(2) as threads:
+        list(threads.map(send, range(2)))
+    wait_until(lambda: all(len(flow.collect(0.05)) >= 300 for flow in flows))
+    assert [flow.numbers for flow in flows] == [list(range(300))] * 2
+    assert not pushes_in_kernel()
+
+
+def test_a_packet_that_would_expire_is_not_counted_while_its_lsp_is_down(mpls_lab, stream):
+    lab = mpls_lab(line(4), KERNEL | CALM | {"routers.r1.gossip": False})
+    lab.link("r1-r2", "down")
+    wait_until(lambda: lab.show("lsps", "r1")[0]["state"] == "down")
+    lab.exec("h1", ["ping", "-c1", "-W0.05", "-t2", "h2"], capture_output=True)
+    stream(lab, "h1", "h2").send(3)
+    assert drops(lab, "r1")["lsp_down"] == 3
 
 
 def test_glrp_delivers_in_the_kernel_until_a_packet_is_missing_and_again_after_its_repair(

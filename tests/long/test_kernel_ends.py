@@ -19,7 +19,7 @@ def test_each_packet_is_delivered_once_across_loss_and_reordering(ordered):
     assert sum(result.routers["r4"].recovered_by_diameter.values()) > 50
 
 
-def test_numbers_go_on_when_the_lsp_moves():
+def test_numbers_go_on_through_a_bypass_that_ends_at_the_egress():
     cut = [event(0.5, "r3-r4", "down")]
     glrp = gold(protection="frr", recovery="glrp")
     kernel = {"router_defaults.forwarding": "kernel", "routers.r0.gossip": False}

@@ -31,6 +31,10 @@ enum { ROUTER_ALERT = 1, IMPLICIT_NULL = 3, GAL = 13 };
 #define LOOPBACK 127 /* the network to which LSP ping is addressed (RFC 8029 section 2.1) */
 #define ENOBUFS 105
 
+#define APART_NS 100000 /* a frame is on its link well within this of getting its number */
+#define CPU 0xFFF
+#define JAMMED (~0ULL)
+
 enum action { SWAP, POP, POP_OR_NEST };
 enum { QUEUE_OVERFLOW, LINK_DOWN, LSP_DOWN }; /* the first counters */
 
@@ -40,7 +44,7 @@ struct way {
 	__u32 label, tunnel_label;
 	__u32 counter;
 	__u32 numbers, first_number, hops; /* for a push: Numbering, of agents/forwarding/kernel.py */
-	__u32 gate; /* for a pop: the counter that is its Gate, or 0 if the packets have no numbers */
+	__u32 gate; /* if the packets have numbers, a counter: a pop's Gate, or a push's turnstile */
 };
 
 struct port {
@@ -173,7 +177,7 @@ static __always_inline int send(struct __sk_buff *skb, struct way *way, struct p
 	if (in_tunnel) /* a bypass is a pipe (RFC 3443) */
 		at = put_word(skb, at, way->tunnel_label << 12 | (bits & EXP) | TTL);
 	at = put_word(skb, at, way->label << 12 | bits);
-	if (way->numbers) /* last of all, so that another processor's packet seldom overtakes it */
+	if (way->numbers)
 		put_word(skb, at, take_number(way));
 
 	/* Only the redirection of a clone tells whether the queue took it, and that costs a copy. */
@@ -267,6 +271,23 @@ int from_core(struct __sk_buff *skb)
 	return TO_AGENT;
 }
 
+/* Two processors' packets could reach the link in another order than that of their numbers, and
+ * the next router would take that for loss. So a turnstile holds the time and processor of the last
+ * packet, and jams for good if another processor's follows closely. The agent then takes over.
+ */
+static __always_inline int passes_turnstile(__u32 counter)
+{
+	__u64 *turnstile = bpf_map_lookup_elem(&counters, &counter);
+	if (!turnstile || *turnstile == JAMMED)
+		return 0;
+	__u64 ours = (bpf_ktime_get_ns() & ~CPU) | (bpf_get_smp_processor_id() & CPU);
+	__u64 last = __sync_lock_test_and_set(turnstile, ours);
+	if (last != JAMMED && (!((ours ^ last) & CPU) || ours > last + APART_NS))
+		return 1;
+	*turnstile = JAMMED;
+	return 0;
+}
+
 /* At the TUN device's egress, where the IP layer has lowered the TTL: Tunnel.send. */
 SEC("classifier")
 int from_host(struct __sk_buff *skb)
@@ -287,7 +308,9 @@ int from_host(struct __sk_buff *skb)
 		return DONE;
 	}
 	struct port *port = port_for(way, skb->len, 0);
-	if (!port || bpf_skb_change_head(skb, ETH_HLEN, 0))
+	if (!port || (way->numbers && !passes_turnstile(way->gate)))
+		return TO_AGENT;
+	if (bpf_skb_change_head(skb, ETH_HLEN, 0))
 		return TO_AGENT;
 	bpf_skb_store_bytes(skb, 0, &ethernet, ETH_HLEN, 0);
 	if (!way->numbers)

@@ -89,8 +89,8 @@ class KernelTable:
     def pop(self, label: int, counter: int, may_nest: bool, gate: int = 0) -> None:
         self._put(label, _way(_POP_OR_NEST if may_nest else _POP, self._tun, counter, gate=gate))
 
-    def open_gate(self, gate: int, label: int, number: int) -> None:
-        self._maps["counters"].put(_NUMBER.pack(gate), _COUNT.pack(label << 32 | number))
+    def open_gate(self, gate: int, label: int, number: int) -> bool:
+        return self._maps["counters"].put(_NUMBER.pack(gate), _COUNT.pack(label << 32 | number))
 
     def close_gate(self, gate: int) -> int:
         return self._close_gate(bytes(ETHERNET_BYTES) + gate.to_bytes(4, "big"))
@@ -101,7 +101,7 @@ class KernelTable:
         if hop:
             self._send_by(addresses, counter, hop, numbering)
         else:
-            self._put(addresses, _way(_SWAP, 0, counter))
+            self._put(addresses, _way(_SWAP, 0, counter, numbering=numbering))
 
     def remove(self, key: int | bytes) -> None:
         if key in self._keys:
@@ -160,7 +160,7 @@ def _way(
     numbering: Numbering | None = None,
     gate: int = 0,
 ) -> bytes:
-    first, hops = numbering or (0, 0)
+    first, hops, gate = numbering or (0, 0, gate)
     numbers = bool(numbering), first & SEQUENCE_MASK, max(hops, 0)
     return _WAY.pack(action, interface, *labels, counter, *numbers, gate)
 
