@@ -85,7 +85,9 @@ def test_an_ingress_that_does_not_gossip_numbers_in_the_kernel_and_its_agent_can
     tap.settimeout(5)
 
     def numbers(count):
-        frames = (f for f in iter(lambda: tap.recv(2000), b"") if f[16] & 1 and len(f) > 1000)
+        give_up_s = time.monotonic() + 5  # Hellos keep the socket from timing out
+        arrivals = iter(lambda: time.monotonic() < give_up_s and tap.recv(2000), False)
+        frames = (f for f in arrivals if f[16] & 1 and len(f) > 1000)
         return [int.from_bytes(next(frames)[18:22], "big") for _ in range(count)]
 
     flow, ingress = stream(lab, "h3", "h4"), lab.describe()["routers"]["a"]["pid"]
