@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
 
 from agents.scheme.registry import BUILT_IN
@@ -23,6 +24,8 @@ from testbed.plan import Plan
 from testbed.sim import Network
 from topologies.schema import STREAMS, Scenario
 
+_LOST_SHARE, _LOST_PACKETS = 0.05, 3
+"""A flow's loss may differ by this share of what it sent, or else by so many packets."""
 _MOST_NAMED = 5
 _STEP_S = 0.05
 _PATHS = {
@@ -35,7 +38,7 @@ _RACE = (
 )
 _TIMING = (
     "Routers take time live, so they signal later, and packets meet in another order. That moves "
-    "the median of a flow that has few packets, half of them in a failure, a full link, or others "
+    "the figures of a flow that has few packets, many of them in a failure, a full link, or others "
     "in step with it. Lengthen the run, give flows of one rate different starts, or use "
     "--engine sim."
 )
@@ -82,31 +85,50 @@ def check_with_twin(live: Result, plan: Plan, interruption: Interruption, began_
 
 
 def judge_by_twin(live: Result, twin: Result) -> None:
-    """Note the twin's medians, and flag `live` if one of its own is too far from that."""
+    """Note the twin's figures, and flag `live` if a flow's median or loss is too far from them."""
     fidelity = live.fidelity
-    medians_ms = {
-        n: (flow.delay_ms.p50, twin.flows[n].delay_ms.p50) for n, flow in live.flows.items()
-    }
-    for name, (_, twin_ms) in medians_ms.items():
-        fidelity.measurements["delays"][name]["twin_p50_ms"] = twin_ms
+    for name, flow in twin.flows.items():
+        fidelity.measurements["delays"][name]["twin_p50_ms"] = flow.delay_ms.p50
     fidelity.measurements["lost"] = {
-        name: sum(flow.lost or 0 for flow in run.flows.values())
+        name: sum(flow.lost for flow in run.flows.values())
         for name, run in (("live", live), ("twin", twin))
     }
-    shares = {name: _share_of_limit(*both) for name, both in medians_ms.items()}
-    off = sorted((name for name in shares if shares[name] > 1), key=lambda name: -shares[name])
-    if not off:
-        return
-    here, there = map(_written, medians_ms[off[0]])
-    reason = f"the median delay of flow {off[0]} is {here}, and in virtual time {there}"
-    if others := off[1:]:
-        more = f" and {len(others) - _MOST_NAMED} more" * (len(others) > _MOST_NAMED)
-        reason += f" (also off: {', '.join(others[:_MOST_NAMED])}{more})"
-    fidelity.ok = False
-    fidelity.reasons.append(reason)
-    if moved := _moved(live, twin):
-        fidelity.reasons.append(moved)
-    fidelity.advice.append(_RACE if moved else _TIMING)
+    reasons = [*_other_medians(live, twin), *_other_losses(live, twin)]
+    if reasons:
+        moved = _moved(live, twin)
+        fidelity.ok = False
+        fidelity.reasons += [*reasons, moved] if moved else reasons
+        fidelity.advice.append(_RACE if moved else _TIMING)
+
+
+def _other_medians(live: Result, twin: Result) -> Iterator[str]:
+    medians_ms = {n: (f.delay_ms.p50, twin.flows[n].delay_ms.p50) for n, f in live.flows.items()}
+    if off := _worst_first({name: _share_of_limit(*both) for name, both in medians_ms.items()}):
+        here, there = map(_written, medians_ms[off[0]])
+        median = f"the median delay of flow {off[0]} is {here}"
+        yield f"{median}, and in virtual time {there}{_also(off)}"
+
+
+def _other_losses(live: Result, twin: Result) -> Iterator[str]:
+    shares = {
+        name: abs(flow.lost - twin.flows[name].lost) / max(_LOST_SHARE * flow.sent, _LOST_PACKETS)
+        for name, flow in live.flows.items()
+    }
+    if off := _worst_first(shares):
+        here, there = live.flows[off[0]], twin.flows[off[0]]
+        lost = f"flow {off[0]} lost {here.lost} of its {here.sent} packets"
+        yield f"{lost}, and in virtual time {there.lost}{_also(off)}"
+
+
+def _worst_first(shares_of_limit: Mapping[str, float]) -> list[str]:
+    off = (name for name, share in shares_of_limit.items() if share > 1)
+    return sorted(off, key=lambda name: -shares_of_limit[name])
+
+
+def _also(off: Sequence[str]) -> str:
+    others = off[1:]
+    more = f" and {len(others) - _MOST_NAMED} more" * (len(others) > _MOST_NAMED)
+    return f" (also off: {', '.join(others[:_MOST_NAMED])}{more})" if others else ""
 
 
 def _share_of_limit(live_ms: float | None, twin_ms: float | None) -> float:

@@ -117,12 +117,19 @@ def test_a_run_without_a_twin_says_why(how, why):
 def test_an_lsp_that_moves_in_only_one_engine_is_named():
     cut = {"events": [event(0.1, "w0-w1", "down")], "links.b1-b2.delay": "20ms"}
     reasons = judged(cut, gold(recovery="none", protection="reroute", path=None)).reasons
-    assert "LSP gold ended on other paths" in reasons[1]
+    assert "LSP gold ended on other paths" in reasons[-1]
 
 
 def test_loss_that_the_twin_does_not_have_is_told():
-    live = checked({"links.w0-w1.loss": "20%"})
-    assert live.fidelity.twin_remark.endswith(f": {live.flows['voice'].lost} here and 0 there")
+    cut = [event(0.11, "w0-w1", "blackhole"), event(0.15, "w0-w1", "up")]  # for two of fifty
+    live = checked({"events": cut})
+    assert live.fidelity.ok and live.fidelity.twin_remark.endswith(": 2 here and 0 there")
+
+
+def test_a_flow_that_loses_a_twentieth_more_than_in_the_twin_is_flagged():
+    fidelity = judged({"events": [event(0.91, "w0-w1", "blackhole")]})
+    assert fidelity.reasons[0] == "flow voice lost 4 of its 50 packets, and in virtual time 0"
+    assert not fidelity.ok
 
 
 def test_a_twin_that_fails_does_not_cost_the_run(monkeypatch):
