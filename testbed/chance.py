@@ -8,7 +8,7 @@ find it bad. After each frame it may turn. netem's `loss gemodel` steps in the s
 from __future__ import annotations
 
 from agents.forwarding.dice import Dice
-from agents.wire.mpls import ETHERNET_BYTES, ETHERTYPE_MPLS
+from agents.wire.mpls import ETHERNET_BYTES, ETHERTYPE_MPLS, payload_at
 
 
 def chances(loss: float, burst: float) -> tuple[float, float]:
@@ -35,9 +35,7 @@ class Chance:
         """How long that Ethernet frame travels once it has been sent. None if it is lost."""
         at, dice = ETHERNET_BYTES, self._control
         if frame[12:14] == ETHERTYPE_MPLS:
-            at += 4
-            while at < len(frame) and not frame[at - 2] & 1:  # to the bottom of the label stack
-                at += 4
+            at = payload_at(frame)
             if not b"\x10" <= frame[at : at + 1] < b"\x20":  # the associated channel
                 dice = self._data
         for_loss, for_jitter = dice.throw(frame[at:])

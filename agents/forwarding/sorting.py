@@ -56,7 +56,5 @@ def holds_packet(frame: bytes) -> bool:
     """False for a frame on the associated channel, under however many labels."""
     if frame[12:14] != mpls.ETHERTYPE_MPLS:
         return True
-    at = ETHERNET_BYTES
-    while at + 4 < len(frame) and not frame[at + 2] & 1:
-        at += 4
+    at = mpls.payload_at(frame) - 4
     return int.from_bytes(frame[at : at + 3], "big") >> 4 != mpls.GAL

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from ipaddress import ip_address
 from statistics import fmean, median_low
 
-from agents.wire.mpls import ETHERNET_BYTES
+from agents.wire.mpls import payload_at
 
 Held = dict[str, tuple[int, float]]
 """For each flow's key: about how many packets passed, and their usual hold in milliseconds."""
@@ -72,9 +72,7 @@ class Holding:
             if frame[18] < 0x10 and frame[22] == 0x45:
                 self.note(place, frame[34:42] + frame[44:46] + frame[31:32], held_s, packets)
                 return
-        at = ETHERNET_BYTES + 4
-        while at < len(frame) and not frame[at - 2] & 1:  # to the bottom of the label stack
-            at += 4
+        at = payload_at(frame)
         if frame[at : at + 1] < b"\x10":  # a control word
             at += 4
         if frame[at : at + 1] >= b"\x40":  # and not the associated channel

@@ -60,6 +60,14 @@ _CHANNEL = struct.Struct("!IHH")
 _ACH_VERSION_0 = 0x1000
 
 
+def payload_at(frame: bytes) -> int:
+    """Where what lies under the whole label stack begins, in a labelled Ethernet frame."""
+    at = ETHERNET_BYTES + 4
+    while at < len(frame) and not frame[at - 2] & 1:
+        at += 4
+    return at
+
+
 class LabelEntry(NamedTuple):
     """One entry of a label stack."""
 
