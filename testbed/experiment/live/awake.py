@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import os
 import signal
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 
 from agents.linux.process import cpu_s, die_with_parent, set_name
+
+# Linux owes a process that is kept waiting 50 ms in each second, and stops real-time work to pay
+# them all at once. A nap ends that payment, and is too short for the processor to fall asleep.
+_SPIN_S, _NAP_S = 0.0003, 0.000001
 
 
 class Awake:
@@ -46,6 +51,9 @@ def _spin_on(cpu: int) -> int:
         os.sched_setaffinity(0, {cpu})
         os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
         while True:
-            pass
+            until_s = time.monotonic() + _SPIN_S
+            while time.monotonic() < until_s:
+                pass
+            time.sleep(_NAP_S)
     finally:
         os._exit(0)
