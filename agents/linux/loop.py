@@ -19,6 +19,8 @@ Reader = Callable[[float], None]
 
 _EVENT_BATCH = 16
 _TURN_S = 0.002  # the kernel's own turn among real-time equals is 100 ms, several Hellos long
+_STORM_SHARE = 0.125
+"""With much more, packets would get less than they need, and pile up while the storm lasts."""
 _AWAKE_S = _CHORE_S = 0.0001
 
 
@@ -78,7 +80,7 @@ class Loop:
         Each round serves sockets, and then timers for one step or as long as the sockets took.
         While there are backlogs, those and the timers take single steps in turn when no socket is
         ready, so that a packet waits for one step at most. If sockets are ready for a whole turn,
-        each of the other two gets as long, so that none of the three can starve.
+        each of the other two gets a share of that time, so that none of the three can starve.
         """
         real_time = raise_priority(ROUTER_PRIORITY)
         wakings, busy, alarm, poll = self._wakings, self._busy, self._alarm, self._epoll.poll
@@ -119,7 +121,7 @@ class Loop:
             any(step() for step in self._steps)
         elif self._owed_s > _TURN_S:
             for step in self._steps:
-                self._repeat(step, self._owed_s)
+                self._repeat(step, _STORM_SHARE * self._owed_s)
         else:
             return
         self._owed_s = 0.0

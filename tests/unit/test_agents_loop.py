@@ -81,3 +81,20 @@ def test_packets_go_ahead_of_a_backlog_but_cannot_starve_it(loop, packets, monke
         loop.run()
     assert member.steps == 0
     assert packets > 20 or steps_left == [5] * 20
+
+
+def test_packets_that_never_pause_get_most_of_the_time_in_a_storm(loop, monkeypatch):
+    now = [0.0]
+
+    def spend(_):
+        now[0] += 0.0001
+
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(time, "sleep", spend)
+    member, reads = Member(loop, 300), []
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        theirs.send(b"x")
+        loop.watch(member, ours.fileno(), lambda now: reads.append(spend(now)))
+        loop.run()
+    assert len(reads) > 4 * 300
