@@ -11,11 +11,13 @@ import socket
 import time
 import traceback
 from collections import deque
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 from agents.config import RouterConfig
+from agents.linux.causes import Causes
 from agents.linux.channel import Channel
 from agents.linux.health import Health, HealthReport, Tally
 from agents.linux.kernel.table import KernelTable
@@ -36,6 +38,8 @@ _LOGGED_ERRORS = 20
 _RUNS_FULL_COLLECTIONS = 10
 """Python's usual threshold. The spawner's saves memory, but would stall a storm again and again."""
 
+_Take = Callable[[list[bytes], float], None]
+
 _log = logging.getLogger(__name__)
 
 
@@ -52,8 +56,12 @@ class Agent:
         supervisor: Channel,
         listener: socket.socket,
         program: Path | None,
+        causes: Causes | None = None,
     ) -> None:
         """`program` is switch.c as compiled, if the kernel is to switch what it can."""
+        self._causes = causes
+        self._newest_s = 0.0
+        """When the newest packet that the router has seen came, by the wall clock."""
         self.wakes_s = math.inf
         self._config = config
         self._name = config.name
@@ -70,7 +78,7 @@ class Agent:
         """Signalling and the IGP's news, each with the earliest that it can have come."""
         self._rsvp_read_s = time.monotonic()
         self._errors = 0
-        self.sockets = Sockets(config, supervisor, self._namespace)
+        self.sockets = Sockets(config, supervisor, self._namespace, causes)
         self._kernel: KernelTable | None = None
         self.kernel_refusal = ""
         """Why the program could not be loaded."""
@@ -201,7 +209,7 @@ class Agent:
     def _read_frames(self, now: float) -> None:
         ring, began_s = self.sockets.ring, time.time()
         if frames := ring.read(_FRAME_BATCH, self.sockets.neighbours):
-            self.router.receive_frames(frames, now)
+            self._react(self.router.receive_frames, frames, ring.last_s, now)
             self._tally.add((True, frames, ring.first_s, ring.last_s, began_s, time.time()))
 
     def _read_replies(self, now: float) -> None:
@@ -213,10 +221,27 @@ class Agent:
         assert tun and tap
         # The copies tell how many are waiting, and a read that finds none is dear.
         began_s, copies = time.time(), tap.read(_HOST_BATCH, (tun.index,))
-        for packet in tun.read(len(copies) or _HOST_BATCH):
-            self.router.receive_from_host(packet, now)
+        packets = tun.read(len(copies) or _HOST_BATCH)
+        came_s = tap.last_s if copies and packets[-1:] == copies[-1:] else time.time()
+        self._react(self._take_from_hosts, packets, came_s, now)
         if copies:
             self._tally.add((False, copies, tap.first_s, tap.last_s, began_s, time.time()))
+
+    def _take_from_hosts(self, packets: list[bytes], now: float) -> None:
+        for packet in packets:
+            self.router.receive_from_host(packet, now)
+
+    def _react(self, take: _Take, arrivals: list[bytes], came_s: float, now: float) -> None:
+        """What the router sends meanwhile is dated by its newest packet, as it may be that one."""
+        causes = self._causes
+        if causes is None:
+            take(arrivals, now)
+            return
+        causes.cause_s = self._newest_s = max(came_s, self._newest_s)
+        try:
+            take(arrivals, now)
+        finally:
+            causes.cause_s = math.inf
 
     def _read_supervisor(self, now: float) -> None:
         try:

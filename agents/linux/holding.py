@@ -22,7 +22,8 @@ _MOST_OF_BATCH = 8
 _MOST_SAMPLES = 512
 _MOST_OF_MEDIAN = 4
 """The usual hold is a mean, as those add up along a path. But a hold counts for no more than this
-many times the median one, so that a stall moves it as little as it moves a flow's median delay."""
+many times the median one, so that a stall moves it as little as it moves a flow's median delay.
+A link that makes up for lost time has holds below zero, and the same bound on that side."""
 
 
 def flow_key(protocol: int, source: str, destination: str, port: int) -> str:
@@ -110,10 +111,15 @@ class Holding:
         held: dict[str, Held] = {}
         for key, places in self.flows.items():
             for place, samples in places.items():
-                most_s = _MOST_OF_MEDIAN * median_low(samples.holds_s)
-                mean_ms = round(1e3 * fmean(min(s, most_s) for s in samples.holds_s), 4)
-                held.setdefault(place, {})[key.hex()] = samples.packets, mean_ms
+                usual_ms = round(1e3 * _usual_s(samples.holds_s), 4)
+                held.setdefault(place, {})[key.hex()] = samples.packets, usual_ms
         return held
+
+
+def _usual_s(holds_s: Sequence[float]) -> float:
+    median_s = median_low(holds_s)
+    reach_s = (_MOST_OF_MEDIAN - 1) * abs(median_s)
+    return fmean(min(max(s, median_s - reach_s), median_s + reach_s) for s in holds_s)
 
 
 def _key_of(packet: bytes) -> bytes:

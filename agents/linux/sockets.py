@@ -17,6 +17,7 @@ from scapy.arch.linux import L2Socket
 from agents.clock import Clock
 from agents.config import RouterConfig
 from agents.linux.carrier import CarrierWatch, mtu_of
+from agents.linux.causes import Causes
 from agents.linux.channel import Channel, enlarge_buffers
 from agents.linux.outlet import KernelQueue
 from agents.linux.process import enter_namespace
@@ -39,7 +40,14 @@ _MOST_SCAPY_FDS = 1000  # it calls select, which takes no descriptor past 1023
 class Sockets:
     """Opens what is slow to open, in the current namespace. It hears nothing before `listen`."""
 
-    def __init__(self, config: RouterConfig, supervisor: Channel, namespace_fd: int) -> None:
+    def __init__(
+        self,
+        config: RouterConfig,
+        supervisor: Channel,
+        namespace_fd: int,
+        causes: Causes | None = None,
+    ) -> None:
+        self._causes = causes
         self._namespace_fd = namespace_fd
         self._interfaces = {port.neighbour: port.name for port in config.ports}
         self._supervisor = supervisor
@@ -84,13 +92,14 @@ class Sockets:
         sock = sender.ins if isinstance(sender, L2Socket) else sender
         # Frames waiting in the qdisc count against this buffer, and only the qdisc may refuse one.
         if _deepen(sock):
-            return sock.send
-        return self._spill(sock, partial(_open_packet_socket, self._interfaces[neighbour])).send
+            return self._telling(sock.send)
+        make = partial(_open_packet_socket, self._interfaces[neighbour])
+        return self._telling(self._spill(sock, make).send)
 
     def outlet(self, neighbour: str, service_class: str) -> Outlet:
         make = partial(_open_packet_socket, self._interfaces[neighbour])
         queue = KernelQueue(service_class, partial(self._open_another, make))
-        return Outlet(queue.send, queue.waiting)
+        return Outlet(self._telling(queue.send), queue.waiting)
 
     def mtu_bytes(self, neighbour: str) -> int:
         return mtu_of(self.rsvp, self._interfaces[neighbour])
@@ -160,6 +169,9 @@ class Sockets:
                 return
             (interface,) = struct.unpack_from("i", ancillary[0][2])
             yield data, source, self.neighbours.get(interface)
+
+    def _telling(self, send: Callable[[bytes], object]) -> Callable[[bytes], object]:
+        return self._causes.telling(send) if self._causes else send
 
     def _spill(self, first: socket.socket, make: Callable[[], socket.socket]) -> Spill:
         return Spill(first, partial(self._open_another, make))

@@ -1,9 +1,10 @@
 """The process from which agents are forked, so that they share the cost of the imports.
 
-Run as `python -m agents.linux.spawner FD [MODULE]...`, naming what the agents would otherwise each
-import later. Each message on that socket carries four descriptors: a pickled RouterConfig with
-the path of the kernel's program, a network namespace, a channel to the supervisor, and a listening
-socket. A fifth is the router's TUN device, if the lab keeps that attached.
+Run as `python -m agents.linux.spawner FD CAUSES_FD [MODULE]...`, naming what the agents would
+otherwise each import later. Each message on the first carries four descriptors: the pickled
+settings, a network namespace, a channel to the supervisor, and a listening socket. A fifth is the
+router's TUN device, if the lab keeps that attached. The settings are a RouterConfig, the path of
+the kernel's program, and whether to write to the table of causes.
 
 An agent opens its sockets and stands by. The supervisor's first message has it take over the
 router, which it answers. The second starts it.
@@ -25,6 +26,7 @@ from importlib import import_module
 from itertools import chain
 
 from agents.linux.agent import Agent
+from agents.linux.causes import Causes
 from agents.linux.channel import Channel
 from agents.linux.loop import Loop
 from agents.linux.process import (
@@ -37,7 +39,7 @@ from agents.linux.process import (
 )
 
 
-def serve(requests: socket.socket) -> None:
+def serve(requests: socket.socket, causes: Causes) -> None:
     """Fork the agents that are asked for, until the supervisor goes."""
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the kernel reaps them
     # A collection writes to every object that it visits, which would unshare the page.
@@ -57,7 +59,7 @@ def serve(requests: socket.socket) -> None:
         if os.fork() == 0:
             try:
                 requests.close()
-                _become_agents(group)
+                _become_agents(group, causes)
             except Exception:
                 logging.exception("an agent ended")
             finally:
@@ -67,11 +69,11 @@ def serve(requests: socket.socket) -> None:
         group.clear()
 
 
-def _become_agents(group: list[list[int]]) -> None:
+def _become_agents(group: list[list[int]], causes: Causes) -> None:
     die_with_parent()
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     loop = Loop()
-    agents = [_make_agent(loop, *fds[:4]) for fds in group]
+    agents = [_make_agent(loop, causes, *fds[:4]) for fds in group]
     set_name("agent-standby")
     raise_priority(ROUTER_PRIORITY)
     with suppress(EOFError):
@@ -88,16 +90,17 @@ def _become_agents(group: list[list[int]]) -> None:
 
 
 def _make_agent(
-    loop: Loop, config_fd: int, namespace_fd: int, channel_fd: int, listener_fd: int
+    loop: Loop, causes: Causes, config_fd: int, namespace_fd: int, channel_fd: int, listener_fd: int
 ) -> tuple[Agent, Channel]:
     supervisor = Channel(socket.socket(fileno=channel_fd))
     with _reporting(supervisor):
         with open(config_fd, "rb") as file:
-            config, program = pickle.load(file)
+            config, program, tells = pickle.load(file)
         enter_namespace(namespace_fd)
         os.close(namespace_fd)
         listener = socket.socket(fileno=listener_fd)
-        return Agent(config, loop, supervisor, listener, program), supervisor
+        agent = Agent(config, loop, supervisor, listener, program, causes if tells else None)
+        return agent, supervisor
 
 
 @contextmanager
@@ -114,6 +117,6 @@ if __name__ == "__main__":
     die_with_parent()
     set_name("agent-spawner")
     logging.basicConfig(format="%(asctime)s %(message)s")
-    for module in sys.argv[2:]:
+    for module in sys.argv[3:]:
         import_module(module)
-    serve(socket.socket(fileno=int(sys.argv[1])))
+    serve(socket.socket(fileno=int(sys.argv[1])), Causes(int(sys.argv[2])))

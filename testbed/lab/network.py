@@ -49,7 +49,7 @@ class LiveNetwork:
         self._mininet = start_nodes(plan, folder)
         self._pids: dict[str, int] = {node.name: node.pid for node in self._mininet.hosts}
         folder.note_namespaces([namespace_id(pid) for pid in self._pids.values()])
-        self._links = Links(plan, self._pids, token)
+        self._links = Links(plan, self._pids, token, agents.causes_fd)
         self._igp = Igp(plan)
         self._news: list[tuple[float, int, Callable[[Igp], bool | None]]] = []
         self._order = count()

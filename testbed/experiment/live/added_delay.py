@@ -33,4 +33,4 @@ def flow_delay(plan: FlowPlan, measured: Measured, places: Mapping[str, Held]) -
     for place, (packets, hold_ms) in holds.items():
         share = packets / arrivals / (1 if place in (HOSTS, plan.ingress) else copies)
         added_ms += min(share, 1.0) * hold_ms
-    return {"p50_ms": p50_ms, "added_ms": round(added_ms, 3)}
+    return {"p50_ms": p50_ms, "added_ms": round(max(added_ms, 0.0), 3)}

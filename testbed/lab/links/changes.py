@@ -33,8 +33,10 @@ _IFF_UP = 1
 class Links:
     """Rate and queue act at the routers; all else is left to a back end in the middle."""
 
-    def __init__(self, plan: Plan, pids: Mapping[str, int], token: str) -> None:
-        """Lay them all, and the hosts' cables too."""
+    def __init__(
+        self, plan: Plan, pids: Mapping[str, int], token: str, causes_fd: int | None = None
+    ) -> None:
+        """Lay them all, and the hosts' cables too. `causes_fd` has agents.linux.causes.Causes."""
         self._plan = plan
         self._pids = pids
         on_netem, redirected = _wants_netem(plan.scenario), []
@@ -57,7 +59,8 @@ class Links:
         if on_netem:
             self.backend = Netem(pids[MIDDLE], middles)
         else:
-            self.backend = RelayClient(pids[MIDDLE], middles, redirected, plan.scenario.seed, token)
+            seed = plan.scenario.seed
+            self.backend = RelayClient(pids[MIDDLE], middles, redirected, seed, token, causes_fd)
         self.backend.configure(list(self.settings.values()))
 
     def set_states(self, states: Mapping[str, str]) -> None:

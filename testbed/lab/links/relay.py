@@ -1,6 +1,7 @@
 """netem's stand-in: one process that delays and loses the frames of every link.
 
-Run as `python -m testbed.lab.links.relay FD` in the middle namespace, with requests on that socket.
+Run as `python -m testbed.lab.links.relay FD [CAUSES_FD]` in the middle namespace, with requests on
+that socket. Given the agents' table of causes, its links make up for the routers' time.
 """
 
 from __future__ import annotations
@@ -22,12 +23,14 @@ from itertools import count
 from typing import Any
 
 from agents.linux.alarm import Alarm
+from agents.linux.causes import Causes
 from agents.linux.channel import Channel, enlarge_buffers
 from agents.linux.health import Health, HealthReport
 from agents.linux.process import WIRE_PRIORITY, die_with_parent, raise_priority, set_name
 from agents.linux.ring import ETH_P_ALL, Fact, Ring
 from testbed.chance import Chance
 from testbed.frames import FIRST_REDIRECTED_INDEX, Load, load_of
+from testbed.lab.links.catching_up import CatchingUp
 from testbed.lab.links.resting import Rest
 
 _RING_SLOTS = 16384
@@ -48,6 +51,8 @@ class _Direction:
     """One direction of one link."""
 
     name: str
+    sender: str
+    receiver: str
     to: bytes
     """The far interface, as a _SOCKADDR_LL."""
     chance: Chance
@@ -62,15 +67,17 @@ class _Direction:
     load_bytes: list[int] = field(default_factory=lambda: [0] * len(Load))
 
 
-_InFlight = tuple[float, int, bytes, _Direction]
-"""When it is due, its place in the order of arrival, the frame, and where it is."""
+_InFlight = tuple[float, int, bytes, _Direction, bytes, float, float]
+"""When it is due, its place in the order of arrival, the frame, where it is, and what its packet is
+known by. Then when it came, and when it would be due if the link made up for nothing."""
 
 
 class Relay:
     """A frame is due after its transmission and the link's delay, from the kernel's time of it."""
 
-    def __init__(self, supervisor: Channel) -> None:
+    def __init__(self, supervisor: Channel, catching_up: CatchingUp | None) -> None:
         self._supervisor = supervisor
+        self._catching_up = catching_up
         self._ring = Ring(ETH_P_ALL, _RING_SLOTS)
         self._ring.ignore_outgoing()
         self._ring.take_only((Fact.INTERFACE, 0, FIRST_REDIRECTED_INDEX - 1))
@@ -81,7 +88,7 @@ class Relay:
         self._in_flight: list[_InFlight] = []
         self._entered: list[tuple[bytes, int, float]] = []
         self._left: list[_InFlight] = []
-        self._late_s: list[float] = []
+        self._left_s: list[float] = []
         """These three wait to be counted, which is several times cheaper in bulk."""
         self._order = count()
         self._nap_s = 0.0
@@ -123,6 +130,7 @@ class Relay:
         """Put a batch of arrivals in flight. Returns whether more may be waiting."""
         directions, in_flight, order = self._directions, self._in_flight, self._order
         arrivals = self._ring.read_stamped(_BATCH)
+        catching_up, epoch_s = self._catching_up, self._ring.epoch_s
         for frame, interface, arrival in arrivals:
             direction = directions.get(interface)
             if direction is None:
@@ -130,26 +138,35 @@ class Relay:
             if direction.cut:
                 direction.drops[direction.cut] += 1
                 continue
+            ready_s, packet, free_at_s = arrival, b"", direction.free_at_s
+            if catching_up:
+                ready_s, packet = catching_up.recall(direction.sender, frame, arrival, epoch_s)
             # HTB lets a frame go as its transmission begins, and some a little before. Nor must
             # the wobble of converting between clocks reorder frames.
-            sent_s = max(arrival, direction.free_at_s) + len(frame) * direction.byte_s
-            direction.free_at_s = sent_s
+            begins_s = max(ready_s, free_at_s)
+            sent_s = direction.free_at_s = begins_s + len(frame) * direction.byte_s
             chance = direction.chance
             delay_s = chance.delay_s(frame) if chance.matters else direction.delay_s
             if delay_s is None:
                 direction.drops["link_loss"] += 1
                 continue
-            heappush(in_flight, (sent_s + delay_s, next(order), frame, direction))
+            due_s = sent_s + delay_s
+            unhurried_s = due_s + arrival - begins_s if arrival > begins_s else due_s
+            heappush(
+                in_flight, (due_s, next(order), frame, direction, packet, arrival, unhurried_s)
+            )
         self._entered += arrivals
         return len(arrivals) == _BATCH
 
     def _release(self) -> None:
         in_flight, fd, clock = self._in_flight, self._sender.fileno(), time.monotonic
-        now = clock()
+        catching_up, now = self._catching_up, clock()
         while in_flight and in_flight[0][0] <= now:
-            due_s, _, frame, direction = entry = heappop(in_flight)
+            due_s, _, frame, direction, packet, _, _ = entry = heappop(in_flight)
             self._left.append(entry)
-            self._late_s.append(clock() - due_s)  # the next router's time begins within the call
+            self._left_s.append(left_s := clock())  # the next router's time begins within the call
+            if catching_up and packet:
+                catching_up.note(direction.receiver, packet, left_s - due_s)
             if _send_to(fd, frame, len(frame), 0, direction.to, _SOCKADDR_LL.size) < 0:
                 overflow = ctypes.get_errno() in (errno.ENOBUFS, errno.EAGAIN)
                 direction.drops["relay_overflow" if overflow else "link_down"] += 1
@@ -159,11 +176,14 @@ class Relay:
         for frame, interface, _ in self._entered:
             if direction := directions.get(interface):
                 direction.load_bytes[load_of(frame)] += len(frame)
-        self._health.late_each(self._late_s)
-        if holding.flows:
-            for (_, _, frame, direction), late_s in zip(self._left, self._late_s, strict=True):
-                holding.note_frame(direction.name, frame, late_s)
-        for counted in (self._entered, self._left, self._late_s):
+        late_s = []
+        for entry, left_s in zip(self._left, self._left_s, strict=True):
+            due_s, _, frame, direction, _, arrival, unhurried_s = entry
+            late_s.append(left_s - (due_s if due_s > arrival else arrival))
+            if holding.flows:
+                holding.note_frame(direction.name, frame, left_s - unhurried_s)
+        self._health.late_each(late_s)
+        for counted in (self._entered, self._left, self._left_s):
             counted.clear()
 
     def _answer(self, do: str, **arguments: Any) -> Any:
@@ -176,7 +196,9 @@ class Relay:
 
     def _do_connect(self, interface: int, to: str, seed: int, way: list[str]) -> None:
         address = _SOCKADDR_LL.pack(socket.AF_PACKET, socket.if_nametoindex(to))
-        self._directions[interface] = _Direction("-".join(way), address, Chance(seed, *way))
+        sender, receiver = way
+        chance = Chance(seed, sender, receiver)
+        self._directions[interface] = _Direction("-".join(way), sender, receiver, address, chance)
 
     def _do_configure(
         self,
@@ -198,7 +220,7 @@ class Relay:
         for interface in interfaces:
             self._directions[interface].cut = cause
             self._directions[interface].free_at_s = 0.0
-        for *_, direction in self._in_flight:
+        for direction in (entry[3] for entry in self._in_flight):
             if direction.cut:
                 direction.drops[direction.cut] += 1
         self._in_flight[:] = [entry for entry in self._in_flight if not entry[3].cut]
@@ -221,7 +243,9 @@ class Relay:
 if __name__ == "__main__":
     die_with_parent()
     set_name("link-relay")
-    relay = Relay(Channel(socket.socket(fileno=int(sys.argv[1]))))
+    requests_fd, *causes_fd = map(int, sys.argv[1:])
+    catching_up = CatchingUp(Causes(*causes_fd)) if causes_fd else None
+    relay = Relay(Channel(socket.socket(fileno=requests_fd)), catching_up)
     gc.disable()  # it makes no cycles, and a collection would hold up every link
     raise_priority(WIRE_PRIORITY)
     with suppress(EOFError):

@@ -33,7 +33,13 @@ class RelayClient:
     name = "relay"
 
     def __init__(
-        self, pid: int, middles: Middles, redirected: Collection[str], seed: int, token: str
+        self,
+        pid: int,
+        middles: Middles,
+        redirected: Collection[str],
+        seed: int,
+        token: str,
+        causes_fd: int | None,
     ) -> None:
         self._pid = pid
         self._redirections = Redirections(pid, {name: middles[name] for name in redirected})
@@ -46,7 +52,8 @@ class RelayClient:
         """These never go back, as later frames would overtake those in the relay."""
         ours, theirs = socket.socketpair()
         with theirs, namespace_of(pid):
-            self._process = start_module("testbed.lab.links.relay", token, [theirs.fileno()])
+            fds = [fd for fd in (theirs.fileno(), causes_fd) if fd is not None]
+            self._process = start_module("testbed.lab.links.relay", token, fds)
         self._channel = Channel(ours)
         for link, ends in middles.items():
             ways = link_ends(link), link_ends(link)[::-1]

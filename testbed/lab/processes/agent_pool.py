@@ -24,7 +24,7 @@ from testbed.errors import TestbedError
 from testbed.lab.description import AgentEntry
 from testbed.lab.processes.children import PATIENCE_S, start_module, wait_for_exit
 from testbed.lab.processes.entering import checked, libc
-from testbed.lab.processes.sharing import keep_on, share_out
+from testbed.lab.processes.sharing import keep_on, runs_users_code, share_out
 from testbed.lab.processes.state import Folder, listen
 from testbed.plan import Plan
 from topologies.schema import Link
@@ -63,6 +63,9 @@ class AgentPool:
         self._plan = plan
         self.shared = share_out(plan) if may_share else {}
         """The agents that begin with one process between them, by its processor."""
+        self._causes_fd: int = checked(libc.memfd_create(b"causes", _MFD_CLOEXEC))
+        self.causes_fd = self._causes_fd if may_share else None
+        """Where the agents tell the relay of their frames' causes, if they do."""
         self._folder = folder
         self._token = token
         self.sockets = {r: folder.path / f"agent{n}.sock" for n, r in enumerate(plan.agents)}
@@ -236,9 +239,8 @@ class AgentPool:
     def _start_spawner(self) -> None:
         self._requests, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs:
-            self._spawner = start_module(
-                "agents.linux.spawner", self._token, [theirs.fileno()], *self._shared_modules()
-            )
+            fds, modules = [theirs.fileno(), self._causes_fd], self._shared_modules()
+            self._spawner = start_module("agents.linux.spawner", self._token, fds, *modules)
         if self._lives:  # in the midst of an event
             lower_priority(self._spawner.pid)
 
@@ -265,7 +267,8 @@ class AgentPool:
             listen(path) as listener,
         ):
             program = self._program if self._forwarding(name) == "kernel" else None
-            pickle.dump((self._plan.router_config(name, self._lives[name]), program), config)
+            tells = self.causes_fd is not None and not runs_users_code(self._plan.scenario, name)
+            pickle.dump((self._plan.router_config(name, self._lives[name]), program, tells), config)
             config.seek(0)
             fds = [each.fileno() for each in (config, namespace, theirs, listener)]
             fds += [self._tuns[name]] if name in self._tuns else []

@@ -12,6 +12,7 @@ from contextlib import suppress
 
 from agents.scheme.registry import BUILT_IN
 from testbed.plan import Plan
+from topologies.schema import Scenario
 from topologies.timeline import single_events
 
 FEWEST_SHARING = 8
@@ -33,6 +34,11 @@ def keep_on(pid: int, cpu: int | None = None) -> None:
         os.sched_setaffinity(pid, {_our_cpus()[-1] if cpu is None else cpu})
 
 
+def runs_users_code(scenario: Scenario, router: str) -> bool:
+    schemes = {name for lsp in scenario.lsps.values() for name in (lsp.protection, lsp.recovery)}
+    return bool(scenario.routers[router].hook or schemes - {"none", *BUILT_IN})
+
+
 def _our_cpus() -> list[int]:
     return sorted(os.sched_getaffinity(0))
 
@@ -43,15 +49,12 @@ def _needing_their_own(plan: Plan) -> set[str]:
     The two ends of a cut notice it together, and neither must wait for the other's reaction.
     """
     scenario = plan.scenario
-    schemes = {name for lsp in scenario.lsps.values() for name in (lsp.protection, lsp.recovery)}
-    if schemes - {"none", *BUILT_IN}:
-        return set(scenario.routers)
     probed = [(r, t.egress) for r, tunnels in plan.tunnels.items() for t in tunnels if t.probe]
     events = single_events(scenario)
     cut = [scenario.find_link(e.link) for e in events if e.link and e.do == "down"]
     return {
         *(end for link in cut for end in (link.a, link.b)),
         *(event.router for event in events if event.router),
-        *(name for name, router in scenario.routers.items() if router.hook),
+        *(name for name in scenario.routers if runs_users_code(scenario, name)),
         *(name for ends in probed for name in ends),
     }
