@@ -50,6 +50,8 @@ class _Tally:
     round_trip_ms: float | None = None
     egresses: set[int] = field(default_factory=set)
     """The epochs that the egress has echoed, each of which stands for a count from zero."""
+    resumed_at: tuple[int, int] | None = None
+    """The sums as they were when the count was last taken up in the midst of the stream."""
 
     def take(self, asked_ns: int, arrived_ns: int, sent: int, received: int) -> bool:
         if asked_ns <= self.asked_ns:
@@ -58,7 +60,12 @@ class _Tally:
         if self.last and sent >= self.last[0] and received >= self.last[1]:
             self.sent += sent - self.last[0]
             self.received += received - self.last[1]
+        elif self.last is None:
+            self.resumed_at = self.sent, self.received
         self.last = (sent, received)
+        if (then := self.resumed_at) and self.received - then[1] > self.sent - then[0]:
+            # Packets from before then have come late, so that time cannot be measured either.
+            self.sent, self.received = then
         return True
 
     def row(self, about: tuple[str, str], end: str) -> OamRow:

@@ -9,6 +9,7 @@ from scapy.layers.inet6 import ICMPv6TimeExceeded, IPv6
 import testbed
 from agents.wire import ip, mpls
 from agents.wire.oam import Measurement
+from tests.sim.schemes import event, simulate, two_paths
 from tests.sim.signalling import Watched, gold
 
 LINE = "a-b b-c c-d"
@@ -70,6 +71,16 @@ def test_a_restarted_egress_does_not_turn_delivered_packets_into_lost_ones():
     net.wait(1.5).flow(2000).wait(5)
     assert len(net.numbers()) == 2050
     assert (oam(net, "ingress")["lost"], oam(net, "egress")["lost"]) == (0, 0)
+
+
+@pytest.mark.parametrize("recovery", ["none", "glrp"])
+def test_a_replay_to_a_restarted_egress_is_no_negative_loss(recovery):
+    scenario = two_paths(3, 4, rate="2Mbit")
+    scenario["lsps"]["gold"] |= {"protection": "rfr" if recovery == "none" else "none"}
+    scenario["lsps"]["gold"] |= {"recovery": recovery}
+    scenario |= {"events": [event(0.3, "w3", "kill"), event(0.34, "w3", "restart")]}
+    rows = [row for row in simulate(scenario, duration="4s").oam if row["direction"] == "forward"]
+    assert [(row["lost"], row["sent"] > 0) for row in rows] == [(0, True)] * 2
 
 
 def test_a_restarted_ingress_leaves_one_row_at_the_egress():
