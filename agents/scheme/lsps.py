@@ -190,6 +190,10 @@ class Tunnel(Protocol):
     def sequenced(self) -> bool:
         """One of its schemes has its packets numbered."""
 
+    @property
+    def sent(self) -> int:
+        """How many packets hosts have given it, which is also the number of the next."""
+
     def protection_hold_s(self, routes: Sequence[Route]) -> float:
         """The `hold_s` of its protection scheme: how long an outage may last."""
 

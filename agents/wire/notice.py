@@ -30,7 +30,10 @@ class Kind(IntEnum):
     TICKET = 6
     """GLRP and GoS, behind the last repair for a request: the requester's address and ticket."""
     CAUGHT_UP = 7
-    """RFR, on the alternative LSP: behind the last packet that a fault has made late."""
+    """RFR, on the alternative LSP: behind the last packet that a fault has made late.
+
+    With a number, it says that the packets before that one found no LSP, and will never come.
+    """
 
 
 _LEAST_WORDS = {

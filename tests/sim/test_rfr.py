@@ -215,3 +215,12 @@ def test_the_egress_hears_that_a_replay_is_over_though_the_alternative_was_down_
     # It waits for five full queues, each of 200 frames of 1,600 bytes, but for no replay.
     assert result.flows["voice"].lost > 0
     assert result.flows["voice"].delay_ms.max < 5 * 200 * 8 * 1600 / 10e3 + 500
+
+
+def test_the_egress_does_not_wait_for_what_a_restarted_ingress_had_to_drop():
+    slow = two_paths(2, 3, rate="500kbit")
+    flow = simulate(
+        slow, gold(protection="rfr"), voice(rate="320kbit"), events=[event(0.301, "w0", "restart")]
+    ).flows["voice"]
+    # The longer way has three links of 5 ms, on each of which a frame takes 3.6 ms.
+    assert flow.lost > 0 and flow.reordered == 0 and flow.delay_ms.max < 3 * 3 * (5 + 3.6)

@@ -102,6 +102,8 @@ class _Egress(Stage):
             self._replay_until_s = now + self._terminus.hold_s
         elif notice and notice.kind == Kind.CAUGHT_UP:
             self._replay_until_s = now + self._jitter_s
+            for first in notice.words[:1]:
+                self._resequencer.skip_to(first)
             self._settle()
         return notice is not None
 

@@ -8,9 +8,18 @@ from typing import ClassVar
 
 from agents.protection.reroute import MARGIN_S
 from agents.protection.rfr.backward import CONGESTION, Alternative, BackwardHop, Turntable
-from agents.scheme import LINGER_S, Forward, Lsp, Route, Row, Scheme, Stage, Tunnel
+from agents.scheme import LINGER_S, Forward, Leg, Lsp, Route, Row, Scheme, Stage, Tunnel
 from agents.wire import ip
-from agents.wire.mpls import BOTTOM, CONTROL_WORD_BYTES, EXP, REPLAYED, TTL, is_replay
+from agents.wire.mpls import (
+    BOTTOM,
+    CHANNEL_BITS,
+    CONTROL_WORD_BYTES,
+    EXP,
+    REPLAYED,
+    SEQUENCE_MASK,
+    TTL,
+    is_replay,
+)
 from agents.wire.notice import Kind, Notice, read_notice
 from agents.wire.objects import RsvpObject
 
@@ -63,6 +72,8 @@ class Switchover(Stage):
         """Those of the last notice to the egress, if it said that the replay is over."""
         self._egress_may_wait = False
         """The alternative has been down since, and may not have brought it."""
+        self._tunnel = tunnel
+        self._has_been_up = False
         tunnel.watch(self._leg_changed)
 
     def forward(self, bits: int, payload: bytes) -> bool:
@@ -121,8 +132,7 @@ class Switchover(Stage):
         return self._working.send(bits & ~EXP | REPLAYED * is_replay(bits), payload)
 
     def _tell_egress(self, bits: int, kind: Kind) -> None:
-        for _ in range(_NOTICE_COPIES):
-            self._backup.send(bits, Notice(kind).encode())
+        _send_notice(self._backup, bits, Notice(kind))
         self._caught_up_bits = bits if kind == Kind.CAUGHT_UP else None
         self._egress_may_wait = False
         self._repeat_caught_up()
@@ -132,10 +142,21 @@ class Switchover(Stage):
         self._egress_may_wait |= not self._backup.current
         if self._caught_up_bits is None or not self._egress_may_wait:
             return
-        if leg := next((leg for leg in (self._backup, self._working) if leg.current), None):
-            for _ in range(_NOTICE_COPIES):
-                leg.send(self._caught_up_bits, Notice(Kind.CAUGHT_UP).encode())
+        if leg := self._leg_that_is_up():
+            _send_notice(leg, self._caught_up_bits, Notice(Kind.CAUGHT_UP))
             self._egress_may_wait = False
+
+    def _tell_first_number(self) -> None:
+        """Packets that came before any LSP was up are gone, and the egress would wait for them."""
+        tunnel, leg = self._tunnel, self._leg_that_is_up()
+        if leg and not self._has_been_up:
+            self._has_been_up = True
+            if tunnel.sequenced and tunnel.sent and tunnel.config.recovery == "none":
+                notice = Notice(Kind.CAUGHT_UP, (tunnel.sent & SEQUENCE_MASK,))
+                _send_notice(leg, CHANNEL_BITS, notice)
+
+    def _leg_that_is_up(self) -> Leg | None:
+        return next((leg for leg in (self._backup, self._working) if leg.current), None)
 
     def _release(self, lsp: Lsp) -> None:
         if self._active and lsp is self._active.lsp and lsp is not self._restored:
@@ -154,9 +175,15 @@ class Switchover(Stage):
         elif self._congested and not current and not self._backup.current:
             self._congested = False
             self._working.stop_waiting()
+        self._tell_first_number()
         self._repeat_caught_up()
 
     def _close(self, turntable: Turntable) -> None:
         turntable.close()
         if turntable is self._active:
             self._active = None
+
+
+def _send_notice(leg: Leg, bits: int, notice: Notice) -> None:
+    for _ in range(_NOTICE_COPIES):
+        leg.send(bits, notice.encode())
