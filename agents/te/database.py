@@ -62,6 +62,10 @@ class TeDatabase:
         self.routers = routers
         self.down: set[Hop] = set()
         """Both directions of each link that either end has lost."""
+        self.floods = 0
+        """How many times the IGP has told of the links' states."""
+        self._last_down: dict[Hop, int] = {}
+        """The last flood that had each of them down."""
         self._listeners: list[Callable[[], object]] = []
         self._lsp_counts: dict[Hop, int] = {}
         """How many LSPs leave by each link, as its router last advertised."""
@@ -99,12 +103,18 @@ class TeDatabase:
 
     def update(self, down: Iterable[Sequence[str]], changed: Sequence[TeLink]) -> None:
         self.down = {hop for a, b in down for hop in ((a, b), (b, a))}
+        self.floods += 1
+        self._last_down |= dict.fromkeys(self.down, self.floods)
         if changed:
             _enter(self.neighbours, changed)
             self._answers = {}, {}
         self._ways_round.clear()
         for listener in list(self._listeners):
             listener()
+
+    def was_down_since(self, hop: Hop, floods: int) -> bool:
+        """Whether the IGP has told of its failure since there had been that many."""
+        return self._last_down.get(hop, 0) > floods
 
     def watch(self, listener: Callable[[], object]) -> None:
         self._listeners.append(listener)

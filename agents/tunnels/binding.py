@@ -39,6 +39,8 @@ class Binding(Upcalls):
         self.lsp_id = state.sender.lsp_id
         self.route = state.route
         self.leg = state.leg
+        self.floods = speaker.node.te.floods
+        """As it was set up."""
         self.is_head = state.owner is not None
         self.next_router = state.port.neighbour if state.port else None
         self.next_hop: NextHop | None = None

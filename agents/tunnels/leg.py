@@ -211,7 +211,8 @@ class Leg:
         if still_works and should_move:
             self.reconsider()
             return
-        if hop:
+        # A PathErr that is slower than the IGP is stale, and the link may be back already.
+        if hop and (full or suspects or not self._node.te.was_down_since(hop, lsp.floods)):
             for_s = self._full_for_s(lsp.route) if full or suspects else 0.0
             until_s = self._node.clock.now + (for_s if full else max(for_s, _BROKEN_FOR_S))
             routing.avoid(hop, Obstacle(until_s, reason, not full))

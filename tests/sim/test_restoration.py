@@ -5,7 +5,7 @@ import pytest
 
 from testbed.papers.rfr.cut import Cut, measure
 from tests.cases import case
-from tests.sim.schemes import event, gold, simulate, two_paths, voice
+from tests.sim.schemes import event, gold, line, simulate, two_paths, voice
 
 CUT = event(0.5, "w2-w3", "down")
 
@@ -93,3 +93,11 @@ def test_haskins_news_of_a_fault_takes_as_long_as_a_packet():
     expected_ms = 3 * 3 * link_ms - 4 / 2
     found = measure(Cut("haskin", hops=3, bandwidth_bps=1e6, km=300), moments=4)
     assert found.restoration_ms == pytest.approx(expected_ms, abs=0.5)
+
+
+def test_a_path_error_that_is_slower_than_the_igp_does_not_keep_the_lsp_off_a_mended_link():
+
+    far = {"links.r1-r2.delay": "100ms", "duration": "2s", "events": [event(0.3, "r4", "restart")]}
+    result = simulate(line(5), gold(recovery="none"), voice(rate="160kbit"), far)
+    # The IGP needs 50 ms. The PathErr, a Path, a Resv and the next packet each cross the long link.
+    assert result.flows["voice"].max_gap_ms < 4 * 115 + 50
