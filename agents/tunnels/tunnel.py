@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import cast
 
+from agents.clock import Timer
 from agents.config import BEST_EFFORT, TunnelConfig
 from agents.forwarding.metering import Policer
 from agents.rows import LspRow
@@ -67,6 +68,7 @@ class Tunnel:
         self._listeners: list[Callable[[], object]] = []
         self._epoch = node.random.randrange(2**32)
         self._hops = 0
+        self._renewing = Timer(node.clock, self._renew_paths)
         legs = max([1, *(scheme.legs for scheme in schemes)])
         self.legs: list[Leg] = [Leg(index, self, speaker, set_ups) for index in range(legs)]
         reroutes = reroutes or any(scheme.reroutes for scheme in schemes)
@@ -163,6 +165,7 @@ class Tunnel:
     def close(self) -> None:
         self.closed = True
         self.node.te.unwatch(self._topology_changed)
+        self._renewing.cancel()
         self._listeners.clear()
         for leg in self.legs:
             leg.close()
@@ -256,7 +259,7 @@ class Tunnel:
     def _topology_changed(self) -> None:
         self.routing.topology_changed()
         self.reconsider()
-        self._renew_paths()
+        self._renewing.after(0.0)  # once for all the news that comes together
 
     def _renew_paths(self) -> None:
         for leg in self.legs:

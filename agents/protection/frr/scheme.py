@@ -40,8 +40,10 @@ class Frr(Reroute):
     def _topology_changed(self) -> None:
         for lsp, repair in list(self.repairs.items()):
             if not lsp.removed:
+                flags = lsp.record_flags
                 repair.update()
-                lsp.announce()
+                if lsp.record_flags != flags:
+                    lsp.announce()
 
 
 class _Protector(Stage):
