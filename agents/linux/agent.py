@@ -35,8 +35,9 @@ _RSVP_BATCH = 1024
 _LONGEST_BACKLOG_S = 0.5
 """A timer overtakes no message older than this, or state could expire beside its refresh."""
 _LOGGED_ERRORS = 20
-_RUNS_FULL_COLLECTIONS = 10
-"""Python's usual threshold. The spawner's saves memory, but would stall a storm again and again."""
+_RUNS_COLLECTIONS = 1, 50
+"""The older generations' thresholds. The middle one's come often, so that each is short. Full ones
+come as seldom as is usual: the spawner's setting saves memory, but would stall a storm often."""
 
 _Take = Callable[[list[bytes], float], None]
 
@@ -157,9 +158,10 @@ class Agent:
             self._backlog.popleft()[1](now)
 
     def _put_off(self, since_s: float, step: Reader, now: float) -> None:
-        """Only where other routers would wait. Alone, a busy router's timers are better late: it
-        then gives more time to neighbours, whom the same storm keeps from answering Hellos."""
-        if len(self._loop.members) == 1 and not self._backlog:
+        """Only where other routers or a run's flows would wait. Otherwise a busy router's timers
+        are better late: it then gives more time to neighbours, whom the same storm keeps from
+        answering Hellos."""
+        if len(self._loop.members) == 1 and self.clock.origin_s < 0 and not self._backlog:
             step(now)
             return
         self._backlog.append((since_s, step))
@@ -320,6 +322,6 @@ class Agent:
         figures = self._health.report(reset, request.get("watched", ()))
         if reset and routers > 1:
             gc.freeze()  # a run begins, and a collection of all that is set up would stall it
-            gc.set_threshold(*gc.get_threshold()[:2], _RUNS_FULL_COLLECTIONS)
+            gc.set_threshold(gc.get_threshold()[0], *_RUNS_COLLECTIONS)
         cpu_s = figures["cpu_s"] / routers
         return {**figures, "cpu_s": cpu_s, "routers_in_process": routers, "errors": self._errors}

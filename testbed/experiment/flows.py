@@ -31,6 +31,7 @@ class FlowPlan:
     run_s: float
     seed: int
     ecn: bool = False
+    egress: str = ""
 
     @property
     def is_tcp(self) -> bool:
@@ -116,6 +117,7 @@ def plan_flows(plan: Plan) -> list[FlowPlan]:
                 scenario.duration_s,
                 scenario.seed,
                 uses_ecn(scenario, flow),
+                destination.router,
             )
         )
     return flows

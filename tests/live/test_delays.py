@@ -50,6 +50,17 @@ def test_the_median_less_what_the_machine_added_is_the_formulas(forwarding):
     assert median_ms - added_ms == pytest.approx(SLOW_MS, abs=1)
 
 
+def test_links_make_up_for_slow_routers_and_no_packet_is_early():
+    slow = {f"routers.{name}.forwarding": "scapy" for name in NAMES[1:-1]}
+    settings = {"link_backend": "relay", "link_defaults.delay": "10ms", "duration": "1s"}
+    result = live(LONG, slow | settings | {"flows.f.rate": "300kbit"})
+    formula_ms, (median_ms, added_ms) = 9 * (SLOW_MS / 2 + 9), median_and_added_ms(result)
+    agents = result.fidelity.measurements["agents"]
+    scapys_ms = 1e3 * sum(agents[name]["cpu_s"] for name in NAMES[1:-1]) / result.flows["f"].sent
+    assert 0 <= result.flows["f"].delay_ms.min - formula_ms < scapys_ms / 5
+    assert median_ms - added_ms == pytest.approx(formula_ms, abs=scapys_ms / 2)
+
+
 def test_a_router_that_dawdles_is_measured_and_the_run_is_flagged(tmp_path, monkeypatch):
     (tmp_path / "slowly.py").write_text(HOOK)
     monkeypatch.syspath_prepend(tmp_path)

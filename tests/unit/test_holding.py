@@ -43,6 +43,13 @@ def test_a_stall_does_not_move_the_usual_hold_of_many_packets():
     assert holding.report()["r1"][KEYS[4]] == (20_000, pytest.approx(1.1, abs=0.1))
 
 
+def test_what_a_link_makes_up_for_counts_below_zero_and_a_stall_counts_as_little():
+    holding, ours = Holding(KEYS.values()), frame(PACKETS[0][1])
+    for number in range(400):
+        holding.note_frame("a-b", ours, -0.04 if number < 20 else -0.001)
+    assert holding.report()["a-b"][KEYS[4]] == (400, pytest.approx(0.95 * -1 + 0.05 * -4))
+
+
 @given(st.sampled_from([b"\x88\x47", b"\x08\x00"]), st.binary(max_size=70))
 def test_any_other_frame_is_ignored(kind, rest):
     holding = Holding(KEYS.values())

@@ -1,4 +1,4 @@
-"""The delay that the machine added to a flow: the sum of its holds in each process."""
+"""The delay that the machine added to a flow: its holds, less what links made up for."""
 
 from __future__ import annotations
 
@@ -29,8 +29,10 @@ def flow_delay(plan: FlowPlan, measured: Measured, places: Mapping[str, Held]) -
     holds = {place: held[key] for place, held in places.items() if key in held}
     # Of the copies that 1+1 sends by two ways, only one is the packet that arrives.
     copies = max([1.0, *(packets / len(records.sent_s) for packets, _ in holds.values())])
-    arrivals, added_ms = len(records.sent_s) - len(records.lost()), 0.0
+    arrivals, added_ms = len(records.sent_s) - len(records.lost()), {}
     for place, (packets, hold_ms) in holds.items():
         share = packets / arrivals / (1 if place in (HOSTS, plan.ingress) else copies)
-        added_ms += min(share, 1.0) * hold_ms
-    return {"p50_ms": p50_ms, "added_ms": round(max(added_ms, 0.0), 3)}
+        added_ms[place] = min(share, 1.0) * hold_ms
+    # Links also make up for the kernel's queues being late, which nobody has timed.
+    at_ends_ms = added_ms.get(HOSTS, 0.0) + added_ms.get(plan.egress, 0.0)
+    return {"p50_ms": p50_ms, "added_ms": round(max(sum(added_ms.values()), at_ends_ms), 3)}

@@ -10,9 +10,12 @@ from __future__ import annotations
 from collections import defaultdict
 
 from agents.linux.causes import Causes
+from agents.wire import ip
 from agents.wire.mpls import ETHERTYPE_MPLS, payload_at
 
 _TELLING_BYTES = 96
+_WITH_OPTIONS = b"\x46"
+"""The least first byte of an IP header that may have any."""
 _MOST_AT_ROUTER = 1024
 """Packets that end at a router are never asked for, so now and then all are forgotten."""
 
@@ -28,12 +31,14 @@ class CatchingUp:
     ) -> tuple[float, bytes]:
         """When a frame should have left that router, and what its packet is known by.
 
-        `epoch_s` turns the wall clock's time into that of `left_s`. Signalling is never hurried.
+        `epoch_s` turns the wall clock's time into that of `left_s`. Only labelled frames count.
         """
         if frame[12:14] != ETHERTYPE_MPLS:
             return left_s, b""
-        at = payload_at(frame)
-        packet, cause_s = frame[at : at + _TELLING_BYTES], self._causes.take_s(frame) + epoch_s
+        at, cause_s = payload_at(frame), self._causes.take_s(frame) + epoch_s
+        packet = frame[at : at + _TELLING_BYTES]
+        if packet >= _WITH_OPTIONS and ip.is_packet(frame[at:]):  # to which GoS routers write
+            packet = ip.transport_of(frame[at:])[1][:_TELLING_BYTES]
         return min(left_s, cause_s) - self._late_s[router].pop(packet, 0.0), packet
 
     def note(self, router: str, packet: bytes, late_s: float) -> None:

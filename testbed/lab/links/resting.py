@@ -11,11 +11,14 @@ import time
 _BUSY_SHARE = 0.55
 """Of a processor. The senders of a large run need the rest of it."""
 _LOOK_EVERY_S = 0.02
-_STEP_S, _MOST_STEPS = 0.00001, 10
+_MOST_STEPS = 10
+LONGEST_S, LONGEST_CATCHING_UP_S = 0.0001, 0.0003
+"""Where the next link makes up for a rest, only that on a packet's last link adds to its delay."""
 
 
 class Rest:
-    def __init__(self, now: float) -> None:
+    def __init__(self, now: float, longest_s: float = LONGEST_S) -> None:
+        self._step_s = longest_s / _MOST_STEPS
         self.for_s = 0.0
         self.next_look_s = now + _LOOK_EVERY_S
         self._steps = 0
@@ -28,5 +31,5 @@ class Rest:
             self._steps = min(self._steps + 1, _MOST_STEPS)
         else:
             self._steps = max(self._steps - round(elapsed_s / _LOOK_EVERY_S), 0)
-        self.for_s, self.next_look_s = self._steps * _STEP_S, now + _LOOK_EVERY_S
+        self.for_s, self.next_look_s = self._steps * self._step_s, now + _LOOK_EVERY_S
         self._looked_s, self._cpu_s = now, cpu_s
