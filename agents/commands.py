@@ -38,6 +38,7 @@ class Commands:
         initiator: Initiator,
     ) -> None:
         self._node = speaker.node
+        self._speaker = speaker
         self._admission = speaker.admission
         self._adjacencies = adjacencies
         self._switch = switch
@@ -148,12 +149,16 @@ class Commands:
         origin_s = request.get("origin_s")
         if not isinstance(origin_s, float) or not abs(origin_s - self._node.clock.now) < _SOON_S:
             raise ValueError("`origin_s` is a time on the router's clock, close to the present")
-        self._node.clock.origin_s = origin_s
+        clock = self._node.clock
+        clock.origin_s = origin_s
         for adjacency in self._adjacencies.values():
             adjacency.align(origin_s)
         self._oam.align(origin_s)
-        for allowance in self._node.allowances.values():
-            allowance.forgive()
+        self._speaker.align()
+        if origin_s > clock.now:
+            clock.after(origin_s - clock.now, self._node.begin_run)
+        else:
+            self._node.begin_run()
 
     def _pin(self, request: Request) -> None:
         flow = flow_of(request)

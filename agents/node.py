@@ -90,8 +90,13 @@ class Node:
         self.events.add(self.clock.now, event, about, detail, path)
 
     def phase(self, of: str) -> float:
-        """From 0 to 1, by the seed alone: how far into its period something first happens."""
         return Random(f"{self.config.seed}/{of}").random()
+
+    def begin_run(self) -> None:
+        """From here on, nothing that is random or rationed depends on how the set-up went."""
+        self.random.seed(f"{self.config.seed}/run")
+        for allowance in self.allowances.values():
+            allowance.forgive()
 
     def note_peak(self, counter: str, value: int) -> None:
         if value > self.counters[counter]:

@@ -20,7 +20,8 @@ def chances(loss: float, burst: float) -> tuple[float, float]:
 class Chance:
     def __init__(self, seed: int, sender: str, receiver: str) -> None:
         # The routers' own frames have their own dice, so that they never decide which data is lost.
-        self._data, self._control = (Dice(f"{seed}/{sender}/{receiver}/{n}") for n in range(2))
+        self._seed = f"{seed}/{sender}/{receiver}"
+        self._data, self._control = (Dice(f"{self._seed}/{n}") for n in range(2))
         self.configure(0.0, 0.0, 0.0, None)
 
     def configure(self, delay_s: float, jitter_s: float, loss: float, burst: float | None) -> None:
@@ -30,6 +31,10 @@ class Chance:
         self._is_bad = False
         self.matters = bool(loss or jitter_s)
         """If not, every frame takes the link's delay, and `delay_s` need not be asked."""
+
+    def begin_run(self) -> None:
+        """Forget the frames of the set-up, whose number is another in every live run."""
+        self._control, self._is_bad = Dice(f"{self._seed}/run"), False
 
     def delay_s(self, frame: bytes) -> float | None:
         """How long that Ethernet frame travels once it has been sent. None if it is lost."""

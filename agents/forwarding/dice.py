@@ -22,6 +22,7 @@ _CHANNEL_BYTES = 8
 """What kind of message it is. Timestamps follow."""
 _QUIC_FROM = b"\x40"
 """Its first byte is at least this (RFC 9000 section 17)."""
+_HELLO, _FIRST_OBJECT_KIND, _SESSION = b"\x14", slice(8, 12), slice(8, 24)
 _SCALE = 2.0**-32
 _pack, _unpack = struct.Struct("!II").pack, struct.Struct("!II").unpack
 
@@ -50,14 +51,17 @@ class Dice:
 def _identity(payload: bytes) -> bytes:
     """What is the same in every run, whatever routers and the kernel write into the IP header."""
     at = CONTROL_WORD_BYTES if payload[:1] < b"\x10" else 0
-    is_usual = len(payload) > at + 28 and payload[at] == 0x45  # IPv4 with no options
-    if is_usual and not (payload[at + 6] & 0x1F or payload[at + 7]):  # and no later fragment
+    is_usual = len(payload) > at + 28 and payload[at] == 0x45 and payload[at + 9] != ip.RSVP
+    if is_usual and not (payload[at + 6] & 0x1F or payload[at + 7]):  # no option, no later fragment
         is_quic = payload[at + 9] == ip.UDP and payload[at + 28] >= _QUIC_FROM[0]
         return payload[at + 12 : at + 20 + (4 if is_quic else _TELLING_BYTES)]
     packet = payload[at:]
     if not ip.is_packet(packet):
         return packet[:_CHANNEL_BYTES]
     protocol, body = ip.transport_of(packet)
+    if protocol == ip.RSVP:  # its checksum covers labels, which are given in the order of asking
+        session = body[_SESSION] if body[1:2] != _HELLO else body[_FIRST_OBJECT_KIND]
+        return ip.addresses_of(packet) + body[1:2] + session
     if protocol == ip.UDP and body[_UDP_HEADER_BYTES:] >= _QUIC_FROM:
         return ip.addresses_of(packet) + body[:4]  # each run encrypts it with other keys
     return ip.addresses_of(packet) + body[:_TELLING_BYTES]

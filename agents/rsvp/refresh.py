@@ -22,7 +22,9 @@ class Refresh:
     long that the neighbour's state could time out.
     """
 
-    def __init__(self, node: Node, way: Callable[[], Route], send: Callable[[], int]) -> None:
+    def __init__(
+        self, node: Node, way: Callable[[], Route], send: Callable[[], int], name: Callable[[], str]
+    ) -> None:
         self.sent: object = None
         self.tries = 0
         """Since the last answer or change."""
@@ -33,6 +35,7 @@ class Refresh:
         self._node = node
         self._way = way
         self._send = send
+        self._name = name
         self._waits_in: Allowance | None = None
         self._timer = Timer(node.clock, self._due)
 
@@ -57,10 +60,20 @@ class Refresh:
 
     def keep_up(self) -> None:
         """Jittered, so that routers do not fall into step (RFC 2205 section 3.7)."""
-        wait_s = self.period_s * self._node.random.uniform(0.5, 1.5)
+        node = self._node
+        if self._run_is_near():
+            phase = node.phase(f"refresh/{self._name()}/{self._way()}")
+            wait_s = node.clock.origin_s - node.clock.now + self.period_s * (0.5 + phase)
+        else:
+            wait_s = self.period_s * node.random.uniform(0.5, 1.5)
         self.after(min(wait_s, _REPEAT_S) if self._repeats else wait_s)
         self._refresh_at_s = self._node.clock.now + wait_s
         self._repeats = max(self._repeats - 1, 0)
+
+    def align(self) -> None:
+        """Wait as if the last refresh had gone just as the run begins. Retries and repeats stay."""
+        if self._run_is_near() and self._timer.due_s == self._refresh_at_s:
+            self.keep_up()
 
     def after(self, wait_s: float) -> None:
         self._refresh_at_s = 0.0
@@ -76,6 +89,11 @@ class Refresh:
         sent_bytes = self._take_turn()
         if share := self._share():
             share.charge(sent_bytes)
+
+    def _run_is_near(self) -> bool:
+        """So near that the neighbour's state outlasts the longer wait, and one lost message."""
+        clock = self._node.clock
+        return 0 < clock.origin_s - clock.now < self.period_s / 2
 
     def _share(self) -> Share | None:
         """A repeated Path is answered at once, so the way back must have room for as many."""

@@ -74,8 +74,9 @@ class Speaker:
     def add(self, lsp: LspState) -> None:
         node = self.node
         ahead, behind = partial(self._way_ahead, lsp), partial(self._way_behind, lsp)
-        lsp.path_refresh = Refresh(node, ahead, partial(self.send_path, lsp))
-        lsp.resv_refresh = Refresh(node, behind, partial(self.send_resv, lsp))
+        name = partial(_lasting_name, lsp)
+        lsp.path_refresh = Refresh(node, ahead, partial(self.send_path, lsp), name)
+        lsp.resv_refresh = Refresh(node, behind, partial(self.send_resv, lsp), name)
         timed_out = partial(self._resv_timed_out, lsp)
         lsp.resv_lifetime = self._lifetime(lsp, lsp.path_refresh, timed_out)
         self.sessions.setdefault(lsp.session, {})[lsp.sender] = lsp
@@ -99,6 +100,14 @@ class Speaker:
         """Send the Path and the Resv now, if they differ from those last sent."""
         self.send_path(lsp, only_news=True)
         self.send_resv(lsp, only_news=True)
+
+    def align(self) -> None:
+        """From now on neither the times of refreshes nor the LSPs' order depend on the set-up."""
+        order = [lsp.session for lsp in sorted(self.lsps(), key=_lasting_name)]
+        self.sessions = {session: self.sessions[session] for session in order}
+        for lsp in self.lsps():
+            lsp.path_refresh.align()
+            lsp.resv_refresh.align()
 
     def send_path(self, lsp: LspState, only_news: bool = False) -> int:
         """Returns the bytes that it has sent, as does `send_resv`."""
@@ -319,6 +328,11 @@ class Speaker:
         refresh.tries += 1
         wait_s = min(wait_s, _LONGEST_RETRY_S) + node.te.signalling_s(route)
         return min(wait_s, 0.9 * SOONEST_REFRESH * refresh.period_s)
+
+
+def _lasting_name(lsp: LspState) -> str:
+    """The same in every run, which its numbers and labels are not."""
+    return f"{lsp.about}/{lsp.leg}/{lsp.session.destination}"
 
 
 def _can_reserve(lsp: LspState) -> bool:

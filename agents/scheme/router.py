@@ -120,6 +120,9 @@ class Node(Keeper, Protocol):
         `path` is the link that has failed, or the routers through which traffic goes from now on.
         """
 
+    def phase(self, of: str) -> float:
+        """From 0 to 1, by the seed alone: how far into its period something first happens."""
+
     def link_works(self, a: str, b: str) -> bool:
         """Whether there is such a link, and as far as this router knows it is up."""
 

@@ -39,7 +39,8 @@ class VirtualStage:
 
     def await_lsps(self) -> None:
         self.engine.wait_ready()
-        self.wait_until(self.now + SETTLE_S)
+        self.engine.align(origin_s := float(self.now + SETTLE_S))
+        self.wait_until(origin_s)
 
     def wait_until(self, time_s: float) -> None:
         self.engine.run_until(time_s)
@@ -60,8 +61,6 @@ class VirtualStage:
             self._receivers[source][back.key] = flow.receive_reply
 
     def begin(self) -> float:
-        for router in self.engine.routers:
-            self.engine.command(router, {"do": "align", "origin_s": float(self.now)})
         for flow in self._flows.values():
             flow.begin(self.now)
         return self.now

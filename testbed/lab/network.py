@@ -227,6 +227,9 @@ class LiveNetwork:
         drops = queue_drops(self._pids[router]) if is_there else {}
         return {far: drops.get(port.name, 0) for far, port in self._plan.ports[router].items()}
 
+    def do_align(self, origin_s: float) -> None:
+        self._links.backend.align(origin_s)
+
     def do_relay_health(self, reset: bool, watched: list[str]) -> HealthReport | None:
         return self._links.backend.health(reset, watched)
 

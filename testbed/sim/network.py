@@ -87,6 +87,14 @@ class Network(Clock, Pinging):
                 return False
             self.run_until(min(self.now + _READY_POLL_S, deadline_s))
 
+    def align(self, origin_s: float) -> None:
+        """A run begins then. What routers and links do by chance will not depend on the set-up."""
+        for router in self.routers:
+            self.command(router, {"do": "align", "origin_s": origin_s})
+        for node in self._nodes.values():
+            for wire in node.wires.values():
+                self.at(origin_s, wire.chance.begin_run)
+
     def command(self, router: str, request: Request) -> Any:
         """Put a request to one agent."""
         node = self._node(router)

@@ -43,7 +43,7 @@ class Wire:
         self._clock = clock
         self._sender = sender
         self._data, self._rsvp = on_labelled, on_rsvp
-        self._chance = Chance(seed, sender, link.leaving(sender).receiver)
+        self.chance = Chance(seed, sender, link.leaving(sender).receiver)
         self.queues: Queues[Arrive] = Queues()
         self._free_at_s = 0.0
         # Nothing leaves before the clock first runs, so a tap added by then sees every frame.
@@ -56,7 +56,7 @@ class Wire:
         way = link.leaving(self._sender)
         self._byte_s = 8 / way.rate_bps if way.rate_bps else 0.0
         self._delay_s = way.delay_s
-        self._chance.configure(way.delay_s, way.jitter_s, way.loss, way.burst)
+        self.chance.configure(way.delay_s, way.jitter_s, way.loss, way.burst)
         self.queues.configure(way)
 
     def set_state(self, state: str) -> None:
@@ -121,7 +121,7 @@ class Wire:
         elif self.state != "up":
             self.drops[self._outage] += 1
         else:
-            delay_s = self._chance.delay_s(frame) if self._chance.matters else self._delay_s
+            delay_s = self.chance.delay_s(frame) if self.chance.matters else self._delay_s
             if delay_s is None:
                 self.drops["link_loss"] += 1
             else:

@@ -23,8 +23,9 @@ PLAIN = gold(recovery="none")
 def begun_after(wait_s, scenario, settings):
     plan = Plan(testbed.load_scenario(scenario, settings))
     stage = VirtualStage(Network(plan))
-    stage.await_lsps()
+    stage.engine.wait_ready()
     stage.wait_until(stage.now + wait_s)
+    stage.await_lsps()
     return Play(stage, plan_flows(plan), Interruption()).run("sim")
 
 
@@ -35,6 +36,28 @@ def test_another_flow_hardly_changes_which_packets_are_lost(cause):
         set(simulate(line(3), PLAIN, cause, more).records["voice"].lost()) for more in ({}, other)
     )
     assert len(alone) > 25 and len(alone ^ beside) <= 2
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"link_defaults.loss": "5%", "events": [event(0.3, "w1", "restart")]},
+        {"link_defaults.loss": "5%", "link_defaults.burst": 2},
+    ],
+    ids=["refreshes and stamps", "loss of signalling", "bursts"],
+)
+def test_every_packet_meets_the_same_fate_however_long_the_set_up_took(more):
+    ends = {"from": "h1", "to": "h2"}
+    lsps = {f"lsps.l{n}": ends | {"protection": "1+1", "equalize": True} for n in range(4)}
+    settings = lsps | more | voice(rate="300kbit", lsp="gold") | {"duration": "3s"}
+    settings |= {"router_defaults": {"refresh": "2s"}}
+
+    def fates(wait_s):
+        records = begun_after(wait_s, two_paths(2, 3, rate="1Mbit"), settings).records["voice"]
+        return list(records.sequence), [round(s, 6) for s in records.delays_s()]
+
+    assert fates(8) == fates(9.137) == fates(11.7)
 
 
 def test_a_silent_failure_is_noticed_at_one_time_however_long_the_set_up_took():

@@ -8,7 +8,10 @@ from random import Random
 import pytest
 
 from agents.forwarding.dice import Dice
+from agents.node import rsvp_packet
 from agents.wire import gos
+from agents.wire import objects as o
+from agents.wire.rsvp import Message, MessageType
 from testbed.sim.ip import UdpSocket, forwarded
 
 THROWS = 20_000
@@ -73,3 +76,15 @@ def test_the_keys_of_quic_do_not_matter():
         return [V4.packet(b"\x41" + os.urandom(40)) for _ in range(50)]
 
     assert throws(encrypted()) == throws(encrypted())
+
+
+def test_the_labels_and_instances_in_rsvp_do_not_matter():
+    def signalling(number):
+        session = o.Session("198.18.0.2", 7, "198.18.0.1")
+        messages = [
+            Message(MessageType.RESV, (session, o.Label(number))),
+            Message(MessageType.HELLO, (o.HelloRequest(number, number),)),
+        ]
+        return [rsvp_packet(each, "198.18.0.1", "198.18.0.2") for each in messages * 20]
+
+    assert throws(signalling(100)) == throws(signalling(200))

@@ -65,11 +65,12 @@ class Equalizer(Duplicator):
         super().__init__(tunnel, onward)
         self._clock, self._te = tunnel.node.clock, tunnel.node.te
         self._interval_s = _INTERVAL_S
+        self._phase = tunnel.node.phase(f"equalize/{tunnel.about}")
         self._lines = [_DelayLine(self._clock, way) for way in self.ways]
         self.ways = [line.send for line in self._lines]
         self._lag_us: int | None = None
         """By how much the backup lags the working LSP."""
-        self._timer = Timer(self._clock, self._stamp)
+        self._timer = Timer(self._clock, self._stamp_again)
         tunnel.watch(self._leg_changed)
 
     def lsp_changed(self, lsp: Lsp) -> None:
@@ -94,12 +95,23 @@ class Equalizer(Duplicator):
         self._interval_s = _INTERVAL_S
         self._stamp()
 
+    def _stamp_again(self) -> None:
+        """A run's first stamp is timed by the seed, and not by how long the set-up took."""
+        first_s = self._clock.origin_s + (1 + self._phase) * self._rationed_s()
+        if self._lag_us is not None and self._clock.now < first_s:
+            self._timer.at(first_s)
+        else:
+            self._stamp()
+
+    def _rationed_s(self) -> float:
+        rate_bps = min(self._te.fair_rate_bps(leg.route) for leg in self.legs)
+        return max(_STAMP_BITS / (_SHARE * rate_bps), _INTERVAL_S)
+
     def _stamp(self) -> None:
         notice = Notice(Kind.TIMESTAMP, (round(self._clock.now * 1e6) & _MASK_US,)).encode()
         for leg in self.legs:
             leg.send(CHANNEL_BITS, notice)
-        rate_bps = min(self._te.fair_rate_bps(leg.route) for leg in self.legs)
-        rationed_s = max(_STAMP_BITS / (_SHARE * rate_bps), _INTERVAL_S)
+        rationed_s = self._rationed_s()
         # Until there is a measurement, a lost stamp holds up the LSP's set-up.
         self._timer.after(rationed_s if self._lag_us is not None else self._interval_s)
         self._interval_s = min(2 * self._interval_s, rationed_s)

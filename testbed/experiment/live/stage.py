@@ -72,6 +72,7 @@ class _LabOfRun(Lab):
     def align(self, description: Description, origin_s: float) -> None:
         request = {"do": "align", "origin_s": origin_s}
         self._ask_agents(description, description["routers"], request)
+        self._ask("align", origin_s=origin_s)
 
     def restart(self, router: str, requests: Sequence[Request]) -> None:
         self._ask("router", name=router, action="restart", first=requests)

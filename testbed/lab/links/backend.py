@@ -23,6 +23,9 @@ class Backend(Protocol):
     def set_state(self, link: Link, state: str) -> None:
         """Unless `state` is `up`, destroy the frames in flight and all that enter."""
 
+    def align(self, origin_s: float) -> None:
+        """A run begins then, and its chances are not to depend on what went before."""
+
     def drops(self) -> dict[str, dict[str, int]]:
         """The frames that each link has destroyed, by cause."""
 

@@ -95,6 +95,9 @@ class Netem:
     def load_bytes(self) -> dict[str, list[list[int]]]:
         return self._redirections.load_bytes()
 
+    def align(self, origin_s: float) -> None:
+        """netem draws its own chances."""
+
     def health(self, reset: bool, watched: list[str]) -> None:
         return None
 

@@ -31,7 +31,7 @@ from agents.linux.ring import ETH_P_ALL, Fact, Ring
 from testbed.chance import Chance
 from testbed.frames import FIRST_REDIRECTED_INDEX, Load, load_of
 from testbed.lab.links.catching_up import CatchingUp
-from testbed.lab.links.resting import Rest
+from testbed.lab.links.resting import LONGEST_CATCHING_UP_S, LONGEST_S, Rest
 
 _RING_SLOTS = 16384
 _BATCH = 256
@@ -92,6 +92,8 @@ class Relay:
         """These three wait to be counted, which is several times cheaper in bulk."""
         self._order = count()
         self._nap_s = 0.0
+        self._origin_s = math.inf
+        """When a run will begin."""
         self._health = Health()
 
     def run(self) -> None:
@@ -102,7 +104,7 @@ class Relay:
             napping.register(fd, select.EPOLLIN)
             listening.register(fd, select.EPOLLIN)
         listening.register(self._ring.socket, select.EPOLLIN)
-        rest = Rest(time.monotonic())
+        rest = Rest(time.monotonic(), LONGEST_CATCHING_UP_S if self._catching_up else LONGEST_S)
         while True:
             more = self._take()
             if in_flight and in_flight[0][0] <= time.monotonic():
@@ -132,6 +134,8 @@ class Relay:
         arrivals = self._ring.read_stamped(_BATCH)
         catching_up, epoch_s = self._catching_up, self._ring.epoch_s
         for frame, interface, arrival in arrivals:
+            if arrival >= self._origin_s:
+                self._begin_run()
             direction = directions.get(interface)
             if direction is None:
                 continue
@@ -157,6 +161,11 @@ class Relay:
             )
         self._entered += arrivals
         return len(arrivals) == _BATCH
+
+    def _begin_run(self) -> None:
+        self._origin_s = math.inf
+        for direction in self._directions.values():
+            direction.chance.begin_run()
 
     def _release(self) -> None:
         in_flight, fd, clock = self._in_flight, self._sender.fileno(), time.monotonic
@@ -225,6 +234,9 @@ class Relay:
                 direction.drops[direction.cut] += 1
         self._in_flight[:] = [entry for entry in self._in_flight if not entry[3].cut]
         heapify(self._in_flight)
+
+    def _do_align(self, origin_s: float) -> None:
+        self._origin_s = origin_s
 
     def _do_drops(self, links: dict[str, list[int]]) -> dict[str, Counter[str]]:
         ways = self._directions

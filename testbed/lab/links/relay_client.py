@@ -82,6 +82,9 @@ class RelayClient:
         (self._cut.add if cause else self._cut.discard)(link.name)
         self._choose_ways([link])
 
+    def align(self, origin_s: float) -> None:
+        self._ask("align", origin_s=origin_s)
+
     def drops(self) -> dict[str, dict[str, int]]:
         return dict(self._ask("drops", links={n: self._interfaces(n) for n in self._inlets}))
 
