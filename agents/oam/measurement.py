@@ -51,7 +51,10 @@ class _Tally:
     egresses: set[int] = field(default_factory=set)
     """The epochs that the egress has echoed, each of which stands for a count from zero."""
     resumed_at: tuple[int, int] | None = None
-    """The sums as they were when the count was last taken up in the midst of the stream."""
+    """The sums as they were when the count was last taken up in the midst of the stream.
+
+    It is kept only until an interval has no surplus, or jitter would wipe out all that follows.
+    """
 
     def take(self, asked_ns: int, arrived_ns: int, sent: int, received: int) -> bool:
         if asked_ns <= self.asked_ns:
@@ -66,6 +69,8 @@ class _Tally:
         if (then := self.resumed_at) and self.received - then[1] > self.sent - then[0]:
             # Packets from before then have come late, so that time cannot be measured either.
             self.sent, self.received = then
+        elif then and self.received > then[1]:
+            self.resumed_at = None
         return True
 
     def row(self, about: tuple[str, str], end: str) -> OamRow:

@@ -9,7 +9,7 @@ from scapy.layers.inet6 import ICMPv6TimeExceeded, IPv6
 import testbed
 from agents.wire import ip, mpls
 from agents.wire.oam import Measurement
-from tests.sim.schemes import event, simulate, two_paths
+from tests.sim.schemes import event, line, simulate, two_paths
 from tests.sim.signalling import Watched, gold
 
 LINE = "a-b b-c c-d"
@@ -81,6 +81,13 @@ def test_a_replay_to_a_restarted_egress_is_no_negative_loss(recovery):
     scenario |= {"events": [event(0.3, "w3", "kill"), event(0.34, "w3", "restart")]}
     rows = [row for row in simulate(scenario, duration="4s").oam if row["direction"] == "forward"]
     assert [(row["lost"], row["sent"] > 0) for row in rows] == [(0, True)] * 2
+
+
+def test_a_packet_that_overtakes_a_query_long_after_a_restart_does_not_wipe_out_the_count():
+    scenario = line(3, jitter="3ms") | {"events": [event(0.3, "r3", "restart")], "seed": 3}
+    result = simulate(scenario, {"lsps.gold.recovery": "none"}, duration="7s")
+    counted = [row["sent"] for row in result.oam if row["direction"] == "forward"]
+    assert len(counted) == 2 and min(counted) > result.flows["voice"].sent / 2
 
 
 def test_a_restarted_ingress_leaves_one_row_at_the_egress():
