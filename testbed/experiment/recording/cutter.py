@@ -45,6 +45,7 @@ class Cutter:
         self._repairs = RepairChooser(plan, reader, self._recent, origin_s)
         self._takes: list[Take] = []
         self._open: list[Take] = []
+        self._is_live = stall_s > 0
         self._grace_s = stall_s + 1e-6 + _slowest_link_s(plan.scenario)
 
     def feed(self, batch: Batch) -> None:
@@ -72,7 +73,7 @@ class Cutter:
         self, departures: Collection[Hop], arrivals: Collection[Hop]
     ) -> tuple[list[Clip], list[str]]:
         """The clips, and sentences on what they leave out. The hops are those that were watched."""
-        vantage = Vantage(departures, arrivals, self._origin_s, self._now_s)
+        vantage = Vantage(departures, arrivals, self._origin_s, self._now_s, self._is_live)
         editor = Editor(self._scenario, Conditions(self._scenario, self._played), vantage)
         clips = [clip for take in self._takes if (clip := editor.clip(take)).frames]
         left_out = [_WHAT_A_CLIP_LACKS] * bool(clips)

@@ -31,6 +31,8 @@ class Vantage:
     origin_s: float
     """The start of the flows, on the sightings' clock."""
     until_s: float
+    is_live: bool = False
+    """A live link makes up for the routers' time, so a labelled frame may cross it in none."""
 
 
 class Editor:
@@ -59,8 +61,11 @@ class Editor:
                 copies[frame.reverse, frame.flow, frame.sequence].append(frame)
         sizes = {id(frame): each.size_bytes for frame, each in pairs if each}
         for frames in copies.values():
+            if self._vantage.is_live:
+                _fit_computed_times(frames)
             self._infer_fates(frames, sizes)
             self._mark_drops(frames)
+        pairs.sort(key=lambda pair: pair[0].sent_s)
         frames = [frame for frame, _ in pairs if start_s - 1e-9 <= frame.sent_s <= end_s]
         taken = {frozenset((f.sender, f.receiver)) for f in frames if f.kind != "hello"}
         frames = [frame for frame in frames if {frame.sender, frame.receiver} in taken]
@@ -85,7 +90,9 @@ class Editor:
             alike = waiting[each.hop, each.digest]
             if not each.is_arrival:
                 way = self._conditions.way(each.hop, each.time_s)
-                soonest_s = each.time_s + way.delay_s - way.jitter_s - _CLOCK_SLACK_S
+                may_hurry = self._vantage.is_live and each.content.labels
+                least_s = 0.0 if may_hurry else way.delay_s - way.jitter_s
+                soonest_s = each.time_s + least_s - _CLOCK_SLACK_S
                 alike.append((each.time_s + self._transit_s(each), soonest_s, each))
             elif possible := [entry for entry in alike if entry[1] <= each.time_s]:
                 nearest = min(possible, key=lambda entry: abs(entry[0] - each.time_s))
@@ -188,6 +195,23 @@ class Editor:
             yield _UNSEEN
         if count := sum(frame.arrived_s is None and not frame.lost for frame in frames):
             yield _UNKNOWN.format(count=count)
+
+
+def _fit_computed_times(frames: list[Frame]) -> None:
+    """No router sends a packet on before it has come, though a link was quicker than computed."""
+    for came in frames:
+        if came.arrived_s is None:
+            continue
+        for went in frames:
+            if went.sender != came.receiver or went.sent_s >= came.arrived_s:
+                continue
+            if went.computed == "sent" and went.arrived_s is not None:
+                seen_s = came.sent_s if came.computed == "arrived" else came.arrived_s
+                if seen_s <= went.arrived_s:
+                    went.sent_s = max(went.sent_s, seen_s)
+            if came.computed == "arrived" and came.sent_s <= went.sent_s:
+                came.arrived_s = went.sent_s
+    frames.sort(key=lambda frame: frame.sent_s)
 
 
 def _in_order(subject: Subject, frames: Sequence[Frame]) -> list[str]:
