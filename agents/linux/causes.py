@@ -1,7 +1,8 @@
-"""How an agent tells the link relay when a frame would have left, had the router taken no time.
+"""How an agent tells the link relay how long the router took over a frame.
 
-That is when its cause arrived: the frame or the host's packet that the router was working on. The
-time goes beside the frame, through shared memory, so the frame itself is as it would be without.
+That counts from the arrival of its cause: the frame or the host's packet that the router was
+working on. It ends as the frame enters the link's queue, whose time is the link's own. The time
+goes beside the frame, through shared memory, so the frame itself is as it would be without.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from __future__ import annotations
 import math
 import mmap
 import os
+import time
 from collections.abc import Callable
 from zlib import crc32
 
@@ -20,7 +22,7 @@ _TELLING_BYTES = 128
 
 
 class Causes:
-    """The table that all agents of a lab write and its relay reads. Times are the wall clock's."""
+    """The table that all agents of a lab write and its relay reads."""
 
     def __init__(self, fd: int) -> None:
         """`fd` is a file in memory, which may be empty."""
@@ -28,23 +30,23 @@ class Causes:
         memory = memoryview(mmap.mmap(fd, _SIZE_BYTES, mmap.MAP_SHARED | mmap.MAP_POPULATE))
         self._frames, self._times_s = memory.cast("q")[::2], memory.cast("d")[1::2]
         self.cause_s = math.inf
-        """Of the frames that this process sends now. Infinity says that it was no arrival."""
+        """Of the frames that this process sends now, by the wall clock. Infinity is no arrival."""
 
     def telling(self, send: Callable[[bytes], object]) -> Callable[[bytes], object]:
         """What is to be called in place of `send`, and calls it."""
-        frames, times_s = self._frames, self._times_s
+        frames, times_s, clock = self._frames, self._times_s, time.time
 
         def tell_and_send(frame: bytes) -> object:
             check = crc32(frame[:_TELLING_BYTES])
-            times_s[check % _SLOTS], frames[check % _SLOTS] = self.cause_s, check
+            times_s[check % _SLOTS], frames[check % _SLOTS] = clock() - self.cause_s, check
             return send(frame)
 
         return tell_and_send
 
     def take_s(self, frame: bytes) -> float:
-        """The time of a frame's cause, once. Infinity if no agent has told of any."""
+        """The router's time over a frame, once. Zero if no agent has told of a cause."""
         check = crc32(frame[:_TELLING_BYTES])
         if self._frames[check % _SLOTS] != check:
-            return math.inf
+            return 0.0
         self._frames[check % _SLOTS] = -1
-        return self._times_s[check % _SLOTS]
+        return max(self._times_s[check % _SLOTS], 0.0)

@@ -51,8 +51,6 @@ class Ring:
         """How many frames `read` has skipped."""
         self.first_s = self.last_s = 0.0
         """When the first and the last frame of the last `read` came, by the wall clock."""
-        self.epoch_s = 0.0
-        """What the last `read_stamped` added to the wall clock's times."""
         self._size = slots * _SLOT_BYTES
         self._at = 0
         wanted = 0 if interface else socket.htons(ethertype)
@@ -123,7 +121,7 @@ class Ring:
         memory, words, at, size = self._memory, self._words, self._at, self._size
         # The kernel stamps frames by the wall clock. Read in this order, a stall between the two
         # can make a frame late, but never early.
-        epoch_s = self.epoch_s = -time.time() + time.monotonic()
+        epoch_s = -time.time() + time.monotonic()
         frames = []
         while words[at >> 2] & _STATUS_USER and limit:
             limit -= 1

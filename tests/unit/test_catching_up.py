@@ -4,6 +4,7 @@ import math
 import os
 import sys
 import tempfile
+import time
 
 import pytest
 
@@ -26,11 +27,12 @@ def packet(number, sock=V4):
 
 
 @pytest.fixture
-def ends():
-    """An agent's way to send, its view of the table, and the relay's."""
+def ends(monkeypatch):
+    """An agent's way to send, by a wall clock that stands at 1007, and the relay's view of it."""
     from agents.linux.causes import Causes
     from testbed.lab.links.catching_up import CatchingUp
 
+    monkeypatch.setattr(time, "time", lambda: 1007.0)
     with tempfile.TemporaryFile() as file:
         agent, relay = Causes(file.fileno()), CatchingUp(Causes(os.dup(file.fileno())))
 
@@ -43,14 +45,14 @@ def ends():
 
 
 def ready_s(relay, data, left_s, router="b"):
-    return relay.recall(router, data, left_s, epoch_s=-1000)[0]
+    return relay.recall(router, data, left_s)[0]
 
 
-def test_a_frame_is_dated_by_its_cause_however_long_it_was_queued(ends):
+def test_the_routers_time_is_made_up_for_and_the_wait_in_the_links_queue_is_not(ends):
     send, relay = ends
     for number in range(50):
-        send(frame(packet(number)), 1005 + number)
-    assert [ready_s(relay, frame(packet(n)), 99) for n in range(50)] == [5 + n for n in range(50)]
+        send(frame(packet(number)), 1007 - number)
+    assert [ready_s(relay, frame(packet(n)), 99) for n in range(50)] == [99 - n for n in range(50)]
 
 
 def test_what_a_timer_sends_is_not_dated_by_an_earlier_try_that_the_queue_refused(ends):
@@ -82,7 +84,7 @@ def test_what_one_link_left_over_is_made_up_for_by_the_next_and_only_once(ends, 
     if marked:
         came = gos.mark(came, 3, 77)
         goes = gos.push_address(came, bytes([198, 18, 0, 2]))
-    relay.note("b", relay.recall("a", frame(came), 1, 0)[1], 0.25)
+    relay.note("b", relay.recall("a", frame(came), 1)[1], 0.25)
     onward = frame(goes, link=2, labels=(70, 80))
     assert ready_s(relay, onward, 7, "c") == ready_s(relay, frame(packet(1, sock)), 7) == 7
     assert [ready_s(relay, onward, 7) for _ in range(2)] == [6.75, 7]

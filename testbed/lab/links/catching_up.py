@@ -3,6 +3,9 @@
 The link treats the frame as having come when it would have in virtual time. So the frame spends
 less time on the link, and reaches the next router when it should. What one link is too short to
 make up for is left to the next. No packet is ever earlier than the links' settings allow.
+
+The wait in the link's queue is never made up for. The relay does not see all that a frame waited
+behind, such as what a blackhole took, and would take that time off the delay of the links.
 """
 
 from __future__ import annotations
@@ -26,20 +29,18 @@ class CatchingUp:
         self._late_s: dict[str, dict[bytes, float]] = defaultdict(dict)
         """For each router, how late the relay has brought it each packet."""
 
-    def recall(
-        self, router: str, frame: bytes, left_s: float, epoch_s: float
-    ) -> tuple[float, bytes]:
+    def recall(self, router: str, frame: bytes, left_s: float) -> tuple[float, bytes]:
         """When a frame should have left that router, and what its packet is known by.
 
-        `epoch_s` turns the wall clock's time into that of `left_s`. Only labelled frames count.
+        Only labelled frames count.
         """
         if frame[12:14] != ETHERTYPE_MPLS:
             return left_s, b""
-        at, cause_s = payload_at(frame), self._causes.take_s(frame) + epoch_s
+        at, held_s = payload_at(frame), self._causes.take_s(frame)
         packet = frame[at : at + _TELLING_BYTES]
         if packet >= _WITH_OPTIONS and ip.is_packet(frame[at:]):  # to which GoS routers write
             packet = ip.transport_of(frame[at:])[1][:_TELLING_BYTES]
-        return min(left_s, cause_s) - self._late_s[router].pop(packet, 0.0), packet
+        return left_s - held_s - self._late_s[router].pop(packet, 0.0), packet
 
     def note(self, router: str, packet: bytes, late_s: float) -> None:
         """That packet reaches the router so much later than it should."""

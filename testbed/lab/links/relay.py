@@ -132,7 +132,7 @@ class Relay:
         """Put a batch of arrivals in flight. Returns whether more may be waiting."""
         directions, in_flight, order = self._directions, self._in_flight, self._order
         arrivals = self._ring.read_stamped(_BATCH)
-        catching_up, epoch_s = self._catching_up, self._ring.epoch_s
+        catching_up = self._catching_up
         for frame, interface, arrival in arrivals:
             if arrival >= self._origin_s:
                 self._begin_run()
@@ -144,7 +144,7 @@ class Relay:
                 continue
             ready_s, packet, free_at_s = arrival, b"", direction.free_at_s
             if catching_up:
-                ready_s, packet = catching_up.recall(direction.sender, frame, arrival, epoch_s)
+                ready_s, packet = catching_up.recall(direction.sender, frame, arrival)
             # HTB lets a frame go as its transmission begins, and some a little before. Nor must
             # the wobble of converting between clocks reorder frames.
             begins_s = max(ready_s, free_at_s)
