@@ -101,3 +101,12 @@ def test_a_path_error_that_is_slower_than_the_igp_does_not_keep_the_lsp_off_a_me
     result = simulate(line(5), gold(recovery="none"), voice(rate="160kbit"), far)
     # The IGP needs 50 ms. The PathErr, a Path, a Resv and the next packet each cross the long link.
     assert result.flows["voice"].max_gap_ms < 4 * 115 + 50
+
+
+def test_rfr_is_restored_by_an_alternative_that_comes_up_only_after_the_failure():
+    events = [event(0.1, "w0-b1", "down"), CUT, event(0.6, "w0-b1", "up")]
+    result = simulate(
+        two_paths(), gold(protection="rfr"), voice(rate="160kbit", stop="0.5s"), events=events
+    )
+    # The link is back 100 ms after the cut. The IGP takes 50 ms, and a Path and a Resv 25 ms each.
+    assert result.flows["voice"].lost == 0 and times_ms(result)[1] == pytest.approx(200, abs=20)

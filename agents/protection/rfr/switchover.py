@@ -67,6 +67,8 @@ class Switchover(Stage):
         self._turntables: dict[Lsp, Turntable] = {}
         self._active: Turntable | None = None
         self._restored: Lsp | None = None
+        self._awaits_alternative = False
+        """The traffic has been turned round, and has had no way to go on since."""
         self._congested = False
         self._caught_up_bits: int | None = None
         """Those of the last notice to the egress, if it said that the replay is over."""
@@ -160,21 +162,28 @@ class Switchover(Stage):
 
     def _release(self, lsp: Lsp) -> None:
         if self._active and lsp is self._active.lsp and lsp is not self._restored:
-            self._restored = lsp
-            if self._backup.current:
-                self._node.log("restored", "on the alternative LSP", lsp.about, self._backup.route)
+            self._restored, self._awaits_alternative = lsp, True
+            self._note_if_restored()
         if self._congested and self._backup.current:
             self._working.release(lsp, "diverted from congestion", DIVERTED_FOR_S)
         else:
             self._working.release(lsp, "its traffic was turned round", _WAIT_TO_RESTORE_S)
 
+    def _note_if_restored(self) -> None:
+        if self._awaits_alternative and self._backup.current:
+            self._awaits_alternative = False
+            about, route = self._tunnel.about, self._backup.route
+            self._node.log("restored", "on the alternative LSP", about, route)
+
     def _leg_changed(self) -> None:
         current = self._working.current
         if current and self._turntables[current] is not self._active:
-            self._active, self._congested = self._turntables[current], False
+            self._active = self._turntables[current]
+            self._congested = self._awaits_alternative = False
         elif self._congested and not current and not self._backup.current:
             self._congested = False
             self._working.stop_waiting()
+        self._note_if_restored()
         self._tell_first_number()
         self._repeat_caught_up()
 
