@@ -161,7 +161,8 @@ class Agent:
         """Only where other routers or a run's flows would wait. Otherwise a busy router's timers
         are better late: it then gives more time to neighbours, whom the same storm keeps from
         answering Hellos."""
-        if len(self._loop.members) == 1 and self.clock.origin_s < 0 and not self._backlog:
+        is_in_run = self.clock.origin_s > -math.inf
+        if len(self._loop.members) == 1 and not is_in_run and not self._backlog:
             step(now)
             return
         self._backlog.append((since_s, step))
