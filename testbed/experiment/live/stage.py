@@ -43,6 +43,7 @@ from testbed.lab.processes.sharing import keep_on, share_out
 from topologies.schema import Scenario
 
 _HEAD_START_S = 0.05  # for the workers to hear of the origin before it comes
+_ALIGNING_LSP_S = 0.002  # for its routers to set its refreshes anew, on a slow machine
 
 
 @contextmanager
@@ -145,7 +146,8 @@ class LiveStage:
         self._cpu_before_s = _cpu_by_pid({e["pid"] for e in entries if e and e["pid"]})
         self._machine_before = MachineCounters.read(self._awake.spent_s())
         self._counted_from_s = self.now
-        self._origin_s = max(self.now + asking_all_s + _HEAD_START_S, self._settled_s)
+        aligning_s = asking_all_s + _ALIGNING_LSP_S * len(lab["lsps"])
+        self._origin_s = max(self.now + aligning_s + _HEAD_START_S, self._settled_s)
         self.engine.align(lab, self._origin_s)
         self._call("begin", self._origin_s)
         return self._origin_s
