@@ -3,9 +3,11 @@
 import json
 import math
 import os
+import re
 import signal
 import socket
 import time
+from contextlib import closing
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,10 +18,12 @@ import testbed
 from agents.linux import netlink
 from agents.linux.carrier import CarrierWatch
 from agents.linux.process import may_be_real_time
+from testbed.experiment.live.awake import Awake
 from testbed.experiment.live.stage import LiveStage
 from testbed.igp import Igp
 from testbed.lab.network import LiveNetwork
 from testbed.plan import Plan
+from tests.live.traffic import wait_until
 
 TWO_LSPS = {
     "duration": "1100ms",
@@ -171,3 +175,12 @@ def test_a_neighbour_that_is_lost_and_back_at_once_is_flooded_as_both_in_one_mes
         network.hear_agent(router)
     network.converge()
     assert [[each["down"] for each in flood] for flood in floods] == [[[("r1", "r2")], []]]
+
+
+def test_keep_awake_naps_so_that_linux_need_not_stop_real_time_work_for_it():
+    def naps():
+        (pid,) = awake._pids
+        return int(re.search(r"\nvoluntary\S+\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1])
+
+    with closing(Awake([min(os.sched_getaffinity(0))])) as awake:
+        assert wait_until(lambda: naps() > 20, 60)
