@@ -154,6 +154,7 @@ def test_glrp_delivers_in_the_kernel_until_a_packet_is_missing_and_again_after_i
     flow.send(1000, gap_s=0.0005)
     lab.set_link("b-c", {"loss": 0, "jitter": 0})
     wait_until(lambda: len(flow.collect(0.05)) >= 1000)
+    time.sleep(1)  # the IGP's news changes the Path, which shuts the gate until the next packet
     flow.send()
     wait_until(lambda: len(flow.collect(0.05)) >= 1001)
     assert sum(lab.show("counters", "d")[0]["recovered_by_diameter"].values()) > 10
